@@ -1,0 +1,64 @@
+"""Quantile regression from a formula. The names in `__all__` are the whole public interface."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from qdsl.errors import QdslError, QdslWarning
+
+if _TYPE_CHECKING:
+    from qdsl import datasets
+    from qdsl.frontends.api import explain, fit, to_cvxpy
+    from qdsl.frontends.estimator import QuantileModel
+    from qdsl.frontends.files import read_table
+    from qdsl.frontends.runner import run
+    from qdsl.frontends.splits import compare, stability
+    from qdsl.results.fit import Fit
+    from qdsl.results.storage import load
+    from qdsl.syntax import parse
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Fit",
+    "QdslError",
+    "QdslWarning",
+    "QuantileModel",
+    "compare",
+    "datasets",
+    "explain",
+    "fit",
+    "load",
+    "parse",
+    "read_table",
+    "run",
+    "stability",
+    "to_cvxpy",
+]
+
+# Loaded on first use, so that `qdsl --help` and `qdsl.parse` import no solver.
+_HOMES = {
+    "Fit": "results.fit",
+    "QuantileModel": "frontends.estimator",
+    "compare": "frontends.splits",
+    "explain": "frontends.api",
+    "fit": "frontends.api",
+    "load": "results.storage",
+    "parse": "syntax",
+    "read_table": "frontends.files",
+    "run": "frontends.runner",
+    "stability": "frontends.splits",
+    "to_cvxpy": "frontends.api",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name == "datasets":
+        return _import_module("qdsl.datasets")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'qdsl' has no attribute {name!r}")
+    value = globals()[name] = getattr(_import_module(f"qdsl.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Checks a model and chooses its stages and solver."""

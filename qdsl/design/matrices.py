@@ -1,0 +1,55 @@
+"""What the design stage hands on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from qdsl.arrays import Bools, Floats, Ints
+
+if TYPE_CHECKING:
+    from qdsl.design.recipe import Recipe
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The p design columns. With an intercept, column 0 is `Intercept` and is term 0."""
+
+    names: tuple[str, ...]
+    terms: tuple[str, ...]
+    term_of: Ints  # (p,) index into `terms`; a term's columns are adjacent
+    penalised: Bools  # (p,) all false when the model has no penalty
+    shared: Bools  # (p,) inside const()
+    has_intercept: bool
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The response of n rows on the scale of the coefficients (log time for `Surv`)."""
+
+    y: Floats  # the offset is not subtracted
+    event: Floats | None  # 1 for an event, 0 for a censored row
+    weights: Floats | None
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The complete rows of a table, as numbers."""
+
+    X: Floats  # (n, p), column-major, finite
+    offset: Floats | None
+    outcome: Outcome | None  # None when the response was not asked for
+    complete: Bools  # one flag per row of the table; n are true
+
+
+@dataclass(frozen=True)
+class Design:
+    """The training rows, and the recipe that builds the same columns from new ones."""
+
+    X: Floats  # (n, p), column-major, finite
+    offset: Floats | None
+    outcome: Outcome
+    complete: Bools
+    recipe: Recipe
+    notes: tuple[str, ...]  # facts for the summary, such as the coding of events
+    warnings: tuple[str, ...]  # dropped rows and columns; the caller issues them

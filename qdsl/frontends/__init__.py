@@ -1,0 +1,1 @@
+"""The ways in: Python functions, command line, scripts, configs, files, scikit-learn."""

@@ -1,0 +1,1 @@
+"""The model as immutable values. Knows nothing of lark or arrays."""

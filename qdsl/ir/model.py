@@ -1,0 +1,26 @@
+"""A whole model: response, terms and options."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from qdsl.ir.options import Options
+from qdsl.ir.terms import Block, BlockKind, Response, Surv, Term, blocks
+
+
+@dataclass(frozen=True)
+class Model:
+    response: Response
+    terms: Term
+    options: Options = field(default_factory=Options)
+
+    @property
+    def censored(self) -> bool:
+        return isinstance(self.response, Surv)
+
+    @cached_property
+    def _blocks(self) -> list[Block]:
+        return blocks(self.terms)
+
+    def block(self, kind: BlockKind) -> Block | None:
+        """The first block of this kind, if the formula has one."""
+        return next((block for block in self._blocks if block.kind == kind), None)

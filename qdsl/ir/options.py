@@ -1,0 +1,64 @@
+"""Everything after the `|`. None stands for "not given": the compiler fills it in."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from qdsl.errors import Span
+from qdsl.ir.expressions import Column
+from qdsl.ir.node import Node
+from qdsl.ir.penalties import Penalty, Screen
+
+Rule = Literal[
+    "gic",
+    "gic(refit)",
+    "gic(path)",
+    "gic(deviance)",
+    "qbic",
+    "ebic",
+    "bic",
+    "aic",
+    "cv",
+    "pivotal",
+]
+SolverName = Literal["auto", "simplex", "highs", "cvxpy"]
+
+
+@dataclass(frozen=True)
+class TauSet(Node):
+    """Listed levels or closed intervals (never both), sorted, disjoint and inside (0, 1)."""
+
+    points: tuple[float, ...] = ()
+    intervals: tuple[tuple[float, float], ...] = ()
+
+
+@dataclass(frozen=True)
+class Tuning(Node):
+    """`folds` belongs to `cv` alone."""
+
+    rule: Rule
+    folds: int = 5
+
+
+@dataclass(frozen=True)
+class Options:
+    tau: TauSet | None = None
+    grid: float | Literal["exact"] | None = None
+    penalty: Penalty | None = None
+    lambda_: float | tuple[float, ...] | None = None
+    tune: Tuning | None = None
+    standardize: bool | None = None
+    refit: bool | None = None
+    screen: Screen | None = None
+    noncrossing: bool | None = None
+    weights: Column | None = None
+    start: float | None = None
+    missing: Literal["drop", "error"] | None = None
+    solver: SolverName | None = None
+    seed: int | None = None
+    spans: tuple[tuple[str, Span], ...] = field(default=(), compare=False, repr=False)
+
+    def span_of(self, name: str) -> Span | None:
+        """Where the option with this field name was written, if it was written in a formula."""
+        return dict(self.spans).get(name)

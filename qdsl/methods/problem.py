@@ -1,0 +1,115 @@
+"""The training rows on the solvers' scale, and the way back to the data's units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from qdsl.arrays import Bools, Floats, Ints
+from qdsl.solvers.program import Sample, Solution
+from qdsl.solvers.scaling import standardise
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Columns are centred (given an intercept) and scaled; `y` is shifted but keeps its unit.
+
+    A penalty sees the coefficient b_j of `sample.X` as `unit[j] * b_j`: per standard deviation
+    under `standardize=true`, in the data's units otherwise.
+    """
+
+    sample: Sample
+    penalised: Bools
+    shared: Bools  # one slope for all levels
+    term_of: Ints
+    has_intercept: bool  # if so, it is column 0
+    standardize: bool
+    unit: Floats
+    centre: Floats
+    scale: Floats
+    y_centre: float
+
+    @staticmethod
+    def of(
+        X: Floats,
+        y: Floats,
+        *,
+        penalised: Bools,
+        event: Floats | None = None,
+        weights: Floats | None = None,
+        shared: Bools | None = None,
+        term_of: Ints | None = None,
+        has_intercept: bool = True,
+        standardize: bool = True,
+    ) -> Problem:
+        n, p = X.shape
+        weights = np.ones(n) if weights is None else weights / weights.mean()
+        scaled, centre, scale, deviation = standardise(X, weights, has_intercept)
+        y_centre = float(np.median(y[:: 1 + n // 1000])) if has_intercept else 0.0
+        return Problem(
+            Sample(scaled, y - y_centre, weights, event),
+            penalised,
+            np.zeros(p, bool) if shared is None else shared,
+            np.arange(p) if term_of is None else term_of,
+            has_intercept,
+            standardize,
+            (deviation if standardize else 1.0) / scale,
+            centre,
+            scale,
+            y_centre,
+        )
+
+    @cached_property
+    def n(self) -> int:
+        """Rows with a positive weight."""
+        return int(np.count_nonzero(self.sample.weights))
+
+    @property
+    def p(self) -> int:
+        return len(self.penalised)
+
+    @property
+    def censored(self) -> bool:
+        return self.sample.event is not None
+
+    @cached_property
+    def free(self) -> Ints:
+        """The columns that are never penalised."""
+        return np.flatnonzero(~self.penalised)
+
+    @cached_property
+    def n_candidates(self) -> int:
+        return self.p - len(self.free)
+
+    def take_rows(self, rows: Ints) -> Problem:
+        """Some of the rows, on the same scale, so that coefficients carry over."""
+        sample = self.sample
+        weights = sample.weights[rows]
+        event = None if sample.event is None else sample.event[rows]
+        part = Sample(sample.X[rows], sample.y[rows], weights / weights.mean(), event)
+        return replace(self, sample=part)
+
+    def take_columns(self, columns: Ints) -> Problem:
+        """Some of the columns, ascending. They must include the intercept."""
+        return replace(
+            self,
+            sample=self.sample.take_columns(columns),
+            penalised=self.penalised[columns],
+            shared=self.shared[columns],
+            term_of=self.term_of[columns],
+            unit=self.unit[columns],
+            centre=self.centre[columns],
+            scale=self.scale[columns],
+        )
+
+    def in_data_units(self, solution: Solution) -> tuple[Ints, Floats]:
+        """The columns and (K, m) values of a solution, for the columns as the user gave them."""
+        columns, values = solution.columns, solution.values / self.scale[solution.columns]
+        if not self.has_intercept:
+            return columns, values
+        if len(columns) == 0 or columns[0] != 0:
+            columns, values = np.insert(columns, 0, 0), np.insert(values, 0, 0.0, axis=1)
+        values[:, 0] += self.y_centre - values @ self.centre[columns]
+        return columns, values

@@ -1,0 +1,27 @@
+"""From a backend's name to a solver, importing only the one that is used."""
+
+from typing import Literal
+
+from qdsl.arrays import Bools
+from qdsl.solvers.program import Sample, Solver
+
+
+def make_solver(
+    sample: Sample, backend: Literal["simplex", "highs", "cvxpy"], shared: Bools, noncrossing: bool
+) -> Solver:
+    """Shared slopes and non-crossing couple the levels, which the simplex kernel does not do."""
+    if backend == "cvxpy":
+        from qdsl.solvers.convex import CvxpySolver
+
+        return CvxpySolver(sample, shared, noncrossing)
+    if noncrossing or shared.any():
+        from qdsl.solvers.joint import JointSolver
+
+        return JointSolver(sample, shared, noncrossing)
+    if backend == "highs":
+        from qdsl.solvers.highs import HighsSolver
+
+        return HighsSolver(sample)
+    from qdsl.solvers.simplex import SimplexSolver
+
+    return SimplexSolver(sample)
