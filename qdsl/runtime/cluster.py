@@ -1,0 +1,150 @@
+"""Calls made on the workers of a Dask cluster.
+
+The function and its data travel as a worker plugin. The scheduler hands a plugin to each worker
+exactly once, late and restarted workers included, whereas scattered data dies with its holders.
+"""
+
+from __future__ import annotations
+
+import pickle
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from typing import Any
+from uuid import uuid4
+
+import cloudpickle
+from distributed import Client, KilledWorker, WorkerPlugin, get_worker
+
+from qdsl.errors import QdslError, QdslWarning
+from qdsl.runtime.process import SharedSetting, one_blas_thread
+from qdsl.runtime.state import Stopped, changed, checkpoint
+
+Outcome = tuple[Any, list[str]]  # a result, and the warnings given on the way to it
+
+CONNECT_SECONDS = 10
+WORKER_SECONDS = 60
+
+_messages: ContextVar[list[str] | None] = ContextVar("qdsl_worker_warnings", default=None)
+
+
+def connect(address: str) -> Client:
+    """A client of the scheduler at `address`, which the caller closes."""
+    hint = "give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786"
+    if not isinstance(address, str) or not address.strip():
+        raise QdslError(f"`scheduler` cannot be {address!r}", hint=hint)
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise QdslError(f"cannot reach a Dask scheduler at {address}", hint=hint) from error
+
+
+@contextmanager
+def remote(
+    client: Client, call: Callable[[Any], Any]
+) -> Iterator[tuple[Callable[[Any], Outcome], int]]:
+    """Yield a stand-in for `call` that runs on the cluster, and how many calls keep it busy."""
+    name = f"qdsl-{uuid4().hex}"
+
+    def call_there(item: Any) -> Outcome:
+        key = f"qdsl-{uuid4().hex}"
+        # As bytes, because Dask reads meaning into the lists, tuples and names among arguments.
+        future = client.submit(_run, name, key.encode(), cloudpickle.dumps(item), key=key)
+        return _wait(future)
+
+    try:
+        client.wait_for_workers(1, timeout=WORKER_SECONDS)
+    except TimeoutError as error:
+        raise QdslError(
+            f"the Dask cluster at {client.scheduler.address} has no workers",
+            hint=f"start one with: dask worker {client.scheduler.address}",
+        ) from error
+    try:
+        capacity = 2 * sum(client.nthreads().values())  # one call running and one on its way
+        client.register_plugin(_Parcel(cloudpickle.dumps(call)), name=name)
+        yield call_there, max(capacity, 2)
+    finally:
+        if client.status == "running":
+            with suppress(OSError, ValueError):  # must not hide the error that led here
+                client.unregister_worker_plugin(name)
+
+
+def _wait(future: Any) -> Outcome:
+    done = threading.Event()
+    future.add_done_callback(lambda _: done.set())
+    try:
+        while not (done.wait(0.1) or future.done()):
+            checkpoint()
+        return future.result()
+    except KilledWorker as error:
+        raise QdslError(
+            "every Dask worker that tried one piece of this work died",
+            hint="this is usually a lack of memory: raise `--memory-limit` or lower `--nthreads`",
+        ) from error
+    except CancelledError as error:
+        raise QdslError(
+            "the Dask cluster dropped the work before it was finished",
+            hint="check that the scheduler is still running",
+        ) from error
+    finally:
+        future.release()
+
+
+class _Parcel(WorkerPlugin):
+    """A pickled function with its data, unpacked by the first task that needs it."""
+
+    def __init__(self, packed: bytes) -> None:
+        self._packed = packed
+
+    def setup(self, worker: Any) -> None:
+        self._lock = threading.Lock()
+
+    def unpacked(self) -> Callable[[Any], Any]:
+        with self._lock:
+            if self._packed:
+                self._call, self._packed = pickle.loads(self._packed), b""
+            return self._call
+
+
+@contextmanager
+def _divert_warnings() -> Iterator[None]:
+    """Send each QdslWarning to the list of the task that gave it."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", QdslWarning)
+        show = warnings.showwarning
+
+        def divert(message: Any, category: type[Warning], *where: Any, **named: Any) -> None:
+            messages = _messages.get()
+            if messages is not None and issubclass(category, QdslWarning):
+                messages.append(str(message))
+            else:
+                show(message, category, *where, **named)
+
+        warnings.showwarning = divert
+        yield
+
+
+_diverted_warnings = SharedSetting(_divert_warnings)
+
+
+def _run(name: str, key: bytes, item: bytes) -> Outcome:
+    """What a worker does for one item."""
+    worker = get_worker()
+    call = worker.plugins[name].unpacked()
+    task = worker.state.tasks[key.decode()]
+    messages: list[str] = []
+    token = _messages.set(messages)
+    try:
+        with (
+            one_blas_thread,
+            _diverted_warnings,
+            changed(progress=False, stopped=lambda: task.state == "cancelled"),
+        ):
+            return call(pickle.loads(item)), messages
+    except Stopped:
+        raise CancelledError from None
+    finally:
+        _messages.reset(token)
