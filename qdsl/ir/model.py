@@ -13,6 +13,11 @@ class Model:
     terms: Term
     options: Options = field(default_factory=Options)
 
+    def __str__(self) -> str:
+        from qdsl.ir.printing import show  # printing imports this module
+
+        return show(self)
+
     @property
     def censored(self) -> bool:
         return isinstance(self.response, Surv)

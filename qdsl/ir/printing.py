@@ -1,0 +1,259 @@
+"""The IR as text: `show` writes what parses back equal, `label` names a design column."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from decimal import Decimal
+
+from qdsl.ir.expressions import Call, Chain, Column, Constant, Unary
+from qdsl.ir.model import Model
+from qdsl.ir.names import is_bare, numbered_alike
+from qdsl.ir.node import Node
+from qdsl.ir.options import Options, TauSet, Tuning
+from qdsl.ir.penalties import L0, AdaptiveLasso, Concave, Fused, Lasso, NoPenalty, Screen
+from qdsl.ir.terms import (
+    Block,
+    Dot,
+    Factor,
+    Intercept,
+    NameRange,
+    Offset,
+    Poly,
+    PositionRange,
+    Power,
+    Product,
+    Selector,
+    Spline,
+    Sum,
+    Surv,
+    Term,
+)
+
+_OR, _AND, _NOT, _COMPARE, _ADD, _MULTIPLY, _COLON, _SIGN, _POWER, _ATOM = range(10)
+_PRECEDENCE = {
+    "|": _OR,
+    "&": _AND,
+    **dict.fromkeys(("==", "!=", "<", "<=", ">", ">="), _COMPARE),
+    "+": _ADD,
+    "-": _ADD,
+    "*": _MULTIPLY,
+    "/": _MULTIPLY,
+    ":": _COLON,
+    "^": _POWER,
+}
+_ESCAPES = str.maketrans({"\\": "\\\\", "\n": "\\n", "\r": "\\r", "\t": "\\t"})
+
+
+def show(node: Node | Model | Options) -> str:
+    """`node` as it is written in a formula. A tau set is its value alone: `[0.3, 0.7]`."""
+    match node:
+        case Model():
+            formula = f"{_FORMULA.operand(node.response, _AND)} ~ {show(node.terms)}"
+            options = show(node.options)
+            return f"{formula} | {options}" if options else formula
+        case Options():
+            names = [field.name for field in fields(node) if field.compare]
+            given = [(name, getattr(node, name)) for name in names]
+            return ", ".join(_option(name, value) for name, value in given if value is not None)
+    return _FORMULA.write(node)
+
+
+def label(expression: Node) -> str:
+    """The name of a design column, as R would deparse it but with no backticks."""
+    return _LABEL.write(expression)
+
+
+def _option(field: str, value: object) -> str:
+    sign = " in " if isinstance(value, TauSet) and value.intervals else "="
+    return field.rstrip("_") + sign + _FORMULA.value(value)
+
+
+def _quoted(text: str, quote: str = '"') -> str:
+    return quote + text.translate(_ESCAPES).replace(quote, "\\" + quote) + quote
+
+
+def _formula_name(name: str) -> str:
+    return name if is_bare(name) else _quoted(name, "`")
+
+
+def _exact_number(value: float) -> str:
+    return str(value).removesuffix(".0")
+
+
+def _r_number(value: float) -> str:
+    """Fifteen digits, in scientific notation when that is shorter."""
+    mantissa, exponent = f"{value:.14e}".split("e")
+    scientific = f"{mantissa.rstrip('0').rstrip('.')}e{exponent}"
+    fixed = f"{Decimal(scientific):f}"
+    return fixed if len(fixed) <= len(scientific) else scientific
+
+
+def _precedence(node: Node) -> int:
+    match node:
+        case Chain():
+            return _PRECEDENCE[node.rest[0][0]]
+        case Unary():
+            return _SIGN if node.operator == "-" else _NOT
+        case Sum():
+            return _ADD
+        case Product():
+            return _PRECEDENCE[node.operator]
+        case Power():
+            return _POWER
+    return _ATOM
+
+
+def _spaced(operator: str) -> str:
+    return operator if operator in ("/", "^", ":") else f" {operator} "
+
+
+def _reads_as_range(term: Term) -> bool:
+    match term:
+        case Product(":", (Column(first), Column(last))):
+            return numbered_alike(first, last)
+    return False
+
+
+@dataclass(frozen=True)
+class _Writer:
+    """Writes nodes in one style of names, numbers and named arguments."""
+
+    name: Callable[[str], str]
+    number: Callable[[float], str]
+    booleans: tuple[str, str]
+    equals: str
+
+    def write(self, node: Node) -> str:
+        match node:
+            case Column():
+                return self.name(node.name)
+            case Constant():
+                return self._literal(node.value)
+            case Call():
+                return self._call(node.function, node.argument)
+            case Unary():
+                return node.operator + self.operand(node.operand, _precedence(node))
+            case Chain():
+                return self._chain(node)
+            case Surv():
+                return self._call("Surv", node.time, node.event, log=None if node.log else False)
+            case Intercept():
+                return "1" if node.present else "0"
+            case Dot():
+                return "."
+            case NameRange():
+                return f"{self.name(node.first)}:{self.name(node.last)}"
+            case PositionRange():
+                first, last = self.write(node.first), self.write(node.last)
+                crowded = first.endswith(".") or last.startswith(".")
+                return f"{first} .. {last}" if crowded else f"{first}..{last}"
+            case Selector():
+                return self._call(node.how, _quoted(node.text))
+            case Factor():
+                ref = None if node.ref is None else self._literal(node.ref)
+                return self._call("factor", node.argument, ref=ref)
+            case Poly():
+                return self._call("poly", node.argument, node.degree, raw=node.raw or None)
+            case Spline():
+                return self._call("s", node.argument, **_changed(node, "df", "degree", "knots"))
+            case Offset():
+                return self._call("offset", node.argument)
+            case Sum():
+                return self._sum(node, self.operand)
+            case Product():
+                return self._product(node)
+            case Power():
+                return f"{self.operand(node.base, _ATOM)}^{node.order}"
+            case Block(kind, Sum() as terms):
+                return f"{kind}({self._sum(terms, self._block_item)})"
+            case Block():
+                return f"{node.kind}({self._block_item(node.terms, _ADD)})"
+        return self._setting(node)
+
+    def operand(self, node: Node, lowest: int) -> str:
+        """`node`, in brackets if it binds more loosely than `lowest`."""
+        text = self.write(node)
+        return text if _precedence(node) >= lowest else f"({text})"
+
+    def value(self, value: object) -> str:
+        """An argument or an option's value. A string is written as it stands."""
+        match value:
+            case Node():
+                return self.write(value)
+            case bool():
+                return self.booleans[value]
+            case float():
+                return self.number(value)
+            case tuple():
+                return self._call("c", *value)
+        return str(value)
+
+    def _setting(self, node: Node) -> str:
+        match node:
+            case TauSet(points, ()):
+                return self.value(points[0] if len(points) == 1 else points)
+            case TauSet():
+                ends = [(self.number(low), self.number(high)) for low, high in node.intervals]
+                return " + ".join(f"[{low}, {high}]" for low, high in ends)
+            case Tuning():
+                return self._call("cv", folds=node.folds) if node.rule == "cv" else node.rule
+            case Screen():
+                return self._call(node.method, node.size)
+            case Lasso():
+                return "lasso"
+            case NoPenalty():
+                return "none"
+            case AdaptiveLasso():
+                named = _changed(node, "weight", "init", "increment", "below")
+                return self._call("alasso", node.pooling, **named)
+            case Concave():
+                pooling = _changed(node, "pooling").values()
+                return self._call(node.shape, *pooling, a=node.a)
+            case Fused(differences=True):
+                return self._call("fused", node.norm, budget=node.budget)
+            case Fused():
+                return self._call("supnorm", budget=node.budget)
+            case L0():
+                return self._call("l0", **_changed(node, "size", "max_size", "bandwidth"))
+        raise TypeError(f"{type(node).__name__} has no written form")
+
+    def _literal(self, value: float | str | bool) -> str:
+        return _quoted(value) if isinstance(value, str) else self.value(value)
+
+    def _call(self, function: str, *values: object, **named: object) -> str:
+        parts = [self.value(value) for value in values]
+        parts += [key + self.equals + self.value(v) for key, v in named.items() if v is not None]
+        return f"{function}({', '.join(parts)})" if parts else function
+
+    def _chain(self, chain: Chain) -> str:
+        own = _precedence(chain)
+        right = _SIGN if own == _POWER else own + 1
+        rest = [_spaced(operator) + self.operand(item, right) for operator, item in chain.rest]
+        return self.operand(chain.first, own + 1) + "".join(rest)
+
+    def _product(self, product: Product) -> str:
+        own = _precedence(product)
+        first, *rest = product.operands
+        # `a * b / c` nests to the left by itself; `(a * b) * c` would read as one flat product.
+        merges = isinstance(first, Product) and first.operator == product.operator
+        parts = [self.operand(first, own + merges), *(self.operand(term, own + 1) for term in rest)]
+        return _spaced(product.operator).join(parts)
+
+    def _sum(self, terms: Sum, item: Callable[[Term, int], str]) -> str:
+        (sign, first), *rest = terms.items
+        start = item(first, _MULTIPLY) if sign == "+" else "-" + item(first, _SIGN)
+        return start + "".join([f" {sign} {item(term, _MULTIPLY)}" for sign, term in rest])
+
+    def _block_item(self, term: Term, lowest: int) -> str:
+        return self.operand(term, _ATOM if _reads_as_range(term) else lowest)
+
+
+def _changed(node: Node, *names: str) -> dict[str, object]:
+    """Those of the named fields that differ from their defaults."""
+    values = {name: getattr(node, name) for name in names}
+    return {name: value for name, value in values.items() if value != getattr(type(node), name)}
+
+
+_FORMULA = _Writer(_formula_name, _exact_number, ("false", "true"), "=")
+_LABEL = _Writer(str, _r_number, ("FALSE", "TRUE"), " = ")

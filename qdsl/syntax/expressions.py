@@ -1,0 +1,124 @@
+"""Syntax read as arithmetic: the response, and whatever stands inside a function."""
+
+from __future__ import annotations
+
+from typing import cast, get_args
+
+from qdsl.errors import QdslError, did_you_mean, listing
+from qdsl.ir.expressions import Call, Chain, Column, Constant, Expression, Function, Operator, Unary
+from qdsl.ir.names import BOOLEANS
+from qdsl.ir.terms import BlockKind, Response, Surv
+from qdsl.syntax.tree import Apply, Formula, Infix, Name, Number, Prefix, Syntax, Text
+from qdsl.syntax.values import Read, bind, boolean, ungrouped
+
+FUNCTIONS = get_args(Function)
+BLOCKS = get_args(BlockKind)
+SELECTORS = ("starts_with", "ends_with", "contains")
+TERM_FUNCTIONS = (*BLOCKS, *SELECTORS, "s", "poly", "factor", "C", "offset")
+
+_OTHER_SPELLINGS = {
+    **dict.fromkeys(("bs", "ns", "cr", "rcs", "qss", "spline", "pspline"), "s"),
+    **dict.fromkeys(("as.factor", "relevel", "c"), "factor"),
+    **dict.fromkeys(("standardize", "center"), "scale"),
+    "ln": "log",
+}
+
+
+def response(node: Syntax) -> Response:
+    call = ungrouped(node)
+    if not (isinstance(call, Apply) and call.function.text == "Surv"):
+        return varying(node, "the response")
+    values = [argument.value for argument in call.arguments if argument.name is None]
+    if len(values) > 2:
+        hint = "write `Surv(time, event)`, or `Surv(y, event, log=false)` to leave out the log"
+        raise QdslError("`Surv()` takes right-censored times only", values[2].span, hint)
+    readers = {"time": argument_of("Surv"), "event": argument_of("Surv"), "log": boolean}
+    return Surv(**bind(call, readers, positional=2, required=2), span=call.span)
+
+
+def argument_of(function: str) -> Read:
+    """Reads an argument that must differ from row to row."""
+    return lambda node, _: varying(node, f"this argument of `{function}()`")
+
+
+def varying(node: Syntax, what: str) -> Expression:
+    """An expression that uses at least one column."""
+    result = expression(node)
+    if not _uses_column(result):
+        hint = "a column name goes bare or in backticks, not in quotes"
+        if not isinstance(node, Text):
+            hint = "a column whose name reads as a value goes in backticks"
+        raise QdslError(f"{what} uses no column", node.span, hint)
+    return result
+
+
+def _uses_column(node: Expression) -> bool:
+    match node:
+        case Call(_, inner) | Unary(_, inner):
+            return _uses_column(inner)
+        case Chain():
+            return _uses_column(node.first) or any(_uses_column(item) for _, item in node.rest)
+    return isinstance(node, Column)
+
+
+def expression(node: Syntax) -> Expression:
+    node = ungrouped(node)
+    span = node.span
+    match node:
+        case Name(text=".", quoted=False):
+            raise QdslError("`.` can only be a term", span, "name one column here")
+        case Name(text=text, quoted=False) if text in BOOLEANS:
+            return Constant(BOOLEANS[text], span=span)
+        case Name():
+            return Column(node.text, span=span)
+        case Number():
+            return Constant(float(node.value), span=span)
+        case Text():
+            return Constant(node.value, span=span)
+        case Prefix(operator="+"):
+            return expression(node.operand)
+        case Prefix():
+            return Unary("-" if node.operator == "-" else "!", expression(node.operand), span=span)
+        case Infix(operators=[":", *_]):
+            raise QdslError("`:` joins terms and is not arithmetic", span, "multiply with `*`")
+        case Infix(operators=[".."]):
+            hint = "a name that holds `..` goes in backticks"
+            raise QdslError("a range of columns can only be a term", span, hint)
+        case Infix():
+            first, *rest = [expression(operand) for operand in node.operands]
+            operators = cast(list[Operator], node.operators)
+            return Chain(first, tuple(zip(operators, rest, strict=True)), span=span)
+        case Apply():
+            return _call(node)
+    raise misplaced(node)
+
+
+def misplaced(node: Syntax) -> QdslError:
+    """The error for a formula or a list where a column or a term belongs."""
+    if isinstance(node, Formula):
+        return QdslError("a formula cannot stand inside another", node.span, "keep one `~`")
+    return QdslError("only round brackets can group here", node.span, "use `(` and `)`")
+
+
+def _call(call: Apply) -> Call:
+    name, span = call.function.text, call.function.span
+    if name == "Surv":
+        hint = "write `Surv(time, event) ~ ...`"
+        raise QdslError("`Surv()` can only be the whole response, left of `~`", span, hint)
+    if name in TERM_FUNCTIONS:
+        hint = "write it as a term of its own, right of `~`"
+        raise QdslError(f"`{name}()` cannot be the response or stand in a function", span, hint)
+    if name not in FUNCTIONS:
+        raise QdslError(f"unknown function `{name}`", span, _function_hint(name))
+    if name == "log" and len(call.arguments) == 2:
+        hint = "use `log2(x)`, `log10(x)` or `I(log(x) / log(3))`"
+        raise QdslError("`log()` takes no base", call.arguments[1].span, hint)
+    given = bind(call, {"x": lambda node, _: expression(node)}, positional=1, required=1)
+    return Call(cast(Function, name), given["x"], span=call.span)
+
+
+def _function_hint(name: str) -> str:
+    known = [function for function in (*FUNCTIONS, *TERM_FUNCTIONS, "Surv") if function != "C"]
+    return did_you_mean(_OTHER_SPELLINGS.get(name, name[:100]), known) or (
+        f"compute it as a column of the data, or use {listing(FUNCTIONS, len(FUNCTIONS))}"
+    )

@@ -1,0 +1,131 @@
+"""The options after `|`. Keywords and config keys pass through the same checks."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, get_args
+
+from qdsl.errors import QdslError, Span
+from qdsl.ir.expressions import Column
+from qdsl.ir.limits import MAX_LEVELS, MAX_SEED
+from qdsl.ir.options import Options, SolverName
+from qdsl.syntax.levels import has_interval, level, tau_set
+from qdsl.syntax.penalties import penalty, screen, tuning
+from qdsl.syntax.reader import formula_reader
+from qdsl.syntax.tree import Argument, Infix, Name, Syntax, Text
+from qdsl.syntax.values import (
+    Read,
+    boolean,
+    candidates,
+    number_or,
+    one_of,
+    suggestion,
+    whole,
+    word,
+)
+
+_KEYWORDS_ONLY = ("n_jobs", "progress", "data")
+_OTHER_SPELLINGS = {"q": "tau", "quantile": "tau", "quantiles": "tau", "random_state": "seed"}
+
+
+def _weights(node: Syntax, what: str) -> Column:
+    name = word(node)
+    if not name:
+        hint = "put the weights in a column of the data, and give its name"
+        raise QdslError(f"`{what}` must be the name of a column", node.span, hint)
+    return Column(name, span=node.span)
+
+
+READERS: dict[str, Read] = {
+    "tau": tau_set,
+    "grid": number_or("exact", level),
+    "penalty": penalty,
+    "lambda": candidates,
+    "tune": tuning,
+    "standardize": boolean,
+    "refit": boolean,
+    "screen": screen,
+    "noncrossing": boolean,
+    "weights": _weights,
+    "start": level,
+    "missing": one_of("drop", "error"),
+    "solver": one_of(*get_args(SolverName)),
+    "seed": whole(0, MAX_SEED),
+}
+
+
+def add_options(options: Options, arguments: Iterable[Argument]) -> Options:
+    """`options` with those in `arguments` added; none may be there already."""
+    for argument in arguments:
+        name = _name(argument)
+        field = "lambda_" if name.text == "lambda" else name.text
+        if getattr(options, field) is not None:
+            raise _repeated(name, options.span_of(field))
+        value: dict[str, Any] = {field: READERS[name.text](_value(name.text, argument), name.text)}
+        written = ((field, argument.span),) if argument.span else ()
+        options = replace(options, **value, spans=options.spans + written)
+    _check_grid(options)
+    return options
+
+
+def check_name(name: str, span: Span | None) -> None:
+    if name in _KEYWORDS_ONLY:
+        hint = f"pass it to the call instead: `fit(formula, ..., {name}=...)`"
+        raise QdslError(f"`{name}` is a keyword, not an option of the model", span, hint)
+    if name not in READERS:
+        hint = suggestion(_OTHER_SPELLINGS.get(name, name), READERS)
+        raise QdslError(f"unknown option `{name}`", span, hint)
+
+
+def read_value(text: str, option: str) -> Syntax:
+    """The value of an option that was given as text."""
+    if not text.strip():
+        raise QdslError(f"`{option}` is empty", hint="give it a value, or leave it out")
+    if option == "tau":
+        text = re.sub(r"^\s*(tau\s+)?in\b\s*", "", text)
+    value: Syntax = formula_reader().read(text, "value")
+    return value
+
+
+def _name(argument: Argument) -> Name:
+    if argument.name:
+        check_name(argument.name.text, argument.name.span)
+        return argument.name
+    hint = "write `name=value`, as in `| tau=0.5, penalty=lasso`"
+    match argument.value:
+        case Name(text=text) if text in READERS:
+            example = "true" if READERS[text] is boolean else "..."
+            raise QdslError(f"`{text}` needs a value", argument.span, f"write `{text}={example}`")
+        case Infix(operators=["=="]):
+            hint = "set an option with a single `=`"
+    raise QdslError("this is not an option", argument.span, hint)
+
+
+def _value(name: str, argument: Argument) -> Syntax:
+    value = argument.value
+    if argument.sign == "in" and name != "tau":
+        raise QdslError(f"`{name}` takes `=`, not `in`", argument.span)
+    if name == "tau" and argument.sign == "=" and has_interval(value):
+        hint = "write `tau in [0.3, 0.7]` for an interval, or `tau=c(0.3, 0.7)` for listed levels"
+        raise QdslError("`tau=[...]` could be an interval or a list", value.span, hint)
+    if not isinstance(value, Text) or name == "weights":
+        return value
+    return read_value(value.value, name)
+
+
+def _repeated(name: Name, earlier: Span | None) -> QdslError:
+    message = f"`{name.text}` is given twice"
+    if earlier and not name.span:
+        message = f"`{name.text}` is given both in the formula and as a keyword"
+    return QdslError(message, name.span or earlier, "keep one of them")
+
+
+def _check_grid(options: Options) -> None:
+    step, tau = options.grid, options.tau
+    if tau is None or not isinstance(step, float):
+        return
+    if sum((high - low) / step + 1 for low, high in tau.intervals) > MAX_LEVELS + 1e-6:
+        message = f"a grid of step {step:g} has more than {MAX_LEVELS:,} levels"
+        raise QdslError(message, options.span_of("grid"), "use a larger step, or `grid=exact`")

@@ -1,0 +1,111 @@
+"""Penalties, tuning rules and screens: a word, with or without arguments."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, cast
+
+from qdsl.errors import QdslError, listing
+from qdsl.ir.limits import MAX_COLUMNS, MAX_LEVELS
+from qdsl.ir.node import Node
+from qdsl.ir.options import Rule, Tuning
+from qdsl.ir.penalties import L0, AdaptiveLasso, Concave, Fused, Lasso, NoPenalty, Screen
+from qdsl.syntax.tree import Apply, Name, Syntax
+from qdsl.syntax.values import (
+    Read,
+    above,
+    bind,
+    candidates,
+    non_negative,
+    number_or,
+    one_of,
+    suggestion,
+    whole,
+)
+
+
+@dataclass(frozen=True)
+class _Form:
+    """How one word is written: what it builds, and its arguments as `bind` takes them."""
+
+    build: Callable[..., Node]
+    arguments: Mapping[str, Read] = field(default_factory=dict)
+    positional: int = 1
+    required: int = 0
+
+
+def _reader(noun: str, forms: Mapping[str, _Form]) -> Read:
+    def read(node: Syntax, what: str) -> Node:
+        call = Apply(node.span, node, []) if isinstance(node, Name) else node
+        if not isinstance(call, Apply):
+            names = listing(list(forms), len(forms))
+            raise QdslError(f"`{what}` must be one of {names}", node.span)
+        name = call.function.text
+        if name not in forms:
+            raise QdslError(f"unknown {noun} `{name}`", call.function.span, suggestion(name, forms))
+        form = forms[name]
+        given = bind(call, form.arguments, form.positional, form.required)
+        return form.build(**given, span=node.span)
+
+    return read
+
+
+def _l0(**given: Any) -> L0:
+    best = L0(**given)
+    if best.size and best.max_size and best.size > best.max_size:
+        raise QdslError("`size` is larger than `max_size`", best.span, "give only one of them")
+    return best
+
+
+def _gic(form: str | None = None, **given: Any) -> Tuning:
+    return Tuning(cast(Rule, f"gic({form})" if form else "gic"), **given)
+
+
+_size = whole(1, MAX_COLUMNS)
+_grouping = one_of("group", "pointwise")
+
+penalty = _reader(
+    "penalty",
+    {
+        "lasso": _Form(Lasso),
+        "alasso": _Form(
+            AdaptiveLasso,
+            {
+                "pooling": one_of("uniform", "average", "pointwise"),
+                "weight": one_of("inverse", "scad", "mcp"),
+                "init": one_of("lasso", "rq"),
+                "increment": number_or("cv", non_negative),
+                "below": one_of("separate", "shared"),
+            },
+        ),
+        "scad": _Form(partial(Concave, "scad"), {"pooling": _grouping, "a": above(2)}),
+        "mcp": _Form(partial(Concave, "mcp"), {"pooling": _grouping, "a": above(1)}),
+        "fused": _Form(Fused, {"norm": one_of("lasso", "sup"), "budget": candidates}),
+        "supnorm": _Form(partial(Fused, "sup", False), {"budget": candidates}, positional=0),
+        "l0": _Form(_l0, {"size": _size, "max_size": _size, "bandwidth": above(0)}),
+        "none": _Form(NoPenalty),
+    },
+)
+
+tuning = _reader(
+    "tuning rule",
+    {
+        "gic": _Form(_gic, {"form": one_of("refit", "path", "deviance")}),
+        "qbic": _Form(partial(Tuning, "qbic")),
+        "ebic": _Form(partial(Tuning, "ebic")),
+        "bic": _Form(partial(Tuning, "bic")),
+        "aic": _Form(partial(Tuning, "aic")),
+        "cv": _Form(partial(Tuning, "cv"), {"folds": whole(2, MAX_LEVELS)}),
+        "pivotal": _Form(partial(Tuning, "pivotal")),
+    },
+)
+
+screen = _reader(
+    "screen",
+    {
+        "marginal": _Form(partial(Screen, "marginal"), {"size": _size}, required=1),
+        "l0": _Form(partial(Screen, "l0"), {"size": _size}, required=1),
+    },
+)
