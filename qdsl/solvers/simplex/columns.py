@@ -1,0 +1,120 @@
+"""Scores of all columns, and the working set of hot ones."""
+
+from qdsl.arrays import Floats
+from qdsl.solvers.compiled import inner
+from qdsl.solvers.simplex.selection import select
+from qdsl.solvers.simplex.state import (
+    ACTIVE,
+    EDGES,
+    PRICE_TOLERANCE,
+    WORK,
+    Basis,
+    Point,
+    Program,
+    Ranking,
+)
+
+_ADMIT_ABOVE = 0.9  # shares of its cost that a column's score has reached
+_EVICT_BELOW = 0.75
+
+
+@inner
+def refresh_scores(X: Floats, point: Point, ranking: Ranking) -> int:
+    """Bring X'u up to date from the rows whose dual changed. Returns how many did."""
+    n, p = X.shape
+    dual, scored, score = point.dual, point.scored_dual, point.score
+    rows, changes = ranking.item, ranking.weight
+    count = 0
+    for i in range(n):
+        count += dual[i] != scored[i]
+    if 4 * count > 3 * n:  # start afresh, which also clears rounding
+        for i in range(n):
+            scored[i] = 0.0
+        for j in range(p):
+            score[j] = 0.0
+    count = 0
+    for i in range(n):
+        if dual[i] != scored[i]:
+            rows[count], changes[count], scored[i] = i, dual[i] - scored[i], dual[i]
+            count += 1
+    for group in range(count // 4):
+        at = 4 * group
+        x0, x1, x2, x3 = X[rows[at]], X[rows[at + 1]], X[rows[at + 2]], X[rows[at + 3]]
+        c0, c1, c2, c3 = changes[at], changes[at + 1], changes[at + 2], changes[at + 3]
+        for j in range(p):
+            score[j] += c0 * x0[j] + c1 * x1[j] + c2 * x2[j] + c3 * x3[j]
+    for at in range(count - count % 4, count):
+        x0, c0 = X[rows[at]], changes[at]
+        for j in range(p):
+            score[j] += c0 * x0[j]
+    return count
+
+
+@inner
+def count_cold_violators(basis: Basis, score: Floats, cost: Floats) -> int:
+    count = 0
+    for j in range(len(score)):
+        count += (abs(score[j]) - cost[j] > PRICE_TOLERANCE) & (not basis.is_hot[j])
+    return count
+
+
+@inner
+def choose_hot_columns(
+    program: Program, basis: Basis, point: Point, ranking: Ranking, tidy: bool
+) -> None:
+    """Give edges to the columns most likely to enter. With `tidy`, first drop the unlikely."""
+    score, cost, counts = point.score, program.cost, basis.counts
+    most = 16 + counts[ACTIVE] // 2
+    crowded = len(basis.edge) < len(cost) and counts[EDGES] + most > len(basis.edge)
+    if tidy or crowded:
+        _evict(basis, score, cost, 2.0 if crowded else _EVICT_BELOW)
+    count = 0
+    for j in range(len(cost)):
+        if abs(score[j]) >= _ADMIT_ABOVE * cost[j] and not basis.is_hot[j]:
+            ranking.key[count] = cost[j] - abs(score[j])
+            ranking.weight[count], ranking.item[count] = 1.0, j
+            count += 1
+    if count > most:
+        select(ranking, count, float(most))
+    for place in range(min(count, most)):
+        _admit(basis, program.X, ranking.item[place])
+    count = counts[ACTIVE]
+    for a in range(count):
+        basis.hot[a] = basis.active[a]
+    for e in range(counts[EDGES]):
+        if basis.edge[e] < 0:
+            basis.hot[count] = ~basis.edge[e]
+            count += 1
+    for place in range(count):
+        point.hot_score[basis.hot[place]] = score[basis.hot[place]]
+
+
+@inner
+def _admit(basis: Basis, X: Floats, column: int) -> None:
+    """The new edge raises `column` while the active ones keep the basic rows interpolated."""
+    k, new = basis.counts[ACTIVE], basis.counts[EDGES]
+    direction = basis.tableau[new]
+    for a in range(k):
+        direction[a] = 0.0
+    for e in range(new):
+        if basis.edge[e] >= 0:
+            value, other = X[basis.edge[e], column], basis.tableau[e]
+            for a in range(k):
+                direction[a] -= value * other[a]
+    basis.edge[new], basis.is_hot[column] = ~column, True
+    basis.counts[EDGES] += 1
+    basis.counts[WORK] += k * k
+
+
+@inner
+def _evict(basis: Basis, score: Floats, cost: Floats, below: float) -> None:
+    """Drop edges of columns with a score under `below` times their cost; above 1, all of them."""
+    for e in range(basis.counts[EDGES] - 1, -1, -1):
+        column = ~basis.edge[e]
+        if column >= 0 and (below > 1 or abs(score[column]) < below * cost[column]):
+            last = basis.counts[EDGES] - 1
+            freed, moved = basis.tableau[e], basis.tableau[last]
+            for a in range(basis.counts[ACTIVE]):
+                freed[a] = moved[a]
+            basis.edge[e], basis.is_hot[column] = basis.edge[last], False
+            basis.counts[EDGES] = last

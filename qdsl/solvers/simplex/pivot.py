@@ -1,0 +1,233 @@
+"""The pivot loop: price, direction, long step, update."""
+
+import numpy as np
+
+from qdsl.arrays import Floats
+from qdsl.solvers.compiled import inner
+from qdsl.solvers.simplex.selection import select
+from qdsl.solvers.simplex.state import (
+    ACTIVE,
+    EDGES,
+    LEFT_BAND,
+    NEAR,
+    OPTIMAL,
+    PAUSED,
+    PIVOTS,
+    PRICE_TOLERANCE,
+    UNBOUNDED,
+    WORK,
+    Band,
+    Basis,
+    Point,
+    Program,
+    Ranking,
+)
+from qdsl.solvers.simplex.tableau import activate, deactivate, exchange, price_edges, update_pull
+
+_SMALLEST_PIVOT = 1e-11  # against the length of the edge
+_FLAT_SLOPE = 1e-7  # a ray that falls more slowly than this is flat, not unbounded
+
+
+@inner
+def pivot_to_optimum(
+    program: Program, basis: Basis, point: Point, band: Band, ranking: Ranking
+) -> int:
+    """Solve on the hot columns and near rows, or stop where the band no longer tells the truth."""
+    X, counts = program.X, basis.counts
+    near = counts[NEAR]
+    update_pull(basis, program.cost, point.hot_score)
+    price_edges(basis, point.hot_score)
+    # Residuals that start spread evenly over the band double in size as the fit reaches its rim.
+    rim = np.inf if near == len(X) else 2.0 * _advance(band, near, 0.0)
+    while counts[WORK] < 0:
+        edge, heading, violation = _steepest_edge(program, basis, point.dual)
+        if edge < 0:
+            return OPTIMAL
+        _follow(basis, band, X, edge, heading)
+        stop = _long_step(basis, band, ranking, program.cost, edge, heading, violation)
+        if stop < 0:
+            return UNBOUNDED if near == len(X) else LEFT_BAND
+        step, blocker = ranking.key[stop], ranking.item[stop]
+        _release(program, basis, point, band, edge, heading)
+        for a in range(counts[ACTIVE]):
+            basis.coef[a] += heading * step * basis.tableau[edge, a]
+        spread = _advance(band, near, step)
+        for passed in range(stop):
+            item = ranking.item[passed]
+            if item >= 0:
+                _set_side(program, basis, point, band, item, -band.side[item])
+            else:
+                basis.sign[~item] = -basis.sign[~item]
+        _block(program, basis, point, band, edge, blocker)
+        counts[PIVOTS] += 1
+        counts[WORK] += (counts[ACTIVE] + 16) * (near + 2 * counts[EDGES]) + 4000
+        if spread > rim:
+            return LEFT_BAND
+    return PAUSED
+
+
+@inner
+def _steepest_edge(program: Program, basis: Basis, dual: Floats) -> tuple[int, float, float]:
+    """The edge that falls fastest per unit length, its heading, and its rate of fall."""
+    best, best_heading, best_violation, steepest = -1, 0.0, 0.0, 0.0
+    for e in range(basis.counts[EDGES]):
+        owner, price = basis.edge[e], basis.price[e]
+        if owner >= 0:
+            value = dual[owner] - price
+            forward, backward = program.low[owner] - value, value - program.high[owner]
+        else:
+            forward, backward = price - program.cost[~owner], -price - program.cost[~owner]
+        violation = max(forward, backward)
+        excess = max(violation - PRICE_TOLERANCE, 0.0)
+        # The margin gives a tie to the first edge, whatever the rounding.
+        if excess * excess > steepest * basis.norm[e]:
+            steepest = (1 + 1e-9) * excess * excess / basis.norm[e]
+            best, best_violation = e, violation
+            best_heading = 1.0 if forward > backward else -1.0
+    return best, best_heading, best_violation
+
+
+@inner
+def _follow(basis: Basis, band: Band, X: Floats, edge: int, heading: float) -> None:
+    """The change of the near rows' fit per unit step along `edge`."""
+    k, near = basis.counts[ACTIVE], basis.counts[NEAR]
+    direction, change, values = basis.tableau[edge], band.change, band.values
+    if basis.edge[edge] < 0:
+        entering, column = values[k], ~basis.edge[edge]
+        for slot in range(near):
+            entering[slot] = X[band.row[slot], column]
+            change[slot] = heading * entering[slot]
+    else:
+        for slot in range(near):
+            change[slot] = 0.0
+    for group in range(k // 4):
+        a = 4 * group
+        v0, v1, v2, v3 = values[a], values[a + 1], values[a + 2], values[a + 3]
+        d0, d1, d2, d3 = direction[a], direction[a + 1], direction[a + 2], direction[a + 3]
+        for slot in range(near):
+            change[slot] += heading * (d0 * v0[slot] + d1 * v1[slot] + d2 * v2[slot] + d3 * v3[slot])
+    for a in range(k - k % 4, k):
+        v0, d0 = values[a], heading * direction[a]
+        for slot in range(near):
+            change[slot] += d0 * v0[slot]
+
+
+@inner
+def _long_step(
+    basis: Basis,
+    band: Band,
+    ranking: Ranking,
+    cost: Floats,
+    edge: int,
+    heading: float,
+    violation: float,
+) -> int:
+    """Rank the kinks along the edge up to the one where the objective stops falling.
+
+    Returns that kink's place in `ranking`, or -1 if there is none. A kink is a near row (its slot)
+    that changes side, or a penalised coefficient (~position) that changes sign.
+    """
+    near, ratio, gain = basis.counts[NEAR], band.ratio, band.gain
+    residual, side, width, change = band.residual, band.side, band.width, band.change
+    smallest = _SMALLEST_PIVOT * np.sqrt(basis.norm[edge])
+    row_gain = distance = 0.0
+    for slot in range(near):
+        speed, gap = side[slot] * change[slot], max(side[slot] * residual[slot], 0.0)
+        rise = width[slot] * speed
+        crosses = (speed > smallest) & (rise > 0)
+        ratio[slot] = gap / speed if crosses else np.inf
+        gain[slot] = rise if crosses else 0.0
+        row_gain += gain[slot]
+        distance += gap * gain[slot] / speed if crosses else 0.0
+    needed = violation - PRICE_TOLERANCE / 2
+    # Cheap vector passes find a step that is surely long enough, so that few kinks are ranked.
+    horizon = 1e300
+    if row_gain > 2 * needed:
+        horizon = 0.5 * needed * distance / (row_gain * row_gain) + 1e-290
+        while horizon < 1e300 and _gain_within(band, near, horizon) < violation:
+            horizon *= 4.0
+    count, total = 0, 0.0
+    for slot in range(near):
+        if ratio[slot] <= horizon:
+            ranking.key[count], ranking.weight[count] = ratio[slot], gain[slot]
+            ranking.item[count] = slot
+            count, total = count + 1, total + gain[slot]
+    for a in range(basis.counts[ACTIVE]):
+        speed = -heading * basis.sign[a] * basis.tableau[edge, a]
+        gap, price = max(basis.sign[a] * basis.coef[a], 0.0), cost[basis.active[a]]
+        if (gap <= horizon * speed) & (speed > smallest) & (price > 0):
+            ranking.key[count], ranking.weight[count] = gap / speed, 2 * price * speed
+            ranking.item[count] = ~a
+            count, total = count + 1, total + 2 * price * speed
+    if count == 0 or total < violation - _FLAT_SLOPE:
+        return -1
+    return select(ranking, count, needed)
+
+
+@inner
+def _gain_within(band: Band, near: int, step: float) -> float:
+    ratio, gain = band.ratio, band.gain
+    total = 0.0
+    for slot in range(near):
+        rise = gain[slot]
+        total += rise if ratio[slot] <= step else 0.0
+    return total
+
+
+@inner
+def _advance(band: Band, near: int, step: float) -> float:
+    """Move the near residuals, and return the sum of their sizes."""
+    residual, change = band.residual, band.change
+    total = 0.0
+    for slot in range(near):
+        if step > 0:
+            residual[slot] -= step * change[slot]
+        total += abs(residual[slot])
+    return total
+
+
+@inner
+def _set_side(
+    program: Program, basis: Basis, point: Point, band: Band, slot: int, side: float
+) -> None:
+    row = band.row[slot]
+    band.side[slot] = point.side[row] = side
+    dual = program.high[row] if side > 0 else program.low[row]
+    change, values = dual - point.dual[row], program.X[row]
+    point.dual[row] = dual
+    for place in range(basis.counts[EDGES]):
+        column = np.uint64(basis.hot[place])
+        point.hot_score[column] += change * values[column]
+
+
+@inner
+def _release(
+    program: Program, basis: Basis, point: Point, band: Band, edge: int, heading: float
+) -> None:
+    """Let go of the row or column that owns `edge`."""
+    if basis.edge[edge] < 0:
+        activate(basis, edge, heading)
+    else:
+        slot = band.slot[basis.edge[edge]]
+        band.residual[slot] = 0.0
+        _set_side(program, basis, point, band, slot, -heading)
+
+
+@inner
+def _block(
+    program: Program, basis: Basis, point: Point, band: Band, edge: int, blocker: int
+) -> None:
+    """Hold the row or coefficient at which the step ended."""
+    row = -1
+    if blocker >= 0:
+        row = band.row[blocker]
+        band.side[blocker] = point.side[row] = band.residual[blocker] = 0.0
+    else:
+        basis.sign[~blocker] = 0.0
+    update_pull(basis, program.cost, point.hot_score)
+    exchange(basis, program.X, point.hot_score, edge, row, ~blocker)
+    if blocker < 0:
+        freed, moved = band.values[~blocker], band.values[basis.counts[ACTIVE] - 1]
+        for slot in range(basis.counts[NEAR]):
+            freed[slot] = moved[slot]
+        deactivate(basis, ~blocker)

@@ -1,0 +1,177 @@
+"""The Python side of the kernel: starts, interruption, and the fallback to HiGHS."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from qdsl.arrays import Floats, Ints
+from qdsl.runtime.parallel import checkpoint
+from qdsl.solvers.program import Costs, Sample, Solution
+from qdsl.solvers.simplex.levels import Answer, Request, solve_levels
+from qdsl.solvers.simplex.state import (
+    ACTIVE,
+    NEAR_TARGET,
+    OPTIMAL,
+    PAUSED,
+    PIVOTS,
+    UNBOUNDED,
+    allocate,
+)
+
+_SHAKES = (1e-9, 1e-12)  # the second is for responses that the model fits to many digits
+_NO_VECTOR, _NO_MATRIX = np.empty(0), np.empty((0, 0))
+
+
+def is_tall(n: int, p: int) -> bool:
+    """Whether a fit starts from the solution on a subsample of the rows."""
+    return n >= 4000 and n >= 40 * p
+
+
+@cache
+def _noise() -> Floats:
+    return np.random.default_rng(0).uniform(-1.0, 1.0, 65_521)
+
+
+class SimplexSolver:
+    def __init__(self, sample: Sample) -> None:
+        X, y = (np.require(a, np.float64, ["C", "W"]) for a in (sample.X, sample.y))
+        event = None if sample.event is None else np.array(sample.event, np.float64)
+        self._sample = Sample(X, y, np.require(sample.weights, np.float64, ["C", "W"]), event)
+        self._state = allocate(X, y)
+        self._last_tau: float | None = None
+        self._shake(0)
+
+    def reweight(self, weights: Floats) -> None:
+        """Give the rows other weights, keeping the vertex as the next start."""
+        self._sample = replace(self._sample, weights=weights / weights.mean())
+
+    def vertex(self) -> tuple[Ints, Ints, Floats]:
+        """The basic rows, the active columns and the dual point of the last level solved."""
+        basis, point = self._state.basis, self._state.point
+        return np.flatnonzero(point.side == 0), basis.active[: basis.counts[ACTIVE]], point.dual
+
+    def solve(self, taus: Floats, costs: Costs, hazard: Floats | None = None) -> Solution:
+        request = self._request(taus, costs, hazard)
+        n_levels, p = len(taus), self._sample.X.shape[1]
+        loss, gap = np.zeros((2, n_levels))
+        answer = Answer(
+            np.zeros((n_levels, p)),
+            np.zeros(p, bool),
+            loss,
+            gap,
+            np.zeros(n_levels, np.int64),
+            np.empty_like(request.hazard),
+        )
+        if self._last_tau is None and n_levels and is_tall(*self._sample.X.shape):
+            self._start_from_subsample(request, costs)
+        solved, fallbacks = self._run(request, answer, costs)
+        if n_levels:
+            self._last_tau = float(taus[request.order[-1]])
+        columns = np.flatnonzero(answer.used)
+        censored = self._sample.event is not None
+        return Solution(
+            columns,
+            answer.values[:solved].take(columns, axis=1),
+            loss[:solved],
+            answer.interpolated[:solved],
+            float(gap[:solved].max(initial=0.0)),
+            fallbacks,
+            request.hazard[:solved] if censored else None,
+            answer.at_risk[:solved] if censored else None,
+        )
+
+    def _request(self, taus: Floats, costs: Costs, hazard: Floats | None) -> Request:
+        sample, order = self._sample, np.arange(len(taus))
+        event, hazards = _NO_VECTOR, _NO_MATRIX
+        if sample.event is not None:
+            assert hazard is not None
+            event, hazards = sample.event, np.empty((len(taus), len(sample.y)))
+            hazards[: 1 if hazard.ndim == 1 else None] = hazard
+        elif self._last_tau is not None and len(taus) and 2 * self._last_tau > taus[0] + taus[-1]:
+            order = order[::-1].copy()  # walk back from the end where the last sweep stopped
+        return Request(
+            np.array(taus, np.float64),
+            order,
+            np.require(costs.by_column, np.float64, ["C", "W"]),
+            np.array(costs.by_level, np.float64),
+            sample.weights,
+            event,
+            hazards,
+            hazard is not None and hazard.ndim == 1,
+        )
+
+    def _run(self, request: Request, answer: Answer, costs: Costs) -> tuple[int, int]:
+        """The number of levels solved, and how many of them HiGHS had to solve."""
+        place = fallbacks = 0
+        while True:
+            checkpoint()
+            rebuild, self._rebuild = self._rebuild, False
+            place, status = solve_levels(self._state, request, answer, place, rebuild)
+            if status == PAUSED:
+                continue
+            self._state.basis.counts[PIVOTS] = 0
+            if status == OPTIMAL or (status == UNBOUNDED and len(request.event)):
+                return place, fallbacks
+            if self._shake_index + 1 < len(_SHAKES):
+                self._shake(self._shake_index + 1)
+                continue
+            if not self._fall_back(request, answer, costs, int(request.order[place])):
+                return place, fallbacks
+            place, fallbacks = place + 1, fallbacks + 1
+
+    def _shake(self, index: int) -> None:
+        program = self._state.program
+        shaken = program.shaken
+        np.abs(program.y, out=shaken)
+        np.add(shaken, program.y_scale, out=shaken)
+        noise = _noise()
+        for start in range(0, len(shaken), len(noise)):
+            part = shaken[start : start + len(noise)]
+            part *= (_SHAKES[index] * (1 + start / len(shaken))) * noise[: len(part)]
+        shaken += program.y
+        self._shake_index, self._rebuild = index, True
+
+    def _start_from_subsample(self, request: Request, costs: Costs) -> None:
+        sample, level = self._sample, int(request.order[0])
+        n, p = sample.X.shape
+        size = min(n // 6, int(1.5 * p ** (1 / 3) * n ** (2 / 3)))
+        rows = ((np.arange(size) + np.random.default_rng(0).random(size)) * (n // size)).astype(int)
+        rows += np.arange(size) * (n % size) // size
+        event = None if sample.event is None else sample.event[rows]
+        pilot = SimplexSolver(Sample(sample.X[rows], sample.y[rows], sample.weights[rows], event))
+        hazard = None if event is None else request.hazard[level, rows]
+        pilot.solve(request.taus[level : level + 1], Costs.of(costs.at(level), 1), hazard)
+        basic, active, _ = pilot.vertex()
+        self._place(rows[basic], active)
+        # The pilot's fitted quantiles are off by about sqrt(p / size) / 2 in probability.
+        self._state.basis.counts[NEAR_TARGET] = min(n, 3.5 * n * np.sqrt(p / size))
+
+    def _place(self, basic: Ints, active: Ints) -> None:
+        basis, point = self._state.basis, self._state.point
+        point.side[:] = 1.0
+        point.side[basic] = 0.0
+        basis.active[: len(active)], basis.counts[ACTIVE] = active, len(active)
+        self._rebuild = True
+
+    def _fall_back(self, request: Request, answer: Answer, costs: Costs, level: int) -> bool:
+        """Solve one level with HiGHS and start afresh. False if that level is unbounded."""
+        from qdsl.solvers.highs import HighsSolver
+
+        hazard = request.hazard[level] if len(request.event) else None
+        solution = HighsSolver(self._sample).solve(
+            request.taus[level : level + 1], Costs.of(costs.at(level), 1), hazard
+        )
+        self._place(np.empty(0, np.int64), np.empty(0, np.int64))
+        self._shake(0)
+        if solution.n_levels == 0:
+            return False
+        answer.values[level, solution.columns] = solution.values[0]
+        answer.used[solution.columns] = True
+        answer.loss[level], answer.gap[level] = solution.loss[0], solution.gap
+        answer.interpolated[level] = solution.interpolated[0]
+        if solution.at_risk is not None:
+            answer.at_risk[level] = solution.at_risk[0]
+        return True

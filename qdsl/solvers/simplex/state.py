@@ -1,0 +1,135 @@
+"""The arrays that the kernel works on. Python allocates them; the kernel only fills them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qdsl.arrays import Bools, Floats, Ints
+
+# Slots of `Basis.counts`.
+ACTIVE, EDGES, NEAR, NEAR_TARGET, PIVOTS, WORK = range(6)
+# How a solve ends.
+OPTIMAL, PAUSED, UNBOUNDED, FAILED, LEFT_BAND = range(5)
+
+PRICE_TOLERANCE = 1e-10
+
+
+class Program(NamedTuple):
+    X: Floats  # (n, p)
+    y: Floats
+    shaken: Floats  # y plus a tiny noise that breaks ties; pivots see only this
+    reach: Floats  # the norm of each row: how far its fit moves with the coefficients
+    low: Floats
+    high: Floats
+    cost: Floats
+    y_scale: float
+
+
+class Basis(NamedTuple):
+    """An edge releases one basic row, or one hot column that is at zero, and holds the others."""
+
+    counts: Ints
+    active: Ints  # (k,) columns
+    coef: Floats  # (k,) for the shaken response
+    exact: Floats  # (k,) for y itself
+    sign: Floats  # (k,)
+    tableau: Floats  # (edges, k) change of the active coefficients along each edge
+    edge: Ints  # row i as i, column j as ~j
+    price: Floats  # fall of the objective along each edge, before the edge's own cost
+    norm: Floats  # squared length of each edge
+    pull: Floats  # (k,) scratch: score less cost of the active columns
+    normal: Floats  # (k,) scratch: the blocking constraint
+    hot: Ints  # (edges,) active columns and those with an edge
+    is_hot: Bools
+
+
+class Point(NamedTuple):
+    """The vertex as seen from all rows and columns."""
+
+    side: Floats  # +1 above the fit, -1 below, 0 basic
+    residual: Floats  # of y
+    shaken_residual: Floats
+    dual: Floats  # a basic row's value may lag: prices correct for it
+    scored_dual: Floats
+    score: Floats  # X' scored_dual
+    hot_score: Floats  # X' dual, current on the hot columns only
+    spread: Floats  # (2, p) scratch: both coefficient vectors by column
+
+
+class Band(NamedTuple):
+    """Compact copies of the near rows."""
+
+    row: Ints
+    slot: Ints  # the inverse of `row`
+    values: Floats  # (k, near) of the active columns
+    residual: Floats
+    side: Floats
+    width: Floats  # high - low
+    change: Floats  # of the fit along the edge being followed
+    ratio: Floats  # step at which each row changes side
+    gain: Floats  # rise of the slope there
+
+
+class Ranking(NamedTuple):
+    """Scratch for weighted selection."""
+
+    key: Floats
+    weight: Floats
+    item: Ints
+
+
+class State(NamedTuple):
+    program: Program
+    basis: Basis
+    point: Point
+    band: Band
+    ranking: Ranking
+
+
+def allocate(X: Floats, y: Floats) -> State:
+    """The state at b = 0. Pages of the large buffers cost memory only once they are used."""
+    n, p = X.shape
+    most_active = min(n + 1, p)
+    most_edges = min(p, 3 * most_active + 64)
+    floats, zeros = np.empty, np.zeros
+
+    def ints(size: int) -> Ints:
+        return np.empty(size, np.int64)
+
+    reach = np.sqrt(np.einsum("ij,ij->i", X, X)) + 1e-12
+    program = Program(X, y, floats(n), reach, zeros(n), zeros(n), zeros(p), _typical_size(y))
+    coef, exact, sign, pull, normal = zeros((5, most_active))
+    basis = Basis(
+        zeros(6, np.int64),
+        ints(most_active),
+        coef,
+        exact,
+        sign,
+        floats((most_edges, _padded(most_active))),
+        ints(most_edges),
+        floats(most_edges),
+        floats(most_edges),
+        pull,
+        normal,
+        ints(most_edges),
+        zeros(p, bool),
+    )
+    point = Point(np.ones(n), *zeros((4, n)), *zeros((2, p)), zeros((2, p)))  # type: ignore[call-arg]
+    band = Band(ints(n), ints(n), floats((most_active, _padded(n))), *floats((6, n)))
+    longest = max(n + most_active, p)
+    return State(program, basis, point, band, Ranking(*floats((2, longest)), ints(longest)))  # type: ignore[call-arg]
+
+
+def _padded(length: int) -> int:
+    """An odd number of cache lines, so that successive rows do not evict each other."""
+    return (-(-length // 8) | 1) * 8
+
+
+def _typical_size(y: Floats) -> float:
+    sizes = np.abs(y[:: 1 + len(y) // 2000])
+    sizes = sizes[sizes > 0]
+    if len(sizes) == 0:
+        return float(np.abs(y).max(initial=0.0)) or 1.0
+    return float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2])
