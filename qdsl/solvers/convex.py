@@ -1,0 +1,191 @@
+"""Every convex program stated a second time, in primal form and in cvxpy's words."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from qdsl.arrays import Bools, Floats
+from qdsl.errors import QdslError
+from qdsl.runtime.parallel import checkpoint
+from qdsl.solvers.fusion import Fusion, check_one_setting
+from qdsl.solvers.program import Costs, Sample, Solution
+from qdsl.solvers.vertex import (
+    certify,
+    require_plain,
+    response_size,
+    snap_ties,
+    snap_zeros,
+    solve_in_turn,
+    weighted_sum,
+)
+
+# A simplex method ends on a vertex, where zeros and ties are exact.
+_HIGHS_OPTIONS = {
+    "solver": "simplex",
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-9,
+}
+
+Constraints = list[cp.Constraint]
+
+
+def as_problem(
+    X: Floats,
+    y: Floats,
+    weights: Floats,
+    taus: Floats,
+    costs: Costs | None = None,
+    *,
+    fusion: Fusion | None = None,
+    lambda_: float | None = None,
+    budget: float | None = None,
+    shared: Bools | None = None,
+    noncrossing: bool = False,
+) -> cp.Problem:
+    """The sum over levels of each level's objective, in the one variable `coef`, (p, K).
+
+    The weights of `costs` and `fusion` are on the coefficients of `X` as it is given.
+    """
+    coef = cp.Variable((X.shape[1], len(taus)), name="coef")
+    objective = _loss(y[:, None] - X @ coef, weights / weights.sum(), taus[None, :], 1.0)
+    constraints = _coupling(coef, X[weights > 0], shared, noncrossing)
+    if costs is not None:
+        penalty, zeros = _weighted(coef, _by_level(costs, len(taus)), "lasso")
+        objective, constraints = objective + penalty, constraints + zeros
+    if fusion is not None:
+        check_one_setting(lambda_, budget)
+        penalty, zeros = _fused(coef, fusion)
+        constraints += zeros
+        if budget is None:
+            objective += lambda_ * penalty
+        else:
+            constraints.append(penalty <= budget)
+    return cp.Problem(cp.Minimize(objective), constraints)
+
+
+class CvxpySolver:
+    """Solves with y divided by its size and the loss summed, where HiGHS's tolerances suit."""
+
+    def __init__(self, sample: Sample, shared: Bools, noncrossing: bool) -> None:
+        self._sample, self._shared, self._noncrossing = sample, shared, noncrossing
+        self._size = response_size(sample)
+
+    def solve(self, taus: Floats, costs: Costs, hazard: Floats | None = None) -> Solution:
+        if not (self._noncrossing or self._shared.any()):
+            return solve_in_turn(self._sample, self._solve_level, taus, costs, hazard)
+        cost = len(self._sample.y) * _by_level(costs, len(taus))
+        coef = cp.Variable(cost.T.shape)
+        values, dual = self._solve_jointly(coef, taus, *_weighted(coef, cost, "lasso"))
+        return certify(self._sample, taus, values, dual, weighted_sum(cost, np.abs(values)))
+
+    def solve_fused(
+        self,
+        taus: Floats,
+        fusion: Fusion,
+        *,
+        lambda_: float | None = None,
+        budget: float | None = None,
+    ) -> tuple[Solution, float, float]:
+        """See `FusedSolver`."""
+        check_one_setting(lambda_, budget)
+        n, p = self._sample.X.shape
+        coef = cp.Variable((p, len(taus)))
+        penalty, zeros = _fused(coef, fusion.scaled(self._size))
+        if lambda_ is None:
+            within = penalty <= budget
+            values, dual = self._solve_jointly(coef, taus, 0.0, [*zeros, within])
+            lambda_ = max(float(within.dual_value or 0.0), 0.0) * self._size / n
+        else:
+            values, dual = self._solve_jointly(
+                coef, taus, n * lambda_ / self._size * penalty, zeros
+            )
+        used = fusion.value(values)
+        paid = n * lambda_ * (used if budget is None else budget)
+        return certify(self._sample, taus, values, dual, paid), lambda_, used
+
+    def _solve_level(self, hazard: Floats, cost: Floats) -> tuple[Floats, Floats] | None:
+        coef = cp.Variable((len(cost), 1))
+        penalty, zeros = _weighted(coef, len(hazard) * cost[None, :], "lasso")
+        dual = self._minimise(coef, hazard[:, None], penalty, zeros)
+        if dual is None:
+            return None
+        return snap_zeros(np.ravel(_value(coef)), 1.0) * self._size, dual[0]
+
+    def _solve_jointly(
+        self, coef: cp.Variable, taus: Floats, penalty: Any, constraints: Constraints
+    ) -> tuple[Floats, Floats]:
+        sample = self._sample
+        require_plain(sample)
+        coupling = _coupling(coef, sample.X[sample.weights > 0], self._shared, self._noncrossing)
+        dual = self._minimise(coef, taus[None, :], penalty, constraints + coupling)
+        if dual is None:
+            raise QdslError("cvxpy found no minimum of the joint program")
+        return snap_ties(_value(coef).T, 1.0) * self._size, dual
+
+    def _minimise(
+        self, coef: cp.Variable, hazard: Floats, penalty: Any, constraints: Constraints
+    ) -> Floats | None:
+        """Leave the minimiser in `coef` and give the dual u, (K, n); None if there is none."""
+        checkpoint()
+        sample = self._sample
+        residuals = cp.Variable((len(sample.y), coef.shape[1]))
+        defined = sample.X @ coef + residuals == sample.y[:, None] / self._size
+        event = 1.0 if sample.event is None else sample.event[:, None]
+        loss = _loss(residuals, sample.weights, hazard, event)
+        problem = cp.Problem(cp.Minimize(loss + penalty), [defined, *constraints])
+        try:
+            with np.errstate(invalid="ignore"):  # cvxpy multiplies infinite bounds by zero
+                problem.solve(solver=cp.HIGHS, highs_options=dict(_HIGHS_OPTIONS))
+        except (cp.SolverError, ValueError) as error:
+            raise QdslError(f"cvxpy could not solve the program: {error}") from error
+        if problem.status in cp.settings.INF_OR_UNB:  # zero is always feasible
+            return None
+        if problem.status != cp.OPTIMAL:
+            raise QdslError(f"cvxpy could not solve the program: {problem.status}")
+        return -np.reshape(defined.dual_value, residuals.shape).T
+
+
+def _loss(residuals: Any, weights: Floats, hazard: Floats, event: Floats | float) -> Any:
+    """`sum weight * max(w r, (w - d) r)`, written as `w r + d max(-r, 0)`."""
+    slope = np.broadcast_to(weights[:, None] * hazard, residuals.shape)
+    kink = np.broadcast_to(weights[:, None] * event, residuals.shape)
+    return cp.sum(cp.multiply(slope, residuals) + cp.multiply(kink, cp.neg(residuals)))
+
+
+def _weighted(terms: Any, weights: Floats, norm: str) -> tuple[Any, Constraints]:
+    """The weighted norm of `terms`, (p, K), and the zeros that infinite weights force."""
+    forced = np.isinf(weights.T)
+    sizes = cp.abs(terms) if norm == "lasso" else cp.max(cp.abs(terms), axis=1, keepdims=True)
+    penalty = cp.sum(cp.multiply(np.where(forced, 0.0, weights.T), sizes))
+    if not forced.any():
+        return penalty, []
+    return penalty, [terms[np.nonzero(np.broadcast_to(forced, terms.shape))] == 0]
+
+
+def _fused(coef: cp.Variable, fusion: Fusion) -> tuple[Any, Constraints]:
+    levels, zeros = _weighted(coef, fusion.level_weights, fusion.norm)
+    if coef.shape[1] == 1:
+        return levels, zeros
+    differences, ties = _weighted(cp.diff(coef, axis=1), fusion.difference_weights, fusion.norm)
+    return levels + differences, zeros + ties
+
+
+def _coupling(coef: cp.Variable, X: Floats, shared: Bools | None, noncrossing: bool) -> Constraints:
+    if coef.shape[1] == 1:
+        return []
+    steps = cp.diff(coef, axis=1)
+    constraints: Constraints = [X @ steps >= 0] if noncrossing else []
+    if shared is not None and shared.any():
+        constraints.append(steps[np.flatnonzero(shared)] == 0)
+    return constraints
+
+
+def _by_level(costs: Costs, n_levels: int) -> Floats:
+    return np.array([costs.at(k) for k in range(n_levels)])
+
+
+def _value(variable: cp.Variable) -> Floats:
+    return np.asarray(variable.value, float)

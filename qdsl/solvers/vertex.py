@@ -1,0 +1,125 @@
+"""From the floating-point vertex that an outside solver returns to a `Solution`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from qdsl.arrays import Floats
+from qdsl.errors import QdslError
+from qdsl.solvers.hazard import TIE_TOLERANCE, hazard_between, share_at_risk
+from qdsl.solvers.program import Costs, Sample, Solution
+
+ROUNDING = 1e-11  # coefficients this close, against the size of y, are equal
+_ON_FIT = 1e-8  # what rounding leaves of a zero residual when hundreds of columns are active
+_PERFECT_FIT = 1e-4  # an objective under this share of sum |y| is mostly cancellation
+
+# From w, (n,), and the costs, (p,), to b and the dual u of the summed loss; None if unbounded.
+LevelSolver = Callable[[Floats, Floats], tuple[Floats, Floats] | None]
+
+
+def response_size(sample: Sample) -> float:
+    """A typical |y|, which neither outliers nor a mass at zero move."""
+    sizes = np.abs(sample.y[sample.weights > 0])
+    sizes = sizes[sizes > 1e-14 * sizes.max(initial=0.0)]
+    return float(np.median(sizes)) if len(sizes) else 1.0
+
+
+def snap_zeros(values: Floats, size: float) -> Floats:
+    return np.where(np.abs(values) > ROUNDING * size, values, 0.0)
+
+
+def snap_ties(values: Floats, size: float) -> Floats:
+    """Make the entries of each column that differ by rounding alone exactly equal."""
+    values = snap_zeros(values, size)
+    order = np.argsort(values, axis=0)
+    ranked = np.take_along_axis(values, order, axis=0)
+    for rank in range(1, len(ranked)):
+        tied = ranked[rank] - ranked[rank - 1] <= ROUNDING * size
+        ranked[rank, tied] = ranked[rank - 1, tied]
+    np.put_along_axis(values, order, ranked, axis=0)
+    return values
+
+
+def weighted_sum(weights: Floats, sizes: Floats) -> float:
+    """The sum of weight times size, where an infinite weight on a zero is free."""
+    used = (sizes != 0) & (weights != 0)
+    return float(weights[used] @ sizes[used])
+
+
+def relative_gap(sample: Sample, primal: float, dual: float) -> float:
+    """The duality gap of objectives that are sums over the rows."""
+    floor = _PERFECT_FIT * float(sample.weights @ np.abs(sample.y))
+    return float(abs(primal - dual) / (max(abs(primal), floor) or 1.0))
+
+
+def check_boxes(sample: Sample, taus: Floats) -> tuple[Floats, Floats]:
+    """The slopes of a plain response's loss below and above zero, each (K, n)."""
+    high = np.outer(taus, sample.weights)
+    return high - sample.weights, high
+
+
+def describe(sample: Sample, values: Floats, low: Floats, high: Floats, gap: float) -> Solution:
+    """The solution with dense coefficients `values`, (K, p), under the boxes (K, n)."""
+    columns = np.flatnonzero(values.any(axis=0))
+    values = values[:, columns]
+    residuals = sample.y - values @ sample.X[:, columns].T
+    loss = np.maximum(high * residuals, low * residuals).mean(axis=1)
+    on_fit = (np.abs(residuals) <= _ON_FIT * response_size(sample)) & (high > low)
+    # Tied rows may lie on the fit as well, but each coefficient is pinned by only one.
+    interpolated = np.minimum(on_fit.sum(axis=1), np.count_nonzero(values, axis=1))
+    return Solution(columns, values, loss, interpolated, gap)
+
+
+def certify(sample: Sample, taus: Floats, values: Floats, dual: Floats, penalty: float) -> Solution:
+    """A joint solution, with the gap between its summed loss plus `penalty` and the dual y'u."""
+    low, high = check_boxes(sample, taus)
+    solution = describe(sample, values, low, high, np.nan)
+    primal = len(sample.y) * solution.loss.sum() + penalty
+    bound = (np.clip(dual, low, high) @ sample.y).sum()
+    return replace(solution, gap=relative_gap(sample, primal, bound))
+
+
+def solve_in_turn(
+    sample: Sample, solve_level: LevelSolver, taus: Floats, costs: Costs, hazard: Floats | None
+) -> Solution:
+    """Solve the levels one by one, up to the first that is unbounded."""
+    X, y, weights, event = sample.X, sample.y, sample.weights, sample.event
+    n, p = X.shape
+    if event is None:
+        hazards = np.repeat(taus[:, None], n, axis=1)
+    elif hazard is None:
+        raise QdslError("a censored response needs the hazard at its first level")
+    else:
+        hazards = np.broadcast_to(hazard, (len(taus), n)).astype(float)
+    accumulates = event is not None and np.ndim(hazard) == 1
+    widths = weights if event is None else weights * event
+    values, at_risk = np.zeros((len(taus), p)), np.zeros((len(taus), n))
+    tie, gap, solved = TIE_TOLERANCE * response_size(sample), 0.0, 0
+    for k, tau in enumerate(taus):
+        if accumulates and k > 0:
+            hazards[k] = hazards[k - 1] + at_risk[k - 1] * hazard_between(taus[k - 1], tau)
+        answer = solve_level(hazards[k], costs.at(k))
+        if answer is None:
+            break
+        values[k], dual = answer
+        residual, high = y - X @ values[k], weights * hazards[k]
+        low = high - widths
+        loss = np.maximum(high * residual, low * residual).sum()
+        primal = loss + n * weighted_sum(costs.at(k), np.abs(values[k]))
+        gap = max(gap, relative_gap(sample, primal, y @ dual))
+        if event is not None:
+            at_risk[k] = share_at_risk(residual, dual, low, high, tie)
+        solved += 1
+    highs = weights * hazards[:solved]
+    solution = describe(sample, values[:solved], highs - widths, highs, gap)
+    if event is None:
+        return solution
+    return replace(solution, hazard=hazards[:solved], at_risk=at_risk[:solved])
+
+
+def require_plain(sample: Sample) -> None:
+    if sample.event is not None:
+        raise QdslError("the levels of a censored response cannot be fitted jointly")
