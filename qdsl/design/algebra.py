@@ -1,0 +1,333 @@
+"""R's term algebra, expanded against the names of a table.
+
+A variable is an integer: a data column's position, or a later number for `log(x)`, `s(z)` and the
+like. A main effect is its variable and an interaction is a frozenset of them, so that a hundred
+thousand columns need no object each.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, combinations
+
+from qdsl.design.evaluation import columns_in
+from qdsl.design.table import Table
+from qdsl.errors import QdslError, did_you_mean
+from qdsl.ir import terms as ir
+from qdsl.ir.expressions import Column
+from qdsl.ir.limits import MAX_COLUMNS
+from qdsl.ir.node import Node
+
+# Where a term was written, as bit flags.
+CANDIDATE, KEPT, SHARED, OUTSIDE = 1, 2, 4, 8
+_ROLE_OF_BLOCK = {"global": CANDIDATE, "local": CANDIDATE, "keep": KEPT, "const": SHARED}
+_NUMBERED = re.compile(r"(.*?)([0-9]{1,18})", re.DOTALL)
+
+Key = int | frozenset[int]
+Terms = dict[Key, int]  # the terms in order, with their roles
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """The terms in R's order: main effects, then interactions by degree."""
+
+    mains: list[int]
+    interactions: list[tuple[int, ...]]
+    roles: list[int]  # of the main effects, then of the interactions
+    written: dict[int, ir.Variable]  # the variables that the formula spells out
+    offsets: list[ir.Offset]
+    has_intercept: bool
+    warnings: list[str]
+
+
+def expand(
+    terms: ir.Term, table: Table, response: ir.Response, reserved: list[Column]
+) -> Expansion:
+    """`reserved` are the columns of the response and weights, which no sweep may pick up."""
+    expander = _Expander(table, [*reserved, *_claimed_columns(terms)])
+    found = expander.expand(terms, role=0, adding=True)
+    offsets = [node for key, node in expander.offsets.items() if found.pop(key, None) is not None]
+    if not isinstance(response, ir.Surv) and found.pop(expander.known(response), None) is not None:
+        expander.warnings.append("the response also stands among the terms, and was dropped there")
+    crossed = [key for key in found if isinstance(key, frozenset)] if expander.crossed else []
+    crossed.sort(key=len)
+    crossed_roles = [found.pop(key) for key in crossed]
+    return Expansion(
+        mains=list(found),  # type: ignore[arg-type]
+        interactions=expander.in_written_order(crossed),
+        roles=[*found.values(), *crossed_roles],
+        written=expander.written,
+        offsets=offsets,
+        has_intercept=expander.has_intercept,
+        warnings=expander.warnings,
+    )
+
+
+def _claimed_columns(term: ir.Term) -> Iterator[Column]:
+    """The columns inside `s()` and `offset()`."""
+    match term:
+        case Column():
+            return
+        case ir.Spline() | ir.Offset():
+            yield from columns_in(term.argument)
+        case ir.Sum():
+            for sign, item in term.items:
+                if sign == "+":
+                    yield from _claimed_columns(item)
+        case ir.Product():
+            for operand in term.operands:
+                yield from _claimed_columns(operand)
+        case ir.Power():
+            yield from _claimed_columns(term.base)
+        case ir.Block():
+            yield from _claimed_columns(term.terms)
+
+
+class _Expander:
+    def __init__(self, table: Table, reserved: list[Column]) -> None:
+        self._table = table
+        self._reserved = {table.position(column.name, column.span) for column in reserved}
+        self._derived: dict[Node, int] = {}
+        self._mentions: list[Iterable[int]] = []
+        self.written: dict[int, ir.Variable] = {}
+        self.offsets: dict[int, ir.Offset] = {}
+        self.has_intercept = True
+        self.crossed = False
+        self.warnings: list[str] = []
+
+    def known(self, node: Node) -> int:
+        """The number of a variable, or -1 if the terms do not hold it."""
+        if isinstance(node, Column):
+            return self._table.position(node.name, node.span)
+        return self._derived.get(node, -1)
+
+    def in_written_order(self, keys: list[frozenset[int]]) -> list[tuple[int, ...]]:
+        """Each interaction's variables in the order in which the formula first mentions them."""
+        if not keys:
+            return []
+        rank = {each: i for i, each in enumerate(dict.fromkeys(chain(*self._mentions)))}
+        return [tuple(sorted(key, key=rank.__getitem__)) for key in keys]
+
+    def expand(self, term: ir.Term, role: int, adding: bool) -> Terms:
+        placed = role if role & CANDIDATE else role | OUTSIDE
+        match term:
+            case Column():
+                variable = self.known(term)
+            case ir.Sum():
+                return self._sum(term, role, adding)
+            case ir.Block():
+                return self.expand(term.terms, role | _ROLE_OF_BLOCK[term.kind], adding)
+            case ir.Intercept():
+                self.has_intercept = term.present == adding
+                return {}
+            case ir.Product():
+                return self._product(term, role, adding)
+            case ir.Power():
+                return _power(self._operand(term.base, role, adding), term)
+            case ir.Dot():
+                # `.` names no column, so it takes none out of a block.
+                return self._sweep(range(len(self._table.names)), role)
+            case ir.NameRange() | ir.PositionRange() | ir.Selector():
+                return self._selection(term, placed, adding)
+            case _:
+                fresh = len(self._table.names) + len(self._derived)
+                variable = self._derived.setdefault(term, fresh)
+        if isinstance(term, ir.Offset):
+            self.offsets[variable] = term
+        else:
+            self.written.setdefault(variable, term)
+        self._mentions.append((variable,))
+        return {variable: placed}
+
+    def _sum(self, node: ir.Sum, role: int, adding: bool) -> Terms:
+        total: Terms = {}
+        for sign, item in node.items:
+            terms = self.expand(item, role, adding == (sign == "+"))
+            if sign == "-":
+                for key in terms:
+                    total.pop(key, None)
+            else:
+                total = _merged(total, terms)
+                _refuse_beyond_limit(len(total), node)
+        return total
+
+    def _operand(self, term: ir.Term, role: int, adding: bool) -> Terms:
+        self.crossed = True
+        terms = self.expand(term, role, adding)
+        if isinstance(term, ir.Intercept) or not terms.keys().isdisjoint(self.offsets):
+            raise QdslError(
+                "an intercept or an offset cannot be part of an interaction",
+                term.span,
+                "add it as a term of its own; arithmetic goes inside I()",
+            )
+        return terms
+
+    def _product(self, node: ir.Product, role: int, adding: bool) -> Terms:
+        operands = [self._operand(operand, role, adding) for operand in node.operands]
+        if not role and adding:
+            self._warn_if_like_range(node)
+        if node.operator != "/":
+            most = math.prod(len(terms) + (node.operator == "*") for terms in operands)
+            _refuse_beyond_limit(min(most, 2 ** len(_variables(chain(*operands)))) - 1, node)
+        total = operands[0]
+        for terms in operands[1:]:
+            if node.operator == ":":
+                total = _cross(total, terms, node)
+            elif node.operator == "*":
+                crossed = _cross(total, terms, node)
+                total = _merged(_merged(total, terms), crossed)
+            elif total:
+                outer: Terms = {_key(_variables(total)): next(iter(total.values()))}
+                total = _merged(total, _cross(outer, terms, node))
+        return total
+
+    def _warn_if_like_range(self, node: ir.Product) -> None:
+        match node:
+            case ir.Product(operator=":", operands=(Column(name=first), Column(name=last))):
+                start, stop = _NUMBERED.fullmatch(first), _NUMBERED.fullmatch(last)
+                if start and stop and start[1] == stop[1] and int(stop[2]) > int(start[2]) + 1:
+                    self.warnings.append(
+                        f"`{first}:{last}` is the interaction of two columns; for the range, "
+                        f"write `{first}..{last}` or `keep({first}:{last})`"
+                    )
+
+    def _sweep(self, positions: Sequence[int], role: int) -> Terms:
+        self._mentions.append(positions)
+        terms: Terms = dict.fromkeys(positions, role)
+        for position in self._reserved:
+            terms.pop(position, None)
+        return terms
+
+    def _selection(
+        self, node: ir.NameRange | ir.PositionRange | ir.Selector, role: int, adding: bool
+    ) -> Terms:
+        if isinstance(node, ir.NameRange):
+            positions = _name_range(node, self._table)
+        elif isinstance(node, ir.PositionRange):
+            positions = _position_range(node, self._table)
+        else:
+            positions = _selected(node, self._table.names)
+        terms = self._sweep(positions, role)
+        if adding and not terms:
+            raise QdslError(
+                "this selects only columns that the response, weights, offset() or s() use",
+                node.span,
+            )
+        return terms
+
+
+def _name_range(node: ir.NameRange, table: Table) -> Sequence[int]:
+    first, last = _NUMBERED.fullmatch(node.first), _NUMBERED.fullmatch(node.last)
+    if not first or not last or first[1] != last[1] or int(first[2]) > int(last[2]):
+        raise QdslError(
+            f"`{node.first}:{node.last}` is not a range of names",
+            node.span,
+            "write one prefix with rising numbers, such as x1:x400",
+        )
+    numbers = range(int(first[2]), int(last[2]) + 1)
+    _refuse_beyond_limit(len(numbers), node)
+    prefix, width = first[1], len(first[2])
+    # One name more than the table has is enough to meet a missing member.
+    names = [prefix + str(number).zfill(width) for number in numbers[: len(table.names) + 1]]
+    for name in (*names, node.last):
+        if name not in table:
+            raise QdslError(
+                f"no column named `{name}`, which the range `{node.first}:{node.last}` includes",
+                node.span,
+                f"`{node.first}..{node.last}` takes the columns between two that exist",
+            )
+    return table.positions(names).tolist()
+
+
+def _position_range(node: ir.PositionRange, table: Table) -> Sequence[int]:
+    first, last = (table.position(end.name, end.span) for end in (node.first, node.last))
+    if first > last:
+        raise QdslError(
+            f"`{node.first.name}` comes after `{node.last.name}` in the data",
+            node.span,
+            f"did you mean `{node.last.name}..{node.first.name}`?",
+        )
+    return range(first, last + 1)
+
+
+def _selected(node: ir.Selector, names: list[str]) -> Sequence[int]:
+    tests = {"starts_with": str.startswith, "ends_with": str.endswith, "contains": str.__contains__}
+    test, text = tests[node.how], node.text
+    positions = [i for i, name in enumerate(names) if test(name, text)]
+    if not positions:
+        ends = slice(-len(text), None) if node.how == "ends_with" else slice(len(text))
+        raise QdslError(
+            f'no column name {node.how.replace("_", " ")} "{text}"',
+            node.span,
+            did_you_mean(text, {name[ends] for name in names}),
+        )
+    return positions
+
+
+def _members(key: Key) -> frozenset[int]:
+    return key if isinstance(key, frozenset) else frozenset((key,))
+
+
+def _key(members: frozenset[int]) -> Key:
+    return members if len(members) > 1 else next(iter(members))
+
+
+def _variables(keys: Iterable[Key]) -> frozenset[int]:
+    return frozenset().union(*map(_members, keys))
+
+
+def _merged(total: Terms, terms: Terms) -> Terms:
+    """The union, reusing `total`. A term written twice keeps its first place and both roles."""
+    if not total:
+        return terms
+    twice = {key: total[key] | terms[key] for key in total.keys() & terms.keys()}
+    total.update(terms)
+    total.update(twice)
+    return total
+
+
+def _joint_role(first: int, second: int) -> int:
+    """An interaction is a candidate if either side is; kept or shared only if both are."""
+    return (first | second) & CANDIDATE | first & second
+
+
+def _cross(left: Terms, right: Terms, node: Node) -> Terms:
+    _refuse_beyond_limit(len(left) * len(right), node)
+    others = [(_members(key), role) for key, role in right.items()]
+    crossed: Terms = {}
+    for key, role in left.items():
+        members = _members(key)
+        for other, other_role in others:
+            crossed.setdefault(_key(members | other), _joint_role(role, other_role))
+    return crossed
+
+
+def _power(base: Terms, node: ir.Power) -> Terms:
+    n_variables = len(_variables(base))
+    order = min(node.order, len(base), n_variables)
+    most = 0
+    for degree in range(1, order + 1):
+        most += math.comb(len(base), degree)
+        _refuse_beyond_limit(min(most, 2**n_variables - 1), node)
+    total = dict(base)
+    if all(isinstance(key, int) for key in base) and len(set(base.values())) == 1:
+        role = next(iter(base.values()))
+        for degree in range(2, order + 1):
+            keys = map(frozenset, combinations(base, degree))
+            total.update(dict.fromkeys(keys, role))  # type: ignore[arg-type]
+        return total
+    for _ in range(order - 1):
+        total = _cross(base, total, node) | base
+    return total
+
+
+def _refuse_beyond_limit(count: int, node: Node) -> None:
+    if count > MAX_COLUMNS:
+        raise QdslError(
+            f"this expands to more than {MAX_COLUMNS:,} terms, the most a model may have",
+            node.span,
+            "use fewer columns or a lower order of interaction",
+        )

@@ -1,0 +1,136 @@
+"""The design stage from end to end."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from qdsl.arrays import Bools, Floats, Ints
+from qdsl.design.algebra import CANDIDATE, KEPT, OUTSIDE, SHARED, Expansion, expand
+from qdsl.design.coding import Coder
+from qdsl.design.evaluation import Evaluator
+from qdsl.design.matrices import Design
+from qdsl.design.predictors import Predictors, without_columns
+from qdsl.design.recipe import Recipe, find_complete_rows
+from qdsl.design.redundancy import constant_columns, dependent_columns
+from qdsl.design.response import ResponseCoding, counted
+from qdsl.design.splines import SplineBasis
+from qdsl.design.table import Table
+from qdsl.errors import QdslError, listing
+from qdsl.ir.model import Model
+
+
+def build(model: Model, frame: pd.DataFrame, *, penalised: bool) -> Design:
+    """The matrices of `model` on `frame`. `penalised` says that it has a penalty or a screen."""
+    # Values that are not finite are found and reported by name, not through numpy's warnings.
+    with np.errstate(all="ignore"):
+        return _build(model, Table(frame), penalised)
+
+
+def _build(model: Model, table: Table, has_penalty: bool) -> Design:
+    response = ResponseCoding.of(model)
+    expansion = expand(model.terms, table, model.response, response.columns())
+    coder = Coder(expansion, table)
+    find_complete_rows(table, coder.block_positions, response.columns() + coder.columns())
+    warnings = expansion.warnings + _missing_rows(table, model)
+
+    evaluator = Evaluator(table, {})
+    response = response.learned(evaluator)
+    outcome = response.outcome(evaluator)
+    response.require_information(outcome, evaluator)
+    predictors, positions = coder.predictors(evaluator, warnings)
+    X, offset = predictors.matrix(evaluator, positions), predictors.offset(evaluator)
+
+    penalised, shared = _roles(model, expansion, predictors, has_penalty)
+    weights = outcome.weights
+    rows = None if weights is None or weights.all() else np.flatnonzero(weights)
+    dropped = _redundant(X, rows, predictors, penalised, warnings)
+    if len(dropped) == X.shape[1]:
+        raise QdslError(
+            "the model has no columns to fit",
+            model.terms.span,
+            "keep the intercept, or add a term that varies",
+        )
+    recipe = Recipe(response, predictors, evaluator.scales, penalised, shared, dropped)
+    X = without_columns(X, dropped)
+    return Design(X, offset, outcome, table.complete, recipe, response.notes(), tuple(warnings))
+
+
+def _missing_rows(table: Table, model: Model) -> list[str]:
+    if not table.gaps:
+        return []
+    n_rows, columns = len(table.complete), listing(list(table.gaps))
+    if model.options.missing == "error":
+        name = min(table.gaps, key=table.gaps.__getitem__)
+        raise QdslError(
+            f"`{name}` is missing in {table.row_name(table.gaps[name])}; "
+            f"in all, values are missing in {counted(n_rows - table.n_complete, 'row')}",
+            model.options.span_of("missing"),
+            "fill them in, or write missing=drop to leave those rows out",
+        )
+    if not table.n_complete:
+        raise QdslError(
+            f"no complete rows are left: values are missing in {columns}",
+            hint="leave out the columns that are mostly missing, or fill them in",
+        )
+    n_dropped = n_rows - table.n_complete
+    return [f"dropped {n_dropped:,} of {n_rows:,} rows with missing values in {columns}"]
+
+
+def _roles(
+    model: Model, expansion: Expansion, predictors: Predictors, has_penalty: bool
+) -> tuple[Bools, Bools]:
+    """Which terms are penalised, and which are shared by all taus."""
+    roles = np.frombuffer(bytes([KEPT] * predictors.has_intercept + expansion.roles), np.uint8)
+    if not has_penalty:
+        penalised = np.zeros(len(roles), dtype=bool)
+    elif model.block("global") or model.block("local"):
+        penalised = roles & (CANDIDATE | KEPT | OUTSIDE) == CANDIDATE
+    else:
+        penalised = roles & KEPT == 0
+    splines = {i for i, each in enumerate(predictors.variables) if isinstance(each, SplineBasis)}
+    for term in predictors.coded if splines else ():
+        penalised[term.position] &= splines.isdisjoint(term.variables)
+    return penalised, roles & SHARED > 0
+
+
+def _redundant(
+    X: Floats, rows: Ints | None, predictors: Predictors, penalised: Bools, warnings: list[str]
+) -> tuple[int, ...]:
+    """The constant columns, and the unpenalised ones that earlier unpenalised ones determine."""
+    constant = constant_columns(X, rows)
+    # The first constant that is not zero is the intercept, or stands in for it.
+    levels = X[0 if rows is None else rows[0], constant]
+    constants = constant.tolist()
+    if levels.any():
+        del constants[int((levels != 0).argmax())]
+    free = ~penalised[predictors.term_of]
+    free[constants] = False
+    columns = free.nonzero()[0]
+    _require_enough_rows(len(X) if rows is None else len(rows), len(columns), penalised.any())
+    dependent = dependent_columns(X, rows, columns, predictors.has_intercept)
+
+    widths = zip(predictors.coded, predictors.coded_widths, strict=True)
+    one_level = [predictors.label(term) for term, width in widths if not width]
+    names = predictors.names()[1] if constants or dependent else []
+    if constants or one_level:
+        unvarying = [names[column] for column in constants] + one_level
+        warnings.append(
+            f"dropped {counted(len(unvarying), 'constant column')}: {listing(unvarying)}"
+        )
+    if dependent:
+        warnings.append(
+            f"dropped {counted(len(dependent), 'column')} that earlier columns determine "
+            f"(a linear combination of them): {listing([names[column] for column in dependent])}"
+        )
+    return tuple(sorted(constants + dependent))
+
+
+def _require_enough_rows(n_rows: int, n_free: int, has_penalty: bool) -> None:
+    if n_free > n_rows:
+        raise QdslError(
+            f"the model has {n_free:,} unpenalised columns but only {counted(n_rows, 'row')}",
+            hint="move terms under the penalty, or remove some"
+            if has_penalty
+            else "add a penalty, such as `| penalty=lasso` or global(...) around the terms",
+        )

@@ -1,0 +1,121 @@
+"""From expanded terms to predictors: learns each variable and applies R's marginality rule."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from itertools import chain
+
+import numpy as np
+
+from qdsl.arrays import Bools, Ints
+from qdsl.design.algebra import Expansion
+from qdsl.design.evaluation import Evaluator, columns_in
+from qdsl.design.predictors import CodedTerm, Predictors
+from qdsl.design.splines import SplineBasis
+from qdsl.design.table import Table
+from qdsl.design.variables import Dummies, Numeric, Variable, argument_of, learn
+from qdsl.errors import QdslError
+from qdsl.ir import terms as ir
+from qdsl.ir.expressions import Column
+
+
+class Coder:
+    """Separates the main effects held in numeric blocks from the variables read one by one."""
+
+    def __init__(self, expansion: Expansion, table: Table) -> None:
+        self._expansion, self._table = expansion, table
+        self._mains = np.array(expansion.mains, dtype=np.int64)
+        # Derived variables are numbered after the columns, so they all clip to the last flag.
+        self._in_block: Bools = np.append(table.in_block, False).take(self._mains, mode="clip")
+        self.block_positions: Ints = self._mains[self._in_block]
+        table.refuse_repeated(self.block_positions)
+        singles = chain(self._mains[~self._in_block].tolist(), *expansion.interactions)
+        self._nodes: dict[int, ir.Variable] = {
+            key: expansion.written.get(key) or Column(table.names[key])
+            for key in dict.fromkeys(singles)
+        }
+
+    def columns(self) -> list[Column]:
+        """The data columns needed besides those at `block_positions`."""
+        arguments = [argument_of(node) for node in self._nodes.values()]
+        arguments += [offset.argument for offset in self._expansion.offsets]
+        return [column for argument in arguments for column in columns_in(argument)]
+
+    def predictors(self, evaluator: Evaluator, warnings: list[str]) -> tuple[Predictors, Ints]:
+        """The predictors, and the positions of their plain columns in the table."""
+        expansion = self._expansion
+        learned = {
+            key: learn(node, evaluator, warnings, swept=key not in expansion.written)
+            for key, node in self._nodes.items()
+        }
+        self._refuse_second_spline(learned)
+        is_plain = self._in_block.copy()
+        terms: list[tuple[int, tuple[int, ...]]] = []
+        for place in (~is_plain).nonzero()[0].tolist():
+            key = expansion.mains[place]
+            if isinstance(learned[key], Numeric) and isinstance(self._nodes[key], Column):
+                is_plain[place] = True
+            else:
+                terms.append((place, (key,)))
+        terms += enumerate(expansion.interactions, start=len(expansion.mains))
+        used = dict.fromkeys(key for _, keys in terms for key in keys)
+        number = {key: i for i, key in enumerate(used)}
+        factors = {key for key in used if isinstance(learned[key], Dummies)}
+        skips = _skips([keys for _, keys in terms], factors, expansion)
+        positions = self._mains[is_plain]
+        predictors = Predictors(
+            expansion.has_intercept,
+            plain=tuple(map(self._table.names.__getitem__, positions.tolist())),
+            variables=tuple(learned[key] for key in used),
+            coded=tuple(
+                CodedTerm(place + expansion.has_intercept, tuple(map(number.__getitem__, keys)), s)
+                for (place, keys), s in zip(terms, skips, strict=True)
+            ),
+            offsets=tuple(offset.argument for offset in expansion.offsets),
+        )
+        return predictors, positions
+
+    def _refuse_second_spline(self, learned: dict[int, Variable]) -> None:
+        first: dict[str, Variable] = {}
+        for key, variable in learned.items():
+            if not isinstance(variable, SplineBasis):
+                continue
+            if first.setdefault(variable.label, variable) != variable:
+                raise QdslError(
+                    f"`{variable.label}` is written twice with different settings",
+                    self._nodes[key].span,
+                    "give it the same df, degree and knots everywhere",
+                )
+
+
+def _skips(
+    terms: list[tuple[int, ...]], factors: set[int], expansion: Expansion
+) -> list[tuple[int, ...]]:
+    """For each variable of each term, 1 if it is a factor that leaves out its first level.
+
+    A factor does so when the rest of its term lies within an earlier term. Without an intercept,
+    the first factor of the model keeps every level.
+    """
+    if not factors:
+        return [(0,) * len(term) for term in terms]
+    mains = set(expansion.mains) if expansion.interactions else set()
+    earlier: defaultdict[int, list[frozenset[int]]] = defaultdict(list)
+    exact: set[frozenset[int]] = set()
+
+    def covered(rest: frozenset[int]) -> bool:
+        if not rest or rest in exact or (len(rest) == 1 and rest <= mains):
+            return True
+        return any(rest <= term for term in min((earlier[key] for key in rest), key=len))
+
+    skips, spanned = [], expansion.has_intercept
+    for term in terms:
+        members = frozenset(term)
+        skip = [int(key in factors and covered(members - {key})) for key in term]
+        if not spanned and not factors.isdisjoint(term):
+            skip[[key in factors for key in term].index(True)] = 0
+            spanned = True
+        skips.append(tuple(skip))
+        exact.add(members)
+        for key in term:
+            earlier[key].append(members)
+    return skips

@@ -1,0 +1,173 @@
+"""Everything learned from the training rows that is needed to build the same columns again."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from qdsl.arrays import Bools, Floats, Ints
+from qdsl.design import saved
+from qdsl.design.evaluation import Evaluator, Scales
+from qdsl.design.matrices import Layout, Rows
+from qdsl.design.predictors import Predictors, without_columns
+from qdsl.design.response import ResponseCoding
+from qdsl.design.splines import SplineBasis
+from qdsl.design.table import Table
+from qdsl.ir.expressions import Column
+from qdsl.ir.printing import label
+
+
+@dataclass(frozen=True)
+class SplineEffect:
+    """The curve of an `s()` term is `basis(values) @ coefficients[columns]`."""
+
+    columns: Ints
+    _spline: SplineBasis
+    _kept: Ints  # which of the spline's columns are in the design
+
+    @property
+    def low(self) -> float:
+        return self._spline.knots[0]
+
+    @property
+    def high(self) -> float:
+        return self._spline.knots[-1]
+
+    def basis(self, values: ArrayLike) -> Floats:
+        return self._spline.at(np.atleast_1d(np.asarray(values, dtype=float)))[:, self._kept]
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """Holds no training rows."""
+
+    response: ResponseCoding
+    predictors: Predictors
+    scales: Scales
+    penalised: Bools  # per term of `predictors`
+    shared: Bools
+    dropped: tuple[int, ...]  # columns of `predictors` that the design leaves out, ascending
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Recipe) and self.to_dict() == other.to_dict()
+
+    @property
+    def log_time(self) -> bool:
+        return self.response.log
+
+    @property
+    def response_name(self) -> str:
+        """The response's label; for `Surv`, that of the time."""
+        return label(self.response.value)
+
+    @cached_property
+    def inputs(self) -> tuple[str, ...]:
+        """The data columns that the right side reads."""
+        computed_from = (column.name for column in self.predictors.computed_from())
+        return tuple(dict.fromkeys((*self.predictors.plain, *computed_from)))
+
+    @cached_property
+    def _kept(self) -> Ints:
+        return np.delete(np.arange(self.predictors.n_columns), list(self.dropped))
+
+    @cached_property
+    def layout(self) -> Layout:
+        terms, names = self.predictors.names()
+        source = term_of = self.predictors.term_of
+        if self.dropped or 0 in self.predictors.coded_widths:
+            source = source[self._kept]
+            present, term_of = np.unique(source, return_inverse=True)
+            names = [names[column] for column in self._kept.tolist()]
+            terms = [terms[term] for term in present.tolist()]
+        unique_names = _unique(names)
+        return Layout(
+            names=unique_names,
+            terms=_unique(terms) if self.predictors.coded else unique_names,
+            term_of=term_of,
+            penalised=self.penalised[source],
+            shared=self.shared[source],
+            has_intercept=self.predictors.has_intercept,
+        )
+
+    @cached_property
+    def splines(self) -> Mapping[str, SplineEffect]:
+        """The `s()` main effects, by the label of their argument."""
+        effects = {}
+        for term in self.predictors.coded:
+            spline = self.predictors.variables[term.variables[0]]
+            if isinstance(spline, SplineBasis) and len(term.variables) == 1:
+                own = self.predictors.term_of == term.position
+                columns = np.flatnonzero(own[self._kept])
+                kept = self._kept[columns] - own.argmax()
+                effects[label(spline.argument)] = SplineEffect(columns, spline, kept)
+        return effects
+
+    def rows(self, frame: pd.DataFrame, *, outcome: bool = False) -> Rows:
+        """The design of new rows; with `outcome`, their response and weights too."""
+        table = Table(frame)
+        evaluator = Evaluator(table, self.scales)
+        positions = table.positions(self.predictors.plain)
+        columns = self.predictors.computed_from() + (self.response.columns() if outcome else [])
+        with np.errstate(all="ignore"):
+            find_complete_rows(table, positions, columns)
+            return Rows(
+                X=without_columns(self.predictors.matrix(evaluator, positions), self.dropped),
+                offset=self.predictors.offset(evaluator),
+                outcome=self.response.outcome(evaluator) if outcome else None,
+                complete=table.complete,
+            )
+
+    def to_dict(self) -> dict[str, Any]:
+        """JSON values from which `from_dict` makes an equal recipe."""
+        return {
+            "response": saved.dump_response(self.response),
+            "predictors": saved.dump_predictors(self.predictors),
+            "scales": saved.dump_scales(self.scales),
+            "penalised": saved.dump_flags(self.penalised),
+            "shared": saved.dump_flags(self.shared),
+            "dropped": list(self.dropped),
+        }
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Recipe:
+        """Raises KeyError, TypeError or ValueError if `data` is damaged."""
+        predictors = saved.load_predictors(data["predictors"])
+        return cls(
+            saved.load_response(data["response"]),
+            predictors,
+            saved.load_scales(data["scales"]),
+            saved.load_flags(data["penalised"], predictors.n_terms),
+            saved.load_flags(data["shared"], predictors.n_terms),
+            saved.load_positions(data["dropped"], predictors.n_columns),
+        )
+
+
+def find_complete_rows(table: Table, positions: Ints, columns: list[Column]) -> None:
+    """Check the columns at `positions`, in blocks where they are held so, and `columns`."""
+    in_block = table.in_block[positions]
+    for column in columns:
+        table.check(column)
+    table.check_block(positions[in_block])
+    for position in positions[~in_block].tolist():
+        table.check(Column(table.names[position]))
+
+
+def _unique(names: list[str]) -> tuple[str, ...]:
+    """A name met before, such as a data column called `Intercept`, gets `.1`, `.2` and so on."""
+    taken = set(names)
+    if len(taken) == len(names):
+        return tuple(names)
+    unique: dict[str, None] = {}
+    for name in names:
+        candidate, number = name, 0
+        while candidate in unique or (number and candidate in taken):
+            number += 1
+            candidate = f"{name}.{number}"
+        unique[candidate] = None
+    return tuple(unique)

@@ -1,0 +1,210 @@
+"""Reading a DataFrame: single columns by name, and numeric blocks in one step."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qdsl.arrays import Bools, Floats, Ints
+from qdsl.design.values import Labelled, as_labelled, read_series, truth_of
+from qdsl.errors import QdslError, Span, did_you_mean, listing
+from qdsl.ir.expressions import Column
+
+_CHUNK = 1 << 18  # values in a temporary
+_TILE = 1024  # rows copied at once from row-major storage, to stay in cache
+_MOST_SUGGESTED = 20_000  # columns searched for a near name
+
+
+def _storage(frame: pd.DataFrame) -> tuple[list[Any], Ints, Ints]:
+    """The arrays behind `frame`, and for each column its array and its row in that array.
+
+    pandas has no public view of a numeric block that does not risk a copy of the data.
+    """
+    manager = frame._mgr
+    return [block.values for block in manager.blocks], manager.blknos, manager.blklocs
+
+
+class Table:
+    """A DataFrame and the rows of it that are complete in the columns checked so far."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
+        self.names: list[str] = np.asarray(frame.columns).tolist()
+        self._position = dict(zip(self.names, range(len(self.names)), strict=True))
+        self._repeated: set[str] = set()
+        if len(self._position) < len(self.names):
+            self._repeated = {name for name, count in Counter(self.names).items() if count > 1}
+        self._arrays, self._array_of, self._row_in_array = _storage(frame)
+        numeric = [
+            type(array) is np.ndarray and array.dtype.kind in "fiu" for array in self._arrays
+        ]
+        self.in_block: Bools = np.array(numeric, dtype=bool)[self._array_of]
+        self._read: dict[int, Floats | Labelled] = {}
+        self.complete: Bools = np.ones(frame.shape[0], dtype=bool)
+        self.gaps: dict[str, int] = {}  # the first missing row of each column that has one
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._position
+
+    def position(self, name: str, span: Span | None = None) -> int:
+        if name in self._repeated:
+            raise QdslError(
+                f"the data have {self.names.count(name)} columns named `{name}`",
+                span,
+                "rename or drop all but one",
+            )
+        if name not in self._position:
+            hint = did_you_mean(name, self._near(name)) or f"the data have {listing(self.names)}"
+            raise QdslError(f"no column named `{name}`", span, hint)
+        return self._position[name]
+
+    def _near(self, name: str) -> list[str]:
+        if len(self.names) <= _MOST_SUGGESTED:
+            return self.names
+        return [known for known in self.names if known[:2] == name[:2]][:_MOST_SUGGESTED]
+
+    def positions(self, names: Sequence[str]) -> Ints:
+        if self._repeated or not all(map(self._position.__contains__, names)):
+            for name in names:
+                self.position(name)
+        return np.fromiter(map(self._position.__getitem__, names), np.int64, len(names))
+
+    def refuse_repeated(self, positions: Iterable[int]) -> None:
+        if self._repeated:
+            self.positions([self.names[position] for position in positions])
+
+    def row_name(self, row: int) -> str:
+        """A row for a message: counted from 1, with its index label if that says more."""
+        label = self._frame.index[row]
+        return f"row {row + 1}" + ("" if str(label) == str(row) else f" (index {label})")
+
+    def complete_row_name(self, flags: Bools) -> str:
+        """The name of the first flagged row, given one flag per complete row."""
+        return self.row_name(int(np.flatnonzero(self.complete)[flags.argmax()]))
+
+    def values(self, column: Column) -> Floats | Labelled:
+        """Every row of a column."""
+        position = self.position(column.name, column.span)
+        if position not in self._read:
+            self._read[position] = self._values_at(position, column)
+        return self._read[position]
+
+    def _values_at(self, position: int, column: Column) -> Floats | Labelled:
+        if self.in_block[position]:
+            array = self._arrays[self._array_of[position]]
+            return np.asarray(array[self._row_in_array[position]], dtype=float)
+        try:
+            return read_series(self._frame.iloc[:, position])
+        except TypeError as error:
+            raise QdslError(
+                f"`{column.name}` holds {error}", column.span, "a column must hold numbers or text"
+            ) from None
+
+    def check(self, column: Column) -> None:
+        """Mark the rows where a column is missing, and refuse infinite values."""
+        values = self.values(column)
+        if isinstance(values, Labelled):
+            self._mark(column.name, values.codes < 0)
+        elif not np.isfinite(values).all():
+            self._refuse_infinite(column, values)
+            self._mark(column.name, np.isnan(values))
+
+    def check_block(self, positions: Ints) -> None:
+        """`check` for many columns held in numeric blocks."""
+        for start, block in self._runs(positions, np.arange(len(positions))):
+            if block.dtype.kind != "f" or np.isfinite(block.sum()):
+                continue
+            for offset in np.flatnonzero(~np.isfinite(block.sum(axis=1))):
+                name = self.names[positions[start + offset]]
+                self._refuse_infinite(Column(name), block[offset])
+                self._mark(name, np.isnan(block[offset]))
+
+    def _mark(self, name: str, missing: Bools) -> None:
+        if missing.any():
+            self.gaps[name] = int(missing.argmax())
+            self.complete &= ~missing
+
+    def _refuse_infinite(self, column: Column, values: Floats) -> None:
+        infinite = np.isinf(values)
+        if infinite.any():
+            raise QdslError(
+                f"`{column.name}` is infinite in {self.row_name(int(infinite.argmax()))}",
+                column.span,
+                "correct the value, or make it missing to leave the row out",
+            )
+
+    @property
+    def n_complete(self) -> int:
+        return int(np.count_nonzero(self.complete))
+
+    def _complete_only(self, values: Any) -> Any:
+        return values[self.complete] if self.gaps else values
+
+    def numbers(self, column: Column) -> Floats:
+        """The complete rows of a column that must be numeric; true and false count as 1 and 0."""
+        values = self.values(column)
+        if not isinstance(values, Labelled):
+            return self._complete_only(values)
+        if values.kind == "dates":
+            raise dates_error(column)
+        per_label = np.array([truth_of(label) for label in values.labels])
+        if np.isnan(per_label).any():
+            per_label = values.numbers
+        numbers = np.append(per_label, 0.0)[values.codes]
+        if np.isnan(numbers).any():
+            row = int(np.isnan(numbers).argmax())
+            raise QdslError(
+                f"`{column.name}` must hold numbers, but {self.row_name(row)} "
+                f"holds `{values.labels[values.codes[row]]}`",
+                column.span,
+                "correct the value or make it missing; "
+                f"a predictor with categories is written factor({column.name})",
+            )
+        self._refuse_infinite(column, numbers)
+        return self._complete_only(numbers)
+
+    def labelled(self, column: Column) -> Labelled:
+        """The complete rows of a column, read as categories."""
+        values = self.values(column)
+        if not isinstance(values, Labelled):
+            values = as_labelled(self._frame.iloc[:, self._position[column.name]])
+        return Labelled(self._complete_only(values.codes), values.labels, values.kind)
+
+    def copy_block(self, positions: Ints, X: Floats, targets: Ints) -> None:
+        """Write the complete rows of columns held in numeric blocks into `X[:, targets]`."""
+        rows = np.flatnonzero(self.complete) if self.gaps else None
+        for start, block in self._runs(positions, targets):
+            out = X.T[targets[start] : targets[start] + len(block)]
+            if rows is not None:
+                step = max(1, _CHUNK // block.shape[1])
+                for first in range(0, len(block), step):
+                    out[first : first + step] = block[first : first + step, rows]
+            elif len(block) == 1 or block.strides[1] == block.itemsize:
+                out[:] = block
+            else:
+                for first in range(0, block.shape[1], _TILE):
+                    out[:, first : first + _TILE] = block[:, first : first + _TILE]
+
+    def _runs(self, positions: Ints, targets: Ints) -> Iterator[tuple[int, Any]]:
+        """Views (columns, rows) of stretches that are adjacent both in storage and in `targets`."""
+        if not len(positions):
+            return
+        arrays, rows = self._array_of[positions], self._row_in_array[positions]
+        steps = np.arange(len(positions))
+        keys = np.array([arrays, rows - steps, targets - steps])
+        breaks = ((keys[:, 1:] != keys[:, :-1]).any(axis=0).nonzero()[0] + 1).tolist()
+        for start, stop in zip([0, *breaks], [*breaks, len(positions)], strict=True):
+            yield start, self._arrays[arrays[start]][rows[start] : rows[start] + stop - start]
+
+
+def dates_error(column: Column) -> QdslError:
+    return QdslError(
+        f"`{column.name}` holds dates or durations",
+        column.span,
+        "convert it to a number, such as days since a start, or leave it out; "
+        f"factor({column.name}) gives each date an effect of its own",
+    )
