@@ -112,7 +112,8 @@ def zheng2018(setup: str = "I", n: int = 300, p: int = 400, seed: int = 0) -> Si
     """The censored setups I to V of Zheng, Peng and He (2018), Annals of Statistics, section 5.1.
 
     Coefficients are on log time. Log censoring times are sums of the paper's normals, the reading
-    that gives its censoring rates. IV is a stand-in: x1 acts only below tau = 0.5, x5 only above.
+    that gives its censoring rates in I, II and V. III as described is 23% censored (the paper says
+    about 30%). IV is a stand-in, 29% censored (25%): x1 acts only below tau = 0.5, x5 only above.
     """
     linear = {1: 2, 2: 1.5, 5: 4 / 5, 10: 4 / 3, 16: 1, 25: 5 / 3}
     designs: dict[str, _Effects] = {

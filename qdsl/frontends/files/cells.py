@@ -1,0 +1,160 @@
+"""What the text of a cell means: a number in some notation, a missing value, or a word."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from qdsl.errors import QdslError, warn
+from qdsl.frontends.files.options import spelled
+
+MISSING = frozenset(
+    ["", "NA", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NaN", "nan", "NAN", "NULL", "null", "\\N"]
+)
+# These can be real categories, so they are missing only among numbers. The doubtful ones might
+# also mean zero.
+_DOUBTFUL = frozenset(["-", "--", "–", "—", "?", "none"])
+_MISSING_NUMBER = _DOUBTFUL | {".", "..", "na", "n/a", "n.a.", "n.a", "null", "-nan", "#null!"}
+_BOOLEANS = {"true": True, "false": False}
+_NEUTRAL_GROUPING = " \u00a0\u202f\u2009'’"
+_EITHER_WAY = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+_PADDING = " \t\n\u00a0\u202f\u2009\u3000\u200b\ufeff"
+
+
+def trimmed(cell: str) -> str:
+    return cell.strip(_PADDING)
+
+
+class AmbiguousNumber(Exception):
+    """Carries a cell such as `1,234` to the caller that can say where it is."""
+
+    def explained(self, where: str) -> QdslError:
+        cell = self.args[0]
+        mark = "," if "," in cell else "."
+        return QdslError(
+            f"{where}: `{cell}` is ambiguous: `{mark}` may mark decimals or thousands",
+            hint=f"say which with {spelled('decimal', mark)} or {spelled('thousands', mark)}",
+        )
+
+
+@dataclass(frozen=True)
+class Notation:
+    """How numbers are written. With no `thousands`, every usual grouping mark is read."""
+
+    decimal: str
+    thousands: str | None = None
+    stated: bool = False  # by the user, rather than inferred
+
+    @cached_property
+    def _grouping(self) -> str:
+        if self.thousands is None:
+            return _NEUTRAL_GROUPING + ("," if self.decimal == "." else ".")
+        return _NEUTRAL_GROUPING if self.thousands in _NEUTRAL_GROUPING else self.thousands
+
+    @cached_property
+    def _pattern(self) -> re.Pattern[str]:
+        point, group = re.escape(self.decimal), f"[{re.escape(self._grouping)}]"
+        grouped = rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
+        number = rf"(?:(?:\d+|{grouped})(?:{point}\d*)?|{point}\d+)(?:e[-+−]?\d+)?"
+        return re.compile(rf"[-+−]?(?:{number}|inf|infinity)", re.IGNORECASE | re.ASCII)
+
+    @cached_property
+    def _to_plain(self) -> dict[int, str | None]:
+        return str.maketrans({**dict.fromkeys(self._grouping), self.decimal: ".", "−": "-"})
+
+    def reads(self, cell: str) -> bool:
+        return self._pattern.fullmatch(cell) is not None and (
+            self.decimal == "." or cell.count(",") < 2
+        )
+
+    def plain(self, cell: str) -> str:
+        return cell.translate(self._to_plain)
+
+
+POINT, COMMA = Notation("."), Notation(",")
+
+
+def is_number(cell: str) -> bool:
+    return POINT.reads(cell) or COMMA.reads(cell)
+
+
+def is_word(cell: str) -> bool:
+    return not (cell in MISSING or is_number(cell) or cell.lower() in _MISSING_NUMBER)
+
+
+def count_marks(columns: Iterable[Iterable[str]]) -> tuple[Mapping[str, int], list[str]]:
+    """How many cells prove each decimal mark, and the cells that read either way."""
+    votes, undecided = {".": 0, ",": 0}, []
+    for column in columns:
+        cells = [cell for cell in column if cell not in MISSING]
+        marked = [cell for cell in cells if "." in cell or "," in cell]
+        if not marked or 2 * sum(map(is_word, cells)) > len(cells):
+            continue
+        for cell in marked:
+            if _EITHER_WAY.fullmatch(cell):
+                undecided.append(cell)
+            elif POINT.reads(cell):
+                votes["."] += 1
+            elif COMMA.reads(cell):
+                votes[","] += 1
+    return votes, undecided
+
+
+def typed(column: pd.Series, notation: Notation, missing: list[str], label: str) -> pd.Series:
+    """A column of text as numbers or booleans if all of it reads so, and otherwise trimmed.
+
+    Among mostly numbers, stray words are kept for the design stage to report.
+    """
+    codes, distinct = pd.factorize(column)
+    absent = MISSING.union(missing)
+    cells = [trimmed(str(cell)) for cell in distinct.tolist()]
+    present = [cell for cell in cells if cell not in absent]
+    numbers = {cell: notation.plain(cell) for cell in present if notation.reads(cell)}
+    words = [cell for cell in present if cell not in numbers]
+
+    def spread_out(values: Mapping[str, object], dtype: type) -> pd.Series:
+        # The code of a missing cell is -1, which picks the last value.
+        lookup = np.array([*(values.get(cell, np.nan) for cell in cells), np.nan], dtype=dtype)
+        return pd.Series(lookup[codes], index=column.index)
+
+    if words and not numbers and all(word.lower() in _BOOLEANS for word in words):
+        flags = spread_out({word: _BOOLEANS[word.lower()] for word in words}, object)
+        return flags.astype("boolean" if flags.hasnans else bool)
+    if words and not (numbers and all(word.lower() in _MISSING_NUMBER for word in words)):
+        mostly_numbers = numbers if len(numbers) > len(words) else {}
+        if not notation.stated and all(map(is_number, words)):
+            mark = "," if notation.decimal == "." else "."
+            warn(
+                f"{label} stays text, because the file mixes decimal marks: it has `{words[0]}`. "
+                f"Use one mark throughout, or choose with {spelled('decimal', mark)}"
+            )
+        return spread_out({cell: mostly_numbers.get(cell, cell) for cell in present}, object)
+
+    if not notation.stated:
+        _check_grouping(numbers, notation)
+    for word in words:
+        if word.lower() in _DOUBTFUL:
+            warn(f"{label}: `{word}` is read as missing. Confirm with {spelled('na', word)}")
+    codes_for_missing = {float(code) for code in missing if re.fullmatch(r"-?\d+(\.\d*)?", code)}
+    numbers = {cell: text for cell, text in numbers.items() if float(text) not in codes_for_missing}
+    if all(re.fullmatch(r"[-+]?\d{1,18}", text) for text in numbers.values()):
+        whole = spread_out({cell: int(text) for cell, text in numbers.items()}, object)
+        return whole.astype(float if whole.hasnans else np.int64)
+    return spread_out({cell: float(text) for cell, text in numbers.items()}, float)
+
+
+def _check_grouping(cells: Iterable[str], notation: Notation) -> None:
+    """Among fractions such as 1.25, a lone `1,234` is as likely a slip as a thousand."""
+    other = "," if notation.decimal == "." else "."
+    grouped = [cell for cell in cells if other in cell]
+    if (
+        grouped
+        and all(_EITHER_WAY.fullmatch(cell) for cell in grouped)
+        and any(notation.decimal in cell for cell in cells)
+    ):
+        raise AmbiguousNumber(grouped[0])
