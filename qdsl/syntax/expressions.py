@@ -75,8 +75,6 @@ def expression(node: Syntax) -> Expression:
             return Constant(float(node.value), span=span)
         case Text():
             return Constant(node.value, span=span)
-        case Prefix(operator="+"):
-            return expression(node.operand)
         case Prefix():
             return Unary("-" if node.operator == "-" else "!", expression(node.operand), span=span)
         case Infix(operators=[":", *_]):

@@ -15,6 +15,7 @@ _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _QUOTES = "\"'`"
 _EXAMPLE = "a formula looks like `y ~ x + z | tau=0.5`"
 _BACKTICKS = "a column name with unusual characters goes in backticks"
+_RANGE = "a range is `first..last`; a name that holds `..` goes in backticks"
 _CHARACTER_HINTS = {
     **dict.fromkeys("“”„‘’‚«»", 'use straight quotes, not curly ones: "text"'),
     **dict.fromkeys("−–—‐‑", "use a plain minus sign: `-`"),
@@ -67,8 +68,7 @@ class Progress:
                     start = span.start + offset
                     raise stray_character(Span(span.text, start, start + 1, span.file))
         elif token.startswith("..."):
-            hint = "a range is `first..last`; a name that holds `..` goes in backticks"
-            raise QdslError("too many dots", span, hint)
+            raise QdslError("too many dots", span, _RANGE)
         elif token in _CLOSERS and len(self.open) >= MAX_DEPTH:
             raise too_deep(span)
 
@@ -103,6 +103,11 @@ class Progress:
             if token != _CLOSERS[opener]:
                 hint = f"close it with `{_CLOSERS[opener]}`"
                 return QdslError(f"`{token}` does not match the `{opener}` before it", span, hint)
+        elif self.open and token in ("=", "in", "~"):
+            # Often the first sign of a missing bracket: `global(a + b | tau=0.5`.
+            opener, rest = self.open[-1], span.text[span.start :]
+            if rest.count(_CLOSERS[opener]) <= rest.count(opener):
+                return self._unclosed()
         after = f" after {_shown(self.previous)}" if self.previous else ""
         return QdslError(f"unexpected {_shown(token)}{after}", span, self._hint(token))
 
@@ -120,10 +125,10 @@ class Progress:
         if token == "~":
             return "a formula has one `~`, between the response and the terms"
         if token.type.endswith("DOTS") or previous.type.endswith("DOTS"):
-            return "a range is `first..last`; a name that holds `..` goes in backticks"
+            return _RANGE
         if not complete:
             return f"a name or a value must follow {_shown(previous)}"
-        if token.type.endswith("COMPARISON"):
+        if token in ("==", "!=", "<", "<=", ">", ">="):
             return "join comparisons with `&`: `0 < x & x < 1`"
         if self.open and token == ",":
             return "a list is `c(0.3, 0.7)` and an interval is `[0.3, 0.7]`"

@@ -63,7 +63,7 @@ def add_options(options: Options, arguments: Iterable[Argument]) -> Options:
         field = "lambda_" if name.text == "lambda" else name.text
         if getattr(options, field) is not None:
             raise _repeated(name, options.span_of(field))
-        value: dict[str, Any] = {field: READERS[name.text](_value(name.text, argument), name.text)}
+        value: dict[str, Any] = {field: _value(name.text, argument)}
         written = ((field, argument.span),) if argument.span else ()
         options = replace(options, **value, spans=options.spans + written)
     _check_grid(options)
@@ -103,7 +103,7 @@ def _name(argument: Argument) -> Name:
     raise QdslError("this is not an option", argument.span, hint)
 
 
-def _value(name: str, argument: Argument) -> Syntax:
+def _value(name: str, argument: Argument) -> object:
     value = argument.value
     if argument.sign == "in" and name != "tau":
         raise QdslError(f"`{name}` takes `=`, not `in`", argument.span)
@@ -111,8 +111,11 @@ def _value(name: str, argument: Argument) -> Syntax:
         hint = "write `tau in [0.3, 0.7]` for an interval, or `tau=c(0.3, 0.7)` for listed levels"
         raise QdslError("`tau=[...]` could be an interval or a list", value.span, hint)
     if not isinstance(value, Text) or name == "weights":
-        return value
-    return read_value(value.value, name)
+        return READERS[name](value, name)
+    try:
+        return READERS[name](read_value(value.value, name), name)
+    except QdslError as error:  # point into the formula or script, not into the quoted text
+        raise QdslError(error.message, value.span, error.hint) from None
 
 
 def _repeated(name: Name, earlier: Span | None) -> QdslError:

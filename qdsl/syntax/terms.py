@@ -25,7 +25,7 @@ from qdsl.ir.terms import (
 )
 from qdsl.syntax.expressions import BLOCKS, misplaced
 from qdsl.syntax.tree import Apply, Group, Infix, Name, Number, Prefix, Syntax, Text, joined
-from qdsl.syntax.values import ungrouped, whole
+from qdsl.syntax.values import ungrouped
 from qdsl.syntax.variables import variable
 
 _PENALISED = ("global", "local")
@@ -68,8 +68,6 @@ def _term(node: Syntax, place: _Place) -> Term:
         case Apply():
             _check_place(node, place)
             return variable(node)
-        case Prefix(operator="+"):
-            return _term(node.operand, place)
         case Prefix(operator="-"):
             return _sum(node, ["+"], [node], place)
         case Infix(operators=["+" | "-", *_]):
@@ -125,9 +123,8 @@ def _sum(node: Syntax, signs: list[str], operands: list[Syntax], place: _Place) 
             if sign == "-" or (items and not isinstance(operand.operand, Number)):
                 raise QdslError("two signs in a row", operand.span, "keep one of them")
             sign, operand = "-", operand.operand
-        items.append(
-            ("+", _term(operand, place)) if sign == "+" else ("-", _term(operand, removed))
-        )
+        term = _term(operand, place if sign == "+" else removed)
+        items.append(("+" if sign == "+" else "-", term))
     return Sum(tuple(items), span=node.span)
 
 
@@ -153,10 +150,10 @@ def _product(node: Infix, place: _Place) -> Term:
 
 def _order(node: Syntax) -> int:
     order = ungrouped(node)
-    if not isinstance(order, Number) or order.value < 1 or order.value % 1:
+    if not isinstance(order, Number) or not 1 <= order.value <= MAX_COLUMNS or order.value % 1:
         message = "among terms, `^` takes the order of interactions, a whole number from 1"
         raise QdslError(message, node.span, "a power goes inside `I()`, as in `I(x^0.5)`")
-    return int(whole(1, MAX_COLUMNS)(order, "^"))
+    return int(order.value)
 
 
 def _name_range(node: Infix, first: str, last: str) -> NameRange:

@@ -44,6 +44,8 @@ class Text(Syntax):
 
 @dataclass(slots=True)
 class Prefix(Syntax):
+    """`-operand` or `!operand`. A leading `+` changes nothing and is dropped."""
+
     operator: str
     operand: Syntax
 
@@ -156,7 +158,9 @@ def _text(parts: list[Token]) -> Text:
     return Text(parts[0].value, _unquoted(parts[0]))
 
 
-def _prefix(parts: list[Any]) -> Prefix:
+def _prefix(parts: list[Any]) -> Syntax:
+    if parts[0] == "+":
+        return parts[1]
     span = _extent(parts)
     return Prefix(span, str(parts[0]), parts[1], depth=_above(parts[1:], span))
 
@@ -198,7 +202,8 @@ def _bracketed(parts: list[Any]) -> Bracketed:
 
 def _formula(parts: list[Any]) -> Formula:
     left = parts[0] if isinstance(parts[0], Syntax) else None
-    right, *options = [part for part in parts[1:] if isinstance(part, Syntax)]
+    right = parts[parts.index("~") + 1]
+    options = [part for part in parts if isinstance(part, Argument)]
     depth = max(part.depth for part in parts if isinstance(part, Syntax))
     return Formula(_extent(parts), left, right, options, depth=depth)
 

@@ -36,8 +36,8 @@ def _signed(node: Syntax, what: str) -> float:
     match ungrouped(node):
         case Number(value=value):
             return value
-        case Prefix(operator="+" | "-" as sign, operand=operand):
-            return _signed(operand, what) * (-1 if sign == "-" else 1)
+        case Prefix(operator="-", operand=operand):
+            return -_signed(operand, what)
     raise QdslError(f"`{what}` must be a number", node.span)
 
 

@@ -1,0 +1,137 @@
+"""Each mistake, the text that its error marks, and what the error says."""
+
+import pytest
+
+from qdsl.errors import QdslError
+from qdsl.syntax import parse
+
+# The marked text stands between ⟦ and ⟧.
+MISTAKES = {
+    "y + ⟦x⟧": "has no `~`",
+    "y ⟦=⟧ x": "a formula looks like",
+    "⟦~ x⟧": "no response",
+    "y ⟦~⟧": "`y ~ 1`",
+    "y ~ x ⟦+⟧ # more": "something must follow `+`",
+    "y ~ x ⟦~⟧ z": "one `~`",
+    "y ~ x + ⟦*⟧ z": "must follow `+`",
+    "y ~ global⟦(⟧a + log(b)": "never closed",
+    "y ~ global⟦(⟧a + b | tau=0.5": "never closed",
+    "y ~ s⟦(⟧a | tau in [0.2, 0.4]": "never closed",
+    "y ~ I((a + b ⟦=⟧ 1))": "compare with `==`",
+    "y ~ log(a)⟦)⟧": "closes nothing",
+    "y ~ x | tau in [0.3, 0.7⟦)⟧": "close it with `]`",
+    "y ~ x | tau in (0.3⟦,⟧ 0.7)": "an interval is `[0.3, 0.7]`",
+    "y ~ contains(⟦“⟧g”)": "straight quotes",
+    "y ~ x⟦−⟧1": "plain minus",
+    "y ~ x⟦\u200b⟧": "zero width space",
+    "y ~ ⟦`⟧a b": "backtick is never closed",
+    "y ~ ⟦``⟧": "no name",
+    r"y ~ `a⟦\d⟧`": "unknown escape",
+    "y ~ d⟦$⟧x": "name alone",
+    "y ~ test ⟦data⟧": "`test data`",
+    "y ~ 1⟦B⟧": "`1B`",
+    "y ~ ⟦25141⟧": "backticks",
+    "y ~ ⟦'age'⟧": "`age`",
+    "y ~ a⟦...⟧b": "too many dots",
+    "y ~ a, ⟦b⟧": "join terms with `+`",
+    "y ~ a + tau ⟦=⟧ 0.5": "put `|` before",
+    "y ~ a + b + ⟦-b⟧": "two signs",
+    "y ~ a:⟦-b⟧": "minus sign",
+    "y ~ a * ⟦2⟧": "inside `I()`",
+    "y ~ a^⟦0.5⟧": "I(x^0.5)",
+    "y ~ ⟦a > 2⟧": "wrap it in `I()`",
+    "y ~ I(0 < a ⟦<⟧ 1)": "join comparisons",
+    "y ~ a + (⟦1 | g⟧)": "cannot join terms",
+    "y ~ I(⟦a:b⟧)": "not arithmetic",
+    "y ~ log(⟦.⟧)": "only be a term",
+    "y ~ ⟦I(2)⟧": "uses no column",
+    "⟦'y'⟧ ~ x": "not in quotes",
+    "y ~ ⟦lgo⟧(a)": "did you mean `log`",
+    "y ~ ⟦globl⟧(a)": "did you mean `global`",
+    "y ~ ⟦bs⟧(a)": "did you mean `s`",
+    "y ~ log(a, ⟦2⟧)": "no base",
+    "⟦surv⟧(t, e) ~ a": "did you mean `Surv`",
+    "y ~ ⟦Surv⟧(t, e)": "left of `~`",
+    "⟦Surv(t)⟧ ~ a": "needs its argument `event`",
+    "Surv(t0, t1, ⟦e⟧) ~ a": "right-censored",
+    "y ~ log(⟦s⟧(a))": "term of its own",
+    "y ~ a * ⟦s(b)⟧": "part of an interaction",
+    "y ~ (a + ⟦offset(b)⟧)^2": "part of an interaction",
+    "y ~ global(a + ⟦s(b)⟧)": "splines are unpenalised",
+    "y ~ keep(⟦offset(b)⟧)": "no coefficient",
+    "y ~ global(a - ⟦1⟧)": "outside the brackets",
+    "y ~ global(⟦keep⟧(a))": "side by side",
+    "y ~ local(⟦const⟧(a))": "inside `local()`",
+    "y ~ global(const(⟦keep⟧(a)))": "inside `global()`",
+    "y ~ a:⟦global⟧(b)": "put the interaction inside",
+    "y ~ . - ⟦keep⟧(b)": "subtracted",
+    "y ~ global(a) + ⟦local(b)⟧": "cannot mix",
+    "y ~ ⟦global()⟧": "empty",
+    "y ~ global(a, ⟦b⟧)": "one sum",
+    "y ~ global(⟦x9:x1⟧)": "`x1:x9`",
+    "y ~ global(⟦g001:g20⟧)": "`g001:g020`",
+    "y ~ global(⟦x1:x999999999999⟧)": "more than 2,000,000",
+    "y ~ starts_with(⟦g⟧)": "in quotes",
+    "y ~ poly(a, ⟦0⟧)": "whole number",
+    "y ~ poly(a, ⟦2.5⟧)": "whole number",
+    "y ~ s(a, ⟦degre⟧=2)": "did you mean `degree`",
+    "y ~ s(a, df=4, ⟦df⟧=5)": "twice",
+    "y ~ s(a, ⟦b⟧)": "too many arguments",
+    "y ~ ⟦s(a, df=2)⟧": "`degree=2`",
+    "y ~ ⟦s(a, df=6, knots=c(1, 2))⟧": "give 5",
+    "y ~ s(a, knots=⟦c(1, 1)⟧)": "twice",
+    "y ~ x | ⟦penalt⟧=lasso": "did you mean `penalty`",
+    "y ~ x | ⟦n_jobs⟧=2": "keyword",
+    "y ~ x | tau=0.2, ⟦tau⟧=0.3": "twice",
+    "y ~ x | tau=0.2 ⟦|⟧ seed=1": "commas",
+    "y ~ x | tau=0.2 ⟦seed⟧=1": "commas",
+    "y ~ x | tau=0.2, ⟦0.3⟧": "not an option",
+    "y ~ x | ⟦refit⟧": "`refit=true`",
+    "y ~ x | refit=⟦True⟧": "did you mean `true`",
+    "y ~ x | ⟦lambda in [1, 2]⟧": "not `in`",
+    "y ~ x | lambda=⟦-1⟧": "0 or more",
+    "y ~ x | lambda=⟦1e999⟧": "too large",
+    "y ~ x | lambda=⟦1e-999⟧": "too small",
+    "y ~ x | tau=⟦0⟧": "strictly between",
+    "y ~ x | tau=c(0.5, ⟦1⟧)": "strictly between",
+    "y ~ x | tau=⟦50⟧": "write 0.5",
+    "y ~ x | tau=⟦c()⟧": "at least one",
+    "y ~ x | tau=⟦[0.25, 0.75]⟧": "interval or a list",
+    "y ~ x | tau in ⟦[0.7, 0.3]⟧": "`[0.3, 0.7]`",
+    "y ~ x | tau in ⟦[0.1, 0.2, 0.3]⟧": "two ends",
+    "y ~ x | tau in [0.1, 0.2] + ⟦0.5⟧": "cannot mix",
+    "y ~ x | tau=⟦seq(0.1, 0.9)⟧": "`by`",
+    "y ~ x | tau=⟦seq(0.1, 0.9, by=0)⟧": "never lead",
+    "y ~ x | tau=⟦seq(0.1, 0.9, by=1e-12)⟧": "more than 10,000",
+    "y ~ x | tau=⟦seq(0.1, 0.9, by=1e-320)⟧": "more than 10,000",
+    "y ~ x | ⟦grid=1e-9⟧, tau in [0.1, 0.9]": "more than 10,000",
+    "y ~ x | grid=⟦exakt⟧": "did you mean `exact`",
+    "y ~ x | penalty=⟦laso⟧": "did you mean `lasso`",
+    "y ~ x | penalty=⟦'laso'⟧": "did you mean `lasso`",
+    "y ~ x | penalty=⟦ridge⟧": "choose from `lasso`",
+    "y ~ x | penalty=lasso(⟦0.1⟧)": "too many arguments",
+    "y ~ x | penalty=alasso(⟦unifrom⟧)": "did you mean `uniform`",
+    "y ~ x | penalty=scad(a=⟦2⟧)": "greater than 2",
+    "y ~ x | penalty=⟦l0(9, max_size=3)⟧": "larger than",
+    "y ~ x | tune=cv(⟦1⟧)": "from 2",
+    "y ~ x | screen=⟦marginal⟧": "needs its argument `size`",
+    "y ~ x | solver=⟦hihgs⟧": "did you mean `highs`",
+    "y ~ x | weights=⟦1 / w⟧": "name of a column",
+    "y ~ x | seed=⟦-1⟧": "whole number",
+}
+
+
+@pytest.mark.parametrize(("marked", "says"), MISTAKES.items())
+def test_error_marks_the_cause(marked, says):
+    with pytest.raises(QdslError) as caught:
+        parse(marked.replace("⟦", "").replace("⟧", ""))
+    error = caught.value
+    text, start, end = error.span.text, error.span.start, error.span.end
+    assert f"{text[:start]}⟦{text[start:end]}⟧{text[end:]}" == marked
+    assert says in f"{error.message}\n{error.hint}"
+
+
+@pytest.mark.parametrize(("formula", "says"), [(" # ", "nothing to read"), (None, "must be text")])
+def test_no_formula(formula, says):
+    with pytest.raises(QdslError, match=says):
+        parse(formula)
