@@ -8,14 +8,15 @@ thousand columns need no object each.
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, combinations
 
 from qdsl.design.evaluation import columns_in
+from qdsl.design.memory import require_room
+from qdsl.design.selections import range_warnings, selected
 from qdsl.design.table import Table
-from qdsl.errors import QdslError, did_you_mean
+from qdsl.errors import QdslError
 from qdsl.ir import terms as ir
 from qdsl.ir.expressions import Column
 from qdsl.ir.limits import MAX_COLUMNS
@@ -24,7 +25,7 @@ from qdsl.ir.node import Node
 # Where a term was written, as bit flags.
 CANDIDATE, KEPT, SHARED, OUTSIDE = 1, 2, 4, 8
 _ROLE_OF_BLOCK = {"global": CANDIDATE, "local": CANDIDATE, "keep": KEPT, "const": SHARED}
-_NUMBERED = re.compile(r"(.*?)([0-9]{1,18})", re.DOTALL)
+_SLOW_TO_EXPAND = 50_000  # terms
 
 Key = int | frozenset[int]
 Terms = dict[Key, int]  # the terms in order, with their roles
@@ -126,7 +127,7 @@ class _Expander:
             case ir.Product():
                 return self._product(term, role, adding)
             case ir.Power():
-                return _power(self._operand(term.base, role, adding), term)
+                return self._power(self._operand(term.base, role, adding), term)
             case ir.Dot():
                 # `.` names no column, so it takes none out of a block.
                 return self._sweep(range(len(self._table.names)), role)
@@ -168,10 +169,10 @@ class _Expander:
     def _product(self, node: ir.Product, role: int, adding: bool) -> Terms:
         operands = [self._operand(operand, role, adding) for operand in node.operands]
         if not role and adding:
-            self._warn_if_like_range(node)
+            self.warnings += range_warnings(node)
         if node.operator != "/":
             most = math.prod(len(terms) + (node.operator == "*") for terms in operands)
-            _refuse_beyond_limit(min(most, 2 ** len(_variables(chain(*operands)))) - 1, node)
+            self._refuse_large(min(most, 2 ** len(_variables(chain(*operands)))) - 1, node)
         total = operands[0]
         for terms in operands[1:]:
             if node.operator == ":":
@@ -184,15 +185,28 @@ class _Expander:
                 total = _merged(total, _cross(outer, terms, node))
         return total
 
-    def _warn_if_like_range(self, node: ir.Product) -> None:
-        match node:
-            case ir.Product(operator=":", operands=(Column(name=first), Column(name=last))):
-                start, stop = _NUMBERED.fullmatch(first), _NUMBERED.fullmatch(last)
-                if start and stop and start[1] == stop[1] and int(stop[2]) > int(start[2]) + 1:
-                    self.warnings.append(
-                        f"`{first}:{last}` is the interaction of two columns; for the range, "
-                        f"write `{first}..{last}` or `keep({first}:{last})`"
-                    )
+    def _power(self, base: Terms, node: ir.Power) -> Terms:
+        n_variables = len(_variables(base))
+        order = min(node.order, len(base), n_variables)
+        most = 0
+        for degree in range(1, order + 1):
+            most += math.comb(len(base), degree)
+            self._refuse_large(min(most, 2**n_variables - 1), node)
+        total = dict(base)
+        if all(isinstance(key, int) for key in base) and len(set(base.values())) == 1:
+            role = next(iter(base.values()))
+            for degree in range(2, order + 1):
+                keys = map(frozenset, combinations(base, degree))
+                total.update(dict.fromkeys(keys, role))  # type: ignore[arg-type]
+            return total
+        for _ in range(order - 1):
+            total = _cross(base, total, node) | base
+        return total
+
+    def _refuse_large(self, n_terms: int, node: Node) -> None:
+        _refuse_beyond_limit(n_terms, node)
+        if n_terms > _SLOW_TO_EXPAND:
+            require_room(len(self._table.complete), n_terms)
 
     def _sweep(self, positions: Sequence[int], role: int) -> Terms:
         self._mentions.append(positions)
@@ -204,67 +218,13 @@ class _Expander:
     def _selection(
         self, node: ir.NameRange | ir.PositionRange | ir.Selector, role: int, adding: bool
     ) -> Terms:
-        if isinstance(node, ir.NameRange):
-            positions = _name_range(node, self._table)
-        elif isinstance(node, ir.PositionRange):
-            positions = _position_range(node, self._table)
-        else:
-            positions = _selected(node, self._table.names)
-        terms = self._sweep(positions, role)
+        terms = self._sweep(selected(node, self._table), role)
         if adding and not terms:
             raise QdslError(
                 "this selects only columns that the response, weights, offset() or s() use",
                 node.span,
             )
         return terms
-
-
-def _name_range(node: ir.NameRange, table: Table) -> Sequence[int]:
-    first, last = _NUMBERED.fullmatch(node.first), _NUMBERED.fullmatch(node.last)
-    if not first or not last or first[1] != last[1] or int(first[2]) > int(last[2]):
-        raise QdslError(
-            f"`{node.first}:{node.last}` is not a range of names",
-            node.span,
-            "write one prefix with rising numbers, such as x1:x400",
-        )
-    numbers = range(int(first[2]), int(last[2]) + 1)
-    _refuse_beyond_limit(len(numbers), node)
-    prefix, width = first[1], len(first[2])
-    # One name more than the table has is enough to meet a missing member.
-    names = [prefix + str(number).zfill(width) for number in numbers[: len(table.names) + 1]]
-    for name in (*names, node.last):
-        if name not in table:
-            raise QdslError(
-                f"no column named `{name}`, which the range `{node.first}:{node.last}` includes",
-                node.span,
-                f"`{node.first}..{node.last}` takes the columns between two that exist",
-            )
-    return table.positions(names).tolist()
-
-
-def _position_range(node: ir.PositionRange, table: Table) -> Sequence[int]:
-    first, last = (table.position(end.name, end.span) for end in (node.first, node.last))
-    if first > last:
-        raise QdslError(
-            f"`{node.first.name}` comes after `{node.last.name}` in the data",
-            node.span,
-            f"did you mean `{node.last.name}..{node.first.name}`?",
-        )
-    return range(first, last + 1)
-
-
-def _selected(node: ir.Selector, names: list[str]) -> Sequence[int]:
-    tests = {"starts_with": str.startswith, "ends_with": str.endswith, "contains": str.__contains__}
-    test, text = tests[node.how], node.text
-    positions = [i for i, name in enumerate(names) if test(name, text)]
-    if not positions:
-        ends = slice(-len(text), None) if node.how == "ends_with" else slice(len(text))
-        raise QdslError(
-            f'no column name {node.how.replace("_", " ")} "{text}"',
-            node.span,
-            did_you_mean(text, {name[ends] for name in names}),
-        )
-    return positions
 
 
 def _members(key: Key) -> frozenset[int]:
@@ -289,11 +249,6 @@ def _merged(total: Terms, terms: Terms) -> Terms:
     return total
 
 
-def _joint_role(first: int, second: int) -> int:
-    """An interaction is a candidate if either side is; kept or shared only if both are."""
-    return (first | second) & CANDIDATE | first & second
-
-
 def _cross(left: Terms, right: Terms, node: Node) -> Terms:
     _refuse_beyond_limit(len(left) * len(right), node)
     others = [(_members(key), role) for key, role in right.items()]
@@ -301,27 +256,8 @@ def _cross(left: Terms, right: Terms, node: Node) -> Terms:
     for key, role in left.items():
         members = _members(key)
         for other, other_role in others:
-            crossed.setdefault(_key(members | other), _joint_role(role, other_role))
+            crossed.setdefault(_key(members | other), role | other_role)
     return crossed
-
-
-def _power(base: Terms, node: ir.Power) -> Terms:
-    n_variables = len(_variables(base))
-    order = min(node.order, len(base), n_variables)
-    most = 0
-    for degree in range(1, order + 1):
-        most += math.comb(len(base), degree)
-        _refuse_beyond_limit(min(most, 2**n_variables - 1), node)
-    total = dict(base)
-    if all(isinstance(key, int) for key in base) and len(set(base.values())) == 1:
-        role = next(iter(base.values()))
-        for degree in range(2, order + 1):
-            keys = map(frozenset, combinations(base, degree))
-            total.update(dict.fromkeys(keys, role))  # type: ignore[arg-type]
-        return total
-    for _ in range(order - 1):
-        total = _cross(base, total, node) | base
-    return total
 
 
 def _refuse_beyond_limit(count: int, node: Node) -> None:

@@ -59,7 +59,7 @@ def _build(model: Model, table: Table, has_penalty: bool) -> Design:
 def _missing_rows(table: Table, model: Model) -> list[str]:
     if not table.gaps:
         return []
-    n_rows, columns = len(table.complete), listing(list(table.gaps))
+    n_rows, columns = len(table.complete), listing(sorted(table.gaps, key=table.position))
     if model.options.missing == "error":
         name = min(table.gaps, key=table.gaps.__getitem__)
         raise QdslError(
@@ -107,7 +107,7 @@ def _redundant(
     free = ~penalised[predictors.term_of]
     free[constants] = False
     columns = free.nonzero()[0]
-    _require_enough_rows(len(X) if rows is None else len(rows), len(columns), penalised.any())
+    _require_enough_rows(len(X) if rows is None else len(rows), len(columns), bool(penalised.any()))
     dependent = dependent_columns(X, rows, columns, predictors.has_intercept)
 
     widths = zip(predictors.coded, predictors.coded_widths, strict=True)

@@ -66,7 +66,7 @@ def _column(name: object, values: Any) -> Any:
 
 def _polars_column(series: Any) -> Any:
     """Converted without polars' own `to_pandas`, which needs pyarrow."""
-    if hasattr(series.dtype, "categories") and type(series.dtype).__name__ == "Enum":
+    if type(series.dtype).__name__ == "Enum":
         return pd.Categorical(series.to_list(), categories=series.dtype.categories.to_list())
     if series.dtype.is_nested():
         return np.fromiter(series.to_list(), dtype=object, count=len(series))

@@ -139,7 +139,7 @@ class Predictors:
             width *= part.shape[1]
         may_overflow = others or first.dtype != bool
         if may_overflow and not math.isfinite(out.sum()) and not np.isfinite(out).all():
-            row = evaluator.table.complete_row_name(~np.isfinite(out).all(axis=1))
+            row = evaluator.table.complete_row_name(~np.isfinite(abs(out).max(axis=1)))
             raise QdslError(
                 f"`{self.label(term)}` is too large to hold in {row}", hint="rescale its columns"
             )

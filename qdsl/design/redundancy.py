@@ -51,9 +51,9 @@ def dependent_columns(X: Floats, rows: Ints | None, columns: Ints, intercept: bo
         gram = sum(chunk.T @ chunk for chunk in _chunks(X, rows, columns, shift))
         if _clearly_independent(np.asarray(gram), shift, n_rows):
             return []
-    triangle = np.empty((0, len(columns)))
+    triangle: Floats = np.empty((0, len(columns)))
     for chunk in _chunks(X, rows, columns, shift):
-        triangle = np.linalg.qr(np.vstack([triangle, chunk]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, chunk]), mode="r"))
     unit = abs(triangle).max(axis=0)
     unit[unit == 0] = 1.0
     triangle /= unit

@@ -9,7 +9,7 @@ import numpy as np
 from qdsl.arrays import Floats
 from qdsl.design.evaluation import Evaluator, columns_in, is_logical, unwrapped
 from qdsl.design.matrices import Outcome
-from qdsl.design.values import Labelled, match_labels
+from qdsl.design.values import Labelled, match_labels, truth_of
 from qdsl.errors import QdslError, listing
 from qdsl.ir.expressions import Column, Expression
 from qdsl.ir.model import Model
@@ -81,7 +81,9 @@ class ResponseCoding:
         if is_logical(event):
             return evaluator.numbers(event)
         values = evaluator.labelled(event)
-        coding = [str(self.censored_code), str(self.censored_code + 1)]
+        truths = not np.isnan([truth_of(each) for each in values.labels]).any()
+        censored = 0 if truths else self.censored_code
+        coding = [str(censored), str(censored + 1)]
         events = match_labels(values.labels, coding)[values.codes]
         if (events < 0).any():
             found = [values.labels[i] for i in np.flatnonzero(values.counts())]

@@ -8,6 +8,7 @@ import numpy as np
 
 from qdsl.arrays import Floats
 from qdsl.design.evaluation import Evaluator
+from qdsl.design.memory import require_room
 from qdsl.errors import QdslError
 from qdsl.ir.expressions import Expression
 from qdsl.ir.printing import label
@@ -79,6 +80,7 @@ def learn_spline(node: Spline, x: Floats, warnings: list[str]) -> SplineBasis:
             degree = min(degree, df)
         interior = _quantile_knots(x, distinct, df - degree)
     knots = (float(distinct[0]), *interior, float(distinct[-1]))
+    require_room(len(x), len(knots) + degree)
     means = _b_splines(x, knots, degree).mean(axis=0)
     return SplineBasis(f"s({name})", node.argument, degree, knots, tuple(means.tolist()))
 

@@ -13,6 +13,7 @@ from qdsl.arrays import Bools, Floats, Ints
 from qdsl.design.values import Labelled, as_labelled, read_series, truth_of
 from qdsl.errors import QdslError, Span, did_you_mean, listing
 from qdsl.ir.expressions import Column
+from qdsl.ir.printing import show
 
 _CHUNK = 1 << 18  # values in a temporary
 _TILE = 1024  # rows copied at once from row-major storage, to stay in cache
@@ -162,7 +163,7 @@ class Table:
                 f"holds `{values.labels[values.codes[row]]}`",
                 column.span,
                 "correct the value or make it missing; "
-                f"a predictor with categories is written factor({column.name})",
+                f"a predictor with categories is written factor({show(column)})",
             )
         self._refuse_infinite(column, numbers)
         return self._complete_only(numbers)
@@ -206,5 +207,5 @@ def dates_error(column: Column) -> QdslError:
         f"`{column.name}` holds dates or durations",
         column.span,
         "convert it to a number, such as days since a start, or leave it out; "
-        f"factor({column.name}) gives each date an effect of its own",
+        f"factor({show(column)}) gives each date an effect of its own",
     )

@@ -108,7 +108,7 @@ def _labelled(
 
 def label_of(value: object) -> str:
     """A value as it stands in a column's name: 2.0 is `2`."""
-    if isinstance(value, float | np.floating) and float(value).is_integer() and abs(value) < 1e16:
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
         return str(int(value))
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")

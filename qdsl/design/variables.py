@@ -14,7 +14,7 @@ from qdsl.design.values import Labelled, label_of, match_labels
 from qdsl.errors import QdslError, did_you_mean, listing
 from qdsl.ir import terms as ir
 from qdsl.ir.expressions import Column, Expression
-from qdsl.ir.printing import label
+from qdsl.ir.printing import label, show
 
 _MANY_LEVELS = 20
 
@@ -125,11 +125,11 @@ def _is_factor(column: Column, evaluator: Evaluator) -> bool:
 def _refuse_identifier(dummies: Dummies, n_rows: int) -> None:
     n_levels = len(dummies.levels)
     if n_levels == n_rows > 2 or n_levels > max(_MANY_LEVELS, n_rows / 2):
-        name = dummies.label
         raise QdslError(
-            f"`{name}` looks like an identifier: it has {n_levels:,} different values "
+            f"`{dummies.label}` looks like an identifier: it has {n_levels:,} different values "
             f"in {n_rows:,} rows",
-            hint=f"leave it out with `- {name}`, or name it in the formula if it is a factor",
+            hint=f"add - {show(dummies.argument)} to the formula to leave it out, "
+            "or write it as a term if it is a factor",
         )
 
 
