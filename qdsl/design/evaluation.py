@@ -117,7 +117,8 @@ class Evaluator:
     def _scaled(self, argument: Expression) -> Floats:
         values = self.numbers(argument)
         if argument not in self.scales:
-            spread = float(values.std(ddof=1)) if np.ptp(values) else 1.0
+            width = np.ptp(values)  # dividing by it first keeps the squares in range
+            spread = float(width * (values / width).std(ddof=1)) if width else 1.0
             self.scales[argument] = (float(values.mean()), spread)
         mean, spread = self.scales[argument]
         return (values - mean) / spread

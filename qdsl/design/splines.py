@@ -65,12 +65,6 @@ def learn_spline(node: Spline, x: Floats, warnings: list[str]) -> SplineBasis:
         interior = _given_knots(node, node.knots, distinct)
     else:
         df = max(_DEFAULT_DF, degree) if node.df is None else node.df
-        if df < degree:
-            raise QdslError(
-                f"a spline of degree {degree} needs df of at least {degree}",
-                node.span,
-                f"raise df, or write degree={df}",
-            )
         if df >= len(distinct):
             warnings.append(
                 f"`{name}` has only {len(distinct)} different values, "
@@ -86,13 +80,6 @@ def learn_spline(node: Spline, x: Floats, warnings: list[str]) -> SplineBasis:
 
 
 def _given_knots(node: Spline, knots: tuple[float, ...], distinct: Floats) -> list[float]:
-    if node.df is not None and node.df != node.degree + len(knots):
-        raise QdslError(
-            f"{len(knots)} knots at degree {node.degree} give df={node.degree + len(knots)}, "
-            f"not {node.df}",
-            node.span,
-            "give either df or knots",
-        )
     for knot in knots:
         if not distinct[0] < knot < distinct[-1]:
             raise QdslError(

@@ -6,6 +6,7 @@ import datetime
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -68,12 +69,15 @@ def read_series(series: pd.Series) -> Floats | Labelled:
         and dtype.kind == "O"
         and pd.api.types.infer_dtype(series) in _NUMBER_OBJECTS
     ):
-        return series.to_numpy(dtype=float, na_value=np.nan)
+        with suppress(OverflowError):  # as text, an integer beyond the floats reads as infinite
+            return series.to_numpy(dtype=float, na_value=np.nan)
     return as_labelled(series)
 
 
 def as_labelled(values: pd.Series | Floats) -> Labelled:
     """Any values by their labels: numbers in numeric order, text in the order of its characters."""
+    if isinstance(values.dtype, np.dtype) and not values.dtype.isnative:
+        values = values.astype(values.dtype.newbyteorder())
     try:
         codes, uniques = pd.factorize(values)
     except (TypeError, NotImplementedError):

@@ -195,3 +195,12 @@ def test_missing_rows(design, refusal, data):
     assert "`x1` is missing in row 4" in refusal("y ~ . | missing=error", data)
     assert "row 2 (index 3)" in refusal("y ~ . | missing=error", data[2:])
     assert "no complete rows" in refusal("y ~ .", data.assign(x2=None))
+
+
+def test_unusual_numbers(design, names, refusal):
+    y, x = [1, 2, 4], np.array([1.0, 2.0, 3.0])
+    for unit in (2.0**-700, 2.0**700):
+        assert_array_equal(design("y ~ scale(x)", {"y": y, "x": x * unit}).X[:, 1], [-1, 0, 1])
+    assert len(names("y ~ factor(x)", {"y": y, "x": x.astype(">f8")})) == 2
+    huge = pd.Series([1, 10**400, 2], dtype=object)
+    assert "infinite in row 2" in refusal("y ~ x", {"y": y, "x": huge})

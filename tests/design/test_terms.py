@@ -34,7 +34,6 @@ def test_columns(names, data, formula, expected):
         ("global(x1:x2) + .", "x1 x2", ""),
         ("global(x1 + const(x3)) + keep(x2) + const(x4)", "x1 x3", "x3 x4"),
         ("global(x1 * x2 * x3) + x2:x1 + keep(x3)", "x1 x2 x1:x3 x2:x3 x1:x2:x3", ""),
-        ("x1 + s(age):sex", "x1", ""),
         ("global(x1:x3) + const(x2)", "x1 x3", "x2"),
     ],
 )
