@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -23,6 +23,7 @@ _MISSING_NUMBER = _DOUBTFUL | {".", "..", "na", "n/a", "n.a.", "n.a", "null", "-
 _BOOLEANS = {"true": True, "false": False}
 _NEUTRAL_GROUPING = " \u00a0\u202f\u2009'’"
 _EITHER_WAY = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+_FROM_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _PADDING = " \t\n\u00a0\u202f\u2009\u3000\u200b\ufeff"
 
 
@@ -105,6 +106,12 @@ def count_marks(columns: Iterable[Iterable[str]]) -> tuple[Mapping[str, int], li
     return votes, undecided
 
 
+def looks_grouped_by_points(cells: Sequence[str]) -> bool:
+    """Whether a column is like `1.200` and `560`: decimals are padded in all cells or in none."""
+    padded = any(cell.endswith("0") and _EITHER_WAY.fullmatch(cell) for cell in cells)
+    return padded and any(cell.isdigit() for cell in cells)
+
+
 def typed(column: pd.Series, notation: Notation, missing: list[str], label: str) -> pd.Series:
     """A column of text as numbers or booleans if all of it reads so, and otherwise trimmed.
 
@@ -115,11 +122,18 @@ def typed(column: pd.Series, notation: Notation, missing: list[str], label: str)
     cells = [trimmed(str(cell)) for cell in distinct.tolist()]
     present = [cell for cell in cells if cell not in absent]
     numbers = {cell: notation.plain(cell) for cell in present if notation.reads(cell)}
+    if numbers:
+        respelled = {cell: _respelled(cell) for cell in present if cell not in numbers}
+        numbers |= {
+            c: notation.plain(text) for c, text in respelled.items() if notation.reads(text)
+        }
     words = [cell for cell in present if cell not in numbers]
 
     def spread_out(values: Mapping[str, object], dtype: type) -> pd.Series:
         # The code of a missing cell is -1, which picks the last value.
-        lookup = np.array([*(values.get(cell, np.nan) for cell in cells), np.nan], dtype=dtype)
+        lookup: np.ndarray = np.array(
+            [*(values.get(cell, np.nan) for cell in cells), np.nan], dtype=dtype
+        )
         return pd.Series(lookup[codes], index=column.index)
 
     if words and not numbers and all(word.lower() in _BOOLEANS for word in words):
@@ -146,6 +160,11 @@ def typed(column: pd.Series, notation: Notation, missing: list[str], label: str)
         whole = spread_out({cell: int(text) for cell, text in numbers.items()}, object)
         return whole.astype(float if whole.hasnans else np.int64)
     return spread_out({cell: float(text) for cell, text in numbers.items()}, float)
+
+
+def _respelled(cell: str) -> str:
+    """Full-width digits, and the negatives `(1.5)` and `1.5-` of accounts, in the usual spelling."""
+    return re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", cell.translate(_FROM_FULL_WIDTH))
 
 
 def _check_grouping(cells: Iterable[str], notation: Notation) -> None:

@@ -21,6 +21,7 @@ from qdsl.frontends.files.cells import (
     AmbiguousNumber,
     Notation,
     count_marks,
+    looks_grouped_by_points,
     trimmed,
     typed,
 )
@@ -28,6 +29,10 @@ from qdsl.frontends.files.layout import Layout, Record, find_layout, records
 from qdsl.frontends.files.options import Options, spelled
 
 _SAMPLE_COLUMNS = 500
+# From 3.1 pandas rounds every float correctly, and deprecates the option that asks for it.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT_FLOATS = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
+_TOTAL = re.compile(r"(grand )?totals?:?|sum|summe|gesamt|mean|average", re.IGNORECASE)
 
 
 def read_delimited(content: bytes, name: str, options: Options) -> pd.DataFrame:
@@ -42,6 +47,7 @@ def read_delimited(content: bytes, name: str, options: Options) -> pd.DataFrame:
     except AmbiguousNumber as ambiguous:
         line = next(row.line for row in body.records() if ambiguous.args[0] in row.cells)
         raise ambiguous.explained(f"{name}:{line}") from None
+    _doubt_last_row(frame, name)
     return _named(frame, layout.names, name)
 
 
@@ -86,8 +92,8 @@ class _Body:
             na_values=self._missing,
             keep_default_na=False,
             skipinitialspace=True,
-            float_precision="round_trip",
             low_memory=False,
+            **_EXACT_FLOATS,
         )
 
     def _is_complete(self, frame: pd.DataFrame) -> bool:
@@ -129,8 +135,8 @@ class _Body:
         count = len(row.cells)
         mend = "quote cells that hold the separator" if count > self._width else "complete the row"
         return QdslError(
-            f"{self.name}:{row.line}: this row has {count} cell{'s' * (count != 1)}, but the header "
-            f"on line {self.layout.header.line} has {self._width}",
+            f"{self.name}:{row.line}: this row has {count} cell{'s' * (count != 1)}, but the "
+            f"header on line {self.layout.header.line} has {self._width}",
             hint=f"{mend}, or remove it. If the header or the separator is not the right one, give "
             f"`skip=` (`--skip`) or a separator, as in {spelled('sep', ';')}",
         )
@@ -148,21 +154,22 @@ def _read_numbers(body: _Body, options: Options) -> tuple[pd.DataFrame, Notation
         return body.parse(options.decimal), Notation(options.decimal, options.thousands, True)
 
     rows = (row.cells[:_SAMPLE_COLUMNS] for row in body.layout.sample)
-    votes, _ = count_marks(zip(*rows, strict=False))
+    columns = list(zip(*rows, strict=False))
+    votes, _ = count_marks(columns)
     decimal = max(votes, key=votes.__getitem__)
     frame = body.parse(decimal)
     if votes[decimal]:
         return frame, Notation(decimal, options.thousands)
 
-    # A point is a decimal mark unless semicolons hint at a country where it groups thousands.
-    semicolons = body.layout.sep == ";"
+    # A point is a decimal mark, unless something hints at a country where it groups thousands.
+    points_may_group = body.layout.sep == ";" or any(map(looks_grouped_by_points, columns))
     texts = (_distinct(frame[position]) for position in _text_columns(frame))
     votes, undecided = count_marks(texts)
-    if votes[","] or undecided or (semicolons and re.search(rb"\d\.\d", body.content)):
+    if votes[","] or undecided or (points_may_group and re.search(rb"\d\.\d", body.content)):
         cells = body.parse(".", dtype=object)
         votes, undecided = count_marks(_distinct(cells[position]) for position in cells)
         decimal = max(votes, key=votes.__getitem__)
-        undecided = [cell for cell in undecided if semicolons or "," in cell]
+        undecided = [cell for cell in undecided if points_may_group or "," in cell]
         if undecided and not votes[decimal]:
             raise AmbiguousNumber(undecided[0])
         if decimal == ",":
@@ -176,6 +183,13 @@ def _text_columns(frame: pd.DataFrame) -> list[int]:
 
 def _distinct(column: pd.Series) -> list[str]:
     return [trimmed(str(cell)) for cell in column.dropna().unique()]
+
+
+def _doubt_last_row(frame: pd.DataFrame, file: str) -> None:
+    labels = frame[0]
+    last = labels.iloc[-1]
+    if isinstance(last, str) and _TOTAL.fullmatch(last) and (labels == last).sum() == 1:
+        warn(f"{file}: the last row, `{last}`, is read as data. If it is a summary, remove it")
 
 
 def _named(frame: pd.DataFrame, names: list[str], file: str) -> pd.DataFrame:

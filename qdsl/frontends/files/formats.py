@@ -28,14 +28,16 @@ def read_excel(content: bytes, name: str, options: Options) -> pd.DataFrame:
         if options.sheet is not None:
             sheet = _chosen(sheets, options.sheet, name, "sheet")
         else:
-            used = [s for s in sheets if not book.parse(s, header=None, nrows=100).empty] or sheets
+            used = [
+                s for s in sheets if not pd.read_excel(book, s, header=None, nrows=100).empty
+            ] or sheets
             sheet = used[0]
             if len(used) > 1:
                 warn(
                     f"{name} has the sheets {listing(used)}, and the first is read. "
                     f"Choose with {spelled('sheet', sheet)}"
                 )
-        grid = book.parse(sheet, header=None, dtype=object, na_filter=False)
+        grid = pd.read_excel(book, sheet, header=None, dtype=object, na_filter=False)
     text = io.StringIO()
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
         [_as_text(cell, options.decimal or ".") for cell in row] for row in grid.to_numpy()

@@ -35,7 +35,7 @@ def as_utf8(content: bytes, name: str, encoding: str | None) -> bytes:
     if encoding is not None:
         content = _decode(content, name, encoding).lstrip("\ufeff").encode(errors="replace")
     if b"\0" in content:
-        raise _not_text(name)
+        raise _not_text(content, name)
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content.removesuffix(b"\x1a")  # the end-of-file mark of DOS programs
@@ -79,15 +79,18 @@ def _decode(content: bytes, name: str, encoding: str) -> str:
 def _guess_code_page(content: bytes, name: str) -> str:
     """No file states its code page, so the guess comes with a word for the user to check."""
     if b"\0" in content:
-        raise _not_text(name)
+        raise _not_text(content, name)
     lines = [line for line in content.splitlines() if not line.isascii()]
     words = _FOREIGN_WORD.findall(b" ".join(lines[:200]))
     sample = b" ".join(dict.fromkeys(words))
     stray = next(line for line in lines if not _is_utf8(line))
     where = f"{name}:{content.splitlines().index(stray) + 1}"
-    if sum(map(_is_utf8, lines)) * 2 >= len(lines):
+    as_if_utf8 = b" ".join(lines[:200]).decode(errors="replace")
+    if len(re.findall(r"[^\x00-\x7f]", as_if_utf8)) >= 2 * as_if_utf8.count("\ufffd") and (
+        not re.search("\ufffd{2}", as_if_utf8)
+    ):
         raise QdslError(
-            f"{where}: this line is not UTF-8, although other lines are",
+            f"{where}: this line is not UTF-8, although other text in the file is",
             hint="mend the line, or name the file's encoding with `encoding=` (`--encoding`)",
         )
 
@@ -111,8 +114,9 @@ def _guess_code_page(content: bytes, name: str) -> str:
     return encoding
 
 
-def _not_text(name: str) -> QdslError:
+def _not_text(content: bytes, name: str) -> QdslError:
+    line = content.count(b"\n", 0, content.index(0)) + 1
     return QdslError(
-        f"{name} is not text, or not in the expected encoding",
+        f"{name}:{line}: found a NUL byte, so this is not text, or not in the expected encoding",
         hint="save it as UTF-8, or name its encoding with `encoding=` (`--encoding`)",
     )
