@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -95,7 +95,7 @@ def zheng2015(
     else:
         if noise is None:
             noise = np.sqrt(2) if setup == "I" else 1.0
-        if not isinstance(noise, Real) or not 0 <= noise < np.inf:
+        if not isinstance(noise, int | float) or not 0 <= noise < np.inf:
             raise QdslError(f"`noise` cannot be {noise!r}", hint="give a standard deviation")
         error = partial(_normal, 0, noise)
         if setup == "I":
@@ -182,7 +182,7 @@ def _simulate(
     data = pd.DataFrame(x, columns=_names(p))
     additive = np.zeros(n) if additive is None else additive
     simulation = Simulation(data, stand_in, effects, active, additive, p)
-    data.insert(0, "y", simulation._response(rng.random(n)))
+    data.insert(0, "y", simulation._response(rng.random((n,))))
     return simulation
 
 

@@ -18,6 +18,7 @@ from uuid import uuid4
 
 import cloudpickle
 from distributed import Client, KilledWorker, WorkerPlugin, get_worker
+from distributed.comm import CommClosedError
 
 from qdsl.errors import QdslError, QdslWarning
 from qdsl.runtime.process import SharedSetting, one_blas_thread
@@ -44,7 +45,7 @@ def connect(address: str) -> Client:
 
 @contextmanager
 def remote(
-    client: Client, call: Callable[[Any], Any]
+    client: Any, call: Callable[[Any], Any]
 ) -> Iterator[tuple[Callable[[Any], Outcome], int]]:
     """Yield a stand-in for `call` that runs on the cluster, and how many calls keep it busy."""
     name = f"qdsl-{uuid4().hex}"
@@ -55,6 +56,26 @@ def remote(
         future = client.submit(_run, name, key.encode(), cloudpickle.dumps(item), key=key)
         return _wait(future)
 
+    address = client.scheduler.address
+    try:
+        _await_a_worker(client)
+        capacity = 2 * sum(client.nthreads().values())  # one call running and one on its way
+        _deliver(client, _Parcel(cloudpickle.dumps(call)), name)
+        yield call_there, max(capacity, 2)
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+            raise
+        raise QdslError(
+            f"lost the Dask cluster at {address} before the work was finished",
+            hint="check that the scheduler is still running",
+        ) from error
+    finally:
+        if client.status == "running":
+            with suppress(OSError, ValueError):  # must not hide the error that led here
+                client.unregister_worker_plugin(name)
+
+
+def _await_a_worker(client: Any) -> None:
     try:
         client.wait_for_workers(1, timeout=WORKER_SECONDS)
     except TimeoutError as error:
@@ -62,14 +83,13 @@ def remote(
             f"the Dask cluster at {client.scheduler.address} has no workers",
             hint=f"start one with: dask worker {client.scheduler.address}",
         ) from error
+
+
+def _deliver(client: Any, parcel: _Parcel, name: str) -> None:
     try:
-        capacity = 2 * sum(client.nthreads().values())  # one call running and one on its way
-        client.register_plugin(_Parcel(cloudpickle.dumps(call)), name=name)
-        yield call_there, max(capacity, 2)
-    finally:
-        if client.status == "running":
-            with suppress(OSError, ValueError):  # must not hide the error that led here
-                client.unregister_worker_plugin(name)
+        client.register_plugin(parcel, name=name)
+    except OSError:  # a worker died during the delivery, and the scheduler has since dropped it
+        client.register_plugin(parcel, name=name)
 
 
 def _wait(future: Any) -> Outcome:
@@ -83,11 +103,6 @@ def _wait(future: Any) -> Outcome:
         raise QdslError(
             "every Dask worker that tried one piece of this work died",
             hint="this is usually a lack of memory: raise `--memory-limit` or lower `--nthreads`",
-        ) from error
-    except CancelledError as error:
-        raise QdslError(
-            "the Dask cluster dropped the work before it was finished",
-            hint="check that the scheduler is still running",
         ) from error
     finally:
         future.release()
@@ -132,7 +147,7 @@ _diverted_warnings = SharedSetting(_divert_warnings)
 
 def _run(name: str, key: bytes, item: bytes) -> Outcome:
     """What a worker does for one item."""
-    worker = get_worker()
+    worker: Any = get_worker()
     call = worker.plugins[name].unpacked()
     task = worker.state.tasks[key.decode()]
     messages: list[str] = []

@@ -84,7 +84,11 @@ def read_r(content: bytes, name: str, options: Options) -> pd.DataFrame:
     rdata = _require("rdata", name)
     workspace = content.startswith(b"RD")
     parsed = rdata.parser.parse_data(content, extension=".rda" if workspace else ".rds")
-    found = rdata.conversion.convert(parsed, default_encoding=options.encoding)
+    classes = {
+        **rdata.conversion.DEFAULT_CLASS_MAP,
+        "Date": lambda days, _: pd.to_datetime(days, unit="D").to_numpy(),
+    }
+    found = rdata.conversion.convert(parsed, classes, default_encoding=options.encoding)
     if not workspace:
         options.allow_only(["encoding", "na"], name)
     objects = found if workspace else {name: found}

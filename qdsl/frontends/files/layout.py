@@ -119,13 +119,10 @@ def _find_separator(lines: list[bytes]) -> str:
         if score > most:
             best, most = sep, score
     if best == ONE_COLUMN:  # a header that splits, over ragged rows, is reported as ragged
-        first = next((line for line in lines if line.strip()), b"")
-        splitting = (sep for sep in "\t;," if len(next(records([first], sep), _NONE).cells) > 1)
-        return next(splitting, best)
+        for sep in "\t;,":
+            if any(len(row.cells) > 1 for row in islice(records(lines, sep), 1)):
+                return sep
     return best
-
-
-_NONE = Record(0, 0, [])
 
 
 def _separates(sep: str, rows: list[Record], fitting: list[Record], text: bytes) -> bool:
@@ -171,7 +168,7 @@ def _is_title(row: Record, below: list[Record], reach: int) -> bool:
         # Two columns may have one name between them, when the first holds row names.
         one_name = reach == 2 and (not row.cells[0] or len(row.cells) == 1)
         return header_follows or not (one_name and below[0].filled > 1)
-    if header_follows and row.filled < below[0].filled - (len(row.cells) < len(below[0].cells) > 3):
+    if header_follows and row.filled < below[0].filled - 1:
         return True
     return 2 * row.filled < reach and len(row.cells) < reach - 1
 

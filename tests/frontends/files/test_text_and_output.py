@@ -1,0 +1,41 @@
+import csv
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from qdsl.frontends.files import read_table, read_text, write_csv
+
+SCRIPT = "m <- fit(y ~ âge, data = d)\nsummary(m)\n"
+
+
+@pytest.mark.filterwarnings("ignore:.*code page")
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_scripts_read_alike_however_saved(tmp_path, encoding, end):
+    file = tmp_path / "model.qdsl"
+    file.write_bytes(SCRIPT.replace("\n", end).encode(encoding))
+    assert read_text(file) == read_text(file, encoding) == SCRIPT
+
+
+def test_formulas_stay_text_and_numbers_stay_numbers():
+    frame = pd.DataFrame(
+        {"=A1": ["@x", "-2.5", "a\r=1"], 0.5: [-1.5, np.nan, 2], "g": pd.Categorical(["+a"] * 3)},
+        index=pd.Index(["-b", "c", " =d"], name="=term"),
+    )
+    before, stream = frame.copy(), io.StringIO()
+    write_csv(frame, stream, index=True)
+    assert list(csv.reader(io.StringIO(stream.getvalue()))) == [
+        ["'=term", "'=A1", "0.5", "g"],
+        ["'-b", "'@x", "-1.5", "'+a"],
+        ["c", "-2.5", "", "'+a"],
+        ["' =d", "a\n=1", "2.0", "'+a"],
+    ]
+    assert frame.equals(before)
+
+
+def test_floats_survive_a_round_trip(tmp_path):
+    frame = pd.DataFrame(np.random.default_rng(0).standard_normal((200, 2)), columns=["é", "b"])
+    write_csv(frame, tmp_path / "out.csv", index=False)
+    assert read_table(tmp_path / "out.csv").equals(frame)

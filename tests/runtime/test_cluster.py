@@ -1,0 +1,128 @@
+"""A real Dask cluster on loopback. The helpers are local so that they pickle by value."""
+
+import os
+import socket
+import time
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+from qdsl import QdslError, QdslWarning
+from qdsl.errors import Span, warn
+from qdsl.runtime import cluster as cluster_module
+from qdsl.runtime.parallel import checkpoint, execution, spread
+
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+NO_WEB = {"scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
+
+
+@pytest.fixture(scope="module")
+def address():
+    with LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK, **NO_WEB) as cluster:
+        yield cluster.scheduler_address
+
+
+def test_results_equal_those_of_threads(address):
+    def draw(matrix, item):
+        return item, np.random.default_rng(item[1]).random(40) @ matrix @ matrix[0]
+
+    matrix, items = np.random.default_rng(0).random((40, 40)), [(len, seed) for seed in range(9)]
+    with execution(scheduler=address):
+        there = spread(draw, matrix, items, "draws")
+    assert there == spread(draw, matrix, items, "draws")
+
+
+def test_an_active_client_is_used_and_left_clean(address):
+    def pid(shared, item):
+        return spread(lambda *_: os.getpid(), None, range(2), "nested")[0]
+
+    with Client(address) as client:
+        assert os.getpid() not in spread(pid, None, range(4), "items")
+        plugins = client.run(lambda dask_worker: " ".join(dask_worker.plugins))
+        assert not any("qdsl" in names for names in plugins.values())
+        with execution(n_jobs=1):
+            assert spread(pid, None, range(2), "items") == [os.getpid()] * 2
+    assert spread(pid, None, range(2), "items") == [os.getpid()] * 2
+
+
+def test_errors_and_warnings_come_back(address):
+    span = Span("y ~ agee", 4, 8)
+
+    def fail(shared, item):
+        raise QdslError("no column", span, "mend it")
+
+    with execution(scheduler=address):
+        with pytest.raises(QdslError) as caught:
+            spread(fail, None, range(3), "items")
+        with pytest.warns(QdslWarning) as given:
+            spread(lambda _, item: warn(f"fold {item}"), None, range(3), "items")
+    assert caught.value.args == ("no column", span, "mend it")
+    messages = [str(w.message) for w in given if w.category is QdslWarning]
+    assert messages == ["fold 0", "fold 1", "fold 2"]
+
+
+def test_a_failure_stops_the_other_worker(address, tmp_path):
+    def work(folder, item):
+        try:
+            for _ in range(2000):
+                if item == 0 and (folder / "started").exists():
+                    raise QdslError("bad fold")
+                if item:
+                    (folder / "started").touch()
+                checkpoint()
+                time.sleep(0.01)
+        except BaseException:
+            (folder / f"left {item}").touch()
+            raise
+
+    with execution(scheduler=address), pytest.raises(QdslError, match="bad fold"):
+        spread(work, tmp_path, range(2), "folds")
+    for _ in range(1000):
+        if (tmp_path / "left 1").exists():
+            break
+        time.sleep(0.01)
+    assert (tmp_path / "left 1").exists()
+
+
+def test_data_arrive_once_per_worker_and_outlive_one(address, tmp_path):
+    def arrive(values):
+        with open(tmp_path / "arrivals", "a") as log:
+            print(os.getpid(), file=log)
+        return values
+
+    class Data:
+        def __reduce__(self):
+            return arrive, (np.arange(100_000),)
+
+    def work(values, item):
+        if item == 7 and not (tmp_path / "lost").exists():
+            (tmp_path / "lost").write_text(str(os.getpid()))
+            os._exit(1)
+        time.sleep(0.02)
+        return int(values[item])
+
+    with execution(scheduler=address):
+        assert spread(work, Data(), range(30), "draws") == list(range(30))
+    arrivals = (tmp_path / "arrivals").read_text().split()
+    assert (tmp_path / "lost").read_text() in arrivals
+    assert len(set(arrivals)) == len(arrivals) >= 2
+
+
+def test_an_unreachable_scheduler(monkeypatch):
+    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 0.2)
+    with socket.socket() as silent:  # our own port, on which nothing listens
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        with pytest.raises(QdslError, match="cannot reach"), execution(scheduler=address):
+            pass
+
+
+def test_a_cluster_with_no_workers(monkeypatch):
+    monkeypatch.setattr(cluster_module, "WORKER_SECONDS", 0.2)
+    with (
+        LocalCluster(n_workers=0, **LOOPBACK, **NO_WEB) as cluster,
+        execution(scheduler=cluster.scheduler_address),
+        pytest.raises(QdslError, match="no workers"),
+    ):
+        spread(pow, 2, range(3), "items")
