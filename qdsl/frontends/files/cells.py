@@ -163,7 +163,7 @@ def typed(column: pd.Series, notation: Notation, missing: list[str], label: str)
 
 
 def _respelled(cell: str) -> str:
-    """Full-width digits, and the negatives `(1.5)` and `1.5-` of accounts, in the usual spelling."""
+    """Full-width digits, and the negatives `(1.5)` and `1.5-` of accounts, spelled as usual."""
     return re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", cell.translate(_FROM_FULL_WIDTH))
 
 
