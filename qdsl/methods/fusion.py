@@ -17,6 +17,7 @@ from qdsl.solvers.program import Solution
 from qdsl.solvers.vertex import response_size, snap_ties
 
 N_SETTINGS = 50
+_MOST_BUDGETS = 250
 _LAMBDA_RANGE = 1e-4
 _SLIVER = 1e-6  # of budget: its multiplier is the least lambda that empties the model
 
@@ -48,7 +49,9 @@ class FusedPath:
 
     def settings(self) -> Floats:
         if self._by_budget:
-            return np.unique(np.linspace(0.0, self._initial_budget, N_SETTINGS))
+            # One unit of budget buys about one term, and a coarser grid steps over models.
+            count = int(np.clip(self._initial_budget + 1, N_SETTINGS, _MOST_BUDGETS))
+            return np.unique(np.linspace(0.0, self._initial_budget, count))
         if self._emptying_lambda == 0:
             return np.zeros(1)
         return self._emptying_lambda * np.geomspace(1.0, _LAMBDA_RANGE, N_SETTINGS)

@@ -132,7 +132,7 @@ class _CoupledDual:
             pull[1:] += orders
             pull[:-1] -= orders
             excess = np.where(outside, np.abs(self._pooled(pull @ self.sample.X)) - limit, 0.0)
-            held = np.count_nonzero(self._distinct & ~outside)
+            held = int((self._distinct & ~outside).sum())
             entering.flat[most_violated(excess.ravel(), held)] = True
         return entering
 
@@ -143,7 +143,7 @@ class _CoupledDual:
         fall = -np.diff(values, axis=0) @ self.sample.X.T
         fall *= (self._order_of < 0) & (self.sample.weights > 0)
         # Scaled up so that a fall too small for HiGHS to call infeasible still counts.
-        return most_violated(10.0 * fall.ravel(), np.count_nonzero(self.row_of >= 0))
+        return most_violated(10.0 * fall.ravel(), int((self.row_of >= 0).sum()))
 
     def _forbid(self, crossing: Ints) -> None:
         if len(crossing) == 0:
@@ -214,5 +214,5 @@ class _FusedDual:
             parts: list[Entries] = [
                 (terms, rows[present], zeros + side * sign) for rows, sign in summands
             ]
-            parts.append(dense_entries(1.0 * (limits >= 0)[:, None], limits[:, None]))
+            parts.append(dense_entries((limits >= 0).astype(float)[:, None], limits[:, None]))
             model.add_columns(zeros, zeros, zeros + np.inf, joined(*parts))

@@ -12,7 +12,7 @@ from qdsl.errors import QdslError
 from qdsl.solvers.hazard import TIE_TOLERANCE, hazard_between, share_at_risk
 from qdsl.solvers.program import Costs, Sample, Solution
 
-ROUNDING = 1e-11  # coefficients this close, against the size of y, are equal
+_ROUNDING = 1e-11  # coefficients this close, against the size of y, are equal
 _ON_FIT = 1e-8  # what rounding leaves of a zero residual when hundreds of columns are active
 _PERFECT_FIT = 1e-4  # an objective under this share of sum |y| is mostly cancellation
 
@@ -27,17 +27,22 @@ def response_size(sample: Sample) -> float:
     return float(np.median(sizes)) if len(sizes) else 1.0
 
 
+def _rounding(values: Floats, size: float) -> float:
+    """A fit through an outlier has large coefficients, whose last digits spill into the others."""
+    return max(_ROUNDING * size, 1e-14 * float(np.abs(values).max(initial=0.0)))
+
+
 def snap_zeros(values: Floats, size: float) -> Floats:
-    return np.where(np.abs(values) > ROUNDING * size, values, 0.0)
+    return np.where(np.abs(values) > _rounding(values, size), values, 0.0)
 
 
 def snap_ties(values: Floats, size: float) -> Floats:
     """Make the entries of each column that differ by rounding alone exactly equal."""
-    values = snap_zeros(values, size)
+    values, rounding = snap_zeros(values, size), _rounding(values, size)
     order = np.argsort(values, axis=0)
     ranked = np.take_along_axis(values, order, axis=0)
     for rank in range(1, len(ranked)):
-        tied = ranked[rank] - ranked[rank - 1] <= ROUNDING * size
+        tied = ranked[rank] - ranked[rank - 1] <= rounding
         ranked[rank, tied] = ranked[rank - 1, tied]
     np.put_along_axis(values, order, ranked, axis=0)
     return values
@@ -94,7 +99,7 @@ def solve_in_turn(
         raise QdslError("a censored response needs the hazard at its first level")
     else:
         hazards = np.broadcast_to(hazard, (len(taus), n)).astype(float)
-    accumulates = event is not None and np.ndim(hazard) == 1
+    accumulates = event is not None and hazard is not None and hazard.ndim == 1
     widths = weights if event is None else weights * event
     values, at_risk = np.zeros((len(taus), p)), np.zeros((len(taus), n))
     tie, gap, solved = TIE_TOLERANCE * response_size(sample), 0.0, 0
@@ -109,7 +114,7 @@ def solve_in_turn(
         low = high - widths
         loss = np.maximum(high * residual, low * residual).sum()
         primal = loss + n * weighted_sum(costs.at(k), np.abs(values[k]))
-        gap = max(gap, relative_gap(sample, primal, y @ dual))
+        gap = max(gap, relative_gap(sample, primal, float(y @ dual)))
         if event is not None:
             at_risk[k] = share_at_risk(residual, dual, low, high, tie)
         solved += 1

@@ -37,7 +37,7 @@ class WarmModel:
     """Maximise `gain @ x` within bounds on x and on the rows. The maximum must be finite."""
 
     def __init__(self) -> None:
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()  # its type stubs lack `changeRowsBounds`
         self._configure(_OPTIONS)
 
     def add_columns(

@@ -1,0 +1,74 @@
+"""Qu, Hao and Sun's sparse composite quantile regression: the best columns of each number."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qdsl.arrays import Floats, Ints
+from qdsl.errors import QdslError
+from qdsl.ir.penalties import L0
+from qdsl.methods.first_stage import noise_scale
+from qdsl.methods.problem import Problem
+from qdsl.methods.task import Candidate, Task
+from qdsl.solvers.thresholding import Descent, HardThresholding, SmoothedLoss
+from qdsl.solvers.vertex import check_boxes, describe
+
+_BANDWIDTH_FACTOR = 1.9
+
+
+class SubsetPath:
+    """Each size starts from a fixed smaller one, so the order of the calls changes nothing."""
+
+    def __init__(self, task: Task, penalty: L0) -> None:
+        problem = task.problem
+        if problem.censored or task.noncrossing:
+            raise QdslError(
+                "`l0` fits neither a censored response nor `noncrossing=true`",
+                hint="use `screen=l0(k)` with another penalty",
+            )
+        self._task, self._penalty = task, penalty
+        self._largest = max(0, min(problem.n_candidates, problem.n - len(problem.free) - 1))
+        bandwidth = penalty.bandwidth or _BANDWIDTH_FACTOR * problem.n ** (-1 / 3)
+        self.bandwidth = bandwidth * noise_scale(task)
+        loss = SmoothedLoss(problem.sample, task.levels.taus, self.bandwidth)
+        self._solver = HardThresholding(loss, problem.penalised, problem.shared, problem.unit)
+        start = self._solver.start(*_empty_fit(task))
+        self._descents = {0: self._solver.descend(start, 0)}
+
+    def settings(self) -> Floats:
+        size, max_size = self._penalty.size, self._penalty.max_size
+        if size is not None:
+            return np.array([min(size, self._largest)], float)
+        if max_size is None:
+            max_size = _default_max_size(self._task.problem)
+        return np.arange(min(max_size, self._largest) + 1.0)
+
+    def fit(self, setting: float) -> Candidate:
+        descent, problem = self.descent(int(setting)), self._task.problem
+        sample = problem.sample.take_columns(descent.columns)
+        boxes = check_boxes(sample, self._task.levels.taus)
+        solution = describe(sample, descent.values, *boxes, gap=np.nan)
+        details = {"converged": float(descent.converged), "iterations": float(descent.iterations)}
+        return Candidate(np.nan, solution.among(descent.columns), details=details)
+
+    def descent(self, size: int) -> Descent:
+        size = min(size, self._largest)
+        if size not in self._descents:
+            one_by_one = _default_max_size(self._task.problem)
+            smaller = size - 1 if size <= one_by_one else max(one_by_one, 2 * size // 3)
+            self._descents[size] = self._solver.descend(self.descent(smaller), size)
+        return self._descents[size]
+
+
+def _default_max_size(problem: Problem) -> int:
+    n = problem.n
+    return max(0, min(int(n**0.2 * np.log(n)), (n - len(problem.free)) // 2))
+
+
+def _empty_fit(task: Task) -> tuple[Ints, Floats]:
+    """The columns and values of the exact fit on the free columns."""
+    free = task.problem.free
+    if len(free) == 0:
+        return free, np.zeros((len(task.levels), 0))
+    empty = task.refit(free)
+    return empty.columns, empty.values

@@ -1,0 +1,116 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from qdsl.datasets import zheng2015
+from qdsl.errors import QdslError
+from qdsl.ir.penalties import L0
+from qdsl.methods.problem import Problem
+from qdsl.methods.subset import SubsetPath
+from qdsl.methods.task import Levels, Task
+
+TAUS = np.linspace(0.1, 0.9, 9)
+TRUE_COLUMNS = [0, 1, 2, 5, 8, 12, 16]
+
+
+def setup_one(p=300):
+    data = zheng2015("I", p=p).data
+    y = data.pop("y").to_numpy()
+    return np.c_[np.ones(len(y)), data], y
+
+
+def make_task(X, y, **options):
+    options.setdefault("penalised", np.arange(X.shape[1]) > 0)
+    return Task(Problem.of(X, y, **options), Levels.of(TAUS, True), "highs")
+
+
+def best_by_ebic(task):
+    path, n = SubsetPath(task, L0()), task.problem.n
+    charge = np.log(task.problem.n_candidates) / 2 * np.log(n) / n
+    size = min(path.settings(), key=lambda s: np.log(path.fit(s).solution.loss.mean()) + s * charge)
+    return path.fit(size)
+
+
+def test_ebic_finds_the_true_model():
+    task = make_task(*setup_one())
+    best = best_by_ebic(task)
+    assert best.solution.columns.tolist() == TRUE_COLUMNS
+    assert best.details["converged"] == 1 and best.details["iterations"] > 0
+    assert np.isnan(best.lambda_) and np.isnan(best.solution.gap)
+    r = task.problem.sample.y - best.solution.fitted(task.problem.sample.X)
+    np.testing.assert_allclose(best.solution.loss, (r * (TAUS[:, None] - (r < 0))).mean(axis=1))
+    np.testing.assert_allclose(best.solution.loss, task.refit(TRUE_COLUMNS).loss, rtol=0.02)
+
+
+def test_pure_noise_gives_the_empty_model():
+    X, _ = setup_one()
+    y = np.random.default_rng(5).standard_t(3, len(X))
+    assert best_by_ebic(make_task(X, y)).solution.columns.tolist() == [0]
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_units_change_no_model_on_the_path(unit):
+    X, y = setup_one()
+    plain = SubsetPath(make_task(X, y), L0())
+    X[:, 2] /= unit
+    scaled = SubsetPath(make_task(X, unit * y), L0())
+    assert scaled.bandwidth == pytest.approx(unit * plain.bandwidth, rel=1e-3)
+    for size in plain.settings():
+        assert np.array_equal(scaled.fit(size).solution.columns, plain.fit(size).solution.columns)
+
+
+def test_the_bandwidth_follows_the_noise_and_not_the_signal():
+    X, y = setup_one()
+    task = make_task(X, y + 1000 * X[:, 1])
+    assert 0.5 < SubsetPath(task, L0(bandwidth=1.0)).bandwidth < 2
+    assert best_by_ebic(task).solution.columns.tolist() == TRUE_COLUMNS
+
+
+def test_without_standardising_the_data_units_count():
+    X, y = setup_one()
+    X[:, 5] *= 1e-3
+    path = SubsetPath(make_task(X, y, standardize=False), L0(bandwidth=0.4))
+    assert path.bandwidth == 0.4
+    assert 5 not in path.fit(3).solution.columns
+    assert 5 in SubsetPath(make_task(X, y), L0()).fit(3).solution.columns
+
+
+def test_rows_without_weight_are_ignored():
+    X, y = setup_one()
+    weights = 1.0 * (np.arange(200) >= 30)
+    dropped = SubsetPath(make_task(X[30:], y[30:]), L0()).fit(6).solution
+    spoiled = np.where(weights, y, 100 * X[:, 40])
+    weighted = SubsetPath(make_task(X, spoiled, weights=weights), L0()).fit(6).solution
+    assert weighted.columns.tolist() == dropped.columns.tolist()
+    np.testing.assert_allclose(weighted.loss, dropped.loss, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("penalty", "p", "sizes"),
+    [
+        (L0(), 30, range(16)),
+        (L0(), 4, range(5)),
+        (L0(size=3), 30, [3]),
+        (L0(size=50), 30, [30]),
+        (L0(max_size=2), 30, range(3)),
+    ],
+)
+def test_sizes(penalty, p, sizes):
+    X, y = setup_one()
+    path = SubsetPath(make_task(X[:, : p + 1], y), penalty)
+    assert path.settings().tolist() == list(sizes)
+    assert len(path.fit(sizes[-1]).solution.columns) == 1 + sizes[-1]
+
+
+def test_a_model_may_have_no_free_column():
+    X, y = setup_one()
+    task = make_task(X[:, 1:], y, penalised=np.ones(300, bool), has_intercept=False)
+    path = SubsetPath(task, L0())
+    assert len(path.fit(0).solution.columns) == 0
+    assert path.fit(1).solution.columns.tolist() == [4]
+
+
+def test_noncrossing_is_refused():
+    with pytest.raises(QdslError, match="noncrossing"):
+        SubsetPath(replace(make_task(*setup_one()), noncrossing=True), L0())
