@@ -7,9 +7,9 @@ from qdsl.errors import QdslError, QdslWarning
 
 if _TYPE_CHECKING:
     from qdsl import datasets
+    from qdsl.files import read_table
     from qdsl.frontends.api import explain, fit, to_cvxpy
     from qdsl.frontends.estimator import QuantileModel
-    from qdsl.frontends.files import read_table
     from qdsl.frontends.runner import run
     from qdsl.frontends.splits import compare, stability
     from qdsl.results.fit import Fit
@@ -44,7 +44,7 @@ _HOMES = {
     "fit": "frontends.api",
     "load": "results.storage",
     "parse": "syntax",
-    "read_table": "frontends.files",
+    "read_table": "files",
     "run": "frontends.runner",
     "stability": "frontends.splits",
     "to_cvxpy": "frontends.api",

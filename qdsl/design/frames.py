@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from itertools import groupby
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,10 @@ def _library(value: object) -> str:
 def _converted(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
+    if isinstance(data, str | PathLike):
+        from qdsl.files import read_table
+
+        return read_table(data)
     if isinstance(data, Mapping):
         return _from_columns(list(data), [_column(*item) for item in data.items()])
     if _library(data) == "polars" and hasattr(data, "collect"):

@@ -29,6 +29,7 @@ class Problem:
     unit: Floats
     centre: Floats
     scale: Floats
+    deviation: Floats  # the standard deviation in the data's units
     y_centre: float
 
     @staticmethod
@@ -58,6 +59,7 @@ class Problem:
             (deviation if standardize else 1.0) / scale,
             centre,
             scale,
+            deviation,
             y_centre,
         )
 
@@ -93,6 +95,8 @@ class Problem:
 
     def take_columns(self, columns: Ints) -> Problem:
         """Some of the columns, ascending. They must include the intercept."""
+        if len(columns) == self.p:
+            return self
         return replace(
             self,
             sample=self.sample.take_columns(columns),
@@ -102,6 +106,7 @@ class Problem:
             unit=self.unit[columns],
             centre=self.centre[columns],
             scale=self.scale[columns],
+            deviation=self.deviation[columns],
         )
 
     def in_data_units(self, solution: Solution) -> tuple[Ints, Floats]:

@@ -21,6 +21,7 @@ class Levels:
     taus: Floats
     reported: Bools
     continuous: bool  # a grid over intervals, as opposed to listed levels
+    first: int = 0  # how many levels of the whole grid come before these
 
     @staticmethod
     def of(taus: Floats, continuous: bool = False) -> Levels:
@@ -30,7 +31,12 @@ class Levels:
         return len(self.taus)
 
     def part(self, start: int, stop: int) -> Levels:
-        return replace(self, taus=self.taus[start:stop], reported=self.reported[start:stop])
+        taus, reported = self.taus[start:stop], self.reported[start:stop]
+        return Levels(taus, reported, self.continuous, self.first + start)
+
+    def reported_among(self, count: int) -> Ints:
+        """The reported ones among the first `count` levels."""
+        return np.flatnonzero(self.reported[:count])
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,7 @@ class Task:
     noncrossing: bool = False
     seed: int = 0
     hazard: Floats | None = None  # of a censored response: see `Solver.solve`
+    profile: Floats | None = None  # a factor on lambda at each level
 
     def solver(self) -> Solver:
         problem = self.problem
@@ -51,12 +58,27 @@ class Task:
     def take_columns(self, columns: Ints) -> Task:
         return replace(self, problem=self.problem.take_columns(columns))
 
+    def take_rows(self, rows: Ints) -> Task:
+        hazard = None if self.hazard is None else self.hazard[..., rows]
+        return replace(self, problem=self.problem.take_rows(rows), hazard=hazard)
+
+    def support(self, solution: Solution) -> Ints:
+        """The penalised columns that are nonzero at some reported level."""
+        nonzero = solution.values[self.levels.reported[: solution.n_levels]].any(axis=0)
+        return solution.columns[nonzero & self.problem.penalised[solution.columns]]
+
+    def sizes(self, solution: Solution) -> Ints:
+        """The number of nonzero penalised coefficients at each reported level."""
+        values = solution.values[self.levels.reported[: solution.n_levels]]
+        return np.count_nonzero(values[:, self.problem.penalised[solution.columns]], axis=1)
+
     def refit(self, support: Ints) -> Solution:
         """The unpenalised fit on the free columns and those in `support`."""
-        columns = np.union1d(self.problem.free, support)
+        whole = len(support) == self.problem.p
+        columns = support if whole else np.union1d(self.problem.free, support)
         costs = Costs.of(np.zeros(len(columns)), len(self.levels))
-        solution = self.take_columns(columns).solver().solve(self.levels.taus, costs, self.hazard)
-        return replace(solution, columns=columns[solution.columns])
+        solver = self.take_columns(columns).solver()
+        return solver.solve(self.levels.taus, costs, self.hazard).among(columns)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ censored one d_i is the event indicator and w_i the hazard that row i has accumu
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -68,6 +69,18 @@ class Solution:
     def n_levels(self) -> int:
         return len(self.values)
 
+    def among(self, columns: Ints) -> Solution:
+        """The solution of a sample cut down to `columns`, numbered as in the whole sample."""
+        return replace(self, columns=columns[self.columns])
+
+    def at_levels(self, levels: Ints) -> Solution:
+        """Some of the levels, without the hazard and without columns that are zero there."""
+        values = self.values[levels]
+        used = values.any(axis=0)
+        loss, interpolated = self.loss[levels], self.interpolated[levels]
+        columns, values = self.columns[used], values[:, used]
+        return Solution(columns, values, loss, interpolated, self.gap, self.fallbacks)
+
     def dense(self, n_columns: int) -> Floats:
         """All coefficients, (K, n_columns)."""
         values = np.zeros((self.n_levels, n_columns))
@@ -77,6 +90,24 @@ class Solution:
     def fitted(self, X: Floats) -> Floats:
         """Fitted quantiles, (K, n)."""
         return self.values @ X[:, self.columns].T
+
+
+def stack(solutions: Sequence[Solution]) -> Solution:
+    """The levels of several solutions, one after the other."""
+    none = np.empty(0, np.int64)
+    columns = np.unique(np.concatenate([none, *(part.columns for part in solutions)]))
+    values, first = np.zeros((sum(part.n_levels for part in solutions), len(columns))), 0
+    for part in solutions:
+        values[first : first + part.n_levels, np.searchsorted(columns, part.columns)] = part.values
+        first += part.n_levels
+    return Solution(
+        columns,
+        values,
+        np.concatenate([np.empty(0), *(part.loss for part in solutions)]),
+        np.concatenate([none, *(part.interpolated for part in solutions)]),
+        float(np.max([0.0, *(part.gap for part in solutions)])),
+        sum(part.fallbacks for part in solutions),
+    )
 
 
 class Solver(Protocol):

@@ -105,7 +105,9 @@ def _follow(basis: Basis, band: Band, X: Floats, edge: int, heading: float) -> N
         v0, v1, v2, v3 = values[a], values[a + 1], values[a + 2], values[a + 3]
         d0, d1, d2, d3 = direction[a], direction[a + 1], direction[a + 2], direction[a + 3]
         for slot in range(near):
-            change[slot] += heading * (d0 * v0[slot] + d1 * v1[slot] + d2 * v2[slot] + d3 * v3[slot])
+            change[slot] += heading * (
+                d0 * v0[slot] + d1 * v1[slot] + d2 * v2[slot] + d3 * v3[slot]
+            )
     for a in range(k - k % 4, k):
         v0, d0 = values[a], heading * direction[a]
         for slot in range(near):

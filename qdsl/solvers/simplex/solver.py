@@ -48,10 +48,11 @@ class SimplexSolver:
         """Give the rows other weights, keeping the vertex as the next start."""
         self._sample = replace(self._sample, weights=weights / weights.mean())
 
-    def vertex(self) -> tuple[Ints, Ints, Floats]:
-        """The basic rows, the active columns and the dual point of the last level solved."""
+    def vertex(self) -> tuple[Ints, Ints, Floats, Floats]:
+        """The basic rows, the active columns, the dual u and X'u at the last level solved."""
         basis, point = self._state.basis, self._state.point
-        return np.flatnonzero(point.side == 0), basis.active[: basis.counts[ACTIVE]], point.dual
+        active = basis.active[: basis.counts[ACTIVE]]
+        return np.flatnonzero(point.side == 0), active, point.dual, point.score
 
     def solve(self, taus: Floats, costs: Costs, hazard: Floats | None = None) -> Solution:
         request = self._request(taus, costs, hazard)
@@ -144,7 +145,7 @@ class SimplexSolver:
         pilot = SimplexSolver(Sample(sample.X[rows], sample.y[rows], sample.weights[rows], event))
         hazard = None if event is None else request.hazard[level, rows]
         pilot.solve(request.taus[level : level + 1], Costs.of(costs.at(level), 1), hazard)
-        basic, active, _ = pilot.vertex()
+        basic, active, *_ = pilot.vertex()
         self._place(rows[basic], active)
         # The pilot's fitted quantiles are off by about sqrt(p / size) / 2 in probability.
         self._state.basis.counts[NEAR_TARGET] = min(n, 3.5 * n * np.sqrt(p / size))

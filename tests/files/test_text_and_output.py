@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from qdsl.frontends.files import read_table, read_text, write_csv
+from qdsl.files import read_table, read_text, write_csv
 
 SCRIPT = "m <- fit(y ~ âge, data = d)\nsummary(m)\n"
 

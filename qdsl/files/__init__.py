@@ -1,8 +1,8 @@
 """Tables and text as people save them, and CSV that is safe to open in a spreadsheet."""
 
-from qdsl.frontends.files.output import write_csv
-from qdsl.frontends.files.table import read_table
-from qdsl.frontends.files.text import read_text
+from qdsl.files.output import write_csv
+from qdsl.files.table import read_table
+from qdsl.files.text import read_text
 from qdsl.runtime.atomic import write_atomically
 
 __all__ = ["read_table", "read_text", "write_atomically", "write_csv"]

@@ -16,7 +16,7 @@ from itertools import islice
 import pandas as pd
 
 from qdsl.errors import QdslError, listing, warn
-from qdsl.frontends.files.cells import (
+from qdsl.files.cells import (
     MISSING,
     AmbiguousNumber,
     Notation,
@@ -25,8 +25,8 @@ from qdsl.frontends.files.cells import (
     trimmed,
     typed,
 )
-from qdsl.frontends.files.layout import Layout, Record, find_layout, records
-from qdsl.frontends.files.options import Options, spelled
+from qdsl.files.layout import Layout, Record, find_layout, records
+from qdsl.files.options import Options, spelled
 
 _SAMPLE_COLUMNS = 500
 # From 3.1 pandas rounds every float correctly, and deprecates the option that asks for it.

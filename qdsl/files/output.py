@@ -8,7 +8,7 @@ from typing import IO
 
 import pandas as pd
 
-from qdsl.frontends.files.source import FilePath
+from qdsl.files.source import FilePath
 from qdsl.runtime.atomic import write_atomically
 
 _FORMULA = re.compile(r"\s*[-+=@＝＋－＠]|[\t\r]")

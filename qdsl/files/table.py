@@ -11,11 +11,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from qdsl.errors import QdslError
-from qdsl.frontends.files import formats
-from qdsl.frontends.files.delimited import read_delimited
-from qdsl.frontends.files.options import Options
-from qdsl.frontends.files.source import FilePath, read_bytes, unpacked
-from qdsl.frontends.files.text import as_utf8
+from qdsl.files import formats
+from qdsl.files.delimited import read_delimited
+from qdsl.files.options import Options
+from qdsl.files.source import FilePath, read_bytes, unpacked
+from qdsl.files.text import as_utf8
 
 
 class _Format(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from qdsl.errors import QdslError, warn
-from qdsl.frontends.files.options import spelled
+from qdsl.files.options import spelled
 
 MISSING = frozenset(
     ["", "NA", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NaN", "nan", "NAN", "NULL", "null", "\\N"]

@@ -12,8 +12,8 @@ from itertools import dropwhile, islice, pairwise
 from typing import NamedTuple
 
 from qdsl.errors import QdslError, warn
-from qdsl.frontends.files.cells import COMMA, POINT, is_number, is_word, trimmed
-from qdsl.frontends.files.options import Options, spelled
+from qdsl.files.cells import COMMA, POINT, is_number, is_word, trimmed
+from qdsl.files.options import Options, spelled
 
 ONE_COLUMN = "\x1f"  # a separator that text does not hold
 _SEPARATORS = "\t;|, "  # the first wins a tie: commas and spaces also occur within cells

@@ -13,8 +13,8 @@ from typing import Any
 import pandas as pd
 
 from qdsl.errors import QdslError, did_you_mean, listing, warn
-from qdsl.frontends.files.delimited import read_delimited
-from qdsl.frontends.files.options import Options, spelled
+from qdsl.files.delimited import read_delimited
+from qdsl.files.options import Options, spelled
 
 _LABELLED_READERS = {".zsav": "read_sav", ".xpt": "read_xport"}
 

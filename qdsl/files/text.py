@@ -6,8 +6,8 @@ import codecs
 import re
 
 from qdsl.errors import QdslError, warn
-from qdsl.frontends.files.options import spelled
-from qdsl.frontends.files.source import FilePath, read_bytes
+from qdsl.files.options import spelled
+from qdsl.files.source import FilePath, read_bytes
 
 _MARKS = {  # UTF-32 first: its little-endian mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",

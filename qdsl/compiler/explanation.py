@@ -1,0 +1,163 @@
+"""A plan in words."""
+
+from __future__ import annotations
+
+import textwrap
+from dataclasses import dataclass
+
+import numpy as np
+
+from qdsl.arrays import Bools, Floats
+from qdsl.compiler.penalties import traits
+from qdsl.compiler.plan import Plan
+from qdsl.ir.penalties import L0, AdaptiveLasso, Concave, Fused
+from qdsl.methods.first_stage import FACTOR
+from qdsl.methods.fusion import needs_lasso_start
+from qdsl.methods.procedure import Procedure
+
+_POOLING = {
+    "uniform": "its largest size over the levels",
+    "average": "its mean size over the levels",
+    "pointwise": "its size at each level",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Explanation:
+    """Prints as a table of headings and their text."""
+
+    sections: tuple[tuple[str, str], ...]
+
+    def __str__(self) -> str:
+        return "\n".join(
+            textwrap.fill(text, 100, initial_indent=f"{heading:<13}", subsequent_indent=" " * 13)
+            for heading, text in self.sections
+        )
+
+    __repr__ = __str__
+
+    def __contains__(self, text: str) -> bool:
+        return any(text in section for pair in self.sections for section in pair)
+
+
+def describe_levels(taus: Floats) -> str:
+    if len(taus) <= 5:
+        return "tau = " + ", ".join(f"{tau:g}" for tau in taus)
+    return f"{len(taus)} levels of tau from {taus[0]:g} to {taus[-1]:g}"
+
+
+def describe_solver(procedure: Procedure, shared: bool) -> str:
+    """The solver's name."""
+    if isinstance(procedure.penalty, L0):
+        return "hard thresholding"
+    if procedure.backend == "cvxpy":
+        return "cvxpy"
+    coupled = shared or procedure.noncrossing or isinstance(procedure.penalty, Fused)
+    return "highs" if coupled else procedure.backend
+
+
+def explain_plan(plan: Plan) -> Explanation:
+    problem, layout = plan.problem, plan.recipe.layout
+    rows = f"{len(problem.sample.y):,} rows, {problem.p:,} columns"
+    if plan.outcome.event is not None:
+        rows += f", {int(plan.outcome.event.sum()):,} events"
+    sections = [
+        ("model", textwrap.shorten(str(plan.model), 500, placeholder=" ...")),
+        ("data", rows),
+        ("levels", _levels(plan.procedure)),
+        ("penalised", _columns(plan, layout.penalised)),
+        ("unpenalised", _columns(plan, ~layout.penalised)),
+        *([("one slope", _columns(plan, layout.shared))] if layout.shared.any() else []),
+        ("objective", _objective(plan)),
+        *((f"stage {number}", stage) for number, stage in enumerate(_stages(plan), 1)),
+        ("solver", _solver(plan)),
+        *(("note", note) for note in plan.notes),
+        *(("warning", warning) for warning in plan.warnings),
+    ]
+    return Explanation(tuple(sections))
+
+
+def _levels(procedure: Procedure) -> str:
+    levels = procedure.levels
+    text = describe_levels(levels.taus[levels.reported])
+    if hidden := int((~levels.reported).sum()):
+        text += f"; {hidden} more from {levels.taus[0]:g} on are solved but not reported"
+    return text
+
+
+def _columns(plan: Plan, which: Bools) -> str:
+    columns = np.flatnonzero(which)
+    names = plan.recipe.layout.names
+    if len(columns) <= 12:
+        return ", ".join(names[column] for column in columns) or "none"
+    first = ", ".join(names[column] for column in columns[:3])
+    return f"{len(columns):,} columns: {first}, ..., {names[columns[-1]]}"
+
+
+def _objective(plan: Plan) -> str:
+    procedure = plan.procedure
+    text = "mean_i rho_tau(y_i - x_i'b)"
+    if plan.problem.censored:
+        text = "mean_i max(w_i r_i, (w_i - event_i) r_i)"
+    if procedure.penalised:
+        joint = " subject to " if isinstance(procedure.penalty, L0) else " + "
+        text += joint + traits(procedure.penalty).objective
+        text += ", b_j per standard deviation" if plan.problem.standardize else ""
+    if plan.problem.censored:
+        text += "; r is the residual, w the accumulated hazard (Peng-Huang)"
+    return text + ("; quantiles do not cross on the rows" if procedure.noncrossing else "")
+
+
+def _stages(plan: Plan) -> list[str]:
+    procedure, stages = plan.procedure, []
+    lasso = f"lasso at {FACTOR} times the pivotal lambda"
+    if procedure.screen:
+        stages.append(f"screen={procedure.screen} keeps the best {procedure.screen.size} terms")
+    match penalty := procedure.penalty:
+        case AdaptiveLasso():
+            first = lasso if penalty.init == "lasso" else "unpenalised fit"
+            stages.append(first + (", growing along the grid" if penalty.increment else ""))
+            pooled = _POOLING[penalty.pooling]
+            stages.append(f"{penalty.weight} weight for each column, from {pooled}")
+        case Concave():
+            stages.append(f"local linear approximation of {penalty}: weighted lassos in rounds")
+        case Fused():
+            first = lasso if needs_lasso_start(plan.problem) else "unpenalised fit"
+            stages.append(f"weights from the {first}")
+    stages.append(_choice(procedure))
+    if procedure.refit:
+        stages.append("unpenalised refit of the selected terms")
+    if procedure.exact:
+        stages.append("every breakpoint in tau, by parametric pivoting")
+    return stages
+
+
+def _choice(procedure: Procedure) -> str:
+    if not procedure.penalised:
+        return "unpenalised fit"
+    if procedure.tuning is None:
+        assert procedure.settings is not None
+        return f"{procedure.penalty} at the fixed value {procedure.settings[0]:g}"
+    scope = "at each level apart" if procedure.local else "once for all levels"
+    if getattr(procedure.penalty, "below", None) == "separate":
+        scope += ", and once for those below them"
+    return f"{procedure.penalty}, tuned by {procedure.tuning} {scope}"
+
+
+def _solver(plan: Plan) -> str:
+    from qdsl.solvers.simplex.solver import is_tall
+
+    name = describe_solver(plan.procedure, bool(plan.problem.shared.any()))
+    if name == "hard thresholding":
+        return f"{name} of a smoothed loss: the problem is not convex and has no duality gap"
+    if name == plan.model.options.solver and name != "simplex":
+        return f"{name}, as asked"
+    if name == "highs":
+        return "highs, on one warm model, because the levels are tied together"
+    text = "simplex, warm-started, because the levels are separate programs; "
+    n, p = plan.problem.sample.X.shape
+    if is_tall(n, p):
+        return text + "tall strategy: start from a subsample, pivot on the rows near the fit"
+    if plan.procedure.penalised and 2 * p > n:
+        return text + "wide strategy: pivot on a working set of columns, then check them all"
+    return text + "direct strategy: the data are neither tall nor wide"

@@ -1,0 +1,68 @@
+"""A model joined to its data, ready to solve."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from qdsl.arrays import Bools, Floats
+from qdsl.design import Design, Outcome, Recipe, build
+from qdsl.errors import QdslError
+from qdsl.ir.model import Model
+from qdsl.methods.problem import Problem
+from qdsl.methods.procedure import Procedure
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Holds the design only on the solvers' scale, so that wide data are not kept twice."""
+
+    model: Model
+    procedure: Procedure
+    problem: Problem
+    recipe: Recipe
+    outcome: Outcome
+    offset: Floats | None
+    complete: Bools  # which rows of the table are used
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def design_for(model: Model, procedure: Procedure, frame: pd.DataFrame) -> Design:
+    selects = procedure.penalised or procedure.screen is not None
+    design = build(model, frame, penalised=selects)
+    if selects and not design.recipe.layout.penalised.any():
+        raise QdslError(
+            "no column is left for the penalty to act on",
+            model.options.span_of("penalty"),
+            "the intercept, `s()`, `keep()` and constant columns are never candidates",
+        )
+    return design
+
+
+def make_plan(model: Model, procedure: Procedure, frame: pd.DataFrame) -> Plan:
+    design = design_for(model, procedure, frame)
+    layout, outcome = design.recipe.layout, design.outcome
+    problem = Problem.of(
+        design.X,
+        outcome.y if design.offset is None else outcome.y - design.offset,
+        penalised=layout.penalised,
+        event=outcome.event,
+        weights=outcome.weights,
+        shared=layout.shared,
+        term_of=layout.term_of,
+        has_intercept=layout.has_intercept,
+        standardize=model.options.standardize is not False,
+    )
+    return Plan(
+        model,
+        procedure,
+        problem,
+        design.recipe,
+        outcome,
+        design.offset,
+        design.complete,
+        design.notes,
+        design.warnings,
+    )

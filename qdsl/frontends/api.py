@@ -1,0 +1,72 @@
+"""The Python functions that take a formula and data."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from qdsl.compiler.convex import as_cvxpy, require_one_program
+from qdsl.compiler.explanation import Explanation, explain_plan
+from qdsl.compiler.plan import design_for, make_plan
+from qdsl.compiler.resolve import resolve
+from qdsl.design import as_frame
+from qdsl.errors import warn
+from qdsl.ir.model import Model
+from qdsl.results.assembly import solve
+from qdsl.results.fit import Fit
+from qdsl.results.training import Training
+from qdsl.runtime.parallel import execution
+from qdsl.syntax import parse, with_options
+
+if TYPE_CHECKING:
+    import cvxpy
+
+
+def as_model(formula: str | Model, options: dict[str, object]) -> Model:
+    model = formula if isinstance(formula, Model) else parse(formula)
+    return with_options(model, options) if options else model
+
+
+def fit(
+    formula: str | Model,
+    data: object,
+    *,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **options: object,
+) -> Fit:
+    """Fit a quantile regression.
+
+    `data` is a pandas, polars or pyarrow table, a dict of arrays, or a path. Any option of the
+    formula can be a keyword instead, with `lambda_` for `lambda`. `n_jobs` limits the threads,
+    and `progress` forces the progress bar on or off.
+    """
+    model = as_model(formula, options)
+    procedure = resolve(model)
+    with execution(n_jobs=n_jobs, progress=progress):
+        frame = as_frame(data)
+        plan = make_plan(model, procedure, frame)
+        record = solve(plan)
+    for message in record.warnings:
+        warn(message)
+    return Fit(record, Training(frame.copy(deep=False), plan))
+
+
+def explain(formula: str | Model, data: object, **options: object) -> Explanation:
+    """What `fit` would do: the columns, the objective, the stages, and the solver and why."""
+    model = as_model(formula, options)
+    return explain_plan(make_plan(model, resolve(model), as_frame(data)))
+
+
+def to_cvxpy(formula: str | Model, data: object, **options: object) -> cvxpy.Problem:
+    """A convex model at a fixed lambda as a cvxpy problem, whose objective sums over the levels.
+
+    Its variable, `problem.var_dict["coef"]`, has the shape and the units of `fit.coef()`.
+    """
+    model = as_model(formula, options)
+    procedure = resolve(model)
+    require_one_program(model, procedure)
+    frame = as_frame(data)
+    plan = make_plan(model, procedure, frame)
+    for message in plan.warnings:
+        warn(message)
+    return as_cvxpy(plan, design_for(model, procedure, frame).X)

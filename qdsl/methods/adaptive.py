@@ -1,0 +1,84 @@
+"""The globally adaptive lasso (Zheng, Peng and He 2015, 2018): weights from a first fit."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from qdsl.arrays import Floats
+from qdsl.errors import QdslError
+from qdsl.ir.penalties import AdaptiveLasso
+from qdsl.methods.concave import sizes_at_all_levels, slope
+from qdsl.methods.first_stage import first_stage, noise_scale
+from qdsl.methods.lasso import LassoPath
+from qdsl.methods.task import Candidate, Task
+from qdsl.solvers.program import Solution
+
+WEIGHT_A = {"scad": 2.4, "mcp": 3.0}
+
+
+class AdaptivePath(LassoPath):
+    def __init__(self, task: Task, penalty: AdaptiveLasso) -> None:
+        self._penalty, self._whole = penalty, task
+        self._initial = initial = _initial_fit(task, penalty)
+        sizes = _pooled(task, initial, penalty)
+        problem = task.problem
+        columns = np.arange(problem.p)
+        if penalty.weight == "inverse":
+            columns = np.union1d(problem.free, initial.columns[sizes.any(axis=0)])
+        super().__init__(task, columns)
+        kept = np.isin(initial.columns, columns)
+        self._sizes = np.zeros((len(sizes), len(columns)))
+        self._sizes[:, np.searchsorted(columns, initial.columns[kept])] = sizes[:, kept]
+
+    @cached_property
+    def _scale(self) -> float:
+        return noise_scale(self._whole)
+
+    def weights(self, lambda_: float) -> Floats:
+        shape = self._penalty.weight
+        if shape != "inverse":
+            return slope(shape, self._sizes, lambda_ * self._scale, WEIGHT_A[shape])
+        with np.errstate(divide="ignore"):
+            return np.where(self._task.problem.penalised, 1 / self._sizes, 0.0)
+
+    def from_score(self, size: float) -> float:
+        # Noise alone gives a first-stage coefficient of at most about size * scale.
+        return size * size * self._scale if self._penalty.weight == "inverse" else size
+
+    def fit(self, setting: float) -> Candidate:
+        solution, initial = super().fit(setting).solution, self._initial
+        gap, fallbacks = max(solution.gap, initial.gap), solution.fallbacks + initial.fallbacks
+        return Candidate(setting, replace(solution, gap=gap, fallbacks=fallbacks))
+
+    def _smallest_lambda(self, top: float) -> float:
+        if self._penalty.weight != "inverse":
+            return super()._smallest_lambda(top)
+        # Down to where a middling column of the first stage is free to enter on noise alone.
+        sizes = self._sizes[:, self._task.problem.penalised]
+        noise = 0.1 / np.sqrt(self._task.problem.n) / np.median(self._unit[self._unit > 0])
+        return min(1e-2 * top, noise * float(np.quantile(sizes[sizes > 0], 0.25)))
+
+
+def _initial_fit(task: Task, penalty: AdaptiveLasso) -> Solution:
+    problem = task.problem
+    if penalty.init == "lasso":
+        return first_stage(task, penalty.increment or 0.0)
+    if problem.p >= problem.n:
+        raise QdslError(
+            f"`init=rq` needs more rows than columns, and has {problem.n} for {problem.p}",
+            penalty.span,
+            "use `init=lasso`",
+        )
+    return task.refit(np.flatnonzero(problem.penalised))
+
+
+def _pooled(task: Task, initial: Solution, penalty: AdaptiveLasso) -> Floats:
+    """The size of each coefficient of the first fit, at each level or over the reported ones."""
+    sizes = sizes_at_all_levels(task, initial)
+    if penalty.pooling == "pointwise":
+        return sizes
+    pool = np.max if penalty.pooling == "uniform" else np.mean
+    return pool(sizes[task.levels.reported], axis=0, keepdims=True)

@@ -1,0 +1,80 @@
+"""`gic(refit)` for a censored response.
+
+Losses under different hazards cannot be compared. So one reference fit fixes the hazard, every
+support is refitted under it, and the winner becomes the next reference until none is new.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from qdsl.arrays import Floats, Ints
+from qdsl.methods.criteria import phi, size_cap, tail_factor
+from qdsl.methods.scoring import check_loss
+from qdsl.methods.task import Levels, Task
+from qdsl.solvers.program import Solution
+
+_MOST_REFERENCES = 4
+
+
+def censored_refit_gic(task: Task, supports: Sequence[Ints], reach: int) -> Floats:
+    """The criterion of each support, on the first `reach` levels or as many as can be refitted."""
+    task = replace(task, levels=task.levels.part(0, reach))
+    cap = size_cap(task.problem)
+    distinct = {support.tobytes(): support for support in supports if len(support) <= cap}
+    scores: dict[bytes, float] = {}
+    key, reference = _first_reference(task, list(distinct.values()))
+    tried = {key}
+    while reference is not None:
+        task = replace(task, levels=task.levels.part(0, reference.n_levels))
+        scores = _scores(task, reference, distinct)
+        key = min(scores, key=scores.__getitem__)
+        if key in tried or len(tried) == _MOST_REFERENCES:
+            break
+        tried.add(key)
+        reference = _if_identified(task, distinct[key])
+    return np.array([scores.get(support.tobytes(), np.inf) for support in supports])
+
+
+def _first_reference(task: Task, supports: list[Ints]) -> tuple[bytes, Solution | None]:
+    """The largest moderate support that identifies enough levels without a penalty."""
+    sample = task.problem.sample
+    assert sample.event is not None
+    moderate = np.count_nonzero(sample.event * sample.weights) / 10
+    supports = sorted(supports, key=len)
+    for support in reversed(supports[:1] + [s for s in supports[1:] if len(s) <= moderate]):
+        reference = _if_identified(task, support)
+        if reference is not None:
+            return support.tobytes(), reference
+    return b"", None
+
+
+def _if_identified(task: Task, support: Ints) -> Solution | None:
+    solution, levels = task.refit(support), task.levels
+    enough = 2 * len(levels.reported_among(solution.n_levels)) >= levels.reported.sum()
+    return solution if enough else None
+
+
+def _scores(task: Task, reference: Solution, supports: dict[bytes, Ints]) -> dict[bytes, float]:
+    sample, reported = task.problem.sample, task.levels.reported
+    assert reference.hazard is not None and sample.event is not None
+    taus = task.levels.taus[reported]
+    residuals = sample.y - reference.fitted(sample.X)[reported]
+    events = sample.weights * sample.event
+    floor = 1e-10 * float(np.abs(sample.y).mean()) or 1.0
+    scale = np.maximum(check_loss(residuals, taus) @ events / events.sum(), floor)
+    fixed = replace(task, levels=Levels.of(taus), hazard=reference.hazard[reported])
+    price = phi(task.problem) * tail_factor(taus)
+
+    def score(support: Ints) -> float:
+        loss = fixed.refit(support).loss
+        return (
+            float((loss / scale).mean() + len(support) * price)
+            if len(loss) == len(taus)
+            else np.inf
+        )
+
+    return {key: score(support) for key, support in supports.items()}

@@ -1,0 +1,104 @@
+"""Information criteria: each scores the candidates of a path, and the lowest score wins."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from statistics import NormalDist
+
+import numpy as np
+
+from qdsl.arrays import Floats, Ints
+from qdsl.ir.options import Rule
+from qdsl.methods.problem import Problem
+from qdsl.methods.scoring import Scorer, mean_deviance
+from qdsl.methods.task import Candidate, Task
+from qdsl.solvers.program import Solution
+
+
+def size_cap(problem: Problem) -> float:
+    """The most slopes that a criterion may choose: near interpolation, log loss has no floor."""
+    n = problem.n
+    return np.inf if 2 * problem.p <= n else max(1.0, n / np.log(max(n, 3)))
+
+
+def phi(problem: Problem) -> float:
+    """The price of a variable in GIC: log(log n) log(p) / n."""
+    n = problem.n
+    return float(max(np.log(np.log(max(n, 3))), 1.0) * np.log(max(problem.n_candidates, 2)) / n)
+
+
+def tail_factor(taus: Floats) -> float:
+    """How much faster noise lowers log loss at these levels than at the median, if it is normal."""
+    normal = NormalDist()
+    densities = np.array([normal.pdf(normal.inv_cdf(tau)) for tau in taus])
+    return float(np.mean(taus * (1 - taus) / (densities**2 * np.pi / 2)))
+
+
+class Criterion:
+    """Scores candidates one at a time, on the reported ones of the first `reach` levels."""
+
+    def __init__(self, task: Task, rule: Rule, reach: int) -> None:
+        sample = task.problem.sample
+        self._task, self._rule = task, rule
+        self._levels = task.levels.reported_among(reach)
+        self._taus = task.levels.taus[self._levels]
+        self._scorer = Scorer.of(sample.y, sample.event, sample.weights)
+        # Exact fits tie at this floor, so the smallest of them wins.
+        self._floor = 1e-10 * float(np.abs(sample.y).mean()) or 1e-300
+        self._refits: dict[bytes, float] = {}
+
+    def loss(self, solution: Solution) -> Floats:
+        """The check loss at each level; a censored fit's own depends on its hazard."""
+        levels = self._levels[self._levels < solution.n_levels]
+        if solution.hazard is None:
+            return solution.loss[levels]
+        fitted = solution.fitted(self._task.problem.sample.X)[levels]
+        return self._scorer.loss(fitted, self._task.levels.taus[levels])
+
+    def __call__(self, candidate: Candidate) -> float:
+        task, solution, rule = self._task, candidate.solution, self._rule
+        problem, support = task.problem, task.support(solution)
+        n, size = problem.n, len(support)
+        counts_union = rule.startswith("gic") or rule == "ebic"
+        if (size if counts_union else task.sizes(solution).max()) > size_cap(problem):
+            return np.inf
+        if rule == "gic(refit)":
+            return self._refitted(support)
+        if rule == "gic(deviance)":
+            deviance = mean_deviance(problem.sample, solution)[self._levels]
+            return float(np.log(deviance).mean() + size * phi(problem))
+        loss = np.maximum(self.loss(solution), self._floor)
+        if rule == "gic(path)":
+            return float(np.log(loss).mean() + size * phi(problem))
+        if rule == "ebic":
+            price = np.log(max(problem.n_candidates, 2)) / 2 * np.log(n) / n
+            return float(np.log(loss.mean()) + size * price)
+        if rule == "qbic":
+            degrees = solution.interpolated[self._levels].mean()
+            return float(np.log(n * loss).mean() + degrees * phi(problem) / 2)
+        price = 1 / n if rule == "aic" else np.log(n) / (2 * n)
+        return float(np.log(n * loss).sum() + self._degrees(candidate) * price)
+
+    def _refitted(self, support: Ints) -> float:
+        key = support.tobytes()
+        if key not in self._refits:
+            loss = np.maximum(self._task.refit(support).loss, self._floor)
+            price = phi(self._task.problem) * tail_factor(self._taus)
+            self._refits[key] = float(np.log(loss).mean() + len(support) * price)
+        return self._refits[key]
+
+    def _degrees(self, candidate: Candidate) -> int:
+        if candidate.degrees is not None:
+            return candidate.degrees
+        problem, solution = self._task.problem, candidate.solution
+        counts = np.count_nonzero(solution.values[self._levels], axis=0)
+        counts = np.where(problem.shared[solution.columns], counts > 0, counts)
+        return int(counts @ problem.penalised[solution.columns])
+
+
+def best_of(scores: Floats, supports: Sequence[Ints]) -> int:
+    """The sparsest of the lowest scores; of candidates that share its support, the least shrunk."""
+    tied = np.flatnonzero(scores <= scores.min() + 1e-10 * max(abs(scores.min()), 1.0))
+    if len(tied) == 0:
+        return 0
+    return int(max(index for index in tied if np.array_equal(supports[index], supports[tied[0]])))

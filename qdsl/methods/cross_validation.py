@@ -1,0 +1,64 @@
+"""Held-out loss along a path. Screening and first stages are repeated within each fold."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qdsl.arrays import Floats, Ints
+from qdsl.methods.folds import split_into_folds
+from qdsl.methods.paths import open_path, walk
+from qdsl.methods.procedure import Procedure
+from qdsl.methods.scoring import Scorer
+from qdsl.methods.task import Candidate, Task
+from qdsl.runtime.parallel import spread
+
+
+@dataclass(frozen=True)
+class _Job:
+    task: Task
+    procedure: Procedure
+    settings: Floats
+    most: float
+    scorer: Scorer
+
+
+@dataclass(frozen=True)
+class _Result:
+    candidates: list[Candidate]  # of the fit on all rows
+    losses: list[Floats]  # of a fold: summed over its rows, at each level it identifies
+
+
+def cross_validate(
+    task: Task, procedure: Procedure, settings: Floats, most: float, folds: int
+) -> tuple[list[Candidate], Floats]:
+    """The path on all rows, and the held-out loss of each candidate (infinite if unknown)."""
+    sample = task.problem.sample
+    job = _Job(task, procedure, settings, most, Scorer.of(sample.y, sample.event, sample.weights))
+    whole, *parts = spread(_run, job, [None, *split_into_folds(task, folds)], "folds")
+    scores = np.full(len(whole.candidates), np.inf)
+    count = min(len(scores), *(len(part.losses) for part in parts))
+    reach = np.array([[len(loss) for loss in part.losses[:count]] for part in parts])
+    totals, rows = np.zeros(count), 0.0
+    eligible = np.ones(count, bool)
+    for part, reached in zip(parts, reach, strict=True):
+        # A fold judges on the levels that most of its candidates identify.
+        levels = task.levels.reported_among(int(np.quantile(reached, 0.5, method="higher")))
+        if len(levels):
+            eligible &= reached > levels[-1]
+            totals += [loss[levels[levels < len(loss)]].sum() for loss in part.losses[:count]]
+            rows += len(levels) * len(sample.y) / folds
+    scores[:count] = np.where(eligible & (rows > 0), totals / max(rows, 1.0), np.inf)
+    return whole.candidates, scores
+
+
+def _run(job: _Job, fold: tuple[Ints, Ints] | None) -> _Result:
+    task = job.task if fold is None else job.task.take_rows(fold[0])
+    candidates = walk(task, open_path(task, job.procedure), job.settings, job.most)
+    if fold is None:
+        return _Result(list(candidates), [])
+    X, scorer = job.task.problem.sample.X[fold[1]], job.scorer.take_rows(fold[1])
+    fits = (candidate.solution.fitted(X) for candidate in candidates)
+    taus = task.levels.taus
+    return _Result([], [len(X) * scorer.loss(fitted, taus[: len(fitted)]) for fitted in fits])

@@ -1,0 +1,151 @@
+"""A whole fit: the levels in blocks that are tuned in turn, then any refit or exact process."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qdsl.arrays import Floats, Ints
+from qdsl.errors import QdslError
+from qdsl.ir.penalties import AdaptiveLasso
+from qdsl.methods.lasso import LassoPath
+from qdsl.methods.paths import open_path
+from qdsl.methods.problem import Problem
+from qdsl.methods.procedure import Procedure
+from qdsl.methods.process import exact_process
+from qdsl.methods.screening import screen
+from qdsl.methods.task import Levels, Task
+from qdsl.methods.tuning import Tuned, tune
+from qdsl.runtime.parallel import spread
+from qdsl.runtime.progress import track
+from qdsl.solvers.hazard import hazard_between
+from qdsl.solvers.program import Costs, Solution, stack
+
+
+@dataclass(frozen=True)
+class Block:
+    """Levels that share one selection and one lambda."""
+
+    task: Task
+    tuned: Tuned
+
+
+@dataclass(frozen=True)
+class Estimate:
+    taus: Floats  # the reported levels that are identified; there may be none
+    solution: Solution  # at those levels
+    blocks: list[Block]  # one, or one for each level under `local()`; none without a penalty
+
+
+def estimate(problem: Problem, procedure: Procedure) -> Estimate:
+    task = procedure.task(problem)
+    if not procedure.penalised:
+        return _unpenalised(task, procedure, _screened(task, procedure), [])
+    blocks, behind = _tune_blocks(task, procedure)
+    candidates = [candidate.solution for block in behind for candidate in block.tuned.candidates]
+    if procedure.refit and not procedure.local and blocks:
+        plain = procedure.without_penalty()
+        result = _unpenalised(plain.task(problem), plain, _terms_of(blocks[0]), blocks)
+    elif procedure.exact:
+        result = _exact(blocks[0], procedure)
+    else:
+        result = _joined(task, blocks, procedure.refit)
+    gaps = [result.solution.gap, *(solution.gap for solution in candidates)]
+    solution = replace(
+        result.solution,
+        gap=gaps[0] if np.isnan(gaps[0]) else float(np.nanmax(gaps)),
+        fallbacks=result.solution.fallbacks + sum(solution.fallbacks for solution in candidates),
+    )
+    return replace(result, solution=solution)
+
+
+def _screened(task: Task, procedure: Procedure) -> Ints:
+    if procedure.screen is None:
+        return np.arange(task.problem.p)
+    return screen(task, procedure.screen)
+
+
+def _unpenalised(task: Task, procedure: Procedure, support: Ints, blocks: list[Block]) -> Estimate:
+    problem = task.problem
+    columns = support if len(support) == problem.p else np.union1d(problem.free, support)
+    _require_rows(problem, len(columns))
+    if procedure.exact:
+        costs = Costs.of(np.zeros(len(columns)), len(task.levels))
+        return Estimate(*exact_process(task, columns, costs, procedure.exact), blocks)
+    solution = task.refit(columns)
+    reported = task.levels.reported_among(solution.n_levels)
+    return Estimate(task.levels.taus[reported], solution.at_levels(reported), blocks)
+
+
+def _require_rows(problem: Problem, n_columns: int) -> None:
+    if n_columns > problem.n:
+        raise QdslError(
+            f"{n_columns:,} columns cannot be fitted without a penalty on {problem.n:,} rows",
+            hint="select fewer: use a larger `lambda`, a smaller `screen`, or `penalty=alasso`",
+        )
+
+
+def _terms_of(block: Block) -> Ints:
+    """All columns of the selected terms."""
+    term_of = block.task.problem.term_of
+    return np.flatnonzero(np.isin(term_of, term_of[block.tuned.supports[block.tuned.chosen]]))
+
+
+def _tune_blocks(task: Task, procedure: Procedure) -> tuple[list[Block], list[Block]]:
+    """The blocks that hold reported levels, and all blocks."""
+    levels, penalty = task.levels, procedure.penalty
+    reported = np.flatnonzero(levels.reported)
+    apart = procedure.local or (isinstance(penalty, AdaptiveLasso) and penalty.below == "separate")
+    below = int(reported[0]) if apart else 0
+    ends = [below, *(reported + 1)] if procedure.local else [below, len(levels)]
+    parts = [levels.part(start, stop) for start, stop in zip(ends, ends[1:], strict=False)]
+    if task.hazard is None:
+        choices = spread(_tune_part, (task, procedure), parts, "levels")
+        blocks = [
+            Block(replace(task, levels=part), t) for part, t in zip(parts, choices, strict=True)
+        ]
+        return blocks, blocks
+    if below:
+        parts.insert(0, replace(levels.part(0, below), reported=np.ones(below, bool)))
+    blocks = []
+    for part in track(parts, "levels"):
+        blocks.append(Block(replace(task, levels=part), _tune_part((task, procedure), part)))
+        solution, following = blocks[-1].tuned.winner.solution, part.first + len(part)
+        if solution.n_levels < len(part) or following == len(levels):
+            break
+        assert solution.hazard is not None and solution.at_risk is not None
+        rise = hazard_between(part.taus[-1], levels.taus[following])
+        task = replace(task, hazard=solution.hazard[-1] + rise * solution.at_risk[-1])
+    return blocks[1:] if below else blocks, blocks
+
+
+def _tune_part(shared: tuple[Task, Procedure], levels: Levels) -> Tuned:
+    task, procedure = shared
+    return tune(replace(task, levels=levels), procedure)
+
+
+def _joined(task: Task, blocks: list[Block], refit: bool) -> Estimate:
+    taus, solutions = [np.empty(0)], []
+    for block in blocks:
+        solution = block.tuned.winner.solution
+        if refit:
+            columns = _terms_of(block)
+            _require_rows(task.problem, len(task.problem.free) + len(columns))
+            solution = block.task.refit(columns)
+        reported = block.task.levels.reported_among(solution.n_levels)
+        if len(reported) == 0:
+            break
+        taus.append(block.task.levels.taus[reported])
+        solutions.append(solution.at_levels(reported))
+    return Estimate(np.concatenate(taus), stack(solutions), blocks[: len(solutions)])
+
+
+def _exact(block: Block, procedure: Procedure) -> Estimate:
+    """Weights and lambda come from the grid; the process at that lambda is traced."""
+    screened = open_path(block.task, procedure)
+    path = screened.inner
+    assert isinstance(path, LassoPath)
+    costs = path.costs(block.tuned.winner.lambda_)
+    columns = screened.columns[path.columns]
+    return Estimate(*exact_process(block.task, columns, costs, procedure.exact), [block])

@@ -1,0 +1,57 @@
+"""A model's options with every default filled in: all that the methods need to know of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from qdsl.ir.options import Tuning
+from qdsl.ir.penalties import NoPenalty, Penalty, Screen
+from qdsl.methods.problem import Problem
+from qdsl.methods.task import Levels, Task
+
+
+@dataclass(frozen=True)
+class Procedure:
+    levels: Levels
+    unpenalised_levels: Levels  # a censored fit without a penalty starts lower
+    penalty: Penalty
+    tuning: Tuning | None  # None when there is nothing to choose
+    settings: tuple[float, ...] | None  # the user's lambdas, budgets or size, sparsest first
+    by_budget: bool  # the settings of a fused penalty are budgets
+    local: bool
+    screen: Screen | None
+    refit: bool
+    exact: tuple[tuple[float, float], ...]  # intervals to trace, under `grid=exact`
+    backend: Literal["simplex", "highs", "cvxpy"]
+    noncrossing: bool
+    seed: int
+
+    @property
+    def penalised(self) -> bool:
+        return not isinstance(self.penalty, NoPenalty)
+
+    def without_penalty(self) -> Procedure:
+        """The procedure that refits a selection."""
+        return replace(
+            self,
+            levels=self.unpenalised_levels,
+            penalty=NoPenalty(),
+            tuning=None,
+            settings=None,
+            local=False,
+            screen=None,
+            refit=False,
+        )
+
+    def task(self, problem: Problem) -> Task:
+        """All levels as one task."""
+        hazard = None
+        if problem.censored:
+            first = float(self.levels.taus[0])
+            # A penalised fit starts high enough for censoring below it to be neglected.
+            start = first if self.penalised else -np.log1p(-first)
+            hazard = np.full(len(problem.sample.y), start)
+        return Task(problem, self.levels, self.backend, self.noncrossing, self.seed, hazard)

@@ -1,0 +1,53 @@
+"""`grid=exact`: the breakpoints of the coefficient process over intervals."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qdsl.arrays import Floats, Ints
+from qdsl.errors import QdslError
+from qdsl.methods.task import Task
+from qdsl.runtime.progress import track
+from qdsl.solvers.program import Costs, Solution, stack
+
+MAX_BREAKPOINTS = 200_000
+
+
+def exact_process(
+    task: Task, columns: Ints, costs: Costs, intervals: tuple[tuple[float, float], ...]
+) -> tuple[Floats, Solution]:
+    """Levels at which the solution changes, with the interval ends, and the solution from each on.
+
+    Costs that differ by level hold from their level of the task's grid to the next.
+    """
+    from qdsl.solvers.parametric import trace
+
+    sample, grid = task.problem.take_columns(columns).sample, task.levels.taus
+    taus: list[float] = []
+    pieces: list[Solution] = []
+    for lower, upper in intervals:
+        steps = grid[(grid > lower) & (grid < upper)] if len(costs.by_column) > 1 else []
+        ends = [lower, *steps, upper]
+        for start, stop in zip(ends, ends[1:], strict=False):
+            cost = costs.at(int(np.abs(grid - start).argmin()))
+            for tau, piece in track(trace(sample, cost, start, stop), "breakpoints"):
+                if tau == lower or not _same(piece, pieces[-1]):
+                    taus.append(tau)
+                    pieces.append(piece)
+                if len(taus) > MAX_BREAKPOINTS:
+                    raise QdslError(
+                        f"the process has more than {MAX_BREAKPOINTS:,} breakpoints",
+                        hint="use a step such as `grid=0.001`, or a narrower interval",
+                    )
+        last = task.take_columns(columns).solver().solve(np.array([upper]), Costs.of(cost, 1))
+        taus.append(upper)
+        pieces.append(last)
+    return np.array(taus), stack(pieces).among(columns)
+
+
+def _same(one: Solution, other: Solution) -> bool:
+    """Ties make vertices that differ only in which of the tied rows is basic."""
+    if not np.array_equal(one.columns, other.columns):
+        return False
+    size = np.abs(one.values).max(initial=0.0)
+    return bool(np.abs(one.values - other.values).max(initial=0.0) <= 1e-10 * size)

@@ -1,0 +1,177 @@
+"""The fitted model as users hold it. The work is done by the modules beside this one."""
+
+from __future__ import annotations
+
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from qdsl.arrays import Floats
+from qdsl.design import as_frame
+from qdsl.errors import warn
+from qdsl.results import reading
+from qdsl.results.record import Record
+from qdsl.results.training import Training, require
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from qdsl.results.summary import Summary
+
+_COUNTS = ("size", "rounds", "iterations")
+_SIMULATED_SHARE = 0.9  # of the distribution that the levels should span for `simulate`
+
+
+class Fit:
+    """A fitted quantile regression, as `qdsl.fit` and `qdsl.load` return it."""
+
+    def __init__(self, record: Record, training: Training | None = None) -> None:
+        self._record, self._training = record, training
+
+    @property
+    def formula(self) -> str:
+        """The model, with any options that were given as keywords."""
+        return str(self._record.model)
+
+    @property
+    def taus(self) -> Floats:
+        """The fitted levels."""
+        return self._record.taus.copy()
+
+    @property
+    def n_obs(self) -> int:
+        """The number of rows used."""
+        return self._record.n_obs
+
+    @property
+    def gap(self) -> float:
+        """The largest relative duality gap of the programs behind the fit; NaN under `l0`."""
+        return self._record.gap
+
+    @property
+    def selected(self) -> list[str]:
+        """The penalised terms that are nonzero at some level."""
+        return self._record.selected_terms(self._record.coefficients)
+
+    @property
+    def lambda_(self) -> float | pd.Series | None:
+        """The chosen lambda: one per level under `local()`, None if the model has none."""
+        record, path = self._record, self._record.path
+        if path is None:
+            return None
+        chosen = path.table["lambda"][list(path.chosen)]
+        if np.isnan(chosen).all():
+            return None
+        if record.local:
+            return pd.Series(chosen, reading.tau_index(path.taus), name="lambda")
+        return float(chosen[0])
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """The candidates, with their `lambda`, `size`, `loss` and `criterion`."""
+        path = self._record.path
+        if path is None:
+            return pd.DataFrame(columns=["lambda", "size", "loss", "criterion"], dtype=float)
+        kinds = {**dict.fromkeys(_COUNTS, int), "converged": bool}
+        return pd.DataFrame(
+            {name: values.astype(kinds.get(name, float)) for name, values in path.table.items()}
+        )
+
+    def coef(self, tau: ArrayLike | None = None, lambda_: float | None = None) -> Any:
+        """One row per design column and one column per level; a Series for a single `tau`.
+
+        `lambda_` picks another point of the path.
+        """
+        record, names = self._record, self._record.recipe.layout.names
+        taus, places = reading.find_levels(record, tau)
+        if lambda_ is None:
+            values = np.zeros((len(taus), len(names)))
+            values[:, record.coefficients.columns] = record.coefficients.values[places]
+        else:
+            values = reading.coefficients_on_path(record, taus, lambda_)
+        index = pd.Index(names, name="term")
+        if tau is not None and np.ndim(tau) == 0:
+            return pd.Series(values[0], index, name=float(taus[0]))
+        return pd.DataFrame(values.T, index, reading.tau_index(taus))
+
+    def predict(
+        self, data: object, tau: ArrayLike | None = None, rearrange: bool = False
+    ) -> pd.DataFrame:
+        """One row per row of `data` and one column per level; NaN where an input is missing.
+
+        `rearrange` sorts each row's quantiles, so that they do not cross.
+        """
+        frame = as_frame(data)
+        taus, places = reading.find_levels(self._record, tau)
+        values = reading.predictions(self._record, frame, places, rearrange)
+        return pd.DataFrame(values, frame.index, reading.tau_index(taus))
+
+    def score(self, data: object) -> float:
+        """The check loss on `data`, averaged over the levels. Lower is better.
+
+        For `Surv` it is on the scale of the coefficients, and is weighted for censoring.
+        """
+        return float(reading.held_out_loss(self._record, as_frame(data)).mean())
+
+    def smooth(self, name: str, at: ArrayLike | None = None) -> pd.DataFrame:
+        """The curve of `s(name)` at each level, over its training range or `at` given values."""
+        return reading.spline_curve(self._record, name, at)
+
+    def simulate(self, data: object, n: int = 1, seed: int | None = None) -> pd.DataFrame:
+        """`n` draws, in columns, from the fitted distribution of each row of `data`."""
+        record, frame = self._record, as_frame(data)
+        if seed is None:
+            seed = record.model.options.seed or 0
+        values = reading.draws(record, frame, n, seed)
+        lowest, highest = record.taus[[0, -1]]
+        if highest - lowest < _SIMULATED_SHARE - 1e-9:
+            warn(
+                f"the fit covers tau from {lowest:g} to {highest:g}; "
+                "draws beyond that are set to the nearest fitted quantile"
+            )
+        return pd.DataFrame(values, frame.index, pd.RangeIndex(n, name="draw"))
+
+    def summary(self, se: str | None = None, **inference: Any) -> Summary:
+        """What was selected, where in tau it acts and how strongly. Arguments as for `tidy`."""
+        from qdsl.results.summary import summarise
+
+        return summarise(self._record, self._training, se, **inference)
+
+    def plot(self, kind: str = "coef", **options: Any) -> Figure:
+        """A matplotlib figure: `coef`, `heatmap`, `path`, `smooth`, `fit`, `survival` or `qq`."""
+        from qdsl.results.plots import draw
+
+        return draw(self._record, self._training, kind, **options)
+
+    def report(self, path: str | PathLike[str], se: str | None = None, **inference: Any) -> None:
+        """Write one self-contained HTML file. Further arguments as for `tidy`."""
+        from qdsl.results.report import write_report
+
+        write_report(self._record, self._training, path, se, **inference)
+
+    def save(self, path: str | PathLike[str], include_data: bool = False) -> None:
+        """Write a file for `qdsl.load`. Inference and some plots need `include_data`."""
+        from qdsl.results.storage import save
+
+        save(
+            self._record, require(self._training, "`include_data`") if include_data else None, path
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Through the saved format, so that a pickle also opens in later releases.
+        from qdsl.results.storage import from_bytes, to_bytes
+
+        return from_bytes, (to_bytes(self._record, self._training),)
+
+    def __repr__(self) -> str:
+        from qdsl.results.summary import brief
+
+        return str(brief(self._record))
+
+    def _repr_html_(self) -> str:
+        from qdsl.results.summary import brief
+
+        return brief(self._record)._repr_html_()

@@ -1,0 +1,69 @@
+"""All that a fit is, apart from its training rows. This is what is saved."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from qdsl.arrays import Floats, Ints
+from qdsl.design import Recipe
+from qdsl.ir.model import Model
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """In the data's units, at consecutive levels of a fit from number `first` on."""
+
+    columns: Ints  # (m,) every other coefficient is zero
+    values: Floats  # (K, m)
+    first: int = 0
+
+    def dense(self, n_columns: int) -> Floats:
+        values = np.zeros((len(self.values), n_columns))
+        values[:, self.columns] = self.values
+        return values
+
+
+@dataclass(frozen=True)
+class TuningPath:
+    table: Mapping[str, Floats]  # the columns of `fit.path`, one entry per point
+    coefficients: tuple[Coefficients, ...]
+    taus: Floats  # the levels that `coefficients` count; the fit's own, unless those are exact
+    chosen: tuple[int, ...]  # one point, or one per level under `local()`
+
+
+@dataclass(frozen=True)
+class Record:
+    model: Model
+    recipe: Recipe
+    taus: Floats
+    coefficients: Coefficients
+    deviations: Floats  # the standard deviation of each column in `coefficients`
+    path: TuningPath | None  # None without a penalty
+    n_obs: int
+    n_events: int | None
+    penalty: str | None  # with the defaults filled in, like `tuning` and `solver`
+    tuning: str | None
+    solver: str
+    gap: float  # NaN where the method has none
+    fallbacks: int
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def exact(self) -> bool:
+        """Whether `taus` are the breakpoints of a step function."""
+        return self.model.options.grid == "exact"
+
+    @property
+    def local(self) -> bool:
+        return self.model.block("local") is not None
+
+    def selected_terms(self, coefficients: Coefficients) -> list[str]:
+        """The penalised terms that are nonzero at some level."""
+        layout = self.recipe.layout
+        columns = coefficients.columns[coefficients.values.any(axis=0)]
+        terms = np.unique(layout.term_of[columns[layout.penalised[columns]]])
+        return [layout.terms[term] for term in terms]
