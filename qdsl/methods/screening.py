@@ -27,9 +27,9 @@ def screen(task: Task, rule: Screen) -> Ints:
     terms, term_of = np.unique(problem.term_of[candidates], return_inverse=True)
     if len(terms) <= rule.size:
         return np.arange(problem.p)
-    plain = _as_plain(task)
+    plain, rows = _as_plain(task)
     if rule.method == "marginal":
-        scores = _marginal_scores(plain, candidates, term_of)
+        scores = _marginal_scores(plain, problem.sample.weights[rows], candidates, term_of)
     else:
         scores = np.zeros(len(terms))
         np.maximum.at(scores, term_of, _subset_scores(plain, rule.size)[candidates])
@@ -37,17 +37,18 @@ def screen(task: Task, rule: Screen) -> Ints:
     return np.union1d(problem.free, candidates[np.isin(term_of, best)])
 
 
-def _as_plain(task: Task) -> Task:
+def _as_plain(task: Task) -> tuple[Task, Ints]:
     """The reported levels and the rows that count; censoring becomes a weight on the events."""
     sample = task.problem.sample
     weights = sample.weights
     if sample.event is not None:
         weights = weights * censoring_weights(sample.y, sample.event, weights)
     problem = replace(task.problem, sample=Sample(sample.X, sample.y, weights / weights.mean()))
-    if not weights.all():
-        problem = problem.take_rows(np.flatnonzero(weights))
+    rows = np.flatnonzero(weights)
+    if len(rows) < len(weights):
+        problem = problem.take_rows(rows)
     levels = Levels.of(task.levels.taus[task.levels.reported], task.levels.continuous)
-    return replace(task, problem=problem, levels=levels, noncrossing=False, hazard=None)
+    return replace(task, problem=problem, levels=levels, noncrossing=False, hazard=None), rows
 
 
 def _subset_scores(task: Task, size: int) -> Floats:
@@ -59,10 +60,11 @@ def _subset_scores(task: Task, size: int) -> Floats:
     return scores
 
 
-def _marginal_scores(task: Task, candidates: Ints, term_of: Ints) -> Floats:
+def _marginal_scores(task: Task, case_weights: Floats, candidates: Ints, term_of: Ints) -> Floats:
     """He, Wang and Hong (2013): the mean square of a term's fitted quantile less the plain one.
 
     It is summed over the levels, or over five evenly spaced among them if they are a grid.
+    Censoring weights enter the fits but not this mean, which a few large ones would dominate.
     """
     sample, taus = task.problem.sample, task.levels.taus
     if task.levels.continuous:
@@ -77,7 +79,7 @@ def _marginal_scores(task: Task, candidates: Ints, term_of: Ints) -> Floats:
             return 0.0
         solver = make_solver(replace(sample, X=X), task.backend, np.zeros(width, bool), False)
         fitted = solver.solve(taus, Costs.of(np.zeros(width), len(taus))).fitted(X)
-        return float(((fitted - plain[:, None]) ** 2 @ sample.weights).sum())
+        return float(((fitted - plain[:, None]) ** 2 @ case_weights).sum())
 
     widths = np.bincount(term_of)
     scores = np.zeros(len(widths))
