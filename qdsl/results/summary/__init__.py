@@ -1,0 +1,62 @@
+"""A fit in words and tables, for a terminal, a notebook or a report."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from qdsl.results.record import Record
+from qdsl.results.summary import facts, tables
+from qdsl.results.summary.layout import Remark, Summary, Table
+from qdsl.results.summary.rivals import runners_up
+from qdsl.results.summary.uncertainty import inference_blocks, inference_for
+from qdsl.results.training import Training
+
+if TYPE_CHECKING:
+    from qdsl.results.inference import Inference
+
+__all__ = ["Summary", "brief", "compose", "summarise"]
+
+_SCREEN = 40  # lines
+_BRIEF_SCREEN = 24
+_LEAST_ROWS = 5
+
+
+def summarise(
+    record: Record, training: Training | None, se: str | bool | None = None, **inference: Any
+) -> Summary:
+    return compose(record, inference_for(record, training, se, inference), _SCREEN)
+
+
+def brief(record: Record) -> Summary:
+    """Without inference or runners-up, so that it is always quick."""
+    return _within(record, None, [], _BRIEF_SCREEN)
+
+
+def compose(record: Record, inference: Inference | str | None, height: int) -> Summary:
+    """About `height` lines. Text in place of `inference` says why there is none."""
+    closing = [*runners_up(record), *facts.advice(record)]
+    if isinstance(inference, str):
+        return _within(record, None, [*closing, Remark(inference)], height)
+    return _within(record, inference, closing, height)
+
+
+def _within(
+    record: Record, inference: Inference | None, closing: list[Table | Remark], height: int
+) -> Summary:
+    heading = facts.heading(record)
+
+    def with_rows(most: int) -> Summary:
+        blocks = tables.selection(record, most)
+        # Where the intervals belong to the fit's own estimates, one table holds both.
+        if inference is None or record.recipe.layout.penalised.any():
+            blocks += tables.unpenalised(record, most)
+        if inference is not None:
+            blocks += inference_blocks(record, inference, most)
+        return Summary(heading, (*blocks, *tables.splines(record, most), *closing))
+
+    low, high = _LEAST_ROWS, height
+    while low < high:
+        middle = (low + high + 1) // 2
+        fits = str(with_rows(middle)).count("\n") < height
+        low, high = (middle, high) if fits else (low, middle - 1)
+    return with_rows(low)

@@ -1,0 +1,120 @@
+"""When a summary, plot or report shows inference, and its tables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from qdsl.errors import QdslError, did_you_mean, listing
+from qdsl.results.record import Record
+from qdsl.results.summary.effects import free_effects, representative, selected_effects
+from qdsl.results.summary.layout import Remark, Table
+from qdsl.results.summary.words import level, number
+from qdsl.results.training import Training
+
+if TYPE_CHECKING:
+    from qdsl.results.inference import Inference
+
+DEFAULTS: Mapping[str, Any] = {"level": 0.95, "cluster": None, "draws": None, "split": False}
+_MOST_LEVELS = 5
+
+
+def inference_for(
+    record: Record, training: Training | None, se: str | bool | None, options: Mapping[str, Any]
+) -> Inference | str | None:
+    """The inference asked for, or a plain fit's default; else a sentence on why there is none."""
+    for name in options:
+        if name not in DEFAULTS:
+            known = ["se", *DEFAULTS]
+            hint = did_you_mean(name, known) or f"the arguments are {listing(known)}"
+            raise QdslError(f"there is no argument `{name}`", hint=hint)
+    given = [name for name, value in options.items() if value is not None and value is not False]
+    if se is False:
+        if given:
+            raise QdslError(f"`{given[0]}` has no effect with `se=False`", hint="leave one out")
+        return None
+    asked = se is not None or bool(given)
+    if not asked and (reason := _reason_for_none(record, training)):
+        return reason
+    from qdsl.results.inference import infer
+
+    try:
+        return infer(record, training, None if se is True else se, **options)
+    except QdslError as error:
+        if asked:
+            raise
+        return f"No standard errors: {error.message}" + (f"; {error.hint}." if error.hint else ".")
+
+
+def _reason_for_none(record: Record, training: Training | None) -> str | None:
+    layout, model = record.recipe.layout, record.model
+    if training is None:
+        return "No standard errors: this fit was saved without its training rows."
+    if layout.penalised.any():
+        return "For intervals that account for the selection, call `summary(split=True)`."
+    if model.censored or model.options.noncrossing or layout.shared.any():
+        return 'For standard errors, call `summary(se="boot")`.'
+    return None
+
+
+def inference_blocks(record: Record, inference: Inference, most: int) -> list[Table | Remark]:
+    """In full where `most` rows allow it, else each estimate with its standard error."""
+    table = inference.table
+    names = _ordered_terms(record, table)
+    taus = np.unique(table["tau"].to_numpy())
+    taus = taus[representative(taus, _MOST_LEVELS if len(taus) <= _MOST_LEVELS else 3)]
+    table = table[table["tau"].isin(taus)].set_index(["tau", "term"])
+    notes = [f"Standard errors: {inference.method}."]
+    notes += [inference.caveat] if inference.caveat else []
+    if not names:
+        return [Remark(note) for note in notes]
+    if len(names) > most:
+        notes.insert(0, f"and {len(names) - most:,} more; `tidy()` has them all")
+    title = "Unpenalised refit" if "inference" in table else "Coefficients"
+    if len(taus) == 1 or len(taus) * len(names) <= most:
+        return [_in_full(title, table, taus.tolist(), names[:most], tuple(notes))]
+    taus = taus[representative(taus, 3)]
+    rows = tuple(
+        (name, *(_with_error(_row(table, tau, name)) for tau in taus)) for name in names[:most]
+    )
+    header = ("term", *(f"tau={level(tau)}" for tau in taus))
+    return [Table(f"{title} (standard errors)", header, "t" + "n" * len(taus), rows, tuple(notes))]
+
+
+def _ordered_terms(record: Record, table: pd.DataFrame) -> list[str]:
+    """Unpenalised first, then by strength. A spline's single columns mean nothing to a reader."""
+    layout, present = record.recipe.layout, dict.fromkeys(table["term"])
+    for spline in record.recipe.splines.values():
+        for column in spline.columns:
+            present.pop(layout.names[column], None)
+    known = [effect.name for effect in (*free_effects(record), *selected_effects(record))]
+    return list(dict.fromkeys([*(name for name in known if name in present), *present]))
+
+
+def _row(table: pd.DataFrame, tau: float, name: str) -> pd.Series | None:
+    """None where a term was not selected at that level."""
+    return table.loc[(tau, name), :] if (tau, name) in table.index else None
+
+
+def _with_error(row: pd.Series | None) -> str:
+    return "" if row is None else f"{number(row['estimate'])} ({number(row['std_error'], 3)})"
+
+
+def _in_full(
+    title: str, table: pd.DataFrame, taus: list[float], names: list[str], notes: tuple[str, ...]
+) -> Table:
+    measures = ("estimate", "std_error", "conf_low", "conf_high")
+    rows = tuple(
+        (name, level(tau), *(number(row[key]) for key in measures), _p_value(row["p_value"]))
+        for name in names
+        for tau in taus
+        if (row := _row(table, tau, name)) is not None
+    )
+    return Table(title, ("term", "tau", *measures, "p_value"), "tnnnnnn", rows, notes)
+
+
+def _p_value(value: float) -> str:
+    return "<0.0001" if value < 1e-4 else "n/a" if np.isnan(value) else f"{value:.4f}"
