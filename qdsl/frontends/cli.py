@@ -1,0 +1,171 @@
+"""The `qdsl` command: its arguments and its exit status. Imports no numerical library."""
+
+from __future__ import annotations
+
+import argparse
+import gc
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from qdsl import __version__
+from qdsl.errors import QdslError, did_you_mean
+from qdsl.frontends import terminal
+
+_MISTAKE = 2
+_EXAMPLE = 'example: qdsl fit "y ~ x + s(age) | tau in [0.3, 0.7]" data.csv'
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status. Without `arguments`, it owns the process."""
+    if arguments is None:
+        terminal.allow_any_character()
+        terminal.end_on_interrupt()
+        gc.set_threshold(100_000)  # imports make many objects and little garbage
+    try:
+        _execute(arguments)
+    except SystemExit as leaving:  # --help and --version
+        return int(leaving.code or 0)
+    except BaseException as error:
+        # An interrupted import or compilation can surface as any other exception.
+        if isinstance(error, KeyboardInterrupt) or terminal.interrupted.is_set():
+            return terminal.INTERRUPTED
+        if isinstance(error, MemoryError):
+            error = QdslError("there is not enough memory", hint="use fewer rows, terms or jobs")
+        if not isinstance(error, QdslError):
+            raise
+        terminal.tell(f"error: {error}")
+        return _MISTAKE
+    finally:
+        if arguments is None:
+            gc.freeze()  # spares the exit a last, slow collection
+    return 0
+
+
+def _execute(arguments: Sequence[str] | None) -> None:
+    parser, commands = _parsers()
+    flags, unknown = parser.parse_known_args(arguments)
+    if unknown:
+        commands.get(flags.command, parser).refuse(unknown[0])
+    if flags.command is None:
+        raise QdslError("no command is given", hint=parser.format_help().rstrip())
+
+    from qdsl.frontends.commands import COMMANDS
+
+    with terminal.plain_warnings() as flags.warnings:
+        COMMANDS[flags.command](flags)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        raise QdslError(message, hint=f"see `{self.prog} --help`")
+
+    def refuse(self, argument: str) -> NoReturn:
+        if not argument.startswith("-"):
+            hint = "a formula, or a path with spaces, goes in quotes"
+            raise QdslError(f"unexpected argument `{argument}`", hint=hint)
+        from qdsl.syntax.options import READERS
+
+        flag = argument.partition("=")[0]
+        hint = did_you_mean(flag, self._option_string_actions) or f"see `{self.prog} --help`"
+        if flag[2:] in READERS and self.prog.endswith(("fit", "explain")):
+            hint = f'options of the model go in the formula: "y ~ x | {flag[2:]}=..."'
+        raise QdslError(f"`{self.prog}` has no flag `{flag}`", hint=hint)
+
+
+def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
+    parser = _Parser(
+        prog="qdsl", description="Quantile regression from a formula.", epilog=_EXAMPLE
+    )
+    parser.add_argument("--version", action="version", version=f"qdsl {__version__}")
+    commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
+
+    def command(name: str, purpose: str, *groups: Callable[[_Parser], None]) -> None:
+        own = commands.add_parser(name, help=purpose, description=purpose)
+        for add_group in groups:
+            add_group(own)
+
+    command("fit", "fit a model and print it", _model, _results, _inference, _reader, _work)
+    command("predict", "predict quantiles from a saved model, as CSV", _prediction, _reader)
+    command("explain", "show what a fit would do, without solving", _model, _reader)
+    command("run", "run a script or a config", _file, _work)
+    return parser, dict(commands.choices)
+
+
+def _path(text: str) -> Path:
+    if not text:
+        raise argparse.ArgumentTypeError("the path is empty")
+    return Path(os.path.expanduser(text))
+
+
+def _jobs(text: str) -> int:
+    if text != "-1" and not (text.isdecimal() and int(text)):
+        raise argparse.ArgumentTypeError("give a whole number, 1 or more, or -1 for all cores")
+    return int(text)
+
+
+def _sheet(text: str) -> str | int:
+    """A small number is a position; `2024` is the name of a sheet."""
+    return int(text) if text.isdecimal() and len(text) < 3 else text
+
+
+def _model(parser: _Parser) -> None:
+    add = parser.add_argument
+    add("formula", metavar="FORMULA", help='in quotes, such as "y ~ x | tau=0.9"')
+    add("data", metavar="DATA", help="a CSV, Excel, Parquet, Stata, SPSS, SAS or R file")
+
+
+def _file(parser: _Parser) -> None:
+    purpose = "a .qdsl script, or a .toml, .yaml or .json config"
+    parser.add_argument("file", metavar="FILE", help=purpose)
+
+
+def _prediction(parser: _Parser) -> None:
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="a file written by `qdsl fit --save`")
+    add("data", metavar="DATA", help="the rows to predict for")
+    add("--out", metavar="FILE", type=_path, help="write here instead of the standard output")
+    add("--tau", metavar="LEVELS", action="append", help="such as 0.25,0.5 (default: all fitted)")
+    add("--rearrange", action="store_true", help="sort each row's quantiles so that none cross")
+
+
+def _results(parser: _Parser) -> None:
+    add = parser.add_argument_group("results").add_argument
+    purpose = "the summary (default), the table of coefficients, or JSON"
+    add("--format", choices=("text", "csv", "json"), default="text", help=purpose)
+    add("--save", metavar="MODEL", type=_path, help="save the fit, for `qdsl predict`")
+    add("--include-data", action="store_true", help="keep the training rows in the saved fit")
+    add("--report", metavar="FILE.html", type=_path, help="write a self-contained report")
+
+
+def _inference(parser: _Parser) -> None:
+    add = parser.add_argument_group("inference").add_argument
+    add("--se", metavar="METHOD", help="standard errors: nid, iid, ker or boot")
+    add("--level", type=float, help="confidence level (default: 0.95)")
+    add("--cluster", metavar="COLUMN", help="resample whole clusters of rows")
+    add("--draws", metavar="N", type=int, help="number of bootstrap draws")
+    purpose = "select on half of the rows and infer on the others"
+    add("--split", action="store_true", default=None, help=purpose)
+
+
+def _reader(parser: _Parser) -> None:
+    add = parser.add_argument_group("reading DATA (detected unless given)").add_argument
+    add("--sep", metavar="CHAR", help="separator: one character, tab or space")
+    add("--decimal", metavar="CHAR", help="decimal mark")
+    add("--thousands", metavar="CHAR", help="thousands mark")
+    add("--encoding", metavar="NAME", help="such as cp1250")
+    add("--skip", metavar="N", type=int, help="lines above the header")
+    add("--sheet", type=_sheet, help="a sheet's name, or its position from 1")
+    add("--na", metavar="TEXT", action="append", help="a missing value's spelling; repeatable")
+
+
+def _work(parser: _Parser) -> None:
+    add = parser.add_argument_group("parallel work").add_argument
+    add("--jobs", metavar="N", type=_jobs, help="pieces of work at once (default: all cores)")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run them on")
+    purpose = "show progress bars (default: on a terminal)"
+    add("--progress", action=argparse.BooleanOptionalAction, help=purpose)

@@ -1,0 +1,139 @@
+"""What each command of the command line does."""
+
+from __future__ import annotations
+
+import io
+import json
+import math
+import os
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import qdsl
+from qdsl.compiler.resolve import resolve
+from qdsl.errors import QdslError
+from qdsl.files import read_table, write_csv
+from qdsl.frontends.checks import INFERENCE, READING, check_inference
+from qdsl.frontends.outputs import check_output, same_file
+from qdsl.frontends.terminal import show
+from qdsl.runtime.parallel import execution
+from qdsl.syntax.levels import level
+from qdsl.syntax.options import read_value
+from qdsl.syntax.values import numbers
+
+
+def fit(flags: Namespace) -> None:
+    model, inference = qdsl.parse(flags.formula), _given(flags, INFERENCE)
+    resolve(model)
+    _refuse_idle_flags(flags, inference)
+    for output in filter(None, (flags.save, flags.report)):
+        check_output(output, _inputs(flags.data))
+    frame = _table(flags)
+    check_inference(model, frame, inference)
+    with execution(flags.jobs, flags.progress, flags.scheduler):
+        fitted = qdsl.fit(model, frame)
+        if flags.save:
+            fitted.save(flags.save, include_data=flags.include_data)
+        if flags.format == "text":
+            show(str(fitted.summary(**inference)))
+        elif flags.format == "csv":
+            _show_csv(fitted.coef(), index=True)
+        else:
+            show(_as_json(fitted, inference, flags.warnings))
+        if flags.report:
+            fitted.report(flags.report, **inference)
+
+
+def predict(flags: Namespace) -> None:
+    taus = _levels(flags.tau) if flags.tau else None
+    if flags.out:
+        check_output(flags.out, _inputs(flags.model, flags.data))
+    table = qdsl.load(flags.model).predict(_table(flags), taus, flags.rearrange)
+    has_row_names = not table.index.equals(pd.RangeIndex(len(table)))
+    if flags.out:
+        write_csv(table, flags.out, has_row_names)
+    else:
+        _show_csv(table, has_row_names)
+
+
+def explain(flags: Namespace) -> None:
+    model = qdsl.parse(flags.formula)
+    resolve(model)
+    show(str(qdsl.explain(model, _table(flags))))
+
+
+def run(flags: Namespace) -> None:
+    qdsl.run(flags.file, n_jobs=flags.jobs, progress=flags.progress, scheduler=flags.scheduler)
+
+
+COMMANDS: dict[str, Callable[[Namespace], None]] = {
+    command.__name__: command for command in (fit, predict, explain, run)
+}
+
+
+def _given(flags: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(flags, name) for name in names if getattr(flags, name) is not None}
+
+
+def _table(flags: Namespace) -> pd.DataFrame:
+    return read_table(flags.data, **_given(flags, READING))
+
+
+def _inputs(*names: str) -> list[Path]:
+    return [Path(os.path.expanduser(name)) for name in names]
+
+
+def _refuse_idle_flags(flags: Namespace, inference: dict[str, Any]) -> None:
+    if flags.include_data and not flags.save:
+        raise QdslError("`--include-data` has no effect without `--save`", hint="add --save MODEL")
+    if inference and flags.format == "csv" and not flags.report:
+        raise QdslError(
+            f"`--{next(iter(inference))}` has no effect on `--format csv`, the coefficients alone",
+            hint="use `--format text` or `--format json`, or add `--report`",
+        )
+    if flags.save and flags.report and same_file(flags.save, flags.report):
+        raise QdslError("`--save` and `--report` name the same file", hint="give each its own")
+
+
+def _levels(texts: list[str]) -> tuple[float, ...]:
+    listed = ", ".join(texts)
+    if "[" in listed:
+        hint = "write `--tau 0.3,0.7`, or `--tau 'seq(0.3, 0.7, by=0.1)'`"
+        raise QdslError("`--tau` takes levels, not an interval", hint=hint)
+    return numbers(read_value(f"c({listed})", "tau"), "tau", level)
+
+
+def _show_csv(table: pd.DataFrame, index: bool) -> None:
+    text = io.StringIO()
+    write_csv(table, text, index)
+    show(text.getvalue())
+
+
+def _as_json(fitted: qdsl.Fit, inference: dict[str, Any], warnings: list[str]) -> str:
+    coefficients, chosen = fitted.coef(), fitted.lambda_
+    document = {
+        "formula": fitted.formula,
+        "taus": fitted.taus.tolist(),
+        "coefficients": dict(zip(coefficients.index, coefficients.values.tolist(), strict=True)),
+        "selected": fitted.selected,
+        "lambda": chosen.tolist() if isinstance(chosen, pd.Series) else chosen,
+        "n_obs": fitted.n_obs,
+        "gap": fitted.gap,
+    }
+    if inference:
+        document["inference"] = fitted.tidy(**inference).to_dict("records")
+    document["warnings"] = warnings
+    return json.dumps(_finite(document), indent=2, allow_nan=False)
+
+
+def _finite(value: object) -> object:
+    """JSON has no NaN and no infinity."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
