@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -15,10 +16,12 @@ from qdsl.errors import warn
 from qdsl.results import reading
 from qdsl.results.record import Record
 from qdsl.results.training import Training, require
+from qdsl.runtime.parallel import execution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from qdsl.results.inference import ConstancyTest
     from qdsl.results.summary import Summary
 
 _COUNTS = ("size", "rounds", "iterations")
@@ -133,6 +136,60 @@ class Fit:
                 "draws beyond that are set to the nearest fitted quantile"
             )
         return pd.DataFrame(values, frame.index, pd.RangeIndex(n, name="draw"))
+
+    def tidy(
+        self,
+        se: str | None = None,
+        *,
+        level: float = 0.95,
+        cluster: str | None = None,
+        draws: int | None = None,
+        split: bool = False,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """Estimates with standard errors, intervals and p-values, one row per level and column.
+
+        `se` is `nid`, `iid`, `ker` or `boot`. The default is `nid` where its formula holds, and
+        otherwise `boot`, which takes `draws`, a `cluster` column, and adds bands that hold at all
+        levels at once. After selection the table describes an unpenalised refit and ignores the
+        selection, unless `split` selects on one half of the rows and infers on the other.
+        """
+        from qdsl.results.inference import infer
+
+        with execution(n_jobs=n_jobs, progress=progress):
+            inference = infer(
+                self._record,
+                self._training,
+                se,
+                level=level,
+                cluster=cluster,
+                draws=draws,
+                split=split,
+            )
+        for doubt in inference.doubts:
+            warn(doubt)
+        return inference.table
+
+    def test_constant(
+        self,
+        terms: str | Iterable[str] | None = None,
+        *,
+        se: str | None = None,
+        cluster: str | None = None,
+        draws: int | None = None,
+        split: bool = False,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> ConstancyTest:
+        """Test that the slopes of `terms` (by default all) are the same at every level.
+
+        On an interval it uses up to five spread levels. Other arguments as for `tidy`.
+        """
+        from qdsl.results.inference import compare_slopes
+
+        with execution(n_jobs=n_jobs, progress=progress):
+            return compare_slopes(self._record, self._training, terms, se, cluster, draws, split)
 
     def summary(self, se: str | None = None, **inference: Any) -> Summary:
         """What was selected, where in tau it acts and how strongly. Arguments as for `tidy`."""
