@@ -26,7 +26,7 @@ def plain_levels(options: Options) -> Levels:
     grids = []
     for lower, upper in taus.intervals:
         step = _given_step(options) or min(DEFAULT_STEP, (upper - lower) / (_FEWEST_LEVELS - 1))
-        grids += [_steps(lower, upper, step, options), [upper]]
+        grids += [_steps(lower, upper, step, options), np.array([upper])]
     return Levels.of(_within_limit(np.unique(np.concatenate(grids)), options), continuous=True)
 
 
@@ -55,7 +55,7 @@ def _given_step(options: Options) -> float | None:
 def _steps(lower: float, upper: float, step: float, options: Options) -> Floats:
     """From `lower` up to but not including `upper`."""
     count = min(int(np.ceil((upper - lower) / step - 1e-6)), MAX_LEVELS + 1)
-    steps = np.round(lower + step * np.arange(count), 12)
+    steps: Floats = np.round(lower + step * np.arange(count), 12)
     steps[:1] = lower
     return _within_limit(steps, options)
 

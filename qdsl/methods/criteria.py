@@ -98,7 +98,7 @@ class Criterion:
 
 def best_of(scores: Floats, supports: Sequence[Ints]) -> int:
     """The sparsest of the lowest scores; of candidates that share its support, the least shrunk."""
-    tied = np.flatnonzero(scores <= scores.min() + 1e-10 * max(abs(scores.min()), 1.0))
+    tied = np.flatnonzero(scores <= scores.min() + 1e-10 * max(abs(scores.min()), 1.0)).tolist()
     if len(tied) == 0:
         return 0
     return int(max(index for index in tied if np.array_equal(supports[index], supports[tied[0]])))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -99,7 +100,7 @@ def _tune_blocks(task: Task, procedure: Procedure) -> tuple[list[Block], list[Bl
     apart = procedure.local or (isinstance(penalty, AdaptiveLasso) and penalty.below == "separate")
     below = int(reported[0]) if apart else 0
     ends = [below, *(reported + 1)] if procedure.local else [below, len(levels)]
-    parts = [levels.part(start, stop) for start, stop in zip(ends, ends[1:], strict=False)]
+    parts = [levels.part(start, stop) for start, stop in pairwise(ends)]
     if task.hazard is None:
         choices = spread(_tune_part, (task, procedure), parts, "levels")
         blocks = [

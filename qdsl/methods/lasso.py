@@ -81,10 +81,11 @@ class LassoPath:
 
 
 def _null_duals(task: Task) -> Floats:
-    """The dual point (K, n) of the fit without candidates; rows on a plain fit share what is left."""
+    """The dual point (K, n) of the fit without candidates; rows on the fit share the rest."""
     sample, taus = task.problem.sample, task.levels.taus
     null = replace(task, noncrossing=False).refit(task.problem.free)
-    if null.hazard is not None and null.at_risk is not None:
+    if sample.event is not None:
+        assert null.hazard is not None and null.at_risk is not None
         return sample.weights * (null.hazard - sample.event * (1 - null.at_risk))
     residuals = sample.y - null.fitted(sample.X)
     on_fit = np.abs(residuals) <= 1e-9 * np.abs(sample.y).mean()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
@@ -26,9 +28,9 @@ def exact_process(
     taus: list[float] = []
     pieces: list[Solution] = []
     for lower, upper in intervals:
-        steps = grid[(grid > lower) & (grid < upper)] if len(costs.by_column) > 1 else []
+        steps = grid[(grid > lower) & (grid < upper) & (len(costs.by_column) > 1)]
         ends = [lower, *steps, upper]
-        for start, stop in zip(ends, ends[1:], strict=False):
+        for start, stop in pairwise(ends):
             cost = costs.at(int(np.abs(grid - start).argmin()))
             for tau, piece in track(trace(sample, cost, start, stop), "breakpoints"):
                 if tau == lower or not _same(piece, pieces[-1]):

@@ -44,9 +44,18 @@ class _CompileNotice(event.Listener):
 event.register("numba:compile", _CompileNotice())
 
 
+def _jit(function: F, **options: Any) -> F:
+    return cast(F, njit(**_OPTIONS, **options)(function))
+
+
 def inner(function: F) -> F:
     """A function that only other kernels call."""
-    return cast(F, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _jit(function, no_cpython_wrapper=True)
+
+
+def inlined(function: F) -> F:
+    """An `inner` function with large callees, which would otherwise be optimised once more."""
+    return _jit(function, inline="always")
 
 
 def entry(function: F) -> F:
@@ -56,6 +65,6 @@ def entry(function: F) -> F:
     digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources))
     function.__qualname__ += "_" + digest.hexdigest()[:12]
     try:
-        return cast(F, njit(cache=True, **_OPTIONS)(function))
+        return _jit(function, cache=True)
     except RuntimeError:  # no folder is writable
-        return cast(F, njit(**_OPTIONS)(function))
+        return _jit(function)

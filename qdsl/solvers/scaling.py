@@ -5,7 +5,7 @@ import numpy as np
 from qdsl.arrays import Floats
 from qdsl.solvers.compiled import entry
 
-_TILE = 64
+_TILE = 32  # columns transposed at a time
 
 
 def standardise(
@@ -52,8 +52,8 @@ def _standardise(
     if has_intercept:
         scale[0] = 1.0
     for left in range(0, p, _TILE):
-        for top in range(0, n, _TILE):
-            for j in range(left, min(left + _TILE, p)):
-                shift, factor = centre[j], 1.0 / scale[j]
-                for i in range(top, min(top + _TILE, n)):
-                    scaled[i, j] = (columns[j, i] - shift) * factor
+        tile, shift, divisor = columns[left : left + _TILE], centre[left:], scale[left:]
+        for i in range(n):
+            row = scaled[i, left:]
+            for j in range(len(tile)):
+                row[j] = (tile[j, i] - shift[j]) / divisor[j]

@@ -15,7 +15,7 @@ from qdsl.solvers.simplex.state import (
 )
 
 _ADMIT_ABOVE = 0.9  # shares of its cost that a column's score has reached
-_EVICT_BELOW = 0.75
+_EVICT_BELOW = 0.8
 
 
 @inner
@@ -93,7 +93,7 @@ def choose_hot_columns(
 def _admit(basis: Basis, X: Floats, column: int) -> None:
     """The new edge raises `column` while the active ones keep the basic rows interpolated."""
     k, new = basis.counts[ACTIVE], basis.counts[EDGES]
-    direction = basis.tableau[new]
+    direction = basis.spare
     for a in range(k):
         direction[a] = 0.0
     for e in range(new):
@@ -101,6 +101,8 @@ def _admit(basis: Basis, X: Floats, column: int) -> None:
             value, other = X[basis.edge[e], column], basis.tableau[e]
             for a in range(k):
                 direction[a] -= value * other[a]
+    for a in range(k):
+        basis.tableau[new, a] = direction[a]
     basis.edge[new], basis.is_hot[column] = ~column, True
     basis.counts[EDGES] += 1
     basis.counts[WORK] += k * k

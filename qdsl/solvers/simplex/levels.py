@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
-from qdsl.solvers.compiled import entry, inner
+from qdsl.solvers.compiled import entry, inlined, inner
 from qdsl.solvers.hazard import TIE_TOLERANCE
 from qdsl.solvers.program import GAP_TOLERANCE
 from qdsl.solvers.simplex.columns import choose_hot_columns, count_cold_violators, refresh_scores
@@ -39,7 +39,7 @@ from qdsl.solvers.simplex.tableau import refactor
 _WORK_PER_CALL = 500_000_000  # multiplications, about a tenth of a second: then Ctrl-C is heard
 _FEWEST_NEAR = 192
 _MOST_ROUNDS = 200
-GAP_FLOOR = 1e-4  # an objective below this share of sum |y| is an exact fit, up to rounding
+_GAP_FLOOR = 1e-4  # an objective below this share of the terms that cancel in it is an exact fit
 
 
 class Request(NamedTuple):
@@ -107,7 +107,7 @@ def _pose(program: Program, point: Point, request: Request, at_risk: Floats, lev
         program.cost[j] = min(factor * by_column[j], ceiling)
 
 
-@inner
+@inlined
 def _solve(state: State, answer: Answer, level: int, rebuild: bool) -> int:
     program, basis, point, band, ranking = state
     X, counts = program.X, basis.counts
@@ -152,13 +152,14 @@ def _solve(state: State, answer: Answer, level: int, rebuild: bool) -> int:
         rounds, rebuild = rounds + 1, False
 
 
-@inner
-def _solve_on_band(state: State, tidy: bool) -> int:
+@inlined
+def _solve_on_band(state: State, first_round: bool) -> int:
     """Pivot, and widen the hot set, until no column is in violation."""
     program, basis, point, band, ranking = state
+    tidy = first_round
     while True:
         choose_hot_columns(program, basis, point, ranking, tidy)
-        status = pivot_to_optimum(program, basis, point, band, ranking)
+        status = pivot_to_optimum(program, basis, point, band, ranking, first_round)
         for e in range(basis.counts[EDGES]):
             row = basis.edge[e]
             if row >= 0:
@@ -182,16 +183,17 @@ def _certify(program: Program, basis: Basis, point: Point, answer: Answer, level
     infeasible = 0
     for j in range(p):
         infeasible += not abs(point.score[j]) - program.cost[j] <= slack
-    loss = magnitude = bound = y_size = penalty = 0.0
+    loss = magnitude = bound = terms = penalty = coef_size = 0.0
+    for a in range(basis.counts[ACTIVE]):
+        penalty += program.cost[basis.active[a]] * abs(basis.exact[a])
+        coef_size = max(coef_size, abs(basis.exact[a]))
     for i in range(n):
         term = max(high[i] * residual[i], low[i] * residual[i])
         loss += term
         magnitude += abs(term)
         bound += y[i] * point.dual[i]
-        y_size += abs(y[i]) * (abs(high[i]) + abs(low[i]))
-    for a in range(basis.counts[ACTIVE]):
-        penalty += program.cost[basis.active[a]] * abs(basis.exact[a])
-    gap = abs(loss + penalty - bound) / max(magnitude + penalty, GAP_FLOOR * y_size, 1e-300)
+        terms += (abs(y[i]) + coef_size) * (abs(high[i]) + abs(low[i]))
+    gap = abs(loss + penalty - bound) / max(magnitude + penalty, _GAP_FLOOR * terms, 1e-300)
     answer.loss[level], answer.gap[level] = loss / n, gap
     return infeasible == 0 and gap <= GAP_TOLERANCE
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from qdsl.arrays import Floats
 from qdsl.solvers.compiled import inner
+from qdsl.solvers.simplex.rows import band_stride, narrow_band
 from qdsl.solvers.simplex.selection import select
 from qdsl.solvers.simplex.state import (
     ACTIVE,
@@ -26,11 +27,13 @@ from qdsl.solvers.simplex.tableau import activate, deactivate, exchange, price_e
 
 _SMALLEST_PIVOT = 1e-11  # against the length of the edge
 _FLAT_SLOPE = 1e-7  # a ray that falls more slowly than this is flat, not unbounded
+_WIDE_BAND = 1000  # rows; a band beyond this is worth narrowing on the way
+_MARGIN = 5.0
 
 
 @inner
 def pivot_to_optimum(
-    program: Program, basis: Basis, point: Point, band: Band, ranking: Ranking
+    program: Program, basis: Basis, point: Point, band: Band, ranking: Ranking, may_narrow: bool
 ) -> int:
     """Solve on the hot columns and near rows, or stop where the band no longer tells the truth."""
     X, counts = program.X, basis.counts
@@ -39,6 +42,7 @@ def pivot_to_optimum(
     price_edges(basis, point.hot_score)
     # Residuals that start spread evenly over the band double in size as the fit reaches its rim.
     rim = np.inf if near == len(X) else 2.0 * _advance(band, near, 0.0)
+    travel, pivots = 0.0, 0
     while counts[WORK] < 0:
         edge, heading, violation = _steepest_edge(program, basis, point.dual)
         if edge < 0:
@@ -48,6 +52,7 @@ def pivot_to_optimum(
         if stop < 0:
             return UNBOUNDED if near == len(X) else LEFT_BAND
         step, blocker = ranking.key[stop], ranking.item[stop]
+        travel, pivots = travel + step * step * basis.norm[edge], pivots + 1
         _release(program, basis, point, band, edge, heading)
         for a in range(counts[ACTIVE]):
             basis.coef[a] += heading * step * basis.tableau[edge, a]
@@ -63,6 +68,15 @@ def pivot_to_optimum(
         counts[WORK] += (counts[ACTIVE] + 16) * (near + 2 * counts[EDGES]) + 4000
         if spread > rim:
             return LEFT_BAND
+        if may_narrow and near > _WIDE_BAND and pivots > max(counts[ACTIVE], 8):
+            # Steps shrink geometrically, so the last few bound how far the fit has yet to go.
+            half_width, needed = 2 * spread / near, _MARGIN * np.sqrt(travel)
+            if needed < half_width / 2 and near < len(X):
+                limit = max(needed, half_width / 4) / np.sqrt(X.shape[1])
+                narrow_band(basis, band, ranking, program.reach, limit)
+                near = counts[NEAR]
+                rim = 2.0 * _advance(band, near, 0.0)
+            travel, pivots = 0.0, 0
     return PAUSED
 
 
@@ -92,8 +106,9 @@ def _follow(basis: Basis, band: Band, X: Floats, edge: int, heading: float) -> N
     """The change of the near rows' fit per unit step along `edge`."""
     k, near = basis.counts[ACTIVE], basis.counts[NEAR]
     direction, change, values = basis.tableau[edge], band.change, band.values
+    stride = band_stride(near)
     if basis.edge[edge] < 0:
-        entering, column = values[k], ~basis.edge[edge]
+        entering, column = values[k * stride :], ~basis.edge[edge]
         for slot in range(near):
             entering[slot] = X[band.row[slot], column]
             change[slot] = heading * entering[slot]
@@ -102,14 +117,15 @@ def _follow(basis: Basis, band: Band, X: Floats, edge: int, heading: float) -> N
             change[slot] = 0.0
     for group in range(k // 4):
         a = 4 * group
-        v0, v1, v2, v3 = values[a], values[a + 1], values[a + 2], values[a + 3]
+        v0, v1 = values[a * stride :], values[(a + 1) * stride :]
+        v2, v3 = values[(a + 2) * stride :], values[(a + 3) * stride :]
         d0, d1, d2, d3 = direction[a], direction[a + 1], direction[a + 2], direction[a + 3]
         for slot in range(near):
             change[slot] += heading * (
                 d0 * v0[slot] + d1 * v1[slot] + d2 * v2[slot] + d3 * v3[slot]
             )
     for a in range(k - k % 4, k):
-        v0, d0 = values[a], heading * direction[a]
+        v0, d0 = values[a * stride :], heading * direction[a]
         for slot in range(near):
             change[slot] += d0 * v0[slot]
 
@@ -229,7 +245,8 @@ def _block(
     update_pull(basis, program.cost, point.hot_score)
     exchange(basis, program.X, point.hot_score, edge, row, ~blocker)
     if blocker < 0:
-        freed, moved = band.values[~blocker], band.values[basis.counts[ACTIVE] - 1]
+        stride, last = band_stride(basis.counts[NEAR]), basis.counts[ACTIVE] - 1
+        freed, moved = band.values[~blocker * stride :], band.values[last * stride :]
         for slot in range(basis.counts[NEAR]):
             freed[slot] = moved[slot]
         deactivate(basis, ~blocker)

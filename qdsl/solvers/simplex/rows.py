@@ -4,6 +4,8 @@ Rows outside the band keep their side while the kernel pivots, so they act as on
 (Portnoy and Koenker 1997). `refresh_sides` finds those for which that was wrong.
 """
 
+import numpy as np
+
 from qdsl.arrays import Floats
 from qdsl.solvers.compiled import inner
 from qdsl.solvers.simplex.selection import select
@@ -21,6 +23,13 @@ from qdsl.solvers.simplex.state import (
 
 _ZERO_COEFFICIENT = 1e-11  # against the size of y and of the other coefficients
 _SIDE_TOLERANCE = 1e-13
+_TILE = 64  # rows copied at a time, so that they stay in cache
+
+
+@inner
+def band_stride(near: int) -> int:
+    """The distance between columns in `Band.values`: an odd number of cache lines."""
+    return ((near + 7) // 8 | 1) * 8
 
 
 @inner
@@ -66,28 +75,36 @@ def refresh_residuals(program: Program, basis: Basis, point: Point, band: Band) 
         for i in range(n):
             residual[i], shaken[i] = program.y[i], program.shaken[i]
         for a in range(k):
-            values, exact, coef = band.values[a], basis.exact[a], basis.coef[a]
+            values = band.values[a * band_stride(n) :]
+            exact_a, coef_a = basis.exact[a], basis.coef[a]
             for i in range(n):
-                residual[i] -= exact * values[i]
-                shaken[i] -= coef * values[i]
+                residual[i] -= exact_a * values[i]
+                shaken[i] -= coef_a * values[i]
         return
-    all_exact, all_coef = point.spread[0], point.spread[1]
+    exact, coef = point.spread[0], point.spread[1]
+    for j in range(p):
+        exact[j] = coef[j] = 0.0
     for a in range(k):
-        all_exact[active[a]], all_coef[active[a]] = basis.exact[a], basis.coef[a]
-    for i in range(n):
-        values = X[i]
-        exact = coef = 0.0
-        if 8 * k > p:
+        exact[active[a]], coef[active[a]] = basis.exact[a], basis.coef[a]
+    # Two rows at a time keep four sums in flight, which short rows need.
+    for pair in range((n + 1) // 2):
+        one, two = 2 * pair, min(2 * pair + 1, n - 1)
+        first, second = X[one], X[two]
+        exact_one = exact_two = coef_one = coef_two = 0.0
+        if 16 * k > p:
             for j in range(p):
-                exact += values[j] * all_exact[j]
-                coef += values[j] * all_coef[j]
+                exact_one += first[j] * exact[j]
+                coef_one += first[j] * coef[j]
+                exact_two += second[j] * exact[j]
+                coef_two += second[j] * coef[j]
         else:
             for a in range(k):
-                exact += values[active[a]] * basis.exact[a]
-                coef += values[active[a]] * basis.coef[a]
-        residual[i], shaken[i] = program.y[i] - exact, program.shaken[i] - coef
-    for a in range(k):
-        all_exact[active[a]] = all_coef[active[a]] = 0.0
+                exact_one += first[active[a]] * basis.exact[a]
+                coef_one += first[active[a]] * basis.coef[a]
+                exact_two += second[active[a]] * basis.exact[a]
+                coef_two += second[active[a]] * basis.coef[a]
+        residual[one], shaken[one] = program.y[one] - exact_one, program.shaken[one] - coef_one
+        residual[two], shaken[two] = program.y[two] - exact_two, program.shaken[two] - coef_two
 
 
 @inner
@@ -127,7 +144,7 @@ def choose_near_rows(
         limit = ranking.key[select(ranking, count, (k + target) / stride)]
         count = 0
         for i in range(n):
-            band.row[count] = i
+            band.row[np.uint64(count)] = i
             count += (abs(shaken[i]) <= limit * reach[i]) | (point.side[i] == 0)
     counts[NEAR] = count
     for slot in range(count):
@@ -135,8 +152,31 @@ def choose_near_rows(
         band.slot[i], band.side[slot] = slot, point.side[i]
         band.residual[slot], band.width[slot] = shaken[i], program.high[i] - program.low[i]
     if stale:
-        for first in range(0, count, 8):
+        for first in range(0, count, _TILE):
+            rows = band.row[first : min(first + _TILE, count)]
             for a in range(k):
-                values, column = band.values[a], basis.active[a]
-                for slot in range(first, min(first + 8, count)):
-                    values[slot] = X[band.row[slot], column]
+                values = band.values[a * band_stride(count) + first :]
+                column = np.uint64(basis.active[a])
+                for place in range(len(rows)):
+                    values[place] = X[np.uint64(rows[place]), column]
+
+
+@inner
+def narrow_band(basis: Basis, band: Band, ranking: Ranking, reach: Floats, limit: float) -> None:
+    """Keep the near rows whose residual, per unit of reach, is within `limit`."""
+    near, kept, count = basis.counts[NEAR], ranking.item, 0
+    for slot in range(near):
+        kept[np.uint64(count)] = slot
+        count += (abs(band.residual[slot]) <= limit * reach[band.row[slot]]) | (
+            band.side[slot] == 0
+        )
+    for slot in range(count):
+        old = np.uint64(kept[slot])
+        band.row[slot], band.residual[slot] = band.row[old], band.residual[old]
+        band.side[slot], band.width[slot] = band.side[old], band.width[old]
+        band.slot[band.row[slot]] = slot
+    for a in range(basis.counts[ACTIVE]):
+        source, target = band.values[a * band_stride(near) :], band.values[a * band_stride(count) :]
+        for slot in range(count):
+            target[slot] = source[np.uint64(kept[slot])]
+    basis.counts[NEAR] = count

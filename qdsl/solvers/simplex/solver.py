@@ -42,6 +42,7 @@ class SimplexSolver:
         self._sample = Sample(X, y, np.require(sample.weights, np.float64, ["C", "W"]), event)
         self._state = allocate(X, y)
         self._last_tau: float | None = None
+        self._shake_index, self._rebuild = 0, True
         self._shake(0)
 
     def reweight(self, weights: Floats) -> None:

@@ -41,6 +41,8 @@ class Basis(NamedTuple):
     norm: Floats  # squared length of each edge
     pull: Floats  # (k,) scratch: score less cost of the active columns
     normal: Floats  # (k,) scratch: the blocking constraint
+    # (k,) scratch for one edge: a loop that reads and writes the tableau is not vectorised
+    spare: Floats
     hot: Ints  # (edges,) active columns and those with an edge
     is_hot: Bools
 
@@ -63,7 +65,7 @@ class Band(NamedTuple):
 
     row: Ints
     slot: Ints  # the inverse of `row`
-    values: Floats  # (k, near) of the active columns
+    values: Floats  # of the active columns, one after the other: see `band_stride`
     residual: Floats
     side: Floats
     width: Floats  # high - low
@@ -93,38 +95,46 @@ def allocate(X: Floats, y: Floats) -> State:
     n, p = X.shape
     most_active = min(n + 1, p)
     most_edges = min(p, 3 * most_active + 64)
-    floats, zeros = np.empty, np.zeros
+    floats, zeros = _lined_up, np.zeros
 
     def ints(size: int) -> Ints:
         return np.empty(size, np.int64)
 
     reach = np.sqrt(np.einsum("ij,ij->i", X, X)) + 1e-12
-    program = Program(X, y, floats(n), reach, zeros(n), zeros(n), zeros(p), _typical_size(y))
-    coef, exact, sign, pull, normal = zeros((5, most_active))
+    program = Program(X, y, np.empty(n), reach, zeros(n), zeros(n), zeros(p), _typical_size(y))
+    coef, exact, sign, pull, normal, spare = floats(6, most_active)
+    coef[:] = sign[:] = pull[:] = 0.0
     basis = Basis(
         zeros(6, np.int64),
         ints(most_active),
         coef,
         exact,
         sign,
-        floats((most_edges, _padded(most_active))),
+        floats(most_edges, most_active),
         ints(most_edges),
-        floats(most_edges),
-        floats(most_edges),
+        np.empty(most_edges),
+        np.empty(most_edges),
         pull,
         normal,
+        spare,
         ints(most_edges),
         zeros(p, bool),
     )
     point = Point(np.ones(n), *zeros((4, n)), *zeros((2, p)), zeros((2, p)))  # type: ignore[call-arg]
-    band = Band(ints(n), ints(n), floats((most_active, _padded(n))), *floats((6, n)))
+    band = Band(ints(n), ints(n), floats(1, most_active * (n + 16))[0], *floats(6, n))
     longest = max(n + most_active, p)
-    return State(program, basis, point, band, Ranking(*floats((2, longest)), ints(longest)))  # type: ignore[call-arg]
+    return State(program, basis, point, band, Ranking(*floats(2, longest), ints(longest)))  # type: ignore[call-arg]
 
 
-def _padded(length: int) -> int:
-    """An odd number of cache lines, so that successive rows do not evict each other."""
-    return (-(-length // 8) | 1) * 8
+def _lined_up(rows: int, least: int) -> Floats:
+    """Rows of at least `least` numbers that start on cache lines, which vector loads need.
+
+    Each spans an odd number of lines, so that successive rows do not evict each other.
+    """
+    length = (-(-least // 8) | 1) * 8
+    memory = np.empty(rows * length + 8)
+    first = -memory.__array_interface__["data"][0] % 64 // 8
+    return memory[first : first + rows * length].reshape(rows, length)
 
 
 def _typical_size(y: Floats) -> float:

@@ -17,13 +17,13 @@ def exchange(
     `edge` is the one just followed. One pass updates every edge, with its length and its price.
     """
     k, tableau, normal, pull = basis.counts[ACTIVE], basis.tableau, basis.normal, basis.pull
-    followed = tableau[edge]
+    own, followed = tableau[edge], basis.spare
     pivot = 0.0
     for a in range(k):
         normal[a] = X[row, basis.active[a]] if row >= 0 else 1.0 * (a == position)
-        pivot += followed[a] * normal[a]
+        pivot += own[a] * normal[a]
     for a in range(k):
-        followed[a] /= pivot
+        followed[a] = own[a] = own[a] / pivot
     basis.edge[edge] = row if row >= 0 else ~basis.active[position]
     for e in range(basis.counts[EDGES]):
         direction = tableau[e]
@@ -35,15 +35,11 @@ def exchange(
                 column = ~basis.edge[e]
                 share += X[row, column] if row >= 0 else 0.0
                 length, price = 1.0, hot_score[column]
-            for a in range(k):
-                entry = direction[a] - share * followed[a]
-                direction[a] = entry
-                length += entry * entry
-                price += entry * pull[a]
-        else:
-            for a in range(k):
-                length += direction[a] * direction[a]
-                price += direction[a] * pull[a]
+        for a in range(k):
+            entry = direction[a] - share * followed[a]
+            direction[a] = entry
+            length += entry * entry
+            price += entry * pull[a]
         basis.norm[e], basis.price[e] = length, price
 
 
@@ -105,7 +101,7 @@ def refactor(basis: Basis, X: Floats, hot_score: Floats, side: Floats) -> None:
     for row in range(len(side)):
         if side[row] != 0:
             continue
-        k, best, largest = basis.counts[ACTIVE], -1, 1e-10
+        k, best, largest = basis.counts[ACTIVE], n_edges, 1e-10
         for a in range(k):
             basis.normal[a] = X[row, basis.active[a]]
         for e in range(n_edges):
@@ -115,7 +111,7 @@ def refactor(basis: Basis, X: Floats, hot_score: Floats, side: Floats) -> None:
                     pivot += direction[a] * basis.normal[a]
                 if abs(pivot) > largest:
                     best, largest = e, abs(pivot)
-        if best < 0:
+        if best == n_edges:
             side[row] = 1.0
         else:
             activate(basis, best, 1.0)
