@@ -1,4 +1,4 @@
-"""A record as the `fit` entry of the manifest. This is a file format: add to it, never change it."""
+"""A record as the manifest's `fit` entry. This is a file format: add to it, never change it."""
 
 from __future__ import annotations
 
@@ -65,6 +65,7 @@ def load_record(data: Any, archive: Reader) -> Record:
     taus = _levels(archive.floats(data["taus"], None))
     columns = _columns(archive.integers(data["columns"], None), n_columns)
     values = archive.floats(data["coefficients"], len(taus), len(columns))
+    require(np.isfinite(values).all(), "coefficients")
     gap, path = optional(data["gap"], float), data["path"]
     record = Record(
         model=model,
