@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from qdsl.results.record import Record
 from qdsl.results.summary import facts, tables
 from qdsl.results.summary.layout import Remark, Summary, Table
 from qdsl.results.summary.rivals import runners_up
-from qdsl.results.summary.uncertainty import inference_blocks, inference_for
+from qdsl.results.summary.uncertainty import Intervals, inference_blocks, inference_for
 from qdsl.results.training import Training
-
-if TYPE_CHECKING:
-    from qdsl.results.inference import Inference
 
 __all__ = ["Summary", "brief", "compose", "summarise"]
 
 _SCREEN = 40  # lines
+_REFIT = 30  # more lines, when intervals were asked for after selection
 _BRIEF_SCREEN = 24
 _LEAST_ROWS = 5
 
@@ -24,7 +22,9 @@ _LEAST_ROWS = 5
 def summarise(
     record: Record, training: Training | None, se: str | bool | None = None, **inference: Any
 ) -> Summary:
-    return compose(record, inference_for(record, training, se, inference), _SCREEN)
+    intervals = inference_for(record, training, se, inference)
+    has_refit = isinstance(intervals, Intervals) and intervals.refitted
+    return compose(record, intervals, _SCREEN + _REFIT * has_refit)
 
 
 def brief(record: Record) -> Summary:
@@ -32,7 +32,7 @@ def brief(record: Record) -> Summary:
     return _within(record, None, [], _BRIEF_SCREEN)
 
 
-def compose(record: Record, inference: Inference | str | None, height: int) -> Summary:
+def compose(record: Record, inference: Intervals | str | None, height: int) -> Summary:
     """About `height` lines. Text in place of `inference` says why there is none."""
     closing = [*runners_up(record), *facts.advice(record)]
     if isinstance(inference, str):
@@ -41,7 +41,7 @@ def compose(record: Record, inference: Inference | str | None, height: int) -> S
 
 
 def _within(
-    record: Record, inference: Inference | None, closing: list[Table | Remark], height: int
+    record: Record, inference: Intervals | None, closing: list[Table | Remark], height: int
 ) -> Summary:
     heading = facts.heading(record)
 

@@ -16,7 +16,7 @@ class Effect:
 
     name: str
     values: Floats
-    deviation: float
+    deviation: float  # 0 for the intercept
 
     @property
     def per_deviation(self) -> Floats:
@@ -31,8 +31,10 @@ class Effect:
 def effects_of(record: Record, columns: Ints) -> list[Effect]:
     coefficients, names = record.coefficients, record.recipe.layout.names
     places = {column: place for place, column in enumerate(coefficients.columns.tolist())}
+    is_intercept = (coefficients.columns == 0) & record.recipe.layout.has_intercept
+    deviations = np.where(is_intercept, 0.0, record.deviations)
     return [
-        Effect(names[column], coefficients.values[:, place], float(record.deviations[place]))
+        Effect(names[column], coefficients.values[:, place], float(deviations[place]))
         if (place := places.get(column)) is not None
         else Effect(names[column], np.zeros(len(record.taus)), 0.0)
         for column in columns.tolist()
@@ -43,8 +45,7 @@ def selected_effects(record: Record) -> list[Effect]:
     """The nonzero penalised columns, strongest first."""
     coefficients = record.coefficients
     columns = coefficients.columns[coefficients.values.any(axis=0)]
-    effects = effects_of(record, columns[record.recipe.layout.penalised[columns]])
-    return sorted(effects, key=lambda effect: -abs(effect.peak))
+    return strongest_first(effects_of(record, columns[record.recipe.layout.penalised[columns]]))
 
 
 def free_effects(record: Record) -> list[Effect]:
@@ -53,6 +54,22 @@ def free_effects(record: Record) -> list[Effect]:
     for spline in record.recipe.splines.values():
         free[spline.columns] = False
     return effects_of(record, np.flatnonzero(free))
+
+
+def free_slopes(record: Record) -> list[Effect]:
+    return free_effects(record)[record.recipe.layout.has_intercept :]
+
+
+def strongest_first(effects: list[Effect]) -> list[Effect]:
+    return sorted(effects, key=lambda effect: -abs(effect.peak))
+
+
+def gaps(record: Record) -> list[int]:
+    """The place of the first level of each interval of tau after the first."""
+    tau = record.model.options.tau
+    starts = np.array([lower for lower, _ in tau.intervals[1:]] if tau else [])
+    places = np.searchsorted(record.taus, starts - 1e-9)
+    return places[places < len(record.taus)].tolist()
 
 
 def representative(taus: Floats, most: int) -> Ints:

@@ -10,7 +10,7 @@ from qdsl.results.summary.words import printable, shorten, width
 WIDTH = 100
 _INDENT = 10
 _LEAST_NAME = 16
-_LEAST_REMARK = 18
+_LEAST_REMARK = 16
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from qdsl.results.reading import spline_curve
 from qdsl.results.record import Record
 from qdsl.results.summary.effects import (
     free_effects,
+    gaps,
     middle_level,
     representative,
     selected_effects,
@@ -18,6 +19,7 @@ from qdsl.results.summary.layout import Remark, Table
 from qdsl.results.summary.words import count, level, number, ranges, runs, some_of
 
 _STRIP = 17  # characters
+_MARKS = {1.0: "+", -1.0: "-", 0.0: "."}
 _ALL_LEVELS = 5  # up to this many get a column each
 _FLAT = 1e-9  # relative to the largest size of the slope
 
@@ -41,7 +43,7 @@ def selection(record: Record, most: int) -> list[Table | Remark]:
     if len(places) < len(taus):
         ends = level(taus[0]), level(taus[-1])
         axis = ends[0].ljust(min(len(taus), _STRIP) - len(ends[1]) - 1) + " " + ends[1]
-        columns.append((axis, "s", [_strip(taus, e.values, len(axis)) for e in shown]))
+        columns.append((axis, "s", [_strip(record, e.values, len(axis)) for e in shown]))
     if fused:
         columns.append(("across tau", "t", [_shape(taus, effect.values) for effect in shown]))
     elif len(places) < len(taus):
@@ -106,14 +108,18 @@ def _left_out(names: list[str], adjective: str) -> tuple[str, ...]:
     return (f"and {len(names):,} {adjective} ({first}); `coef()` has them all",)
 
 
-def _strip(taus: Floats, values: Floats, length: int) -> str:
+def _strip(record: Record, values: Floats, length: int) -> str:
     """The sign along tau. A mark that covers several levels takes that of the largest value."""
+    taus = record.taus
     marks = np.linspace(taus[0], taus[-1], length)
-    strongest = values[np.abs(taus[:, None] - marks).argmin(axis=0)]
-    for mark, value in zip(np.abs(taus[:, None] - marks).argmin(axis=1), values, strict=True):
-        if abs(value) > abs(strongest[mark]):
+    distances = np.abs(taus[:, None] - marks)
+    strongest = values[distances.argmin(axis=0)]
+    for place in gaps(record):
+        strongest[(taus[place - 1] < marks) & (marks < taus[place])] = np.nan
+    for mark, value in zip(distances.argmin(axis=1), values, strict=True):
+        if not abs(value) <= abs(strongest[mark]):
             strongest[mark] = value
-    return "".join("+" if value > 0 else "-" if value < 0 else "." for value in strongest)
+    return "".join(_MARKS.get(sign, " ") for sign in np.sign(strongest).tolist())
 
 
 def _support(taus: Floats, values: Floats) -> str:

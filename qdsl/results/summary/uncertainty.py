@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from qdsl.arrays import Floats
 from qdsl.errors import QdslError, did_you_mean, listing
 from qdsl.results.record import Record
 from qdsl.results.summary.effects import free_effects, representative, selected_effects
@@ -15,23 +17,39 @@ from qdsl.results.summary.layout import Remark, Table
 from qdsl.results.summary.words import level, number
 from qdsl.results.training import Training
 
-if TYPE_CHECKING:
-    from qdsl.results.inference import Inference
-
-DEFAULTS: Mapping[str, Any] = {"level": 0.95, "cluster": None, "draws": None, "split": False}
+_REQUESTS = ("level", "cluster", "draws", "split")
+ARGUMENTS = (*_REQUESTS, "n_jobs", "progress")
 _MOST_LEVELS = 5
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """An inference, with the words that must stand beside it."""
+
+    table: pd.DataFrame
+    smooth_band: Callable[[str, Floats], tuple[Floats, Floats, Floats]]
+    confidence: float
+    notes: tuple[str, ...]
+
+    @property
+    def refitted(self) -> bool:
+        """Whether the intervals are around a refit's estimates, not the fit's own."""
+        return "inference" in self.table
+
+    def label(self, kind: str) -> str:
+        return f"{100 * self.confidence:g}% {kind}"
 
 
 def inference_for(
     record: Record, training: Training | None, se: str | bool | None, options: Mapping[str, Any]
-) -> Inference | str | None:
+) -> Intervals | str | None:
     """The inference asked for, or a plain fit's default; else a sentence on why there is none."""
     for name in options:
-        if name not in DEFAULTS:
-            known = ["se", *DEFAULTS]
+        if name not in ARGUMENTS:
+            known = ["se", *ARGUMENTS]
             hint = did_you_mean(name, known) or f"the arguments are {listing(known)}"
             raise QdslError(f"there is no argument `{name}`", hint=hint)
-    given = [name for name, value in options.items() if value is not None and value is not False]
+    given = [n for n in _REQUESTS if options.get(n) is not None and options[n] is not False]
     if se is False:
         if given:
             raise QdslError(f"`{given[0]}` has no effect with `se=False`", hint="leave one out")
@@ -42,11 +60,13 @@ def inference_for(
     from qdsl.results.inference import infer
 
     try:
-        return infer(record, training, None if se is True else se, **options)
+        result = infer(record, training, se if se is not True else None, **options)
     except QdslError as error:
         if asked:
             raise
         return f"No standard errors: {error.message}" + (f"; {error.hint}." if error.hint else ".")
+    notes = (f"Standard errors: {result.method}.", *filter(None, [result.caveat]))
+    return Intervals(result.table, result.smooth_band, result.level, notes)
 
 
 def _reason_for_none(record: Record, training: Training | None) -> str | None:
@@ -60,26 +80,27 @@ def _reason_for_none(record: Record, training: Training | None) -> str | None:
     return None
 
 
-def inference_blocks(record: Record, inference: Inference, most: int) -> list[Table | Remark]:
+def inference_blocks(record: Record, inference: Intervals, most: int) -> list[Table | Remark]:
     """In full where `most` rows allow it, else each estimate with its standard error."""
     table = inference.table
     names = _ordered_terms(record, table)
     taus = np.unique(table["tau"].to_numpy())
     taus = taus[representative(taus, _MOST_LEVELS if len(taus) <= _MOST_LEVELS else 3)]
     table = table[table["tau"].isin(taus)].set_index(["tau", "term"])
-    notes = [f"Standard errors: {inference.method}."]
-    notes += [inference.caveat] if inference.caveat else []
+    notes = list(inference.notes)
     if not names:
         return [Remark(note) for note in notes]
     if len(names) > most:
         notes.insert(0, f"and {len(names) - most:,} more; `tidy()` has them all")
-    title = "Unpenalised refit" if "inference" in table else "Coefficients"
+    title = "Unpenalised refit" if inference.refitted else "Coefficients"
     if len(taus) == 1 or len(taus) * len(names) <= most:
+        title += f", with {inference.label('intervals')}"
         return [_in_full(title, table, taus.tolist(), names[:most], tuple(notes))]
     taus = taus[representative(taus, 3)]
     rows = tuple(
         (name, *(_with_error(_row(table, tau, name)) for tau in taus)) for name in names[:most]
     )
+    notes.insert(len(names) > most, "`tidy()` has every level, with intervals and p-values.")
     header = ("term", *(f"tau={level(tau)}" for tau in taus))
     return [Table(f"{title} (standard errors)", header, "t" + "n" * len(taus), rows, tuple(notes))]
 

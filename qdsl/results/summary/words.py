@@ -28,7 +28,7 @@ def width(text: str) -> int:
 
 
 def shorten(text: str, room: int) -> str:
-    """Cut in the middle: names that share a start differ at the end, and formulas end in options."""
+    """Cut in the middle: similar names differ at the end, and formulas end in their options."""
     text, kept = printable(text), room - 3
     short = text
     while width(short) > room and kept > 1:
