@@ -7,11 +7,15 @@ from typing import Any
 
 import pandas as pd
 
+from qdsl.compiler.plan import make_plan
+from qdsl.compiler.resolve import resolve
 from qdsl.design.algebra import expand
 from qdsl.design.coding import Coder
 from qdsl.design.response import ResponseCoding
 from qdsl.design.table import Table
+from qdsl.errors import QdslError
 from qdsl.ir.model import Model
+from qdsl.results.training import Training
 
 READING = ("sep", "decimal", "thousands", "encoding", "skip", "sheet", "na")
 INFERENCE = ("se", "level", "cluster", "draws", "split")
@@ -19,12 +23,35 @@ INFERENCE = ("se", "level", "cluster", "draws", "split")
 
 def check_columns(model: Model, frame: pd.DataFrame) -> None:
     """Refuse a model that names a column which `frame` lacks. Reads no values."""
-    table, response = Table(frame), ResponseCoding.of(model).columns()
-    terms = expand(model.terms, table, model.response, response)
-    for column in response + Coder(terms, table).columns():
+    table = Table(frame)
+    for column in ResponseCoding.of(model).columns() + _coder(model, table).columns():
         table.position(column.name, column.span)
 
 
-def check_inference(model: Model, frame: pd.DataFrame | None, asked: Mapping[str, Any]) -> None:
-    if frame is not None and "cluster" in asked:
-        Table(frame).position(asked["cluster"])
+def check_predictors(model: Model, training: pd.DataFrame, new: pd.DataFrame) -> None:
+    """Refuse `new` rows that lack a column which the model's terms read from `training`."""
+    table = Table(training)
+    coder = _coder(model, table)
+    plain = [table.names[position] for position in coder.block_positions]
+    Table(new).positions(plain + [column.name for column in coder.columns()])
+
+
+def _coder(model: Model, table: Table) -> Coder:
+    response = ResponseCoding.of(model).columns()
+    return Coder(expand(model.terms, table, model.response, response), table)
+
+
+def check_inference(model: Model, frame: pd.DataFrame, asked: Mapping[str, Any]) -> None:
+    """Refuse standard errors that the model has no method for."""
+    if not 0 < asked.get("level", 0.5) < 1:
+        raise QdslError(f"`level` cannot be {asked['level']:g}", hint="give a share such as 0.95")
+    if asked.keys() <= {"level"}:
+        return
+    from qdsl.results.inference.request import read_request
+
+    try:
+        plan = make_plan(model, resolve(model), frame)
+    except QdslError:
+        return  # a fault of the data, which the fit itself reports
+    se, cluster, draws = (asked.get(name) for name in ("se", "cluster", "draws"))
+    read_request(Training(frame, plan), se, cluster, draws, asked.get("split", False))

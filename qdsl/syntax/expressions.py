@@ -82,6 +82,8 @@ def expression(node: Syntax) -> Expression:
         case Infix(operators=[".."]):
             hint = "a name that holds `..` goes in backticks"
             raise QdslError("a range of columns can only be a term", span, hint)
+        case Infix(operators=["%in%"]):
+            raise QdslError("`%in%` belongs in `subset()`", span, "here, write `x == 1 | x == 2`")
         case Infix():
             first, *rest = [expression(operand) for operand in node.operands]
             operators = cast(list[Operator], node.operators)

@@ -103,13 +103,16 @@ class Progress:
             if token != _CLOSERS[opener]:
                 hint = f"close it with `{_CLOSERS[opener]}`"
                 return QdslError(f"`{token}` does not match the `{opener}` before it", span, hint)
-        elif self.open and token in ("=", "in", "~"):
+        elif self.open and (token in ("=", "in", "~") or self._starts_line(token)):
             # Often the first sign of a missing bracket: `global(a + b | tau=0.5`.
             opener, rest = self.open[-1], span.text[span.start :]
             if rest.count(_CLOSERS[opener]) <= rest.count(opener):
                 return self._unclosed()
         after = f" after {_shown(self.previous)}" if self.previous else ""
         return QdslError(f"unexpected {_shown(token)}{after}", span, self._hint(token))
+
+    def _starts_line(self, token: Token) -> bool:
+        return self.previous is not None and self.previous.value.line < token.value.line
 
     def _unclosed(self) -> QdslError:
         opener = self.open[-1]

@@ -22,8 +22,8 @@ _LONGEST_EXACT_INTEGER = 30  # digits; enough for any seed
 class Syntax:
     """`span` is None for a value given as a keyword. `depth` counts calls and operators."""
 
-    span: Span | None
-    depth: int = field(default=0, kw_only=True)
+    span: Span | None = field(compare=False)
+    depth: int = field(default=0, compare=False, kw_only=True)
 
 
 @dataclass(slots=True)

@@ -1,0 +1,172 @@
+"""Each model of a config, checked against its data and its output folder."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from qdsl.compiler.resolve import resolve
+from qdsl.errors import QdslError, Span
+from qdsl.files import read_table
+from qdsl.files.options import Options as ReaderOptions
+from qdsl.frontends.batch import beside, placed, placing
+from qdsl.frontends.checks import INFERENCE, READING, check_columns, check_inference
+from qdsl.frontends.configs.documents import Document
+from qdsl.frontends.configs.schema import Config, Entry, Options
+from qdsl.frontends.outputs import check_output
+from qdsl.ir.model import Model
+from qdsl.syntax import parse, with_options
+from qdsl.syntax.values import suggestion
+
+COMPARISON_FILE = "compare.csv"
+_NAME = re.compile(r"\w([\w .+-]{0,58}[\w+-])?")
+_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|compare\.csv", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    model: Model
+    entry: Entry
+    frame: pd.DataFrame
+    folder: Path | None
+    span: Span  # of its formula
+
+    @property
+    def prefix(self) -> str:
+        return f"model `{self.name}`: "
+
+    @property
+    def inference(self) -> dict[str, Any]:
+        return self.entry.given(*INFERENCE)
+
+    @property
+    def files(self) -> list[str]:
+        """What it writes in its folder."""
+        names = ["coefficients.csv", "model.qfit", "summary.txt", "report.html"]
+        names += ["inference.csv"] * bool(self.inference)
+        names += ["stability.csv"] * (self.entry.stability is not None)
+        return names + [f"{kind}.png" for kind in self.entry.plots or ()]
+
+
+class Planner:
+    def __init__(self, config: Config, document: Document, file: Path) -> None:
+        self._config, self._document, self._file = config, document, file
+        self._tables: dict[tuple[Path, str], pd.DataFrame] = {}
+        with placing(document.span("output")):
+            self.output = None if config.output is None else beside(file, config.output)
+
+    def jobs(self) -> list[Job]:
+        self._check_names()
+        models = {name: self._model(name, entry) for name, entry in self._config.models.items()}
+        jobs = [self._job(name, model) for name, model in models.items()]
+        self._check_comparison(jobs)
+        self._check_outputs(jobs)
+        return jobs
+
+    def _span(self, name: str, key: str) -> Span:
+        return self._document.span("models", name, key)
+
+    def _check_names(self) -> None:
+        """A name becomes a folder, on any system."""
+        folders: dict[str, str] = {}
+        for name in self._config.models:
+            span = self._document.span("models", name)
+            if not _NAME.fullmatch(name) or _RESERVED.fullmatch(name):
+                hint = "it names a folder: use up to 60 letters, digits, `_` and `-`"
+                raise QdslError(f"a model cannot be named {name!r}", span, hint)
+            other = folders.setdefault(unicodedata.normalize("NFC", name).casefold(), name)
+            if other != name:
+                hint = "many systems would give them one folder: rename one"
+                raise QdslError(f"`{other}` and `{name}` differ only in case", span, hint)
+
+    def _model(self, name: str, entry: Entry) -> Model:
+        with placing(self._span(name, "formula")):
+            model = written = parse(entry.formula)
+        options = entry.given(*Options.model_fields)
+        for option, value in options.items():
+            key = option.rstrip("_")
+            if getattr(written.options, option) is not None:
+                message = f"`{key}` is given both in the formula and as a key"
+                raise QdslError(message, self._span(name, key), "keep one of them")
+            with placing(self._span(name, key)):
+                model = with_options(model, {option: value})
+        try:
+            resolve(model)
+        except QdslError as error:
+            raise self._placed(error, name) from None
+        return model
+
+    def _placed(self, error: QdslError, name: str) -> QdslError:
+        """At the key whose text the error points into, or else at the formula."""
+        entry, own = self._config.models[name], error.span.text if error.span else None
+        keys = (key.rstrip("_") for key, value in entry.given().items() if value == own)
+        return placed(error, self._span(name, next(keys, "formula")))
+
+    def _job(self, name: str, model: Model) -> Job:
+        entry, frame = self._config.models[name], self._table(name)
+        try:
+            check_columns(model, frame)
+        except QdslError as error:
+            weights = entry.weights is not None and entry.weights not in frame.columns
+            raise placed(error, self._span(name, "weights" if weights else "formula")) from None
+        asked = entry.given(*INFERENCE)
+        for count, key in enumerate(asked, start=1):  # one more at a time, to find the key at fault
+            with placing(self._span(name, key)):
+                check_inference(model, frame, dict(list(asked.items())[:count]))
+        for key in ("plots", "include_data"):
+            if getattr(entry, key) and self.output is None:
+                hint = "name a folder with `output`, at the top of the file"
+                raise QdslError(f"`{key}` has nowhere to write", self._span(name, key), hint)
+        folder = self.output and self.output / name
+        return Job(name, model, entry, frame, folder, self._span(name, "formula"))
+
+    def _table(self, name: str) -> pd.DataFrame:
+        entry = self._config.models[name]
+        source = {key: getattr(self._config, key) for key in ("data", *READING)}
+        source |= {key: getattr(entry, key) for key in source if key in entry.model_fields_set}
+        if source["data"] is None:
+            hint = "name a file with `data`, at the top or in the model"
+            raise QdslError(f"model `{name}` has no data", self._span(name, "data"), hint)
+
+        def span(key: str) -> Span:
+            own = key in entry.model_fields_set
+            return self._span(name, key) if own else self._document.span(key)
+
+        for option in READING:
+            with placing(span(option)):
+                ReaderOptions(**{option: source[option]})
+        with placing(span("data")):
+            path = beside(self._file, source.pop("data"))
+            key = (path, repr(source))
+            if key not in self._tables:
+                self._tables[key] = read_table(path, **source)
+        return self._tables[key]
+
+    def _check_comparison(self, jobs: list[Job]) -> None:
+        if self._config.compare is None:
+            return
+        span, frames = self._document.span("compare", "models"), {j.name: j.frame for j in jobs}
+        names = list(dict.fromkeys(self._config.compare.models or frames))
+        for name in names:
+            if name not in frames:
+                raise QdslError(f"no model named `{name}`", span, suggestion(name, frames))
+            if not frames[name].index.equals(frames[names[0]].index):
+                hint = "list models of the same data under `models`"
+                raise QdslError(f"`{names[0]}` and `{name}` have different rows", span, hint)
+        if len(names) < 2:
+            raise QdslError("`compare` needs two or more models", span)
+
+    def _check_outputs(self, jobs: list[Job]) -> None:
+        paths = [job.folder / name for job in jobs if job.folder for name in job.files]
+        if self.output and self._config.compare is not None:
+            paths.append(self.output / COMPARISON_FILE)
+        inputs = [self._file, *(path for path, _ in self._tables)]
+        with placing(self._document.span("output")):
+            for path in paths:
+                check_output(path, inputs, makes_folders=True)

@@ -1,0 +1,44 @@
+"""Run a script or a config."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from qdsl.errors import QdslError
+from qdsl.files import read_text
+from qdsl.runtime.parallel import execution
+
+if TYPE_CHECKING:
+    from qdsl.results.fit import Fit
+
+_CONFIGS = (".toml", ".yaml", ".yml", ".json")
+
+
+def run(
+    path: str | os.PathLike[str],
+    *,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    scheduler: str | None = None,
+) -> dict[str, Fit]:
+    """Run a `.qdsl` script, or a `.toml`, `.yaml` or `.json` config, and return its fits by name.
+
+    The whole file is checked first. If a model then fails, the others still run, and the
+    `QdslError` raised at the end holds the finished ones as `.fits`.
+    """
+    text = read_text(path)
+    file = Path(os.path.expanduser(path))
+    if file.suffix.lower() == ".qdsl":
+        from qdsl.frontends.scripts import prepare
+    elif file.suffix.lower() in _CONFIGS:
+        from qdsl.frontends.configs import prepare
+    else:
+        raise QdslError(
+            f"{path} is neither a script nor a config",
+            hint="a script's name ends in .qdsl, and a config's in .toml, .yaml or .json",
+        )
+    work = prepare(text, file)
+    with execution(n_jobs, progress, scheduler):
+        return work()
