@@ -50,7 +50,7 @@ def _r_hint(span: Span | None) -> str | None:
     if span is None:
         return None
     line = _QUOTED.sub("x", span.text.split("\n")[span.line - 1][:_LONGEST_HINTED])
-    if span.text[span.start] == "\\" and re.search("[\"']", span.text[: span.start][-200:]):
+    if span.text[span.start] == "\\" and span.end - span.start == 2:  # an unknown escape
         return "write a path with `/`, and any other backslash as `\\\\`"
     return next((hint for pattern, hint in _R_HINTS.items() if re.search(pattern, line)), None)
 

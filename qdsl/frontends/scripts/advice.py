@@ -21,6 +21,7 @@ _ADVICE = {
     "confint boot.rq vcov": 'use `tidy(m)`, or `tidy(m, se = "boot")`',
     "fitted residuals resid": "use `predict(m)`",
     "png pdf svg jpeg dev.off ggsave ggplot par": 'write `plot(m, file = "m.png")`',
+    "coefficients": "write `coef(m)`",
     "saveRDS": 'write `save(m, "m.qfit")`',
     "readRDS read_excel read.xlsx read_dta read_sav read_parquet fread": "use `read_table(file)`",
     "write.table write_csv write.csv2": 'write `write.csv(table, "file.csv")`',

@@ -207,6 +207,5 @@ def printing(value: Value) -> Value:
 _NAMED_ALIKE = (summary, tidy, test_constant, coef, predict, score, simulate, smooth, plot, report)
 FUNCTIONS: dict[str, Function] = {
     **{function.__name__: function for function in (*_NAMED_ALIKE, save, load)},
-    "coefficients": coef,
     "print": print_,
 }

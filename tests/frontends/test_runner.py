@@ -1,0 +1,102 @@
+"""Scripts and configs side by side: the same numbers, any encoding, the manual and the examples."""
+
+import json
+import re
+import runpy
+import shutil
+import tomllib
+from pathlib import Path
+
+import jsonschema
+import pytest
+import yaml
+from distributed import LocalCluster
+
+import qdsl
+from qdsl.frontends import configs, scripts
+
+pytestmark = [
+    pytest.mark.usefixtures("folder"),
+    pytest.mark.filterwarnings("ignore::qdsl.QdslWarning"),
+]
+
+ROOT = Path(__file__).parents[2]
+TERMS = "Surv(time, status) ~ global(age..wt.loss)"
+ENTRY = {"formula": TERMS, "tau": {"from": 0.3, "to": 0.5}, "penalty": "lasso", "seed": 3}
+CONFIG = {"data": "lung.csv", "models": {"âge": ENTRY, "twin": ENTRY}}
+FILES = {
+    "a.qdsl": f"âge <- fit({TERMS} | tau in [0.3, 0.5], penalty = lasso,\n"
+    'read.csv("lung.csv"), seed = 3)',
+    "a.toml": f'data = "lung.csv"\n[models."âge"]\nformula = "{TERMS} | seed=3"\n'
+    'tau = { from = 0.3, to = 0.5 }\npenalty = "lasso"',
+    "a.yaml": yaml.safe_dump(CONFIG, allow_unicode=True),
+    "a.json": json.dumps(CONFIG, indent=1, ensure_ascii=False),
+}
+
+
+def expected():
+    return qdsl.fit(f"{TERMS} | tau in [0.3, 0.5], penalty=lasso, seed=3", "lung.csv")
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding", "line_end"),
+    [
+        ("a.qdsl", "utf-16", "\r\n"),
+        ("a.toml", "utf-8-sig", "\r"),
+        ("a.yaml", "cp1252", "\r\n"),
+        ("a.json", "utf-8", "\n"),
+    ],
+)
+def test_every_way_in_gives_the_same_numbers(name, encoding, line_end):
+    Path(name).write_text(FILES[name], encoding=encoding, newline=line_end)
+    fit, direct = qdsl.run(name, n_jobs=2)["âge"], expected()
+    assert fit.formula == direct.formula
+    assert fit.coef().equals(direct.coef())
+    assert fit.path.equals(direct.path)
+
+
+def test_a_cluster_gives_the_same_numbers():
+    Path("a.json").write_text(FILES["a.json"], encoding="utf-8")
+    quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    place = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with LocalCluster(n_workers=1, processes=False, scheduler_kwargs=quiet, **place) as cluster:
+        fits = qdsl.run("a.json", scheduler=cluster.scheduler_address)
+        assert cluster.scheduler.n_tasks >= 2
+    assert list(fits) == ["âge", "twin"]
+    assert fits["twin"].coef().equals(expected().coef())
+
+
+def blocks(page, language):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+def test_the_scripts_of_the_manual_run_in_order():
+    Path("page.qdsl").write_text("\n".join(blocks("scripts.md", "r")), encoding="utf-8")
+    assert list(qdsl.run("page.qdsl")) == ["m", "m2", "a", "b", "wider", "again"]
+    assert Path("m.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_manual_names_every_function():
+    page = (ROOT / "docs" / "scripts.md").read_text(encoding="utf-8")
+    assert [name for name in scripts.FUNCTIONS if not re.search(rf"[` ]{name}[(`]", page)] == []
+
+
+@pytest.mark.parametrize(
+    ("language", "load"), [("toml", tomllib.loads), ("yaml", yaml.safe_load), ("json", json.loads)]
+)
+def test_the_configs_of_the_manual_run_and_match_the_schema(language, load):
+    (text,) = blocks("configs.md", language)
+    jsonschema.validate(load(text), json.loads((ROOT / "docs/config.schema.json").read_text()))
+    Path(f"page.{language}").write_text(text, encoding="utf-8")
+    assert list(qdsl.run(f"page.{language}")) == list(load(text)["models"])
+
+
+def test_the_examples_pass_their_checks():
+    Path("copy").mkdir()
+    for name in ("write_lung_csv.py", "lung.qdsl", "lung.toml"):
+        shutil.copy(ROOT / "examples" / name, "copy")
+    runpy.run_path("copy/write_lung_csv.py")
+    assert qdsl.read_table("copy/lung.csv").shape == (228, 10)
+    for prepare, path in ((scripts.prepare, "copy/lung.qdsl"), (configs.prepare, "copy/lung.toml")):
+        assert callable(prepare(Path(path).read_text(), Path(path)))
