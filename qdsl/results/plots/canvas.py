@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -37,12 +38,14 @@ class Picture(Figure):
 
 def png(figure: Figure) -> bytes:
     stream = io.BytesIO()
-    figure.savefig(stream, format="png", dpi=110, metadata={"Software": None})
+    FigureCanvasAgg(figure).print_png(stream, metadata={"Software": None})
     return stream.getvalue()
 
 
 def new_figure(width: float, height: float) -> Figure:
-    figure = Picture((width, height), layout="constrained")
+    figure = Picture(
+        (width, height), dpi=110, layout=ConstrainedLayoutEngine(w_pad=0.07, h_pad=0.06)
+    )
     FigureCanvasAgg(figure)
     return figure
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -29,9 +30,6 @@ from qdsl.results.summary.facts import response_scale
 from qdsl.results.summary.uncertainty import Intervals
 from qdsl.results.summary.words import level, shorten
 from qdsl.results.training import Training
-
-if TYPE_CHECKING:
-    from matplotlib.artist import Artist
 
 _FEW_LEVELS = 12  # get a marker each
 _NONE_SELECTED = "No term was selected."
@@ -169,24 +167,24 @@ def _process(record: Record, effects: list[Effect], intervals: Intervals | None)
     figure, grid, across = canvas.panels(len(effects))
     few = len(record.taus) <= _FEW_LEVELS and not record.exact
     style = "steps-post" if record.exact else "default"
+    line: dict[str, Any] = {"drawstyle": style, "marker": "o" if few else "", "markersize": 3.5}
     taus, breaks = record.taus, gaps(record)
 
     def broken(values: object) -> Floats:
         return np.insert(np.asarray(values, float), breaks, np.nan)
 
+    x = broken(taus)
     for place, (axes, effect) in enumerate(zip(grid, effects, strict=True)):
-        line = {"drawstyle": style, "marker": "o" if few else "", "markersize": 3.5}
-        own = {"color": BLUE, "label": _own_label(record), "zorder": 3}
-        axes.plot(broken(taus), broken(effect.values), **line, **own)
+        axes.plot(x, broken(effect.values), color=BLUE, label=_own_label(record), zorder=3, **line)
         if intervals and len(rows := _rows_of(intervals, effect)):
             rows, colour = rows.reindex(taus), VERMILION if intervals.refitted else BLUE
             if intervals.refitted:
-                refit = {"color": colour, "linestyle": "--", "label": "unpenalised refit"}
-                axes.plot(broken(taus), broken(rows["estimate"]), **line, **refit)
+                refit = broken(rows["estimate"])
+                axes.plot(x, refit, "--", color=colour, label="unpenalised refit", **line)
             for prefix, name, alpha in (("conf", "pointwise", 0.25), ("band", "simultaneous", 0.1)):
                 if f"{prefix}_low" in rows:
                     axes.fill_between(
-                        broken(taus),
+                        x,
                         broken(rows[f"{prefix}_low"]),
                         broken(rows[f"{prefix}_high"]),
                         step="post" if record.exact else None,

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from qdsl.arrays import Floats
 from qdsl.errors import QdslError
@@ -98,7 +100,11 @@ def fitted(
     for event, marker, label in ((1, "o", "event"), (0, "+", "censored")):
         if len(own := rows[observed.event[rows] == event]):
             colour = canvas.GREY if event else canvas.VERMILION
-            look = {"marker": marker, "alpha": alpha, "linewidths": 0.8 * (1 - event)}
+            look: dict[str, Any] = {
+                "marker": marker,
+                "alpha": alpha,
+                "linewidths": 0.8 * (1 - event),
+            }
             area = size * (2 - event)
             points = axes.scatter(values[own], observed.y[own], area, colour, label=label, **look)
             handles += [points] if record.model.censored else []
@@ -118,7 +124,7 @@ def fitted(
     return canvas.finished(figure, caption)
 
 
-def _categories(axes: Axes, column: pd.Series, levels: np.ndarray) -> tuple[Floats, Floats]:
+def _categories(axes: Axes, column: pd.Series, levels: NDArray[Any]) -> tuple[Floats, Floats]:
     """Label the axis; return the place of each level, and that of each row, jittered."""
     along = np.arange(len(levels), dtype=float)
     labels = [shorten(f"{v:g}" if isinstance(v, float) else str(v), 18) for v in levels]
@@ -128,7 +134,7 @@ def _categories(axes: Axes, column: pd.Series, levels: np.ndarray) -> tuple[Floa
     return along, pd.Index(levels).get_indexer(pd.Index(column.to_numpy())) + jitter
 
 
-def _thinned(handles: list) -> list:
+def _thinned(handles: list[Artist]) -> list[Artist]:
     if len(handles) <= _MOST_IN_LEGEND:
         return handles
     return [handles[i] for i in np.linspace(0, len(handles) - 1, 9).round().astype(int)]

@@ -34,7 +34,7 @@ def brief(record: Record) -> Summary:
 
 def compose(record: Record, inference: Intervals | str | None, height: int) -> Summary:
     """About `height` lines. Text in place of `inference` says why there is none."""
-    closing = [*runners_up(record), *facts.advice(record)]
+    closing: list[Table | Remark] = [*runners_up(record), *facts.advice(record)]
     if isinstance(inference, str):
         return _within(record, None, [*closing, Remark(inference)], height)
     return _within(record, inference, closing, height)

@@ -74,9 +74,9 @@ def _reason_for_none(record: Record, training: Training | None) -> str | None:
     if training is None:
         return "No standard errors: this fit was saved without its training rows."
     if layout.penalised.any():
-        return "For intervals that account for the selection, call `summary(split=True)`."
+        return "For intervals that account for the selection, give `split=True` (or `--split`)."
     if model.censored or model.options.noncrossing or layout.shared.any():
-        return 'For standard errors, call `summary(se="boot")`.'
+        return 'For standard errors, give `se="boot"` (or `--se boot`).'
     return None
 
 
