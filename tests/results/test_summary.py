@@ -64,6 +64,12 @@ def test_it_says_where_a_term_acts(data):
     assert row(summary, "flat").endswith("+++++++++  all levels")
 
 
+def test_ranges_do_not_span_levels_that_were_not_fitted(data):
+    formula = "y ~ flat | tau in [0.1, 0.3] + [0.7, 0.9], grid=0.1, penalty=lasso, lambda=0"
+    summary = with_slopes(qdsl.fit(formula, data), flat=[0, 1, 1, 1, 1, 0]).summary()
+    assert row(summary, "flat").endswith("0.2-0.3, 0.7-0.8")
+
+
 def test_fused_terms_are_zero_constant_or_varying(data):
     fit = qdsl.fit("y ~ . - z | tau=c(0.2, 0.4, 0.6, 0.8), penalty=fused(lasso, budget=3)", data)
     summary = with_slopes(fit, flat=8.0, spread=[0, 0, 1, 1], noise=0.0).summary()

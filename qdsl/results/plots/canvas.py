@@ -103,7 +103,7 @@ def legend_beside(
 ) -> None:
     # Matplotlib leaves out a label that starts with an underscore.
     labels = [f" {label}" if label.startswith("_") else label for label in labels]
-    axes.legend(
+    legend = axes.legend(
         handles,
         labels,
         title=title,
@@ -112,6 +112,8 @@ def legend_beside(
         frameon=False,
         fontsize=9,
     )
+    for key in filter(None, legend.legend_handles):
+        key.set_alpha(1.0)
 
 
 def finished(figure: Figure, caption: Iterable[str | None] = ()) -> Figure:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qdsl.arrays import Floats, Ints
+from qdsl.arrays import Bools, Floats, Ints
 from qdsl.ir.penalties import Fused
 from qdsl.results.reading import spline_curve
 from qdsl.results.record import Record
@@ -45,9 +45,9 @@ def selection(record: Record, most: int) -> list[Table | Remark]:
         axis = ends[0].ljust(min(len(taus), _STRIP) - len(ends[1]) - 1) + " " + ends[1]
         columns.append((axis, "s", [_strip(record, e.values, len(axis)) for e in shown]))
     if fused:
-        columns.append(("across tau", "t", [_shape(taus, effect.values) for effect in shown]))
+        columns.append(("across tau", "t", [_shape(record, effect.values) for effect in shown]))
     elif len(places) < len(taus):
-        columns.append(("nonzero at", "t", [_support(taus, effect.values) for effect in shown]))
+        columns.append(("nonzero at", "t", [_support(record, effect.values) for effect in shown]))
     notes = _left_out([effect.name for effect in effects[most:]], "weaker")
     if fused and len(chosen) < len(candidates):
         kept = set(chosen)
@@ -122,13 +122,19 @@ def _strip(record: Record, values: Floats, length: int) -> str:
     return "".join(_MARKS.get(sign, " ") for sign in np.sign(strongest).tolist())
 
 
-def _support(taus: Floats, values: Floats) -> str:
-    return "all levels" if values.all() else ranges(taus, runs(values != 0))
+def _where(record: Record, flags: Bools) -> str:
+    """As ranges, none of which spans levels that were not fitted."""
+    starts = gaps(record)
+    return ranges(np.insert(record.taus, starts, np.nan), runs(np.insert(flags, starts, False)))
 
 
-def _shape(taus: Floats, values: Floats) -> str:
+def _support(record: Record, values: Floats) -> str:
+    return "all levels" if values.all() else _where(record, values != 0)
+
+
+def _shape(record: Record, values: Floats) -> str:
     steps = np.abs(np.diff(values)) > _FLAT * np.abs(values).max()
     if not steps.any():
         return "constant"
-    text = "varies " + ranges(taus, [(first, last + 1) for first, last in runs(steps)])
-    return text if values.all() else f"{text}; zero {ranges(taus, runs(values == 0))}"
+    text = "varies " + ranges(record.taus, [(first, last + 1) for first, last in runs(steps)])
+    return text if values.all() else f"{text}; zero {_where(record, values == 0)}"
