@@ -22,37 +22,38 @@ SURVIVING = 0.5  # the share of the draws that must identify a level
 
 @dataclass(frozen=True)
 class Draws:
-    deviations: Floats  # (B, K, m) from the estimate; NaN at levels that a draw does not identify
+    values: Floats  # (B, K, m); NaN at levels that a draw does not identify
 
     @property
     def counts(self) -> Ints:
         """The draws that identify each level."""
-        return np.isfinite(self.deviations[:, :, 0]).sum(axis=0)
+        return np.isfinite(self.values[:, :, 0]).sum(axis=0)
 
     def errors(self, contrasts: Floats) -> Floats:
         """(K, q) standard errors of the combinations in the rows of `contrasts`."""
-        errors = np.full((self.deviations.shape[1], len(contrasts)), np.nan)
-        for level in np.flatnonzero(self.counts >= SURVIVING * len(self.deviations)):
-            draws = self.deviations[:, level]
+        errors = np.full((self.values.shape[1], len(contrasts)), np.nan)
+        for level in np.flatnonzero(self.counts >= SURVIVING * len(self.values)):
+            draws = self.values[:, level]
             errors[level] = (draws[np.isfinite(draws[:, 0])] @ contrasts.T).std(axis=0, ddof=1)
         return errors
 
     def covariance(self, columns: Ints) -> Floats:
         """Of these coefficients at all levels, from the draws that identify them all."""
-        draws = self.deviations[:, :, columns].reshape(len(self.deviations), -1)
+        draws = self.values[:, :, columns].reshape(len(self.values), -1)
         return np.cov(draws[np.isfinite(draws).all(axis=1)], rowvar=False)
 
     def largest_ratios(self, contrast: Floats, errors: Floats) -> Floats:
-        """Each draw's largest deviation over the levels, in units of the (K,) `errors`."""
-        ratios = np.fmax.reduce(np.abs(self.deviations @ contrast) / errors, axis=1)
+        """Each draw's largest distance from the mean over the levels, in (K,) `errors`."""
+        usable = np.isfinite(errors)
+        values = (self.values @ contrast)[:, usable]
+        distances = np.abs(values - np.nanmean(values, axis=0))
+        ratios = np.fmax.reduce(distances / errors[usable], axis=1)
         return ratios[np.isfinite(ratios)]
 
 
 def bootstrap(target: Target, draws: int) -> Draws:
     chunks = [(start, min(_CHUNK, draws - start)) for start in range(0, draws, _CHUNK)]
-    deviations = np.concatenate(spread(_draw_chunk, target, chunks, "bootstrap"))
-    deviations -= target.values
-    return Draws(deviations)
+    return Draws(np.concatenate(spread(_draw_chunk, target, chunks, "bootstrap")))
 
 
 def _draw_chunk(target: Target, chunk: tuple[int, int]) -> Floats:

@@ -68,7 +68,7 @@ def compare_slopes(
     places = _tested_columns(layout, target, terms)
     target = target.at_levels(_tested_levels(training.plan, target))
     uncertainty = Uncertainty.of(target, request)
-    missing = np.isnan(uncertainty.errors(np.eye(len(target.columns))[places])).any(axis=1)
+    missing = np.isnan(uncertainty.errors(np.eye(len(target.columns))[places]).sum(axis=1))
     statistic, df_num, df_den = _wald(uncertainty, places)
     remarks = uncertainty.explain_gaps(missing)
     if not remarks and np.isnan(statistic):

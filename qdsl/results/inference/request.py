@@ -65,7 +65,8 @@ def read_request(
             hint="leave `split` out",
         )
     groups = None if cluster is None else _groups(training, cluster)
-    se = se or ("boot" if reason else "nid")
+    # On half of the rows, with many columns, the intervals of `nid` are too short.
+    se = se or ("boot" if reason or split else "nid")
     return Request(se, int(draws or _DRAWS), cluster, groups, selects, bool(split))
 
 

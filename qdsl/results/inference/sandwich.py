@@ -16,9 +16,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from qdsl.arrays import Floats, Ints
+from qdsl.results.inference.median_line import median_slope
 from qdsl.results.inference.target import Target
 from qdsl.runtime.parallel import checkpoint
-from qdsl.solvers.program import Costs, Sample
+from qdsl.solvers.program import Costs
 
 _SINGULAR = 1e-13  # ratio of the least eigenvalue to the largest, with a unit diagonal
 
@@ -115,18 +116,14 @@ def _by_kernel(target: Target) -> Iterator[Floats]:
 
 def _by_sparsity(target: Target) -> Iterator[Floats]:
     """One density for all rows, from the slope of the ordered residuals nearest to zero."""
-    from qdsl.solvers.simplex import SimplexSolver
-
     n = target.problem.n
     widths, sizes = _bandwidths(target.taus, n), target.present.sum(axis=1)
     for width, size, residuals in zip(widths, sizes, _residuals(target), strict=True):
         count = max(size + 1, ceil(n * width)) + 1
         nonzero = residuals[residuals != 0]
-        slope = 0.0
+        sparsity = 0.0
         if count <= len(nonzero):
             nearest = np.sort(nonzero[np.argsort(np.abs(nonzero), kind="stable")[:count]])
-            line = np.column_stack([np.ones(count), np.linspace(-1, 1, count)])
-            solver = SimplexSolver(Sample(line, nearest, np.ones(count)))
-            slope = solver.solve(np.array([0.5]), Costs.of(np.zeros(2), 1)).dense(2)[0, 1]
-        sparsity = 2 * slope * (n - size) / (count - 1)
-        yield np.full(n, 1 / sparsity if slope > target.rounding else np.nan)
+            ranks = n - len(nonzero) + np.arange(1, count + 1)
+            sparsity = median_slope(ranks / (n - size), nearest)
+        yield np.full(n, 1 / sparsity if sparsity * count / n > target.rounding else np.nan)

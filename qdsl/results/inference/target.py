@@ -186,7 +186,7 @@ def _whole_terms(problem: Problem, selection: Coefficients, n_levels: int) -> Bo
 def _independent(problem: Problem, rows: Ints, wanted: Ints) -> tuple[Ints, Ints, Bools]:
     """The columns to keep, those that they determine, and which of the kept take part in that."""
     X = problem.sample.X[np.ix_(rows, wanted)]
-    kept = np.ptp(X, axis=0) > 0 if problem.has_intercept else X.any(axis=0)
+    kept = np.ptp(X, axis=0) > 0 if problem.has_intercept else np.count_nonzero(X, axis=0) > 0
     kept[0] |= problem.has_intercept
     kept[dependent_columns(X, None, np.flatnonzero(kept), problem.has_intercept)] = False
     if kept.all():
