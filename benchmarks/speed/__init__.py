@@ -1,0 +1,1 @@
+"""Time, peak memory and accuracy of qdsl beside its peers."""

@@ -1,0 +1,53 @@
+"""qdsl through its public functions. Settings: `highs`, `two threads` and `design`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+import qdsl
+from benchmarks.speed.adapters import Job
+from benchmarks.speed.workload import Workload
+from qdsl.arrays import Floats
+
+VERSION = f"qdsl {qdsl.__version__}"
+
+
+def prepare(work: Workload, setting: str, folder: Path) -> Job:
+    _load_kernels()
+    if setting == "design":
+        return Job(lambda: qdsl.explain(work.formula, work.frame, **work.options), None)
+    options = work.options | {"n_jobs": 2 if setting == "two threads" else 1, "progress": False}
+    if setting == "highs":
+        options["solver"] = "highs"
+    if work.draws:
+        return Job(lambda: _bootstrap(work, qdsl.fit(work.formula, work.frame, **options)), None)
+    frames = [work.frame.iloc[rows] for rows in work.row_ranges()]
+    return Job(
+        lambda: [qdsl.fit(work.formula, frame, **options) for frame in frames],
+        lambda fits: np.vstack([_coefficients(work, fit) for fit in fits]),
+        _note,
+    )
+
+
+def _load_kernels() -> None:
+    """So that not even a job that is timed once pays for compiling or loading them."""
+    qdsl.fit("y ~ x1", qdsl.datasets.zheng2015(n=20_000, p=16).data)
+    qdsl.fit("Surv(time, event) ~ global(.)", qdsl.datasets.zheng2018(n=60, p=80).data)
+
+
+def _bootstrap(work: Workload, fit: qdsl.Fit) -> object:
+    return fit.tidy(se="boot", draws=work.draws, n_jobs=1)
+
+
+def _coefficients(work: Workload, fit: qdsl.Fit) -> Floats:
+    return np.vstack([fit.coef(lambda_=each).to_numpy().T for each in work.lambdas or [None]])
+
+
+def _note(fits: list[qdsl.Fit]) -> str:
+    gap = max(fit.gap for fit in fits)
+    notes = ["no duality gap" if np.isnan(gap) else f"gap {gap:.0e}"]
+    if len(fits[0].path):
+        notes.append(f"{len(fits[0].selected)} selected from {len(fits[0].path)} fits")
+    return ", ".join(notes)
