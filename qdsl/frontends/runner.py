@@ -28,7 +28,12 @@ def run(
     The whole file is checked first. If a model then fails, the others still run, and the
     `QdslError` raised at the end holds the finished ones as `.fits`.
     """
-    text = read_text(path)
+    try:
+        text = read_text(path)
+    except QdslError as error:
+        if "--encoding" in (error.hint or ""):  # a flag for data files only
+            raise QdslError(error.message, hint="save the file as UTF-8") from None
+        raise
     file = Path(os.path.expanduser(path))
     if file.suffix.lower() == ".qdsl":
         from qdsl.frontends.scripts import prepare

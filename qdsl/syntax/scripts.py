@@ -49,7 +49,10 @@ def parse_script(text: str, file: str | None = None) -> list[Statement]:
 def _r_hint(span: Span | None) -> str | None:
     if span is None:
         return None
-    line = _QUOTED.sub("x", span.text.split("\n")[span.line - 1][:_LONGEST_HINTED])
+    line = span.text.split("\n")[span.line - 1][:_LONGEST_HINTED]
+    if line.lstrip().startswith("```"):
+        return "remove the ``` lines around the script"
+    line = _QUOTED.sub("x", line)
     if span.text[span.start] == "\\" and span.end - span.start == 2:  # an unknown escape
         return "write a path with `/`, and any other backslash as `\\\\`"
     return next((hint for pattern, hint in _R_HINTS.items() if re.search(pattern, line)), None)

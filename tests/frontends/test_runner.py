@@ -55,6 +55,12 @@ def test_every_way_in_gives_the_same_numbers(name, encoding, line_end):
     assert fit.path.equals(direct.path)
 
 
+def test_a_damaged_encoding_names_its_line_and_a_mend_that_exists():
+    Path("a.qdsl").write_bytes("# déjà été\n".encode() + b"# \xe9\n")
+    with pytest.raises(qdsl.QdslError, match=r"a\.qdsl:2: .*\nsave the file as UTF-8$"):
+        qdsl.run("a.qdsl")
+
+
 def test_a_cluster_gives_the_same_numbers():
     Path("a.json").write_text(FILES["a.json"], encoding="utf-8")
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}

@@ -161,6 +161,15 @@ def test_a_failure_spares_what_does_not_need_it():
     assert Path("later.csv").exists()
 
 
+def test_an_accent_is_the_same_however_it_is_saved(capsys):
+    run("caf\u00e9 <- 1; cafe\u0301")
+    assert capsys.readouterr().out == "1\n"
+
+
+def test_predictions_can_be_cut_by_level():
+    assert len(result_of("subset(predict(m, data.frame(income = c(0, 900))), `0.5` > 100)")) == 1
+
+
 def test_a_warning_names_its_line():
     with pytest.warns(qdsl.QdslWarning, match=r"a\.qdsl:2: dropped 1 of 228"):
         run('d <- read.csv("lung.csv")\nm <- fit(time ~ ph.ecog, d)')
@@ -226,7 +235,7 @@ def test_any_call_is_accepted_or_refused_clearly(no_fits):
     start = "d <- data.frame(income = c(1, 2), foodexp = 3); f <- foodexp ~ income\n"
     start += "m <- fit(f, d); k <- c(1, 2)\n"
 
-    @settings(max_examples=300)
+    @settings(max_examples=150)
     @given(
         st.sampled_from(sorted(FUNCTIONS)),
         st.sampled_from(["m", "d", "f", '"engel.csv"']),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 import tomllib
+import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -36,6 +37,20 @@ class Document:
         while keys and keys not in self.places:
             keys = keys[:-1]
         return self.at(*self.places.get(keys, (0, 1)))
+
+    def mistake(self, message: str, span: Span, hint: str | None) -> QdslError:
+        """An error, with a better hint if its line shows the marks of pasted text."""
+        *above, line = self.text.split("\n")[: span.line]
+        near = line + "".join(above[-1:])  # YAML notices a damaged key only on the next line
+        if line.lstrip().startswith("```"):
+            hint = "remove the ``` lines around the config"
+        elif unseen := next((c for c in near if not c.isprintable() and c != "\t"), None):
+            name = unicodedata.name(unseen, "control character").lower()
+            where = "this line" if unseen in line else "the line above"
+            hint = f"{where} holds an invisible U+{ord(unseen):04X} ({name}): delete it"
+        elif re.search("[“”‘’]", line):
+            hint = 'use straight quotes, not curly ones: "text"'
+        return QdslError(message, span, hint)
 
     def repeated(self, key: str, start: int, end: int) -> QdslError:
         return QdslError(f"the key `{key}` is given twice", self.at(start, end), "keep one of them")
@@ -74,7 +89,9 @@ def _syntax_error(document: Document, language: str, problem: str, start: int) -
         hint = "each key and each model's name may stand once"
     elif language == "JSON":
         hint = "JSON has double quotes, commas only between items, and no comments"
-    return QdslError(f"this is not {language}: {problem[:1].lower()}{problem[1:]}", span, hint)
+    return document.mistake(
+        f"this is not {language}: {problem[:1].lower()}{problem[1:]}", span, hint
+    )
 
 
 def _read_toml(document: Document) -> None:

@@ -35,7 +35,7 @@ def _explained(error: Mapping[str, Any], document: Document) -> QdslError:
     keys, kind = error["loc"], error["type"]
     span = document.span(*keys)
     if kind == "extra_forbidden":
-        return QdslError(f"unknown key `{keys[-1]}`", span, _key_hint(keys))
+        return document.mistake(f"unknown key `{keys[-1]}`", span, _key_hint(keys))
     if kind == "missing":
         owner = f"model `{keys[1]}`" if len(keys) > 1 else "the config"
         return QdslError(f"{owner} has no `{keys[-1]}`", span, _EXAMPLES.get(keys[-1]))

@@ -29,7 +29,7 @@ def read_yaml(document: Document) -> None:
             "indent with spaces, and put quotes around text that holds `: ` or starts with a sign"
         )
         span = document.at(mark.index if mark else 0)
-        raise QdslError(f"this is not YAML: {error.problem}", span, hint) from None
+        raise document.mistake(f"this is not YAML: {error.problem}", span, hint) from None
     except yaml.reader.ReaderError as error:
         span = document.at(error.position)
         raise QdslError(f"this is not YAML: {error.reason}", span, "delete it") from None

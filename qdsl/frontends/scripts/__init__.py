@@ -9,7 +9,7 @@ from pathlib import Path
 from qdsl.errors import QdslError
 from qdsl.frontends.batch import RunError, placed, placing
 from qdsl.frontends.scripts import models, results, tables
-from qdsl.frontends.scripts.scope import Scope
+from qdsl.frontends.scripts.scope import Scope, composed
 from qdsl.frontends.scripts.values import Kind, Skipped, Value
 from qdsl.ir.names import BOOLEANS
 from qdsl.results.fit import Fit
@@ -47,7 +47,7 @@ def _step(scope: Scope, statement: Statement) -> Value:
     if value.kind is Kind.NOTHING:
         hint = f"leave out `{target.text} <-`"
         raise QdslError("this gives no value to assign", statement.value.span, hint)
-    scope.variables[target.text] = value
+    scope.variables[composed(target.text)] = value
     if value.kind is Kind.FORMULA:
         if value.formula and not is_template(value.formula):
             value.get()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import unicodedata
 from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import replace
@@ -54,8 +55,8 @@ class Scope:
         return Value.of(Kind.CONSTANT, self.constant(node, "this value"))
 
     def _variable(self, name: str, span: Span | None) -> Value:
-        if name in self.variables:
-            return self.variables[name]
+        if value := self.variables.get(composed(name)):
+            return value
         hint = did_you_mean(name[:100], self.variables.keys() - {"T", "F"})
         if name in self._functions:
             hint = f"it is a function: write `{name}(...)`"
@@ -82,7 +83,7 @@ class Scope:
         """`node` with constants in place of their names, except the names to `keep`."""
 
         def value_of(name: Name) -> Syntax:
-            value = self.variables.get(name.text)
+            value = self.variables.get(composed(name.text))
             if value is None or value.kind is not Kind.CONSTANT or keep(name.text):
                 return name
             return _as_syntax(value.known, name.span)
@@ -161,6 +162,11 @@ _HOW_TO_MAKE = {
     Kind.FIT: "fit a model first: `m <- fit(y ~ x, data = d)`",
     Kind.FORMULA: "a formula looks like `y ~ x + z | tau=0.5`",
 }
+
+
+def composed(name: str) -> str:
+    """`é` is one name, whether it was saved as one character or as `e` and an accent."""
+    return unicodedata.normalize("NFC", name)
 
 
 def formula_value(formula: Formula) -> Value:

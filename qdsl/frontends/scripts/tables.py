@@ -88,6 +88,8 @@ def cut(scope: Scope, table: Value, rows: Syntax | None, columns: Syntax | None 
 
     def compute() -> pd.DataFrame:
         frame = table.get()
+        if frame.columns.dtype.kind in "fi":  # levels or draws, as from `predict()`
+            frame = frame.rename(columns=str)
         is_column = frame.columns.__contains__
         if rows is not None:
             frame = frame[rows_where(then.resolved(rows, is_column), frame)]
