@@ -131,7 +131,11 @@ def test_a_column_of_another_type_gives_the_same_design(kind, data):
     np.testing.assert_array_equal(rebuilt.problem.sample.X, fit._training.plan.problem.sample.X)
 
 
-@pytest.mark.parametrize("value", [[1], {"a": 1}, (1, 2), lambda: 0, 1j, np.inf, 10**400, "\ud800"])
+@pytest.mark.parametrize(
+    "value",
+    [[1], {"a": 1}, (1, 2), lambda: 0, 1j, np.inf, 10**400, "\ud800"],
+    ids=lambda value: type(value).__name__,
+)
 def test_an_odd_unused_column_does_not_stop_a_pickle(value, data):
     frame = data[["y", "x1"]].assign(odd=pd.Series([value] * N, dtype=object))
     frame.index = pd.MultiIndex.from_arrays([np.arange(N), np.arange(N)])
@@ -206,6 +210,10 @@ BAD_FILES = {
     "truncated": (lambda: zipped(members("plain"))[:900], "cut short"),
     "compressed": (lambda: zipped(members("plain"), zipfile.ZIP_DEFLATED), "compression"),
     "newer": (lambda: with_manifest("plain", {"format": "qdsl-fit", "version": 2}), "newer qdsl"),
+    "not a number": (
+        lambda: with_manifest("plain", manifest_of("plain") | {"a": np.nan}),
+        "damaged",
+    ),
     "no arrays": (lambda: zipped({"manifest.json": members("plain")["manifest.json"]}), "missing"),
     "objects": (lambda: with_array("taus", np.array([0.5], dtype=object)), "damaged"),
     "huge shape": (lambda: with_array("taus", claimed_shape=(10**13,)), "damaged"),

@@ -76,7 +76,7 @@ class Reader:
         if MANIFEST not in self._archive.namelist():
             return None
         with self._open(MANIFEST) as member:
-            return json.loads(member.read())
+            return json.loads(member.read(), parse_float=_finite, parse_constant=_finite)
 
     def array(self, name: Any, kinds: str, *shape: int | None) -> NDArray[Any]:
         """An array whose dtype is of one of numpy's `kinds`. None in `shape` is any length."""
@@ -108,6 +108,11 @@ class Reader:
             raise ValueError("it was packed again with compression")
         with _unpacking(), self._archive.open(entry) as member:
             yield member
+
+
+def _finite(text: str) -> float:
+    require(math.isfinite(number := float(text)), "numbers")
+    return number
 
 
 @contextmanager

@@ -29,7 +29,7 @@ def dump_rows(frame: pd.DataFrame, archive: Writer) -> dict[str, Any]:
     shared: dict[Any, list[int]] = {}
     single = []
     for position, dtype in enumerate(frame.dtypes.tolist()):
-        if _is_array(dtype):
+        if _is_array(dtype) and dtype.isnative:  # pandas 2 cannot gather other byte orders
             shared.setdefault(dtype, []).append(position)
         else:
             single.append({"position": position, **_dump_column(frame.iloc[:, position], archive)})
@@ -88,7 +88,7 @@ def _dump_exactly(series: pd.Series, archive: Writer) -> dict[str, Any] | None:
 def _dump_objects(series: pd.Series, archive: Writer) -> dict[str, Any] | None:
     try:
         codes, uniques = pd.factorize(series)
-    except (TypeError, ValueError, NotImplementedError):
+    except (TypeError, ValueError, OverflowError, NotImplementedError):
         return None
     values = [each.item() if isinstance(each, np.bool_ | np.number) else each for each in uniques]
     values = [str(each) if isinstance(each, np.str_) else each for each in values]
