@@ -103,11 +103,14 @@ def test_results_depend_on_the_seed_and_not_on_the_workers(data):
     expected = results(n_jobs=1)
     assert_frame_equal(results(n_jobs=3), expected, check_exact=True)
     loopback = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    # Workers in this process start at once; over TCP all that they get is still pickled.
+    loopback |= {"processes": False, "protocol": "tcp://"}
     no_web = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs=no_web, **loopback) as two,
         Client(two),
     ):
         assert_frame_equal(results(), expected, check_exact=True)
+        assert sum(worker.state.executed_count for worker in two.workers.values()) >= 7
     other = qdsl.fit(formula, data, seed=1).tidy(draws=120)
     assert other.std_error[0] != fit.tidy(draws=120).std_error[0]
