@@ -1,11 +1,11 @@
 """Quantile regression from a formula. The names in `__all__` are the whole public interface."""
 
+import typing as _typing
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from qdsl.errors import QdslError, QdslWarning
 
-if _TYPE_CHECKING:
+if _typing.TYPE_CHECKING:
     from qdsl import datasets
     from qdsl.files import read_table
     from qdsl.frontends.api import explain, fit, to_cvxpy

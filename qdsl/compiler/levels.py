@@ -55,7 +55,7 @@ def _given_step(options: Options) -> float | None:
 def _steps(lower: float, upper: float, step: float, options: Options) -> Floats:
     """From `lower` up to but not including `upper`."""
     count = min(int(np.ceil((upper - lower) / step - 1e-6)), MAX_LEVELS + 1)
-    steps: Floats = np.round(lower + step * np.arange(count), 12)
+    steps = (lower + step * np.arange(count, dtype=np.float64)).round(12)
     steps[:1] = lower
     return _within_limit(steps, options)
 

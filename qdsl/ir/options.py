@@ -16,6 +16,7 @@ Rule = Literal[
     "gic(path)",
     "gic(deviance)",
     "qbic",
+    "qbic(paper)",
     "ebic",
     "bic",
     "aic",

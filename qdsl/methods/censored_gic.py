@@ -1,7 +1,10 @@
 """`gic(refit)` for a censored response.
 
 Losses under different hazards cannot be compared. So one reference fit fixes the hazard, every
-support is refitted under it, and the winner becomes the next reference until none is new.
+support is refitted under it, and the winner becomes the next reference until it wins again.
+
+A column gains about twice as much under a hazard that was fitted without it, so after the first
+round only supports no larger than the reference are scored anew.
 """
 
 from __future__ import annotations
@@ -12,12 +15,13 @@ from dataclasses import replace
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
-from qdsl.methods.criteria import phi, size_cap, tail_factor
+from qdsl.methods.criteria import size_cap
+from qdsl.methods.prices import RefitPrice
 from qdsl.methods.scoring import check_loss
 from qdsl.methods.task import Levels, Task
 from qdsl.solvers.program import Solution
 
-_MOST_REFERENCES = 4
+MARGIN = 1.0
 
 
 def censored_refit_gic(task: Task, supports: Sequence[Ints], reach: int) -> Floats:
@@ -27,14 +31,15 @@ def censored_refit_gic(task: Task, supports: Sequence[Ints], reach: int) -> Floa
     distinct = {support.tobytes(): support for support in supports if len(support) <= cap}
     scores: dict[bytes, float] = {}
     key, reference = _first_reference(task, list(distinct.values()))
-    tried = {key}
-    while reference is not None:
-        task = replace(task, levels=task.levels.part(0, reference.n_levels))
-        scores = _scores(task, reference, distinct)
-        key = min(scores, key=scores.__getitem__)
-        if key in tried or len(tried) == _MOST_REFERENCES:
-            break
+    tried = set()
+    while reference is not None and key not in tried:
         tried.add(key)
+        task = replace(task, levels=task.levels.part(0, reference.n_levels))
+        fresh = _scores(task, reference, distinct)
+        shift = fresh[key] - scores[key] if scores else 0.0
+        scores = {other: score + shift for other, score in scores.items()} | fresh
+        key = min(scores, key=lambda other: (scores[other], other not in fresh))
+        distinct = {other: s for other, s in distinct.items() if len(s) <= len(distinct[key])}
         reference = _if_identified(task, distinct[key])
     return np.array([scores.get(support.tobytes(), np.inf) for support in supports])
 
@@ -67,14 +72,12 @@ def _scores(task: Task, reference: Solution, supports: dict[bytes, Ints]) -> dic
     floor = 1e-10 * float(np.abs(sample.y).mean()) or 1.0
     scale = np.maximum(check_loss(residuals, taus) @ events / events.sum(), floor)
     fixed = replace(task, levels=Levels.of(taus), hazard=reference.hazard[reported])
-    price = phi(task.problem) * tail_factor(taus)
+    price = RefitPrice(task.problem, taus)
 
     def score(support: Ints) -> float:
-        loss = fixed.refit(support).loss
-        return (
-            float((loss / scale).mean() + len(support) * price)
-            if len(loss) == len(taus)
-            else np.inf
-        )
+        refit = fixed.refit(support)
+        if refit.n_levels < len(taus):
+            return np.inf
+        return float((refit.loss / scale).mean()) + MARGIN * price.of(refit, support)
 
     return {key: score(support) for key, support in supports.items()}

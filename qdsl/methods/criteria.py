@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from statistics import NormalDist
+from functools import cached_property
 
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.ir.options import Rule
+from qdsl.methods.prices import RefitPrice, phi, tail_factor
 from qdsl.methods.problem import Problem
 from qdsl.methods.scoring import Scorer, mean_deviance
 from qdsl.methods.task import Candidate, Task
@@ -19,19 +20,6 @@ def size_cap(problem: Problem) -> float:
     """The most slopes that a criterion may choose: near interpolation, log loss has no floor."""
     n = problem.n
     return np.inf if 2 * problem.p <= n else max(1.0, n / np.log(max(n, 3)))
-
-
-def phi(problem: Problem) -> float:
-    """The price of a variable in GIC: log(log n) log(p) / n."""
-    n = problem.n
-    return float(max(np.log(np.log(max(n, 3))), 1.0) * np.log(max(problem.n_candidates, 2)) / n)
-
-
-def tail_factor(taus: Floats) -> float:
-    """How much faster noise lowers log loss at these levels than at the median, if it is normal."""
-    normal = NormalDist()
-    densities = np.array([normal.pdf(normal.inv_cdf(tau)) for tau in taus])
-    return float(np.mean(taus * (1 - taus) / (densities**2 * np.pi / 2)))
 
 
 class Criterion:
@@ -73,19 +61,24 @@ class Criterion:
         if rule == "ebic":
             price = np.log(max(problem.n_candidates, 2)) / 2 * np.log(n) / n
             return float(np.log(loss.mean()) + size * price)
-        if rule == "qbic":
+        if rule in ("qbic", "qbic(paper)"):
+            price = phi(problem) / 2 * (tail_factor(self._taus) if rule == "qbic" else 1.0)
             degrees = solution.interpolated[self._levels].mean()
-            return float(np.log(n * loss).mean() + degrees * phi(problem) / 2)
+            return float(np.log(n * loss).mean() + degrees * price)
         price = 1 / n if rule == "aic" else np.log(n) / (2 * n)
         return float(np.log(n * loss).sum() + self._degrees(candidate) * price)
 
     def _refitted(self, support: Ints) -> float:
         key = support.tobytes()
         if key not in self._refits:
-            loss = np.maximum(self._task.refit(support).loss, self._floor)
-            price = phi(self._task.problem) * tail_factor(self._taus)
-            self._refits[key] = float(np.log(loss).mean() + len(support) * price)
+            refit = self._task.refit(support)
+            loss = np.maximum(refit.loss, self._floor)
+            self._refits[key] = float(np.log(loss).mean()) + self._price.of(refit, support)
         return self._refits[key]
+
+    @cached_property
+    def _price(self) -> RefitPrice:
+        return RefitPrice(self._task.problem, self._taus)
 
     def _degrees(self, candidate: Candidate) -> int:
         if candidate.degrees is not None:

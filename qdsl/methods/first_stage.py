@@ -15,7 +15,7 @@ from qdsl.methods.task import Levels, Task
 from qdsl.runtime.parallel import spread
 from qdsl.solvers.program import Costs, Solution
 
-FACTOR = 0.45  # of the pivot; the textbook 1.1 loses true variables
+FACTOR = 0.35  # of the pivot; the textbook 1.1 loses true variables
 _DRAWS = 200
 _GROWTHS = (0.0, 0.5, 1.0, 2.0)  # candidates: rise of lambda over the grid, against its start
 _NORMAL_MAD = 0.6745

@@ -191,7 +191,7 @@ class Fit:
         with execution(n_jobs=n_jobs, progress=progress):
             return compare_slopes(self._record, self._training, terms, se, cluster, draws, split)
 
-    def summary(self, se: str | None = None, **inference: Any) -> Summary:
+    def summary(self, se: str | bool | None = None, **inference: Any) -> Summary:
         """What was selected, where in tau it acts and how strongly. Arguments as for `tidy`."""
         from qdsl.results.summary import summarise
 
@@ -203,7 +203,9 @@ class Fit:
 
         return draw(self._record, self._training, kind, **options)
 
-    def report(self, path: str | PathLike[str], se: str | None = None, **inference: Any) -> None:
+    def report(
+        self, path: str | PathLike[str], se: str | bool | None = None, **inference: Any
+    ) -> None:
         """Write one self-contained HTML file. Further arguments as for `tidy`."""
         from qdsl.results.report import write_report
 

@@ -59,6 +59,10 @@ def _l0(**given: Any) -> L0:
     return best
 
 
+def _qbic(form: str | None = None, **given: Any) -> Tuning:
+    return Tuning("qbic(paper)" if form else "qbic", **given)
+
+
 def _gic(form: str | None = None, **given: Any) -> Tuning:
     return Tuning(cast(Rule, f"gic({form})" if form else "gic"), **given)
 
@@ -92,8 +96,8 @@ penalty = _reader(
 tuning = _reader(
     "tuning rule",
     {
+        "qbic": _Form(_qbic, {"form": one_of("paper")}),
         "gic": _Form(_gic, {"form": one_of("refit", "path", "deviance")}),
-        "qbic": _Form(partial(Tuning, "qbic")),
         "ebic": _Form(partial(Tuning, "ebic")),
         "bic": _Form(partial(Tuning, "bic")),
         "aic": _Form(partial(Tuning, "aic")),
