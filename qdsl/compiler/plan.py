@@ -54,6 +54,7 @@ def make_plan(model: Model, procedure: Procedure, frame: pd.DataFrame) -> Plan:
         term_of=layout.term_of,
         has_intercept=layout.has_intercept,
         standardize=model.options.standardize is not False,
+        overwrite=True,
     )
     return Plan(
         model,

@@ -36,7 +36,7 @@ class Outcome:
 class Rows:
     """The complete rows of a table, as numbers."""
 
-    X: Floats  # (n, p), column-major, finite
+    X: Floats  # (n, p), finite
     offset: Floats | None
     outcome: Outcome | None  # None when the response was not asked for
     complete: Bools  # one flag per row of the table; n are true
@@ -46,7 +46,7 @@ class Rows:
 class Design:
     """The training rows, and the recipe that builds the same columns from new ones."""
 
-    X: Floats  # (n, p), column-major, finite
+    X: Floats  # (n, p), finite
     offset: Floats | None
     outcome: Outcome
     complete: Bools

@@ -42,10 +42,10 @@ def require_room(n_rows: int, n_columns: int) -> None:
 
 
 def allocate(n_rows: int, n_columns: int) -> Floats:
-    """An uninitialised column-major matrix."""
+    """An uninitialised row-major matrix."""
     require_room(n_rows, n_columns)
     try:
-        return np.empty((n_rows, n_columns), order="F")
+        return np.empty((n_rows, n_columns))
     except MemoryError:
         raise _too_large(n_rows, n_columns) from None
 

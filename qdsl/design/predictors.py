@@ -149,10 +149,9 @@ def without_columns(X: Floats, dropped: tuple[int, ...]) -> Floats:
     """Close the gaps in place, a little at a time so that no large temporary is made."""
     if not dropped:
         return X
-    step = max(1, (1 << 18) // max(1, len(X)))
-    ends = (*dropped[1:], X.shape[1])
-    for shift, (gap, end) in enumerate(zip(dropped, ends, strict=True), start=1):
-        for start in range(gap + 1, end, step):
-            stop = min(start + step, end)
-            X[:, start - shift : stop - shift] = X[:, start:stop]
-    return X[:, : X.shape[1] - len(dropped)]
+    kept = np.delete(np.arange(X.shape[1]), list(dropped))
+    closed = X.reshape(-1)[: len(X) * len(kept)].reshape(len(X), len(kept))
+    step = max(1, (1 << 18) // X.shape[1])
+    for top in range(0, len(X), step):
+        closed[top : top + step] = X[top : top + step, kept]
+    return closed

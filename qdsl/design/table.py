@@ -15,8 +15,7 @@ from qdsl.errors import QdslError, Span, did_you_mean, listing
 from qdsl.ir.expressions import Column
 from qdsl.ir.printing import show
 
-_CHUNK = 1 << 18  # values in a temporary
-_TILE = 1024  # rows copied at once from row-major storage, to stay in cache
+_TILE, _TILE_VALUES = 256, 1 << 15  # columns and values transposed at once, to stay in cache
 _MOST_SUGGESTED = 20_000  # columns searched for a near name
 
 
@@ -179,16 +178,13 @@ class Table:
         """Write the complete rows of columns held in numeric blocks into `X[:, targets]`."""
         rows = np.flatnonzero(self.complete) if self.gaps else None
         for start, block in self._runs(positions, targets):
-            out = X.T[targets[start] : targets[start] + len(block)]
-            if rows is not None:
-                step = max(1, _CHUNK // block.shape[1])
-                for first in range(0, len(block), step):
-                    out[first : first + step] = block[first : first + step, rows]
-            elif len(block) == 1 or block.strides[1] == block.itemsize:
-                out[:] = block
-            else:
-                for first in range(0, block.shape[1], _TILE):
-                    out[:, first : first + _TILE] = block[:, first : first + _TILE]
+            out = X[:, targets[start] : targets[start] + len(block)]
+            width = min(len(block), _TILE)
+            height = _TILE_VALUES // width
+            for left in range(0, len(block), width):
+                for top in range(0, len(X), height):
+                    across, down = slice(left, left + width), slice(top, top + height)
+                    out[down, across] = block[across, down if rows is None else rows[down]].T
 
     def _runs(self, positions: Ints, targets: Ints) -> Iterator[tuple[int, Any]]:
         """Views (columns, rows) of stretches that are adjacent both in storage and in `targets`."""

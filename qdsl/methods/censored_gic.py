@@ -21,8 +21,6 @@ from qdsl.methods.scoring import check_loss
 from qdsl.methods.task import Levels, Task
 from qdsl.solvers.program import Solution
 
-MARGIN = 1.0
-
 
 def censored_refit_gic(task: Task, supports: Sequence[Ints], reach: int) -> Floats:
     """The criterion of each support, on the first `reach` levels or as many as can be refitted."""
@@ -78,6 +76,6 @@ def _scores(task: Task, reference: Solution, supports: dict[bytes, Ints]) -> dic
         refit = fixed.refit(support)
         if refit.n_levels < len(taus):
             return np.inf
-        return float((refit.loss / scale).mean()) + MARGIN * price.of(refit, support)
+        return float((refit.loss / scale).mean()) + price.of(refit, support)
 
     return {key: score(support) for key, support in supports.items()}

@@ -14,6 +14,9 @@ from qdsl.methods.scoring import Scorer
 from qdsl.methods.task import Candidate, Task
 from qdsl.runtime.parallel import spread
 
+_SMALL_MODEL = 60  # nonzero slopes
+_CLEAR_RISE = 1.015
+
 
 @dataclass(frozen=True)
 class _Job:
@@ -31,11 +34,29 @@ class _Result:
 
 
 def cross_validate(
-    task: Task, procedure: Procedure, settings: Floats, most: float, folds: int
+    task: Task, procedure: Procedure, settings: Floats, folds: int
 ) -> tuple[list[Candidate], Floats]:
-    """The path on all rows, and the held-out loss of each candidate (infinite if unknown)."""
-    sample = task.problem.sample
-    job = _Job(task, procedure, settings, most, Scorer.of(sample.y, sample.event, sample.weights))
+    """The path on all rows, and the held-out loss of each candidate (infinite if unknown).
+
+    Large models cost the most and seldom win, so a default path is followed to them only if the
+    loss has not clearly turned upwards by then.
+    """
+    problem, sample = task.problem, task.problem.sample
+    scorer = Scorer.of(sample.y, sample.event, sample.weights)
+    limits = [np.inf]
+    if procedure.settings is None and problem.n_candidates > _SMALL_MODEL:
+        last = 0.7 * problem.n * (1 - 1 / folds) if 2 * problem.p > problem.n else np.inf
+        limits = [min(max(0.2 * problem.n, _SMALL_MODEL), last), last]
+    for most in dict.fromkeys(limits):
+        candidates, scores = _validate(_Job(task, procedure, settings, most, scorer), folds)
+        known = scores[np.isfinite(scores)]
+        if len(known) in (0, len(settings)) or known[-1] > _CLEAR_RISE * known.min():
+            break
+    return candidates, scores
+
+
+def _validate(job: _Job, folds: int) -> tuple[list[Candidate], Floats]:
+    task = job.task
     whole, *parts = spread(_run, job, [None, *split_into_folds(task, folds)], "folds")
     scores = np.full(len(whole.candidates), np.inf)
     count = min(len(scores), *(len(part.losses) for part in parts))
@@ -48,7 +69,7 @@ def cross_validate(
         if len(levels):
             eligible &= reached > levels[-1]
             totals += [loss[levels[levels < len(loss)]].sum() for loss in part.losses[:count]]
-            rows += len(levels) * len(sample.y) / folds
+            rows += len(levels) * len(job.scorer.y) / folds
     scores[:count] = np.where(eligible & (rows > 0), totals / max(rows, 1.0), np.inf)
     return whole.candidates, scores
 

@@ -74,7 +74,8 @@ class LassoPath:
             return 0.0
         # The duals of interpolated rows were only guessed, so confirm.
         for _ in range(20):
-            if len(task.support(self._solve(self._costs(top, self.weights(top))))) == 0:
+            solution = self._solve(self._costs(top, self.weights(top)))
+            if solution.n_levels >= len(scores) and len(task.support(solution)) == 0:
                 break
             top *= 1.2
         return top

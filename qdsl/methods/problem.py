@@ -44,13 +44,16 @@ class Problem:
         term_of: Ints | None = None,
         has_intercept: bool = True,
         standardize: bool = True,
+        overwrite: bool = False,
     ) -> Problem:
+        """With `overwrite`, the problem takes `X` over and may scale it in place."""
+        X = np.require(X, float, ["C", "W"]) if overwrite else np.array(X, float, order="C")
         n, p = X.shape
         weights = np.ones(n) if weights is None else weights / weights.mean()
-        scaled, centre, scale, deviation = standardise(X, weights, has_intercept)
+        centre, scale, deviation = standardise(X, weights, has_intercept)
         y_centre = float(np.median(y[:: 1 + n // 1000])) if has_intercept else 0.0
         return Problem(
-            Sample(scaled, y - y_centre, weights, event),
+            Sample(X, y - y_centre, weights, event),
             penalised,
             np.zeros(p, bool) if shared is None else shared,
             np.arange(p) if term_of is None else term_of,

@@ -8,7 +8,7 @@ import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.ir.penalties import L0, Screen
-from qdsl.methods.scoring import censoring_weights
+from qdsl.methods.scoring import censoring_weights, check_loss
 from qdsl.methods.subset import SubsetPath
 from qdsl.methods.task import Levels, Task
 from qdsl.runtime.parallel import checkpoint
@@ -27,9 +27,9 @@ def screen(task: Task, rule: Screen) -> Ints:
     terms, term_of = np.unique(problem.term_of[candidates], return_inverse=True)
     if len(terms) <= rule.size:
         return np.arange(problem.p)
-    plain, rows = _as_plain(task)
+    plain = _as_plain(task)
     if rule.method == "marginal":
-        scores = _marginal_scores(plain, problem.sample.weights[rows], candidates, term_of)
+        scores = _marginal_scores(plain, problem.censored, candidates, term_of)
     else:
         scores = np.zeros(len(terms))
         np.maximum.at(scores, term_of, _subset_scores(plain, rule.size)[candidates])
@@ -37,7 +37,7 @@ def screen(task: Task, rule: Screen) -> Ints:
     return np.union1d(problem.free, candidates[np.isin(term_of, best)])
 
 
-def _as_plain(task: Task) -> tuple[Task, Ints]:
+def _as_plain(task: Task) -> Task:
     """The reported levels and the rows that count; censoring becomes a weight on the events."""
     sample = task.problem.sample
     weights = sample.weights
@@ -48,7 +48,7 @@ def _as_plain(task: Task) -> tuple[Task, Ints]:
     if len(rows) < len(weights):
         problem = problem.take_rows(rows)
     levels = Levels.of(task.levels.taus[task.levels.reported], task.levels.continuous)
-    return replace(task, problem=problem, levels=levels, noncrossing=False, hazard=None), rows
+    return replace(task, problem=problem, levels=levels, noncrossing=False, hazard=None)
 
 
 def _subset_scores(task: Task, size: int) -> Floats:
@@ -60,16 +60,17 @@ def _subset_scores(task: Task, size: int) -> Floats:
     return scores
 
 
-def _marginal_scores(task: Task, case_weights: Floats, candidates: Ints, term_of: Ints) -> Floats:
+def _marginal_scores(task: Task, censored: bool, candidates: Ints, term_of: Ints) -> Floats:
     """He, Wang and Hong (2013): the mean square of a term's fitted quantile less the plain one.
 
-    It is summed over the levels, or over five evenly spaced among them if they are a grid.
-    Censoring weights enter the fits but not this mean, which a few large ones would dominate.
+    It is summed over the levels, or over five evenly spaced among them if they are a grid. Under
+    censoring that square is swamped by wild fits where events are few, so the loss ranks instead.
     """
     sample, taus = task.problem.sample, task.levels.taus
     if task.levels.continuous:
         taus = taus[np.unique(np.linspace(0, len(taus) - 1, MARGINAL_LEVELS).round().astype(int))]
     plain = np.quantile(sample.y, taus, weights=sample.weights, method="inverted_cdf")
+    plain_loss = float((check_loss(sample.y - plain[:, None], taus) * sample.weights).mean(1).sum())
 
     def score(basis: Floats) -> float:
         checkpoint()
@@ -78,8 +79,10 @@ def _marginal_scores(task: Task, case_weights: Floats, candidates: Ints, term_of
         if width == 1:
             return 0.0
         solver = make_solver(replace(sample, X=X), task.backend, np.zeros(width, bool), False)
-        fitted = solver.solve(taus, Costs.of(np.zeros(width), len(taus))).fitted(X)
-        return float(((fitted - plain[:, None]) ** 2 @ case_weights).sum())
+        solution = solver.solve(taus, Costs.of(np.zeros(width), len(taus)))
+        if censored:
+            return plain_loss - float(solution.loss.sum())
+        return float(((solution.fitted(X) - plain[:, None]) ** 2 @ sample.weights).sum())
 
     widths = np.bincount(term_of)
     scores = np.zeros(len(widths))

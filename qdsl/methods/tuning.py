@@ -46,13 +46,12 @@ def tune(task: Task, procedure: Procedure) -> Tuned:
         settings = np.array([path.inner.from_score(size)])
     else:
         settings = path.settings() if procedure.settings is None else np.array(procedure.settings)
-    problem, own_grid = task.problem, procedure.settings is None
     if rule == "cv":
         assert procedure.tuning is not None
-        most = 0.4 * problem.n if own_grid and 2 * problem.p > problem.n else np.inf
-        candidates, scores = cross_validate(task, procedure, settings, most, procedure.tuning.folds)
+        candidates, scores = cross_validate(task, procedure, settings, procedure.tuning.folds)
     else:
-        candidates = list(walk(task, path, settings, size_cap(problem) if own_grid else np.inf))
+        most = size_cap(task.problem) if procedure.settings is None else np.inf
+        candidates = list(walk(task, path, settings, most))
     supports = [task.support(candidate.solution) for candidate in candidates]
     reaches = np.array([candidate.solution.n_levels for candidate in candidates])
     criterion = Criterion(task, rule or "bic", int(reaches.max()))

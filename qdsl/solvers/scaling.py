@@ -1,59 +1,41 @@
-"""Centring and scaling of the columns, with no temporary of the data's size."""
+"""Centring and scaling of the columns, in place."""
 
 import numpy as np
 
 from qdsl.arrays import Floats
 from qdsl.solvers.compiled import entry
 
-_TILE = 32  # columns transposed at a time
 
-
-def standardise(
-    X: Floats, weights: Floats, has_intercept: bool
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Row-major `(X - centre) / scale`, the centre, the scale and the standard deviation.
+def standardise(X: Floats, weights: Floats, has_intercept: bool) -> tuple[Floats, Floats, Floats]:
+    """Turn row-major `X` into `(X - centre) / scale`. Returns those and the standard deviation.
 
     Columns are centred only with an intercept, which is column 0. `weights` have mean 1. A
     constant column has its scale in place of a standard deviation.
     """
-    columns = np.require(X.T, np.float64, ["C", "W"])
-    centre, scale, deviation = np.empty((3, len(columns)))
-    scaled = np.empty(X.shape)
-    _standardise(columns, weights, has_intercept, scaled, centre, scale, deviation)
-    return scaled, centre, scale, deviation
+    mean, variance = weights @ X / len(X), np.zeros(X.shape[1])
+    _add_squares(X, weights, mean, variance)
+    variance /= len(X)
+    constant = variance <= 1e-24 * mean * mean
+    centre = mean.copy() if has_intercept else np.zeros(len(mean))
+    scale = np.sqrt(np.where(constant, 0.0, variance) + (mean - centre) ** 2)
+    scale = np.where(scale > 0, scale, np.maximum(np.abs(mean), 1.0))
+    if has_intercept:
+        centre[0], scale[0] = 0.0, 1.0
+    _rescale(X, centre, 1 / scale)
+    return centre, scale, np.where(constant, scale, np.sqrt(variance))
 
 
 @entry
-def _standardise(
-    columns: Floats,
-    weights: Floats,
-    has_intercept: bool,
-    scaled: Floats,
-    centre: Floats,
-    scale: Floats,
-    deviation: Floats,
-) -> None:
-    p, n = columns.shape
-    for j in range(p):
-        column = columns[j]
-        total = 0.0
-        for i in range(n):
-            total += weights[i] * column[i]
-        mean = total / n
-        squares = 0.0
-        for i in range(n):
-            squares += weights[i] * (column[i] - mean) ** 2
-        variance = squares / n
-        constant = variance <= 1e-28 * mean * mean
-        centre[j] = mean if has_intercept and j > 0 else 0.0
-        size = np.sqrt((0.0 if constant else variance) + (mean - centre[j]) ** 2)
-        scale[j] = size if size > 0 else max(abs(mean), 1.0)
-        deviation[j] = scale[j] if constant else np.sqrt(variance)
-    if has_intercept:
-        scale[0] = 1.0
-    for left in range(0, p, _TILE):
-        tile, shift, divisor = columns[left : left + _TILE], centre[left:], scale[left:]
-        for i in range(n):
-            row = scaled[i, left:]
-            for j in range(len(tile)):
-                row[j] = (tile[j, i] - shift[j]) / divisor[j]
+def _add_squares(X: Floats, weights: Floats, mean: Floats, squares: Floats) -> None:
+    for i in range(len(X)):
+        row, weight = X[i], weights[i]
+        for j in range(len(row)):
+            squares[j] += weight * (row[j] - mean[j]) * (row[j] - mean[j])
+
+
+@entry
+def _rescale(X: Floats, centre: Floats, factor: Floats) -> None:
+    for i in range(len(X)):
+        row = X[i]
+        for j in range(len(row)):
+            row[j] = (row[j] - centre[j]) * factor[j]

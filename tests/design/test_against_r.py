@@ -22,7 +22,7 @@ def test_model_matrix(design, case):
     layout = built.recipe.layout
     assert [as_r_writes(name) for name in layout.names] == case["names"]
     assert list(layout.terms[layout.has_intercept :]) == case["terms"]
-    assert built.X.flags.f_contiguous
+    assert built.X.flags.c_contiguous
     assert_allclose(built.X, case["X"], atol=1e-10)
     assert_allclose(built.recipe.rows(as_frame(R["fresh"])).X, case["new"], atol=1e-10)
 

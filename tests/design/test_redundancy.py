@@ -14,7 +14,7 @@ def test_redundant_columns_are_dropped_and_named_in_any_unit(design, unit, n):
     assert built.recipe.layout.names == ("Intercept", "a", "b", "c", "d")
     assert_array_equal(built.X[:, 1:], table[["a", "b", "c", "d"]])
     assert_array_equal(built.recipe.rows(table).X, built.X)
-    assert built.X.flags.f_contiguous
+    assert built.X.flags.c_contiguous
     assert built.warnings[0].endswith("`flat`")
     assert built.warnings[1].endswith("`mix`, `twin`")
 

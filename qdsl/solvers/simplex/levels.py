@@ -38,6 +38,7 @@ from qdsl.solvers.simplex.tableau import refactor
 
 _WORK_PER_CALL = 500_000_000  # multiplications, about a tenth of a second: then Ctrl-C is heard
 _FEWEST_NEAR = 192
+_HOPEFUL_ROUNDS = 2  # after these, the band only grows
 _MOST_ROUNDS = 200
 _GAP_FLOOR = 1e-4  # an objective below this share of the terms that cancel in it is an exact fit
 
@@ -148,18 +149,18 @@ def _solve(state: State, answer: Answer, level: int, rebuild: bool) -> int:
             return FAILED
         counts[NEAR_TARGET] = max(counts[NEAR_TARGET], _FEWEST_NEAR)
         choose_near_rows(program, basis, point, band, ranking)
-        status = _solve_on_band(state, rounds == 0)
+        status = _solve_on_band(state, rounds)
         rounds, rebuild = rounds + 1, False
 
 
 @inlined
-def _solve_on_band(state: State, first_round: bool) -> int:
+def _solve_on_band(state: State, rounds: int) -> int:
     """Pivot, and widen the hot set, until no column is in violation."""
     program, basis, point, band, ranking = state
-    tidy = first_round
+    tidy = rounds == 0
     while True:
         choose_hot_columns(program, basis, point, ranking, tidy)
-        status = pivot_to_optimum(program, basis, point, band, ranking, first_round)
+        status = pivot_to_optimum(program, basis, point, band, ranking, rounds < _HOPEFUL_ROUNDS)
         for e in range(basis.counts[EDGES]):
             row = basis.edge[e]
             if row >= 0:

@@ -27,7 +27,7 @@ from qdsl.solvers.simplex.tableau import activate, deactivate, exchange, price_e
 
 _SMALLEST_PIVOT = 1e-11  # against the length of the edge
 _FLAT_SLOPE = 1e-7  # a ray that falls more slowly than this is flat, not unbounded
-_WIDE_BAND = 1000  # rows; a band beyond this is worth narrowing on the way
+_WIDE_BAND = 300  # rows; a band beyond this is worth narrowing on the way
 _MARGIN = 5.0
 
 
@@ -41,7 +41,7 @@ def pivot_to_optimum(
     update_pull(basis, program.cost, point.hot_score)
     price_edges(basis, point.hot_score)
     # Residuals that start spread evenly over the band double in size as the fit reaches its rim.
-    rim = np.inf if near == len(X) else 2.0 * _advance(band, near, 0.0)
+    rim = np.inf if near == len(X) else 2.0 * _advance(band, near, 0.0)[0]
     travel, pivots = 0.0, 0
     while counts[WORK] < 0:
         edge, heading, violation = _steepest_edge(program, basis, point.dual)
@@ -52,11 +52,11 @@ def pivot_to_optimum(
         if stop < 0:
             return UNBOUNDED if near == len(X) else LEFT_BAND
         step, blocker = ranking.key[stop], ranking.item[stop]
-        travel, pivots = travel + step * step * basis.norm[edge], pivots + 1
         _release(program, basis, point, band, edge, heading)
         for a in range(counts[ACTIVE]):
             basis.coef[a] += heading * step * basis.tableau[edge, a]
-        spread = _advance(band, near, step)
+        spread, moved = _advance(band, near, step)
+        travel, pivots = travel + moved, pivots + 1
         for passed in range(stop):
             item = ranking.item[passed]
             if item >= 0:
@@ -70,12 +70,12 @@ def pivot_to_optimum(
             return LEFT_BAND
         if may_narrow and near > _WIDE_BAND and pivots > max(counts[ACTIVE], 8):
             # Steps shrink geometrically, so the last few bound how far the fit has yet to go.
-            half_width, needed = 2 * spread / near, _MARGIN * np.sqrt(travel)
-            if needed < half_width / 2 and near < len(X):
+            half_width, needed = 2 * spread, _MARGIN * np.sqrt(travel)
+            if needed < half_width / 2:
                 limit = max(needed, half_width / 4) / np.sqrt(X.shape[1])
                 narrow_band(basis, band, ranking, program.reach, limit)
                 near = counts[NEAR]
-                rim = 2.0 * _advance(band, near, 0.0)
+                rim = 2.0 * _advance(band, near, 0.0)[0]
             travel, pivots = 0.0, 0
     return PAUSED
 
@@ -156,7 +156,7 @@ def _long_step(
         ratio[slot] = gap / speed if crosses else np.inf
         gain[slot] = rise if crosses else 0.0
         row_gain += gain[slot]
-        distance += gap * gain[slot] / speed if crosses else 0.0
+        distance += gap * width[slot] if crosses else 0.0
     needed = violation - PRICE_TOLERANCE / 2
     # Cheap vector passes find a step that is surely long enough, so that few kinks are ranked.
     horizon = 1e300
@@ -193,15 +193,16 @@ def _gain_within(band: Band, near: int, step: float) -> float:
 
 
 @inner
-def _advance(band: Band, near: int, step: float) -> float:
-    """Move the near residuals, and return the sum of their sizes."""
+def _advance(band: Band, near: int, step: float) -> tuple[float, float]:
+    """Move the near residuals. Returns their mean size and the mean square of the move."""
     residual, change = band.residual, band.change
-    total = 0.0
+    sizes = squares = 0.0
     for slot in range(near):
-        if step > 0:
-            residual[slot] -= step * change[slot]
-        total += abs(residual[slot])
-    return total
+        move = step * change[slot] if step > 0 else 0.0
+        residual[slot] -= move
+        sizes += abs(residual[slot])
+        squares += move * move
+    return sizes / near, squares / near
 
 
 @inner

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -42,12 +41,19 @@ class SimplexSolver:
         self._sample = Sample(X, y, np.require(sample.weights, np.float64, ["C", "W"]), event)
         self._state = allocate(X, y)
         self._last_tau: float | None = None
+        n, p = X.shape
+        self._pilot_size = min(n // 6, int(1.5 * (p * n * n) ** (1 / 3))) if is_tall(n, p) else 0
+        # About how far, in probability, the quantiles fitted to a subsample are off.
+        self._pilot_error = 0.7 * (p / max(self._pilot_size, 1)) ** 0.5
         self._shake_index, self._rebuild = 0, True
         self._shake(0)
 
     def reweight(self, weights: Floats) -> None:
         """Give the rows other weights, keeping the vertex as the next start."""
-        self._sample = replace(self._sample, weights=weights / weights.mean())
+        sample = self._sample
+        self._sample = Sample(
+            sample.X, sample.y, weights * (len(weights) / weights.sum()), sample.event
+        )
 
     def vertex(self) -> tuple[Ints, Ints, Floats, Floats]:
         """The basic rows, the active columns, the dual u and X'u at the last level solved."""
@@ -67,19 +73,21 @@ class SimplexSolver:
             np.zeros(n_levels, np.int64),
             np.empty_like(request.hazard),
         )
-        if self._last_tau is None and n_levels and is_tall(*self._sample.X.shape):
-            self._start_from_subsample(request, costs)
-        solved, fallbacks = self._run(request, answer, costs)
-        if n_levels:
-            self._last_tau = float(taus[request.order[-1]])
-        columns = np.flatnonzero(answer.used)
+        solved = fallbacks = 0
+        for stretch in self._stretches(request):
+            if self._is_far(taus[stretch.order[0]]):
+                self._start_from_subsample(stretch, costs)
+            reached, handed_over = self._run(stretch, answer, costs)
+            solved, fallbacks = solved + reached, fallbacks + handed_over
+            self._last_tau = float(taus[stretch.order[-1]])
+        columns = answer.used.nonzero()[0]
         censored = self._sample.event is not None
         return Solution(
             columns,
             answer.values[:solved].take(columns, axis=1),
             loss[:solved],
             answer.interpolated[:solved],
-            float(gap[:solved].max(initial=0.0)),
+            max(gap[:solved].tolist(), default=0.0),
             fallbacks,
             request.hazard[:solved] if censored else None,
             answer.at_risk[:solved] if censored else None,
@@ -97,13 +105,25 @@ class SimplexSolver:
         return Request(
             np.array(taus, np.float64),
             order,
-            np.require(costs.by_column, np.float64, ["C", "W"]),
+            np.array(costs.by_column, np.float64, order="C"),
             np.array(costs.by_level, np.float64),
             sample.weights,
             event,
             hazards,
             hazard is not None and hazard.ndim == 1,
         )
+
+    def _stretches(self, request: Request) -> list[Request]:
+        """The request, cut wherever a subsample is a better start than the level before."""
+        if len(request.order) < 2 or self._pilot_size == 0 or len(request.event):
+            return [request] if len(request.order) else []
+        cuts = 1 + np.flatnonzero(np.abs(np.diff(request.taus[request.order])) > self._pilot_error)
+        return [request._replace(order=order) for order in np.split(request.order, cuts)]
+
+    def _is_far(self, tau: float) -> bool:
+        if self._pilot_size == 0:
+            return False
+        return self._last_tau is None or abs(tau - self._last_tau) > self._pilot_error
 
     def _run(self, request: Request, answer: Answer, costs: Costs) -> tuple[int, int]:
         """The number of levels solved, and how many of them HiGHS had to solve."""
@@ -138,8 +158,7 @@ class SimplexSolver:
 
     def _start_from_subsample(self, request: Request, costs: Costs) -> None:
         sample, level = self._sample, int(request.order[0])
-        n, p = sample.X.shape
-        size = min(n // 6, int(1.5 * p ** (1 / 3) * n ** (2 / 3)))
+        n, size = len(sample.y), self._pilot_size
         rows = ((np.arange(size) + np.random.default_rng(0).random(size)) * (n // size)).astype(int)
         rows += np.arange(size) * (n % size) // size
         event = None if sample.event is None else sample.event[rows]
@@ -148,8 +167,7 @@ class SimplexSolver:
         pilot.solve(request.taus[level : level + 1], Costs.of(costs.at(level), 1), hazard)
         basic, active, *_ = pilot.vertex()
         self._place(rows[basic], active)
-        # The pilot's fitted quantiles are off by about sqrt(p / size) / 2 in probability.
-        self._state.basis.counts[NEAR_TARGET] = min(n, 3.5 * n * np.sqrt(p / size))
+        self._state.basis.counts[NEAR_TARGET] = min(n, 5 * n * self._pilot_error)
 
     def _place(self, basic: Ints, active: Ints) -> None:
         basis, point = self._state.basis, self._state.point
