@@ -71,7 +71,7 @@ class ConcavePath(LassoPath):
             gap=max(solution.gap for solution in solutions),
             fallbacks=sum(solution.fallbacks for solution in solutions),
         )
-        details = {"rounds": len(solutions), "converged": len(solutions) < _MOST_ROUNDS}
+        details = {"iterations": len(solutions), "converged": len(solutions) < _MOST_ROUNDS}
         return Candidate(setting, last, details=details)
 
     def weights(self, lambda_: float) -> Floats:

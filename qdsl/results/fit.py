@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from qdsl.results.inference import ConstancyTest
     from qdsl.results.summary import Summary
 
-_COUNTS = ("size", "rounds", "iterations")
+_COUNTS = ("size", "iterations")
 _SIMULATED_SHARE = 0.9  # of the distribution that the levels should span for `simulate`
 
 
