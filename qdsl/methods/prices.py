@@ -11,7 +11,7 @@ from qdsl.methods.problem import Problem
 from qdsl.solvers.program import Solution
 
 _NORMAL = NormalDist()
-FALSE_ALARMS = 0.2  # over sqrt(n): the chance that some noise column is worth its price
+FALSE_ALARMS = 0.12  # over sqrt(n): the chance that some noise column is worth its price
 TILT_DISCOUNT = 0.6  # a tilt is further from its normal limit than a shift, so it must show more
 _MOST_LEVELS = 41
 
