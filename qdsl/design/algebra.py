@@ -18,14 +18,16 @@ from qdsl.design.selections import range_warnings, selected
 from qdsl.design.table import Table
 from qdsl.errors import QdslError
 from qdsl.ir import terms as ir
-from qdsl.ir.expressions import Column
+from qdsl.ir.expressions import Call, Column
 from qdsl.ir.limits import MAX_COLUMNS
 from qdsl.ir.node import Node
+from qdsl.ir.printing import show
 
 # Where a term was written, as bit flags.
 CANDIDATE, KEPT, SHARED, OUTSIDE = 1, 2, 4, 8
 _ROLE_OF_BLOCK = {"global": CANDIDATE, "local": CANDIDATE, "keep": KEPT, "const": SHARED}
 _SLOW_TO_EXPAND = 50_000  # terms
+_ROW_NAMES = ("rownames", "row.names", "Unnamed: 0", "...1")  # as R and pandas call them
 
 Key = int | frozenset[int]
 Terms = dict[Key, int]  # the terms in order, with their roles
@@ -53,6 +55,12 @@ def expand(
     offsets = [node for key, node in expander.offsets.items() if found.pop(key, None) is not None]
     if not isinstance(response, ir.Surv) and found.pop(expander.known(response), None) is not None:
         expander.warnings.append("the response also stands among the terms, and was dropped there")
+    for name in filter(table.names.__contains__, _ROW_NAMES):
+        if (position := table.names.index(name)) in found and position not in expander.written:
+            expander.warnings.append(
+                f"`{name}` looks like row names but is used as a predictor; "
+                f"add - {show(Column(name))} to the formula to leave it out"
+            )
     crossed = [key for key in found if isinstance(key, frozenset)] if expander.crossed else []
     crossed.sort(key=len)
     crossed_roles = [found.pop(key) for key in crossed]
@@ -170,6 +178,8 @@ class _Expander:
         operands = [self._operand(operand, role, adding) for operand in node.operands]
         if not role and adding:
             self.warnings += range_warnings(node)
+        if node.operator != "/" and len(set(node.operands)) == 1:
+            self._warn_of_power(node, node.operands[0], len(node.operands))
         if node.operator != "/":
             most = math.prod(len(terms) + (node.operator == "*") for terms in operands)
             self._refuse_large(min(most, 2 ** len(_variables(chain(*operands)))) - 1, node)
@@ -186,6 +196,7 @@ class _Expander:
         return total
 
     def _power(self, base: Terms, node: ir.Power) -> Terms:
+        self._warn_of_power(node, node.base, node.order)
         n_variables = len(_variables(base))
         order = min(node.order, len(base), n_variables)
         most = 0
@@ -202,6 +213,13 @@ class _Expander:
         for _ in range(order - 1):
             total = _cross(base, total, node) | base
         return total
+
+    def _warn_of_power(self, node: Node, base: ir.Term, order: int) -> None:
+        if isinstance(base, Column | Call) and order > 1:
+            self.warnings.append(
+                f"`{show(node)}` crosses `{show(base)}` with itself, which leaves it as it is; "
+                f"for the power, write `I({show(base)}^{order})`"
+            )
 
     def _refuse_large(self, n_terms: int, node: Node) -> None:
         _refuse_beyond_limit(n_terms, node)

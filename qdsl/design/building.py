@@ -32,7 +32,7 @@ def _build(model: Model, table: Table, has_penalty: bool) -> Design:
     expansion = expand(model.terms, table, model.response, response.columns())
     coder = Coder(expansion, table)
     find_complete_rows(table, coder.block_positions, response.columns() + coder.columns())
-    warnings = expansion.warnings + _missing_rows(table, model)
+    warnings = response.warnings() + expansion.warnings + _missing_rows(table, model)
 
     evaluator = Evaluator(table, {})
     response = response.learned(evaluator)

@@ -11,10 +11,12 @@ from qdsl.design.evaluation import Evaluator, columns_in, is_logical, unwrapped
 from qdsl.design.matrices import Outcome
 from qdsl.design.values import Labelled, match_labels, truth_of
 from qdsl.errors import QdslError, listing
-from qdsl.ir.expressions import Column, Expression
+from qdsl.ir.expressions import Call, Column, Expression
 from qdsl.ir.model import Model
 from qdsl.ir.printing import label
 from qdsl.ir.terms import Surv
+
+_MOST_CODES = 10  # a column with more values is no event
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,15 @@ class ResponseCoding:
                 "; ".join([*held, "an event is 1 or true, or 2 in a 1/2 coding"]),
             )
 
+    def warnings(self) -> list[str]:
+        time = unwrapped(self.value)
+        if not (self.log and isinstance(time, Call) and time.function.startswith("log")):
+            return []
+        return [
+            f"Surv() takes the log itself, so this fits log({label(time)}); "
+            "give it the plain time, or add `log=false`"
+        ]
+
     def notes(self) -> tuple[str, ...]:
         if self.event is None or not self.censored_code:
             return ()
@@ -125,11 +136,11 @@ def _is_text(values: Floats | Labelled) -> bool:
 def _coding_error(event: Expression, found: list[str], expected: str) -> QdslError:
     name = label(event)
     last = found[-1] if found[-1].isdecimal() else f'"{found[-1]}"'
-    return QdslError(
-        f"events must be coded {expected}, but `{name}` holds {listing(found)}",
-        event.span,
-        f"say which value is the event, as in Surv(time, {name} == {last})",
-    )
+    hint = f"say which value is the event, as in Surv(time, {name} == {last})"
+    if len(found) > _MOST_CODES:
+        hint = "the time comes first and the event second: Surv(time, event)"
+    message = f"events must be coded {expected}, but `{name}` holds {listing(found)}"
+    return QdslError(message, event.span, hint)
 
 
 def _weights(column: Column, evaluator: Evaluator) -> Floats:

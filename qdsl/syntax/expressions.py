@@ -22,6 +22,10 @@ _OTHER_SPELLINGS = {
     **dict.fromkeys(("standardize", "center"), "scale"),
     "ln": "log",
 }
+_FROM_SURVIVAL = {
+    "strata": "there are no strata: add `factor(x)` as a term, or fit each group apart",
+    "cluster": "clusters belong to inference: give `cluster` to `summary()` or `tidy()`",
+}
 
 
 def response(node: Syntax) -> Response:
@@ -118,6 +122,8 @@ def _call(call: Apply) -> Call:
 
 
 def _function_hint(name: str) -> str:
+    if name in _FROM_SURVIVAL:
+        return _FROM_SURVIVAL[name]
     known = [function for function in (*FUNCTIONS, *TERM_FUNCTIONS, "Surv") if function != "C"]
     return did_you_mean(_OTHER_SPELLINGS.get(name, name[:100]), known) or (
         f"compute it as a column of the data, or use {listing(FUNCTIONS, len(FUNCTIONS))}"

@@ -19,6 +19,8 @@ def level(node: Syntax, what: str) -> float:
         hint = f"for {value:g}%, write {value / 100:g}"
     elif value in (0, 1) and what == "tau":
         hint = f"use a level near it, such as {0.99 if value else 0.01}"
+    elif value == -1 and what == "tau":  # how quantreg asks for the whole process
+        hint = "for every breakpoint, write `tau in [0.01, 0.99], grid=exact`"
     raise QdslError(f"`{what}` must lie strictly between 0 and 1, not {value:g}", node.span, hint)
 
 

@@ -27,7 +27,20 @@ from qdsl.syntax.values import (
 )
 
 _KEYWORDS_ONLY = ("n_jobs", "progress", "data")
-_OTHER_SPELLINGS = {"q": "tau", "quantile": "tau", "quantiles": "tau", "random_state": "seed"}
+_OTHER_SPELLINGS = {
+    **dict.fromkeys(("q", "quantile", "quantiles"), "tau"),
+    "alpha": "lambda",
+    "method": "solver",
+    "random_state": "seed",
+    "scalex": "standardize",
+}
+_ELSEWHERE = {
+    **dict.fromkeys(
+        ("se", "cluster", "draws", "split"),
+        "it belongs to inference: give it to `summary()` or `tidy()`, or as a flag of `qdsl fit`",
+    ),
+    **dict.fromkeys(("folds", "nfolds", "cv"), "write `tune=cv(folds=10)`"),
+}
 
 
 def _weights(node: Syntax, what: str) -> Column:
@@ -75,7 +88,7 @@ def check_name(name: str, span: Span | None) -> None:
         hint = f"pass it to the call instead: `fit(formula, ..., {name}=...)`"
         raise QdslError(f"`{name}` is a keyword, not an option of the model", span, hint)
     if name not in READERS:
-        hint = suggestion(_OTHER_SPELLINGS.get(name, name), READERS)
+        hint = _ELSEWHERE.get(name) or suggestion(_OTHER_SPELLINGS.get(name, name), READERS)
         raise QdslError(f"unknown option `{name}`", span, hint)
 
 

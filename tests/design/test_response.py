@@ -71,3 +71,12 @@ def test_weights(design):
     built = design("t ~ . | weights=w", {"t": TIMES, "w": [2, None, 0, 1]})
     assert_array_equal(built.outcome.weights, [2, 0, 1])
     assert built.recipe.layout.names == ("Intercept",)
+
+
+def test_a_second_log_of_the_time_warns(design, data):
+    assert "log(log(y))" in design("Surv(log(y), age > 3) ~ x1", data).warnings[0]
+    assert design("Surv(log(y), age > 3, log=false) ~ x1", data).warnings == ()
+
+
+def test_swapped_time_and_event_are_named(refusal, data):
+    assert "time comes first" in refusal("Surv(event, y) ~ x1", data.assign(event=1))

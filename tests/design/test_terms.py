@@ -135,3 +135,28 @@ def test_a_design_beyond_memory_is_refused(refusal, monkeypatch):
     rows = np.arange(40_000)
     assert "12.8 GB" in refusal("y ~ factor(id)", {"y": rows, "id": rows}, True)
     assert "memory" in refusal("y ~ .^2", wide(2000, 400), True)
+
+
+@pytest.mark.parametrize(
+    ("terms", "power"),
+    [
+        ("x1^2", "I(x1^2)"),
+        ("global(x1 + x1**3)", "I(x1^3)"),
+        ("x1 * x1", "I(x1^2)"),
+        ("x1:x1", "I(x1^2)"),
+        ("log(x1)^2", "I(log(x1)^2)"),
+    ],
+)
+def test_a_variable_crossed_with_itself_warns(design, data, terms, power):
+    built = design(f"y ~ {terms}", data)
+    assert built.X.shape[1] == 2
+    assert power in built.warnings[0]
+    assert design(f"y ~ {power} + (x2 + x3)^2", data).warnings == ()
+
+
+@pytest.mark.parametrize("name", ["rownames", "Unnamed: 0"])
+def test_row_names_caught_by_the_dot_warn(design, data, name):
+    data[name] = range(len(data))
+    assert "row names" in design("y ~ .", data).warnings[0]
+    assert design(f"y ~ . - `{name}`", data).warnings == ()
+    assert design(f"y ~ `{name}`", data).warnings == ()
