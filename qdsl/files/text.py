@@ -22,16 +22,21 @@ _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,30}")
 _GARBLED = re.compile(r"[^\x00-\x7f]{4}|[A-Za-z][³¹¿¥£¯¾¼][a-z]")
 
 
-def read_text(path: FilePath, encoding: str | None = None) -> str:
-    """The text of a local file, with no byte-order mark and with `\\n` line ends."""
-    return as_utf8(read_bytes(path), str(path), encoding).decode()
+def read_text(path: FilePath) -> str:
+    """The text of a script or config, with no byte-order mark and with `\\n` line ends."""
+    content = read_bytes(path)
+    # Only data files have an `encoding` option to point to.
+    try:
+        return as_utf8(content, str(path), None, mend="Save it as UTF-8 to be sure").decode()
+    except QdslError as error:
+        raise QdslError(error.message, hint="save the file as UTF-8") from None
 
 
-def as_utf8(content: bytes, name: str, encoding: str | None) -> bytes:
+def as_utf8(content: bytes, name: str, encoding: str | None, mend: str | None = None) -> bytes:
     """`content` as UTF-8 with `\\n` line ends. A large clean file is never copied."""
     encoding = encoding or _marked_encoding(content)
     if encoding is None and not content.isascii():
-        encoding = "utf-8" if _is_utf8(content) else _guess_code_page(content, name)
+        encoding = "utf-8" if _is_utf8(content) else _guess_code_page(content, name, mend)
     if encoding is not None:
         content = _decode(content, name, encoding).lstrip("\ufeff").encode(errors="replace")
     if b"\0" in content:
@@ -76,7 +81,7 @@ def _decode(content: bytes, name: str, encoding: str) -> str:
         ) from error
 
 
-def _guess_code_page(content: bytes, name: str) -> str:
+def _guess_code_page(content: bytes, name: str, mend: str | None) -> str:
     """No file states its code page, so the guess comes with a word for the user to check."""
     if b"\0" in content:
         raise _not_text(content, name)
@@ -107,9 +112,10 @@ def _guess_code_page(content: bytes, name: str) -> str:
             )
         encoding = best.encoding
     word = _FOREIGN_WORD.findall(stray)[0].decode(encoding, "replace")
+    mend = mend or f"Confirm with {spelled('encoding', encoding)}, or name another"
     warn(
         f"{where}: the file is not UTF-8 and its code page is ambiguous; read as {encoding}, this "
-        f"line has `{word}`. Confirm with {spelled('encoding', encoding)}, or name another"
+        f"line has `{word}`. {mend}"
     )
     return encoding
 

@@ -52,8 +52,9 @@ def _execute(arguments: Sequence[str] | None) -> None:
         raise QdslError("no command is given", hint=parser.format_help().rstrip())
 
     from qdsl.frontends.commands import COMMANDS
+    from qdsl.results.spelling import speaking
 
-    with terminal.plain_warnings() as flags.warnings:
+    with terminal.plain_warnings() as flags.warnings, speaking("command"):
         COMMANDS[flags.command](flags)
 
 

@@ -34,7 +34,9 @@ def fit(flags: Namespace) -> None:
         check_output(output, _inputs(flags.data))
     frame = _table(flags)
     check_inference(model, frame, inference)
-    with execution(flags.jobs, flags.progress, flags.scheduler):
+    from qdsl.results.inference import reusing_inference
+
+    with execution(flags.jobs, flags.progress, flags.scheduler), reusing_inference():
         fitted = qdsl.fit(model, frame)
         if flags.save:
             fitted.save(flags.save, include_data=flags.include_data)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from qdsl.errors import QdslError
 from qdsl.files import read_text
+from qdsl.results.spelling import speaking
 from qdsl.runtime.parallel import execution
 
 if TYPE_CHECKING:
@@ -28,14 +29,10 @@ def run(
     The whole file is checked first. If a model then fails, the others still run, and the
     `QdslError` raised at the end holds the finished ones as `.fits`.
     """
-    try:
-        text = read_text(path)
-    except QdslError as error:
-        if "--encoding" in (error.hint or ""):  # a flag for data files only
-            raise QdslError(error.message, hint="save the file as UTF-8") from None
-        raise
+    text = read_text(path)
     file = Path(os.path.expanduser(path))
-    if file.suffix.lower() == ".qdsl":
+    is_script = file.suffix.lower() == ".qdsl"
+    if is_script:
         from qdsl.frontends.scripts import prepare
     elif file.suffix.lower() in _CONFIGS:
         from qdsl.frontends.configs import prepare
@@ -44,6 +41,7 @@ def run(
             f"{path} is neither a script nor a config",
             hint="a script's name ends in .qdsl, and a config's in .toml, .yaml or .json",
         )
-    work = prepare(text, file)
-    with execution(n_jobs, progress, scheduler):
-        return work()
+    with speaking("script" if is_script else "config"):
+        work = prepare(text, file)
+        with execution(n_jobs, progress, scheduler):
+            return work()

@@ -8,6 +8,7 @@ import pandas as pd
 
 from qdsl.compiler.plan import Plan
 from qdsl.errors import QdslError
+from qdsl.results.spelling import as_typed
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,6 @@ def require(training: Training | None, purpose: str) -> Training:
     if training is None:
         raise QdslError(
             f"{purpose} needs the training rows, and this fit was saved without them",
-            hint="fit again, or save with `include_data=True`",
+            hint=f"fit again, or save with {as_typed('include_data=True')}",
         )
     return training

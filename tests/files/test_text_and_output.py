@@ -16,7 +16,16 @@ SCRIPT = "m <- fit(y ~ âge, data = d)\nsummary(m)\n"
 def test_scripts_read_alike_however_saved(tmp_path, encoding, end):
     file = tmp_path / "model.qdsl"
     file.write_bytes(SCRIPT.replace("\n", end).encode(encoding))
-    assert read_text(file) == read_text(file, encoding) == SCRIPT
+    assert read_text(file) == SCRIPT
+
+
+def test_a_guessed_code_page_names_a_mend_that_the_file_has(tmp_path):
+    file = tmp_path / "ages.csv"
+    file.write_bytes("âge,size\n1,2\n".encode("cp1252"))
+    with pytest.warns(UserWarning, match="`âge`. Save it as UTF-8"):
+        read_text(file)
+    with pytest.warns(UserWarning, match="--encoding cp1252"):
+        read_table(file)
 
 
 def test_formulas_stay_text_and_numbers_stay_numbers():

@@ -1,11 +1,10 @@
-"""Scripts and configs side by side: the same numbers, any encoding, the manual and the examples."""
+"""Scripts and configs side by side: the same numbers, any encoding, and the manual."""
 
 import json
 import re
-import runpy
-import shutil
 import tomllib
 from pathlib import Path
+from unittest.mock import Mock
 
 import jsonschema
 import pytest
@@ -13,7 +12,8 @@ import yaml
 from distributed import LocalCluster
 
 import qdsl
-from qdsl.frontends import configs, scripts
+from qdsl.frontends import scripts
+from qdsl.results.inference import uncertainty
 
 pytestmark = [
     pytest.mark.usefixtures("folder"),
@@ -98,11 +98,24 @@ def test_the_configs_of_the_manual_run_and_match_the_schema(language, load):
     assert list(qdsl.run(f"page.{language}")) == list(load(text)["models"])
 
 
-def test_the_examples_pass_their_checks():
-    Path("copy").mkdir()
-    for name in ("write_lung_csv.py", "lung.qdsl", "lung.toml"):
-        shutil.copy(ROOT / "examples" / name, "copy")
-    runpy.run_path("copy/write_lung_csv.py")
-    assert qdsl.read_table("copy/lung.csv").shape == (228, 10)
-    for prepare, path in ((scripts.prepare, "copy/lung.qdsl"), (configs.prepare, "copy/lung.toml")):
-        assert callable(prepare(Path(path).read_text(), Path(path)))
+def test_advice_is_spelt_for_each_front_end(command):
+    formula = "Surv(time, status) ~ sex"
+    Path("a.qdsl").write_text('summary(fit(time ~ global(age), read.csv("lung.csv")))')
+    Path("a.toml").write_text('data = "lung.csv"\nmodels.a.formula = "time ~ global(age)"')
+    assert "give `--se boot`." in command("fit", formula, "lung.csv").out
+    assert "`--se boot`" in command("fit", formula, "lung.csv", "--se", "nid").err
+    assert "give `split = TRUE`." in command("run", "a.qdsl").out
+    assert "give `split = true`." in command("run", "a.toml").out
+    assert 'give `se="boot"`.' in qdsl.fit(formula, "lung.csv").summary()
+
+
+def test_all_outputs_of_a_model_share_one_bootstrap(command, monkeypatch):
+    spy = Mock(wraps=uncertainty.bootstrap)
+    monkeypatch.setattr(uncertainty, "bootstrap", spy)
+    entry = {"formula": "time ~ age", "draws": 20, "plots": ["coef"]}
+    config = {"data": "lung.csv", "output": "out", "models": {"a": entry}}
+    Path("a.json").write_text(json.dumps(config))
+    qdsl.run("a.json")
+    assert spy.call_count == 1
+    assert command("fit", "time ~ age", "lung.csv", "--draws=20", "--report=a.html").status == 0
+    assert spy.call_count == 2

@@ -25,6 +25,7 @@ from qdsl.frontends.terminal import show
 from qdsl.ir.model import Model
 from qdsl.results.assembly import solve
 from qdsl.results.fit import Fit
+from qdsl.results.inference import reusing_inference
 from qdsl.results.record import Record
 from qdsl.runtime.parallel import spread
 
@@ -66,7 +67,8 @@ class _Run:
                 self._keep(job, record)
         for job in jobs:
             if job.name in self._fits:
-                self._describe(job, self._fits[job.name])
+                with reusing_inference():
+                    self._describe(job, self._fits[job.name])
         if comparison is not None:
             with self._attempt(span):
                 self._compare(comparison.models or [job.name for job in jobs], comparison, output)
@@ -114,6 +116,8 @@ class _Run:
         show(f"== {job.name} ==\n{text}\n")
         if folder is None:
             return
+        from qdsl.results.plots import WITH_BANDS
+
         with attempt():
             write_atomically(folder / "summary.txt", text.encode())
             if inference:
@@ -121,7 +125,8 @@ class _Run:
             fit.report(folder / "report.html", **inference)
         for kind in entry.plots or ():
             with attempt():
-                write_figure(fit.plot(kind), folder / f"{kind}.png")
+                bands = inference if kind in WITH_BANDS else {}
+                write_figure(fit.plot(kind, **bands), folder / f"{kind}.png")
 
     def _compare(self, names: list[str], comparison: Comparison, output: Path | None) -> None:
         fits = {name: self._fits[name] for name in names if name in self._fits}

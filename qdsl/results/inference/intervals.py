@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from numbers import Real
 
@@ -14,7 +17,7 @@ from qdsl.arrays import Floats, Ints
 from qdsl.errors import QdslError, listing, warn
 from qdsl.results import reading
 from qdsl.results.inference.bootstrap import Draws
-from qdsl.results.inference.request import read_request
+from qdsl.results.inference.request import Request, read_request
 from qdsl.results.inference.target import Target, find_target
 from qdsl.results.inference.uncertainty import Uncertainty
 from qdsl.results.record import Record
@@ -51,6 +54,19 @@ class Inference:
         return estimate, estimate - margin, estimate + margin
 
 
+_KEPT: ContextVar[dict[tuple[object, ...], Inference] | None] = ContextVar("kept", default=None)
+
+
+@contextmanager
+def reusing_inference() -> Iterator[None]:
+    """Within this, a summary, a table and a report of one fit share one bootstrap."""
+    token = _KEPT.set({})
+    try:
+        yield
+    finally:
+        _KEPT.reset(token)
+
+
 def infer(
     record: Record,
     training: Training | None,
@@ -68,14 +84,25 @@ def infer(
     if not isinstance(level, Real) or not 0 < level < 1:
         raise QdslError(f"`level` cannot be {level!r}", hint="give a share such as 0.95")
     request = read_request(training, se, cluster, draws, split)
+    kept = _KEPT.get()
+    if kept is None:
+        kept = {}
+    # An inference holds its record, so the id cannot pass to another.
+    key = id(record), request.method, request.split, level
+    if key not in kept:
+        with execution(n_jobs=n_jobs, progress=progress):
+            kept[key] = _inference(record, training, request, level)
+    return kept[key]
+
+
+def _inference(record: Record, training: Training, request: Request, level: float) -> Inference:
     computed, nearest = _thinned(record)
-    with execution(n_jobs=n_jobs, progress=progress):
-        target = find_target(record, training.plan, request, by_level=True)
-        uncertainty = Uncertainty.of(target.at_levels(computed), request)
+    target = find_target(record, training.plan, request, by_level=True)
+    uncertainty = Uncertainty.of(target.at_levels(computed), request)
     errors = uncertainty.errors(target.to_data_units)
     expected = uncertainty.target.present & ~target.entangled
     errors[~expected] = np.nan
-    gaps = uncertainty.explain_gaps((expected & np.isnan(errors)).any(axis=1))
+    gaps = uncertainty.explain_gaps(np.any(expected & np.isnan(errors), axis=1))
     if len(target.aliased):
         names = record.recipe.layout.names
         lost = np.union1d(target.aliased, target.columns[target.entangled])
@@ -88,7 +115,7 @@ def infer(
     table = _table(record, target, _statistics(target, uncertainty, errors, nearest, level))
     if request.label:
         table["inference"] = request.label
-    doubts = uncertainty.doubts(np.isfinite(errors).any(axis=1))
+    doubts = uncertainty.doubts(np.any(np.isfinite(errors), axis=1))
     caveat = uncertainty.caveat(gaps + doubts)
     return Inference(
         table, request.method, caveat, tuple(doubts), level, record, target, uncertainty, nearest

@@ -12,6 +12,7 @@ from qdsl.arrays import Ints
 from qdsl.compiler.plan import Plan
 from qdsl.design.table import Table
 from qdsl.errors import QdslError, did_you_mean, listing
+from qdsl.results.spelling import as_typed
 from qdsl.results.training import Training
 
 METHODS = ("nid", "iid", "ker", "boot")
@@ -57,11 +58,12 @@ def read_request(
         raise QdslError(f"`split` cannot be {split!r}", hint="give True or False")
     reason = _only_bootstrap(plan, cluster, draws)
     if reason and se not in (None, "boot"):
-        raise QdslError(f'`se="{se}"` has no method for {reason}', hint='use `se="boot"`')
+        hint = "use " + as_typed('se="boot"')
+        raise QdslError(f"`{se}` standard errors have no method for {reason}", hint=hint)
     selects = plan.procedure.penalised or plan.procedure.screen is not None
     if split and not selects:
         raise QdslError(
-            "`split=True` accounts for selection, and this model selects nothing",
+            f"{as_typed('split=True')} accounts for selection, and this model selects nothing",
             hint="leave `split` out",
         )
     groups = None if cluster is None else _groups(training, cluster)

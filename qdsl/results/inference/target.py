@@ -170,7 +170,7 @@ def _select_on_half(plan: Plan, request: Request, rows: Ints) -> tuple[Coefficie
     try:
         return fit_rows(plan, first), second
     except QdslError as error:
-        message = f"`split=True` cannot select on {len(first):,} of the rows: {error.message}"
+        message = f"the sample split cannot select on {len(first):,} of the rows: {error.message}"
         raise QdslError(message, error.span, error.hint) from error
 
 

@@ -14,6 +14,7 @@ from qdsl.results.inference.bootstrap import SURVIVING, Draws, bootstrap
 from qdsl.results.inference.request import Request
 from qdsl.results.inference.sandwich import Sandwich, sandwich
 from qdsl.results.inference.target import Target
+from qdsl.results.spelling import as_typed
 
 _SPARE_ROWS = 3  # beyond one for each column
 _THIN_TAIL = 5  # rows expected beyond a level
@@ -32,7 +33,8 @@ class Uncertainty:
         if n < m + _SPARE_ROWS:
             raise QdslError(
                 f"{n:,} rows are too few for standard errors of {m:,} coefficients",
-                hint=f"at least {m + _SPARE_ROWS:,} are needed; `coef()` gives the estimates",
+                hint=f"at least {m + _SPARE_ROWS:,} are needed; "
+                f"{as_typed('coef()')} gives the estimates",
             )
         if target.n_units < 2:
             raise QdslError(
@@ -77,7 +79,7 @@ class Uncertainty:
         """Why standard errors are missing at the flagged levels."""
         ties = "ties, an exact fit or too few rows leave no spread to measure"
         if self.request.se != "boot":
-            ties += ' (`se="boot"` may find some)'
+            ties += " (" + as_typed('se="boot"') + " may find some)"
         messages = []
         for reason, holds in {**self._obstacles, ties: missing}.items():
             if (missing & holds).any():
@@ -121,6 +123,6 @@ class Uncertainty:
                 0,
                 "this inference ignores selection: the estimates are those of an unpenalised "
                 "refit on the rows that chose the terms, so p-values are too small "
-                "(`split=True` accounts for it)",
+                f"({as_typed('split=True')} accounts for it)",
             )
         return " ".join(f"{remark[0].upper()}{remark[1:]}." for remark in remarks) or None

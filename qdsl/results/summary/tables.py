@@ -8,6 +8,7 @@ from qdsl.arrays import Bools, Floats, Ints
 from qdsl.ir.penalties import Fused
 from qdsl.results.reading import spline_curve
 from qdsl.results.record import Record
+from qdsl.results.spelling import as_typed
 from qdsl.results.summary.effects import (
     free_effects,
     gaps,
@@ -105,7 +106,7 @@ def _left_out(names: list[str], adjective: str) -> tuple[str, ...]:
     if not names:
         return ()
     first = ", ".join(some_of([name], 1, 14) for name in names[:3]) + (", ..." * (len(names) > 3))
-    return (f"and {len(names):,} {adjective} ({first}); `coef()` has them all",)
+    return (f"and {len(names):,} {adjective} ({first}); {as_typed('coef()')} has them all",)
 
 
 def _strip(record: Record, values: Floats, length: int) -> str:

@@ -12,6 +12,7 @@ import pandas as pd
 from qdsl.arrays import Floats
 from qdsl.errors import QdslError, did_you_mean, listing
 from qdsl.results.record import Record
+from qdsl.results.spelling import as_typed
 from qdsl.results.summary.effects import free_effects, representative, selected_effects
 from qdsl.results.summary.layout import Remark, Table
 from qdsl.results.summary.words import level, number
@@ -47,7 +48,7 @@ def inference_for(
     for name in options:
         if name not in ARGUMENTS:
             known = ["se", *ARGUMENTS]
-            hint = did_you_mean(name, known) or f"the arguments are {listing(known)}"
+            hint = did_you_mean(name, known) or f"the arguments are {listing(known, len(known))}"
             raise QdslError(f"there is no argument `{name}`", hint=hint)
     given = [n for n in _REQUESTS if options.get(n) is not None and options[n] is not False]
     if se is False:
@@ -74,9 +75,9 @@ def _reason_for_none(record: Record, training: Training | None) -> str | None:
     if training is None:
         return "No standard errors: this fit was saved without its training rows."
     if layout.penalised.any():
-        return "For intervals that account for the selection, give `split=True` (or `--split`)."
+        return f"For intervals that account for the selection, give {as_typed('split=True')}."
     if model.censored or model.options.noncrossing or layout.shared.any():
-        return 'For standard errors, give `se="boot"` (or `--se boot`).'
+        return "For standard errors, give " + as_typed('se="boot"') + "."
     return None
 
 
@@ -91,7 +92,7 @@ def inference_blocks(record: Record, inference: Intervals, most: int) -> list[Ta
     if not names:
         return [Remark(note) for note in notes]
     if len(names) > most:
-        notes.insert(0, f"and {len(names) - most:,} more; `tidy()` has them all")
+        notes.insert(0, f"and {len(names) - most:,} more; {as_typed('tidy()')} has them all")
     title = "Unpenalised refit" if inference.refitted else "Coefficients"
     if len(taus) == 1 or len(taus) * len(names) <= most:
         title += f", with {inference.label('intervals')}"
@@ -100,7 +101,8 @@ def inference_blocks(record: Record, inference: Intervals, most: int) -> list[Ta
     rows = tuple(
         (name, *(_with_error(_row(table, tau, name)) for tau in taus)) for name in names[:most]
     )
-    notes.insert(len(names) > most, "`tidy()` has every level, with intervals and p-values.")
+    rest = f"{as_typed('tidy()')} has every level, with intervals and p-values."
+    notes.insert(len(names) > most, rest)
     header = ("term", *(f"tau={level(tau)}" for tau in taus))
     return [Table(f"{title} (standard errors)", header, "t" + "n" * len(taus), rows, tuple(notes))]
 
