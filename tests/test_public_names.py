@@ -1,0 +1,33 @@
+"""A public name has to keep working, so each new one is a decision."""
+
+import pytest
+
+import qdsl
+
+PUBLIC = {
+    "qdsl": (
+        qdsl,
+        "Fit QdslError QdslWarning QuantileModel compare datasets explain fit load parse "
+        "read_table run stability to_cvxpy",
+    ),
+    "datasets": (qdsl.datasets, "Simulation jiang2014 sherwood2016 zheng2015 zheng2018"),
+    "Simulation": (qdsl.datasets.jiang2014(), "coef data quantile stand_in support"),
+}
+OF_A_FIT = (
+    "coef formula gap lambda_ n_obs path plot predict report save score selected simulate smooth "
+    "summary taus test_constant tidy"
+)
+
+
+def public(owner):
+    return sorted(name for name in dir(owner) if not name.startswith("_"))
+
+
+@pytest.mark.parametrize(("owner", "names"), PUBLIC.values(), ids=PUBLIC)
+def test_only_the_intended_names_are_listed(owner, names):
+    assert public(owner) == names.split()
+    assert all(hasattr(owner, name) for name in names.split())
+
+
+def test_only_the_intended_attributes_of_a_fit_are_public():
+    assert public(qdsl.fit("y ~ x1", qdsl.datasets.jiang2014().data)) == OF_A_FIT.split()
