@@ -34,7 +34,7 @@ class _Result:
 
 
 def cross_validate(
-    task: Task, procedure: Procedure, settings: Floats, folds: int
+    task: Task, procedure: Procedure, settings: Floats, folds: int, reach: int
 ) -> tuple[list[Candidate], Floats]:
     """The path on all rows, and the held-out loss of each candidate (infinite if unknown).
 
@@ -48,24 +48,24 @@ def cross_validate(
         last = 0.7 * problem.n * (1 - 1 / folds) if 2 * problem.p > problem.n else np.inf
         limits = [min(max(0.2 * problem.n, _SMALL_MODEL), last), last]
     for most in dict.fromkeys(limits):
-        candidates, scores = _validate(_Job(task, procedure, settings, most, scorer), folds)
+        candidates, scores = _validate(_Job(task, procedure, settings, most, scorer), folds, reach)
         known = scores[np.isfinite(scores)]
         if len(known) in (0, len(settings)) or known[-1] > _CLEAR_RISE * known.min():
             break
     return candidates, scores
 
 
-def _validate(job: _Job, folds: int) -> tuple[list[Candidate], Floats]:
+def _validate(job: _Job, folds: int, reach: int) -> tuple[list[Candidate], Floats]:
     task = job.task
     whole, *parts = spread(_run, job, [None, *split_into_folds(task, folds)], "folds")
     scores = np.full(len(whole.candidates), np.inf)
     count = min(len(scores), *(len(part.losses) for part in parts))
-    reach = np.array([[len(loss) for loss in part.losses[:count]] for part in parts])
     totals, rows = np.zeros(count), 0.0
     eligible = np.ones(count, bool)
-    for part, reached in zip(parts, reach, strict=True):
-        # A fold judges on the levels that most of its candidates identify.
-        levels = task.levels.reported_among(int(np.quantile(reached, 0.5, method="higher")))
+    for part in parts:
+        reached = np.array([len(loss) for loss in part.losses[:count]])
+        # A fold may identify fewer levels than all rows do.
+        levels = task.levels.reported_among(min(reach, reached[0]))
         if len(levels):
             eligible &= reached > levels[-1]
             totals += [loss[levels[levels < len(loss)]].sum() for loss in part.losses[:count]]

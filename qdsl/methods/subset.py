@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
-from qdsl.errors import QdslError
 from qdsl.ir.penalties import L0
 from qdsl.methods.first_stage import noise_scale
 from qdsl.methods.problem import Problem
@@ -21,19 +22,21 @@ class SubsetPath:
 
     def __init__(self, task: Task, penalty: L0) -> None:
         problem = task.problem
-        if problem.censored or task.noncrossing:
-            raise QdslError(
-                "`l0` fits neither a censored response nor `noncrossing=true`",
-                hint="use `screen=l0(k)` with another penalty",
-            )
         self._task, self._penalty = task, penalty
         self._largest = max(0, min(problem.n_candidates, problem.n - len(problem.free) - 1))
         bandwidth = penalty.bandwidth or _BANDWIDTH_FACTOR * problem.n ** (-1 / 3)
         self.bandwidth = bandwidth * noise_scale(task)
         loss = SmoothedLoss(problem.sample, task.levels.taus, self.bandwidth)
         self._solver = HardThresholding(loss, problem.penalised, problem.shared, problem.unit)
-        start = self._solver.start(*_empty_fit(task))
-        self._descents = {0: self._solver.descend(start, 0)}
+        columns, values = _empty_fit(task)
+        start = self._solver.start(columns, values)
+        if np.array_equal(
+            values @ problem.sample.X[:, columns].T, [problem.sample.y] * len(values)
+        ):
+            # Nothing is left to explain, and smoothing would only blur the answer.
+            self._largest, self._descents = 0, {0: replace(start, converged=True)}
+        else:
+            self._descents = {0: self._solver.descend(start, 0)}
 
     def settings(self) -> Floats:
         size, max_size = self._penalty.size, self._penalty.max_size

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
-from qdsl.ir.options import Rule
 from qdsl.methods.censored_gic import censored_refit_gic
 from qdsl.methods.criteria import Criterion, best_of, size_cap
 from qdsl.methods.cross_validation import cross_validate
@@ -34,50 +33,72 @@ class Tuned:
 
 
 def tune(task: Task, procedure: Procedure) -> Tuned:
-    rule = procedure.tuning.rule if procedure.tuning else None
-    if rule == "pivotal":
-        spreads = spread_of_score(task.levels.taus)
-        widest = spreads[task.levels.reported].max()
-        task = replace(task, profile=spreads / widest)
+    tuning = procedure.tuning
+    if tuning is None:
+        assert procedure.settings is not None
+        return _only(task, open_path(task, procedure).fit(procedure.settings[0]))
+    if tuning.rule == "pivotal":
+        return _only(task, _pivotal(task, procedure))
+    task, reach = _judged_levels(task)
     path = open_path(task, procedure)
-    if rule == "pivotal":
-        assert isinstance(path.inner, LassoPath)
-        size = TEXTBOOK_FACTOR * pivot_quantile(task, _PIVOTAL_DRAWS) * widest
-        settings = np.array([path.inner.from_score(size)])
-    else:
-        settings = path.settings() if procedure.settings is None else np.array(procedure.settings)
-    if rule == "cv":
-        assert procedure.tuning is not None
-        candidates, scores = cross_validate(task, procedure, settings, procedure.tuning.folds)
+    settings = path.settings() if procedure.settings is None else np.array(procedure.settings)
+    if tuning.rule == "cv":
+        candidates, scores = cross_validate(task, procedure, settings, tuning.folds, reach)
     else:
         most = size_cap(task.problem) if procedure.settings is None else np.inf
         candidates = list(walk(task, path, settings, most))
+        scores = np.full(len(candidates), np.inf)
     supports = [task.support(candidate.solution) for candidate in candidates]
     reaches = np.array([candidate.solution.n_levels for candidate in candidates])
-    criterion = Criterion(task, rule or "bic", int(reaches.max()))
+    reach = min(reach, int(reaches.max()))
+    criterion = Criterion(task, tuning.rule, reach)
     losses = np.array([_mean(criterion.loss(candidate.solution)) for candidate in candidates])
-    if rule in (None, "pivotal") or np.isnan(losses).all():
-        return Tuned(candidates, supports, losses, np.full(len(losses), np.nan), 0)
-    assert rule is not None
-    # A lambda that is unbounded where others are not is out.
-    eligible = np.flatnonzero(reaches == reaches.max())
-    kept = np.full(len(candidates), np.inf)
-    if rule == "cv":
-        kept[eligible] = scores[eligible]
-    else:
-        kept[eligible] = _scores(task, rule, criterion, [candidates[i] for i in eligible])
-    chosen = int(eligible[0])
-    if np.isfinite(kept).any():
+    # A lambda that is unbounded at a level where they are compared is out.
+    eligible = np.flatnonzero((reaches >= reach) & ~np.isnan(losses))
+    if tuning.rule == "gic(refit)" and task.problem.censored and len(eligible):
+        scores[eligible] = censored_refit_gic(task, [supports[i] for i in eligible], reach)
+    elif tuning.rule != "cv":
+        scores[eligible] = [criterion(candidates[i]) for i in eligible]
+    scores[reaches < reach] = np.inf
+    chosen = int(eligible[0]) if len(eligible) else 0
+    if np.isfinite(scores).any():
         # Held-out loss is in the response's unit, and ties are judged without one.
-        chosen = best_of(kept / (kept.min() or 1.0) if rule == "cv" else kept, supports)
-    return Tuned(candidates, supports, losses, kept, chosen)
+        chosen = best_of(
+            scores / (scores.min() or 1.0) if tuning.rule == "cv" else scores, supports
+        )
+    return Tuned(candidates, supports, losses, scores, chosen)
 
 
-def _scores(task: Task, rule: Rule, criterion: Criterion, candidates: list[Candidate]) -> Floats:
-    if rule == "gic(refit)" and task.problem.censored:
-        supports = [task.support(candidate.solution) for candidate in candidates]
-        return censored_refit_gic(task, supports, candidates[0].solution.n_levels)
-    return np.array([criterion(candidate) for candidate in candidates])
+def _only(task: Task, candidate: Candidate) -> Tuned:
+    solution = candidate.solution
+    loss = _mean(Criterion(task, "bic", solution.n_levels).loss(solution))
+    return Tuned([candidate], [task.support(solution)], np.array([loss]), np.array([np.nan]), 0)
+
+
+def _pivotal(task: Task, procedure: Procedure) -> Candidate:
+    """Its lambda is that of the reported level nearest the median."""
+    spreads = spread_of_score(task.levels.taus)
+    widest = spreads[task.levels.reported].max()
+    path = open_path(replace(task, profile=spreads / widest), procedure)
+    assert isinstance(path.inner, LassoPath)
+    size = TEXTBOOK_FACTOR * pivot_quantile(task, _PIVOTAL_DRAWS) * widest
+    return path.fit(path.inner.from_score(size))
+
+
+def _judged_levels(task: Task) -> tuple[Task, int]:
+    """Candidates are compared on the first so many levels: those identified without them.
+
+    Fitting noise carries a censored fit to higher levels, which must not count in its favour. If
+    no reported level is among them, the upper half of them stands in.
+    """
+    levels = task.levels
+    if not task.problem.censored:
+        return task, len(levels)
+    reach = task.refit(task.problem.free).n_levels
+    reported = levels.reported.copy()
+    if not reported[:reach].any():
+        reported[reach // 2 : reach] = True
+    return replace(task, levels=replace(levels, reported=reported)), reach
 
 
 def _mean(losses: Floats) -> float:

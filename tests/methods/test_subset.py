@@ -1,10 +1,7 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from qdsl.datasets import zheng2015
-from qdsl.errors import QdslError
 from qdsl.ir.penalties import L0
 from qdsl.methods.problem import Problem
 from qdsl.methods.subset import SubsetPath
@@ -109,8 +106,3 @@ def test_a_model_may_have_no_free_column():
     path = SubsetPath(task, L0())
     assert len(path.fit(0).solution.columns) == 0
     assert path.fit(1).solution.columns.tolist() == [4]
-
-
-def test_noncrossing_is_refused():
-    with pytest.raises(QdslError, match="noncrossing"):
-        SubsetPath(replace(make_task(*setup_one()), noncrossing=True), L0())

@@ -1,0 +1,98 @@
+"""The matrix that the manual prints is the one that the product has."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qdsl
+
+PAGE = Path(__file__).parents[2] / "docs" / "combinations.md"
+RESPONSES = {"Plain response": "y", "Censored response": "Surv(time, event)"}
+
+
+def printed_tables():
+    for section in PAGE.read_text().split("\n## ")[1:]:
+        lines = [line for line in section.splitlines() if line.startswith("|")]
+        rows = [[cell.strip(" `") for cell in line.strip("|").split("|")] for line in lines]
+        yield section.splitlines()[0], rows
+
+
+TABLES = dict(printed_tables())
+
+
+def cells(title):
+    header, _, *rows = TABLES[title]
+    return [(row[0], dict(zip(header[1:], row[1:], strict=True))) for row in rows]
+
+
+@pytest.fixture(scope="module")
+def data():
+    random = np.random.default_rng(0)
+    x1, x2, x3, noise, followed = random.normal(size=(5, 61))
+    y, end = 4 * x1 + noise, 8 + 3 * followed
+    time, event = np.exp(np.minimum(y, end)), y <= end
+    return {"x1": x1, "x2": x2, "x3": x3, "y": y, "time": time, "event": event}
+
+
+def check(formula, data, cell):
+    if cell == "no":
+        with pytest.raises(qdsl.QdslError) as refusal:
+            qdsl.fit(formula, None)  # refused before the data are looked at
+        assert re.search("use|remove|add", refusal.value.hint), formula
+        assert "table" not in refusal.value.message, formula
+        return None
+    fit = qdsl.fit(formula, data, n_jobs=1)
+    assert "x1" in fit.selected, formula
+    return fit
+
+
+@pytest.mark.parametrize(
+    ("response", "penalty", "rules"),
+    [(response, *row) for title, response in RESPONSES.items() for row in cells(title)],
+)
+def test_response_by_penalty_by_tuning(data, response, penalty, rules):
+    formula = f"{response} ~ x1 + x2 + x3 | tau=c(0.2, 0.3), penalty={penalty}"
+    for rule, cell in rules.items():
+        fit = check(f"{formula}, tune={rule}", data, cell)
+        if cell == "default":
+            assert qdsl.fit(formula, data).path.equals(fit.path)
+
+
+@pytest.mark.parametrize(("penalty", "features"), cells("Terms and options"))
+def test_penalty_by_feature(data, penalty, features):
+    terms = {"local()": "local(x1:x3)", "const()": "global(const(x1) + x2 + x3)"}
+    for feature, cell in features.items():
+        option = "" if feature in terms else f", {feature}"
+        formula = (
+            f"y ~ {terms.get(feature, 'x1 + x2 + x3')} | tau in [0.3, 0.32], penalty={penalty}"
+        )
+        check(formula + option + ("" if "grid" in option else ", grid=0.02"), data, cell)
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("y ~ x | lambda=0.1", "`lambda` needs a penalty"),
+        ("y ~ x | tune=cv", "`tune` needs a penalty"),
+        ("y ~ x | refit=true", "`refit` needs a penalty"),
+        ("y ~ global(x) | penalty=none", "marks candidates"),
+        ("y ~ x | grid=0.1", "there is none"),
+        ("y ~ x | penalty=lasso, start=0.1", "censored response"),
+        ("y ~ x | penalty=alasso(increment=cv)", "censored response"),
+        ("y ~ x | penalty=lasso, lambda=0.1, tune=bic", "nothing to tune"),
+        ("y ~ x | penalty=l0, lambda=0.1", "a size, not a lambda"),
+        ("y ~ x | penalty=fused(lasso)", "only one"),
+        ("y ~ x | tau=c(0.2, 0.4), penalty=supnorm(budget=1), lambda=1", "the same thing"),
+        ("y ~ const(x) | solver=simplex", "one level at a time"),
+        ("y ~ x | tau in [0.1, 0.9], grid=exact, solver=highs", "only the simplex"),
+        ("Surv(t, e) ~ x | noncrossing=true", "rearrange"),
+        ("Surv(t, e) ~ x | tau in [0.1, 0.5], grid=exact", "no exact process"),
+        ("Surv(t, e) ~ global(x) | tau=0.2, start=0.3", "above the lowest level"),
+        ("Surv(t, e) ~ x | grid=0.00001", "more than 10,000 levels"),
+    ],
+)
+def test_an_option_without_effect_is_refused(formula, message):
+    with pytest.raises(qdsl.QdslError, match=message):
+        qdsl.fit(formula, None)
