@@ -144,7 +144,7 @@ def _of_coupling(model: Model, penalty: Penalty) -> Iterator[Refusal]:
         return
     name = "`const()`" if const else "`noncrossing=true`"
     span = const.span if const else options.span_of("noncrossing")
-    instead = "remove `const()`" if const else "use `predict(rearrange=True)`"
+    instead = "remove `const()`" if const else "use the `rearrange` option of `predict`"
     if model.censored:
         yield (
             f"{name} fits the levels together, and a censored fit takes them in turn",

@@ -11,7 +11,7 @@ from qdsl.arrays import Floats, Ints
 from qdsl.ir.options import Rule
 from qdsl.methods.prices import RefitPrice, phi, tail_factor
 from qdsl.methods.problem import Problem
-from qdsl.methods.scoring import Scorer, mean_deviance
+from qdsl.methods.scoring import Scorer
 from qdsl.methods.task import Candidate, Task
 from qdsl.solvers.program import Solution
 
@@ -53,8 +53,8 @@ class Criterion:
         if rule == "gic(refit)":
             return self._refitted(support)
         if rule == "gic(deviance)":
-            deviance = mean_deviance(problem.sample, solution)[self._levels]
-            return float(np.log(deviance).mean() + size * phi(problem))
+            assert candidate.deviance is not None
+            return float(np.log(candidate.deviance[self._levels]).mean() + size * phi(problem))
         loss = np.maximum(self.loss(solution), self._floor)
         if rule == "gic(path)":
             return float(np.log(loss).mean() + size * phi(problem))

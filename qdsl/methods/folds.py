@@ -17,6 +17,8 @@ def split_into_folds(task: Task, folds: int) -> list[tuple[Ints, Ints]]:
             hint="use fewer folds, as in `tune=cv(folds=2)`, or `tune=bic`",
         )
     if sample.event is not None:
+        if sample.event[rows].sum() < 2:
+            raise QdslError("one event is too few to cross-validate", hint="use `tune=gic`")
         rows = rows[np.argsort(sample.event[rows], kind="stable")]
     fold_of = np.arange(len(rows)) % folds
     return [(np.sort(rows[fold_of != k]), np.sort(rows[fold_of == k])) for k in range(folds)]

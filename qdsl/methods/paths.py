@@ -15,6 +15,7 @@ from qdsl.methods.first_stage import first_stage
 from qdsl.methods.fusion import FusedPath
 from qdsl.methods.lasso import LassoPath
 from qdsl.methods.procedure import Procedure
+from qdsl.methods.scoring import mean_deviance
 from qdsl.methods.screening import screen
 from qdsl.methods.subset import SubsetPath
 from qdsl.methods.task import Candidate, Path, Task
@@ -58,13 +59,24 @@ def _path_of(task: Task, procedure: Procedure) -> Path:
     raise AssertionError(f"{penalty} has no path")
 
 
-def walk(task: Task, path: Path, settings: Floats, most: float) -> Iterator[Candidate]:
-    """The fits in turn, ending after one with over `most` nonzero slopes at some level."""
+def walk(
+    task: Task, path: Path, settings: Floats, most: float, with_deviance: bool = False
+) -> Iterator[Candidate]:
+    """The fits in turn, ending after one with over `most` nonzero slopes at some level.
+
+    A censored fit keeps the hazard of its last level only: a path of them all can fill the memory.
+    """
     for setting in track(settings, "path"):
         candidate = path.fit(float(setting))
-        yield candidate
+        solution = candidate.solution
+        if with_deviance:
+            candidate = replace(candidate, deviance=mean_deviance(task.problem.sample, solution))
+        if solution.hazard is not None and solution.at_risk is not None:
+            hazard, at_risk = solution.hazard[-1:].copy(), solution.at_risk[-1:].copy()
+            solution = replace(solution, hazard=hazard, at_risk=at_risk)
+        yield replace(candidate, solution=solution)
         if (
             most < task.problem.n_candidates
-            and task.sizes(candidate.solution).max(initial=0) > most
+            and task.sizes(solution).max(initial=0) > most
         ):
             return

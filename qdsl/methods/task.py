@@ -89,6 +89,7 @@ class Candidate:
     solution: Solution
     degrees: int | None = None  # of freedom over all levels, if not the nonzero slopes
     details: Mapping[str, float] = field(default_factory=dict)  # more columns for `fit.path`
+    deviance: Floats | None = None  # at each level, for `gic(deviance)`
 
 
 class Path(Protocol):

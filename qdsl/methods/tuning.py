@@ -46,7 +46,7 @@ def tune(task: Task, procedure: Procedure) -> Tuned:
         candidates, scores = cross_validate(task, procedure, settings, tuning.folds, reach)
     else:
         most = size_cap(task.problem) if procedure.settings is None else np.inf
-        candidates = list(walk(task, path, settings, most))
+        candidates = list(walk(task, path, settings, most, tuning.rule == "gic(deviance)"))
         scores = np.full(len(candidates), np.inf)
     supports = [task.support(candidate.solution) for candidate in candidates]
     reaches = np.array([candidate.solution.n_levels for candidate in candidates])

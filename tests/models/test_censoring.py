@@ -38,6 +38,11 @@ def test_no_identified_level_is_an_error(options):
         qdsl.fit(f"Surv(time, event) ~ x0..x5 | tau=0.6{options}", followed_until(0.2))
 
 
+def test_one_event_cannot_be_cross_validated():
+    with pytest.raises(qdsl.QdslError, match="one event is too few"):
+        qdsl.fit("Surv(time, event) ~ x0..x5 | penalty=lasso", followed_until(0.0))
+
+
 def test_the_published_recipe_survives_an_empty_model_below_the_interval():
     data = qdsl.datasets.zheng2018("V", p=50).data
     formula = "Surv(time, event) ~ . | tau in [0.3, 0.5], penalty=alasso(weight=scad)"
