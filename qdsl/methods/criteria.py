@@ -22,6 +22,16 @@ def size_cap(problem: Problem) -> float:
     return np.inf if 2 * problem.p <= n else max(1.0, n / np.log(max(n, 3)))
 
 
+def too_large(task: Task, rule: Rule, candidate: Candidate) -> bool:
+    """Rules that price whole variables count those; the others count slopes at one level."""
+    cap = size_cap(task.problem)
+    if cap >= task.problem.n_candidates:
+        return False
+    if rule.startswith("gic") or rule == "ebic" or candidate.entry_price:
+        return len(task.support(candidate.solution)) > cap
+    return bool(task.sizes(candidate.solution).max(initial=0) > cap)
+
+
 class Criterion:
     """Scores candidates one at a time, on the reported ones of the first `reach` levels."""
 
@@ -47,8 +57,7 @@ class Criterion:
         task, solution, rule = self._task, candidate.solution, self._rule
         problem, support = task.problem, task.support(solution)
         n, size = problem.n, len(support)
-        counts_union = rule.startswith("gic") or rule == "ebic"
-        if (size if counts_union else task.sizes(solution).max()) > size_cap(problem):
+        if too_large(task, rule, candidate):
             return np.inf
         if rule == "gic(refit)":
             return self._refitted(support)
@@ -66,7 +75,8 @@ class Criterion:
             degrees = solution.interpolated[self._levels].mean()
             return float(np.log(n * loss).mean() + degrees * price)
         price = 1 / n if rule == "aic" else np.log(n) / (2 * n)
-        return float(np.log(n * loss).sum() + self._degrees(candidate) * price)
+        entries = len(loss) * size * candidate.entry_price
+        return float(np.log(n * loss).sum() + self._degrees(candidate) * price + entries)
 
     def _refitted(self, support: Ints) -> float:
         key = support.tobytes()

@@ -76,7 +76,11 @@ def _validate(job: _Job, folds: int, reach: int) -> tuple[list[Candidate], Float
 
 def _run(job: _Job, fold: tuple[Ints, Ints] | None) -> _Result:
     task = job.task if fold is None else job.task.take_rows(fold[0])
-    candidates = walk(task, open_path(task, job.procedure), job.settings, job.most)
+
+    def too_large(candidate: Candidate) -> bool:
+        return bool(task.sizes(candidate.solution).max(initial=0) > job.most)
+
+    candidates = walk(task, open_path(task, job.procedure), job.settings, too_large)
     if fold is None:
         return _Result(list(candidates), [])
     X, scorer = job.task.problem.sample.X[fold[1]], job.scorer.take_rows(fold[1])

@@ -10,6 +10,7 @@ import numpy as np
 
 from qdsl.arrays import Bools, Floats
 from qdsl.ir.penalties import Fused
+from qdsl.methods.prices import phi
 from qdsl.methods.problem import Problem
 from qdsl.methods.task import Candidate, Task
 from qdsl.solvers.fusion import FusedSolver, Fusion, term_sizes
@@ -34,6 +35,9 @@ class FusedPath:
         self, task: Task, penalty: Fused, by_budget: bool, first_stage: Callable[[Task], Solution]
     ) -> None:
         problem = task.problem
+        # A constant slope costs one degree of freedom and gains at every level, so among many
+        # candidates AIC and BIC alone would let noise in.
+        self._entry_price = phi(problem) if needs_lasso_start(problem) else 0.0
         if needs_lasso_start(problem):
             initial = first_stage(task)
         else:
@@ -72,7 +76,13 @@ class FusedPath:
             gap=max(solution.gap, self._initial_gap),
             fallbacks=self._initial_fallbacks,
         )
-        return Candidate(lambda_, solution, int(degrees), {"budget": float(budget)})
+        return Candidate(
+            lambda_,
+            solution,
+            int(degrees),
+            {"budget": float(budget)},
+            entry_price=self._entry_price,
+        )
 
     @cached_property
     def _emptying_lambda(self) -> float:

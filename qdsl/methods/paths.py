@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -60,9 +60,13 @@ def _path_of(task: Task, procedure: Procedure) -> Path:
 
 
 def walk(
-    task: Task, path: Path, settings: Floats, most: float, with_deviance: bool = False
+    task: Task,
+    path: Path,
+    settings: Floats,
+    too_large: Callable[[Candidate], bool],
+    with_deviance: bool = False,
 ) -> Iterator[Candidate]:
-    """The fits in turn, ending after one with over `most` nonzero slopes at some level.
+    """The fits in turn, ending after the first that is too large.
 
     A censored fit keeps the hazard of its last level only: a path of them all can fill the memory.
     """
@@ -75,8 +79,5 @@ def walk(
             hazard, at_risk = solution.hazard[-1:].copy(), solution.at_risk[-1:].copy()
             solution = replace(solution, hazard=hazard, at_risk=at_risk)
         yield replace(candidate, solution=solution)
-        if (
-            most < task.problem.n_candidates
-            and task.sizes(solution).max(initial=0) > most
-        ):
+        if too_large(candidate):
             return

@@ -90,6 +90,7 @@ class Candidate:
     degrees: int | None = None  # of freedom over all levels, if not the nonzero slopes
     details: Mapping[str, float] = field(default_factory=dict)  # more columns for `fit.path`
     deviance: Floats | None = None  # at each level, for `gic(deviance)`
+    entry_price: float = 0.0  # that `aic` and `bic` add for each variable, at each level
 
 
 class Path(Protocol):

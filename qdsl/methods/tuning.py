@@ -8,7 +8,7 @@ import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.methods.censored_gic import censored_refit_gic
-from qdsl.methods.criteria import Criterion, best_of, size_cap
+from qdsl.methods.criteria import Criterion, best_of, too_large
 from qdsl.methods.cross_validation import cross_validate
 from qdsl.methods.lasso import LassoPath
 from qdsl.methods.paths import open_path, walk
@@ -45,8 +45,11 @@ def tune(task: Task, procedure: Procedure) -> Tuned:
     if tuning.rule == "cv":
         candidates, scores = cross_validate(task, procedure, settings, tuning.folds, reach)
     else:
-        most = size_cap(task.problem) if procedure.settings is None else np.inf
-        candidates = list(walk(task, path, settings, most, tuning.rule == "gic(deviance)"))
+
+        def is_last(candidate: Candidate) -> bool:
+            return procedure.settings is None and too_large(task, tuning.rule, candidate)
+
+        candidates = list(walk(task, path, settings, is_last, tuning.rule == "gic(deviance)"))
         scores = np.full(len(candidates), np.inf)
     supports = [task.support(candidate.solution) for candidate in candidates]
     reaches = np.array([candidate.solution.n_levels for candidate in candidates])

@@ -162,5 +162,5 @@ def test_screening_bounds_the_selection(wide, response, screen):
 
 def test_fused_slopes_are_exactly_equal_and_work_for_wide_data(wide):
     fit = qdsl.fit("y ~ global(x1:x90) + g | tau=c(0.3, 0.5, 0.7), penalty=fused(sup)", wide)
-    assert {"x1", "x2"} <= set(fit.selected)
+    assert fit.selected == ["x1", "x2"]
     assert fit.coef().loc["x1"].nunique() == 1
