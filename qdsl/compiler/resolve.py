@@ -27,8 +27,8 @@ def resolve(model: Model) -> Procedure:
             tuning = Tuning("gic(refit)")
     if model.censored:
         levels, unpenalised = censored_levels(options, penalised), censored_levels(options, False)
-        if isinstance(penalty, AdaptiveLasso):
-            penalty = _for_censoring(penalty, tuning)
+        if isinstance(penalty, AdaptiveLasso) and tuning and tuning.rule == "gic(deviance)":
+            penalty = _as_published(penalty)
     else:
         levels = unpenalised = plain_levels(options)
     return Procedure(
@@ -60,11 +60,8 @@ def _settings(model: Model, penalty: Penalty) -> tuple[float, ...] | None:
     return tuple(sorted(set(given), reverse=descending)) if isinstance(given, tuple) else (given,)
 
 
-def _for_censoring(penalty: AdaptiveLasso, tuning: Tuning | None) -> AdaptiveLasso:
-    """The published criterion brings the rest of the published procedure with it."""
-    published = tuning is not None and tuning.rule == "gic(deviance)"
-    increment = penalty.increment
-    if increment is None and penalty.init == "lasso":
-        increment = "cv" if published else 0.0
-    below = penalty.below or ("separate" if published else "shared")
-    return replace(penalty, increment=increment, below=below)
+def _as_published(penalty: AdaptiveLasso) -> AdaptiveLasso:
+    """The censored paper's criterion brings the rest of its procedure with it."""
+    if penalty.increment is None and penalty.init == "lasso":
+        penalty = replace(penalty, increment="cv")
+    return replace(penalty, below=penalty.below or "separate")

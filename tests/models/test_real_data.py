@@ -33,7 +33,7 @@ def test_mantle_cell_lymphoma():
 
 
 def test_dlbcl_with_all_genes_keeps_to_the_identified_levels():
-    data = survival_set("DLBCL").query("time > 0")
+    data = survival_set("DLBCL")
     assert_certified(qdsl.fit("Surv(time, event) ~ global(.) | tau in [0.3, 0.7]", data))
     with pytest.warns(qdsl.QdslWarning, match="not identified"):
         fit = qdsl.fit("Surv(time, event) ~ global(.) | tau in [0.3, 0.9]", data)

@@ -98,7 +98,8 @@ def test_results_depend_on_the_seed_and_not_on_the_workers(data):
 
     def results(**jobs):
         losses = qdsl.stability(formula, data, 4, **jobs).loss.to_frame()
-        return pd.concat([fit.tidy(draws=120, **jobs), losses])
+        folds = qdsl.fit(formula, data, tune="cv", **jobs).path
+        return pd.concat([fit.tidy(draws=120, **jobs), losses, folds])
 
     expected = results(n_jobs=1)
     assert_frame_equal(results(n_jobs=3), expected, check_exact=True)
@@ -111,6 +112,6 @@ def test_results_depend_on_the_seed_and_not_on_the_workers(data):
         Client(two),
     ):
         assert_frame_equal(results(), expected, check_exact=True)
-        assert sum(worker.state.executed_count for worker in two.workers.values()) >= 7
+        assert sum(worker.state.executed_count for worker in two.workers.values()) >= 13
     other = qdsl.fit(formula, data, seed=1).tidy(draws=120)
     assert other.std_error[0] != fit.tidy(draws=120).std_error[0]
