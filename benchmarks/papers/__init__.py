@@ -1,0 +1,1 @@
+"""The papers' studies, rerun through public formulas: `python -m benchmarks.papers`."""
