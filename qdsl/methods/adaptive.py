@@ -56,10 +56,13 @@ class AdaptivePath(LassoPath):
     def _smallest_lambda(self, top: float) -> float:
         if self._penalty.weight != "inverse":
             return super()._smallest_lambda(top)
-        # Down to where the weakest column of the first stage is free to enter on noise alone.
+        # Down to where the weakest column of the first stage is free to enter on noise alone. A
+        # wide model reaches its size limit well before that.
+        weakest = 0.25 if 2 * self._whole.problem.p > self._whole.problem.n else 0.0
         sizes = self._sizes[:, self._task.problem.penalised]
         noise = 0.1 / np.sqrt(self._task.problem.n) / np.median(self._unit[self._unit > 0])
-        return min(1e-2 * top, max(noise * float(sizes[sizes > 0].min()), 1e-5 * top))
+        bottom = noise * float(np.quantile(sizes[sizes > 0], weakest))
+        return float(np.clip(bottom, 1e-5 * top, 1e-2 * top))
 
 
 def _initial_fit(task: Task, penalty: AdaptiveLasso) -> Solution:

@@ -17,9 +17,10 @@ import numpy as np
 from qdsl.arrays import Floats, Ints
 from qdsl.methods.criteria import size_cap
 from qdsl.methods.prices import RefitPrice
-from qdsl.methods.scoring import check_loss
+from qdsl.methods.scoring import check_loss, outlier_limit
 from qdsl.methods.task import Levels, Task
 from qdsl.solvers.program import Solution
+from qdsl.solvers.vertex import response_size
 
 
 def censored_refit_gic(task: Task, supports: Sequence[Ints], reach: int) -> Floats:
@@ -65,9 +66,10 @@ def _scores(task: Task, reference: Solution, supports: dict[bytes, Ints]) -> dic
     sample, reported = task.problem.sample, task.levels.reported
     assert reference.hazard is not None and sample.event is not None
     taus = task.levels.taus[reported]
-    residuals = sample.y - reference.fitted(sample.X)[reported]
+    limit = outlier_limit(sample, taus)
+    residuals = np.clip(sample.y - reference.fitted(sample.X)[reported], -limit, limit)
     events = sample.weights * sample.event
-    floor = 1e-10 * float(np.abs(sample.y).mean()) or 1.0
+    floor = 1e-10 * response_size(sample)
     scale = np.maximum(check_loss(residuals, taus) @ events / events.sum(), floor)
     fixed = replace(task, levels=Levels.of(taus), hazard=reference.hazard[reported])
     price = RefitPrice(task.problem, taus)

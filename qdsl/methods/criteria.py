@@ -11,9 +11,10 @@ from qdsl.arrays import Floats, Ints
 from qdsl.ir.options import Rule
 from qdsl.methods.prices import RefitPrice, phi, tail_factor
 from qdsl.methods.problem import Problem
-from qdsl.methods.scoring import Scorer
+from qdsl.methods.scoring import Scorer, check_loss, outlier_limit
 from qdsl.methods.task import Candidate, Task
 from qdsl.solvers.program import Solution
+from qdsl.solvers.vertex import response_size
 
 
 def size_cap(problem: Problem) -> float:
@@ -42,7 +43,7 @@ class Criterion:
         self._taus = task.levels.taus[self._levels]
         self._scorer = Scorer.of(sample.y, sample.event, sample.weights)
         # Exact fits tie at this floor, so the smallest of them wins.
-        self._floor = 1e-10 * float(np.abs(sample.y).mean()) or 1e-300
+        self._floor = 1e-10 * response_size(sample)
         self._refits: dict[bytes, float] = {}
 
     def loss(self, solution: Solution) -> Floats:
@@ -71,9 +72,11 @@ class Criterion:
             price = np.log(max(problem.n_candidates, 2)) / 2 * np.log(n) / n
             return float(np.log(loss.mean()) + size * price)
         if rule in ("qbic", "qbic(paper)"):
-            price = phi(problem) / 2 * (tail_factor(self._taus) if rule == "qbic" else 1.0)
+            price = phi(problem) if rule == "qbic(paper)" else self._qbic_price
+            if rule == "qbic" and not problem.censored:
+                loss = self._loss_without_outliers(solution)
             degrees = solution.interpolated[self._levels].mean()
-            return float(np.log(n * loss).mean() + degrees * price)
+            return float(np.log(n * loss).mean() + degrees * price / 2)
         price = 1 / n if rule == "aic" else np.log(n) / (2 * n)
         entries = len(loss) * size * candidate.entry_price
         return float(np.log(n * loss).sum() + self._degrees(candidate) * price + entries)
@@ -82,9 +85,26 @@ class Criterion:
         key = support.tobytes()
         if key not in self._refits:
             refit = self._task.refit(support)
-            loss = np.maximum(refit.loss, self._floor)
+            loss = self._loss_without_outliers(refit)
             self._refits[key] = float(np.log(loss).mean()) + self._price.of(refit, support)
         return self._refits[key]
+
+    def _loss_without_outliers(self, solution: Solution) -> Floats:
+        sample, loss, limit = self._task.problem.sample, solution.loss, self._outlier_limit
+        if np.isfinite(limit):
+            residuals = np.clip(sample.y - solution.fitted(sample.X), -limit, limit)
+            loss = check_loss(residuals, self._taus) @ sample.weights / len(sample.y)
+        return np.maximum(loss, self._floor)
+
+    @cached_property
+    def _outlier_limit(self) -> float:
+        return outlier_limit(self._task.problem.sample, self._taus)
+
+    @cached_property
+    def _qbic_price(self) -> float:
+        """The published price is too low in the tails, and for few candidates."""
+        problem = self._task.problem
+        return phi(problem, at_least=problem.n) * tail_factor(self._taus)
 
     @cached_property
     def _price(self) -> RefitPrice:

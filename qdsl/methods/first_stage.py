@@ -14,6 +14,7 @@ from qdsl.methods.scoring import Scorer
 from qdsl.methods.task import Levels, Task
 from qdsl.runtime.parallel import spread
 from qdsl.solvers.program import Costs, Solution
+from qdsl.solvers.vertex import response_size
 
 FACTOR = 0.35  # of the pivot; the textbook 1.1 loses true variables
 _DRAWS = 200
@@ -77,9 +78,9 @@ def noise_scale(task: Task) -> float:
     refit = median.refit(median.support(_lasso(median, lambdas)))
     sizes = np.abs(sample.y - refit.fitted(sample.X)[0])
     # Interpolated and tied rows say nothing about the noise.
-    off_fit = sizes > 1e-9 * np.abs(sample.y).mean()
+    off_fit = sizes > 1e-9 * response_size(sample)
     if not off_fit.any():
-        return 1e-3 * float(np.abs(sample.y).mean()) or 1.0
+        return 1e-3 * response_size(sample)
     weights = sample.weights[off_fit]
     typical = np.quantile(sizes[off_fit], 0.5, weights=weights, method="inverted_cdf")
     return float(typical) / _NORMAL_MAD

@@ -10,6 +10,7 @@ from qdsl.arrays import Floats, Ints
 from qdsl.methods.pivotal import spread_of_score
 from qdsl.methods.task import Candidate, Task
 from qdsl.solvers.program import Costs, Solution
+from qdsl.solvers.vertex import response_size
 
 N_LAMBDAS = 50
 
@@ -89,7 +90,7 @@ def _null_duals(task: Task) -> Floats:
         assert null.hazard is not None and null.at_risk is not None
         return sample.weights * (null.hazard - sample.event * (1 - null.at_risk))
     residuals = sample.y - null.fitted(sample.X)
-    on_fit = np.abs(residuals) <= 1e-9 * np.abs(sample.y).mean()
+    on_fit = np.abs(residuals) <= 1e-9 * response_size(sample)
     duals = np.where(on_fit, 0.0, sample.weights * (taus[:, None] - (residuals < 0)))
     share = -duals.sum(axis=1) / np.maximum(on_fit @ sample.weights, 1e-300)
     return duals + np.clip(share, taus - 1, taus)[:, None] * on_fit * sample.weights

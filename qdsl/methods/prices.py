@@ -11,15 +11,15 @@ from qdsl.methods.problem import Problem
 from qdsl.solvers.program import Solution
 
 _NORMAL = NormalDist()
-FALSE_ALARMS = 0.12  # over sqrt(n): the chance that some noise column is worth its price
-TILT_DISCOUNT = 0.6  # a tilt is further from its normal limit than a shift, so it must show more
+_FALSE_ALARMS = 0.12  # over sqrt(n): the chance that some noise column is worth its price
+_TILT_DISCOUNT = 0.6  # a tilt is further from its normal limit than a shift, so it must show more
 _MOST_LEVELS = 41
 
 
-def phi(problem: Problem) -> float:
-    """The published price: log(log n) log(p) / n."""
-    n = problem.n
-    return float(max(np.log(np.log(max(n, 3))), 1.0) * np.log(max(problem.n_candidates, 2)) / n)
+def phi(problem: Problem, at_least: int = 2) -> float:
+    """The published price: log(log n) log(p) / n, with p no less than `at_least`."""
+    n, p = problem.n, max(problem.n_candidates, at_least)
+    return float(max(np.log(np.log(max(n, 3))), 1.0) * np.log(p) / n)
 
 
 def _chance_gain(taus: Floats) -> Floats:
@@ -49,9 +49,9 @@ class RefitPrice:
         size = np.sqrt(_chance_gain(taus) / len(taus))
         variances, shapes = np.linalg.eigh(correlation * np.outer(size, size))
         variances, self._shapes = variances[::-1], shapes[:, ::-1][:, :2]  # shift, then tilt
-        self._evidence = np.array([1.0, TILT_DISCOUNT])[: len(taus)] / variances[:2]
+        self._evidence = np.array([1.0, _TILT_DISCOUNT])[: len(taus)] / variances[:2]
         self._rest = float(variances[2:].sum())
-        chance = FALSE_ALARMS / np.sqrt(problem.n) / max(problem.n_candidates, 1)
+        chance = _FALSE_ALARMS / np.sqrt(problem.n) / max(problem.n_candidates, 1)
         self._threshold = _NORMAL.inv_cdf(chance / 2) ** 2
         self._n = problem.n
 

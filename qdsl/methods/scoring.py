@@ -10,11 +10,23 @@ from qdsl.arrays import Floats, Ints
 from qdsl.solvers.program import Sample, Solution
 
 _FOLLOW_UP = 0.05  # times are cut where fewer than this share would still be uncensored
+_OUTLYING = 4.0  # times the usual reach of the response: 6.6 standard deviations of a normal one
 
 
 def check_loss(residuals: Floats, taus: Floats) -> Floats:
     """rho_tau of residuals (K, n)."""
     return residuals * (taus[:, None] - (residuals < 0))
+
+
+def outlier_limit(sample: Sample, taus: Floats) -> float:
+    """The size of residual beyond which a row is a gross outlier; infinite if there is none.
+
+    Such rows do not move a fit, but they would swamp the mean loss that a criterion divides by.
+    """
+    y = sample.y[sample.weights > 0]
+    distances = np.abs(y - np.median(y))
+    limit = _OUTLYING * float(np.quantile(distances, max(0.9, taus.max(), 1 - taus.min())))
+    return limit if 0 < limit < distances.max() else np.inf
 
 
 def _uncensored_share(y: Floats, event: Floats, weights: Floats) -> tuple[Floats, Floats]:

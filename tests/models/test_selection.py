@@ -51,6 +51,15 @@ def test_the_defaults_find_the_true_model_of_setup_one(design, formula):
     assert sum(found) >= 9
 
 
+@pytest.mark.parametrize("penalty", ["alasso", "scad"])
+@pytest.mark.parametrize("mistake", [1e3, 1e12])
+def test_two_mistyped_responses_do_not_change_the_selection(penalty, mistake):
+    run = qdsl.datasets.zheng2015(noise=1.0)
+    run.data.loc[:1, "y"] = mistake
+    fit = qdsl.fit("y ~ global(.) | tau in [0.3, 0.7]", run.data, penalty=penalty)
+    assert fit.selected == run.support([0.5])
+
+
 def test_a_variable_that_only_changes_the_spread_is_found_over_an_interval():
     random = np.random.default_rng(0)
     data = pd.DataFrame(random.uniform(size=(400, 50))).add_prefix("x")
