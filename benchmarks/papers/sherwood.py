@@ -50,7 +50,7 @@ def trial(seed: int, error: str, tau: float, p: int) -> Iterator[Row]:
     x = data[true.index]
     curve = simulation.quantile(tau) - x @ true
     methods = {"Q-SCAD, default": "scad"}
-    if tau != 0.5:  # at the median the two rules are one
+    if tau != 0.5 or p < 300:  # otherwise the two rules have one price
         methods["Q-SCAD, published"] = "scad, tune=qbic(paper)"
     for method, penalty in {**methods, "Q-LASSO": "lasso"}.items():
         model = fit(f"y ~ global(x1:x{p}) + {SPLINES} | tau={tau}, penalty={penalty}", data)
@@ -75,8 +75,8 @@ def group_trial(seed: int, n: int, p: int) -> Iterator[Row]:
         "Q-ind": f"y ~ local(x1:x{p}) + {rest}, penalty=scad",
         "Oracle": f"y ~ {' + '.join(truth)} + {rest}",
     }
-    for method, formula in formulas.items():
-        slopes = fit(formula, simulation.data).coef().reindex(true.index, fill_value=0.0)
+    for method in formulas if n < 300 else ("Q-group", "Oracle"):
+        slopes = fit(formulas[method], simulation.data).coef().reindex(true.index, fill_value=0.0)
         yield {
             "method": method,
             **selection(slopes.index[slopes.any(axis=1)], truth),
@@ -103,7 +103,7 @@ def _single_levels(runner: Runner) -> Iterator[list[object]]:
 
 
 def _several_levels(runner: Runner) -> Iterator[list[object]]:
-    for n, p in (50, 300), (50, 600), (100, 300):
+    for n, p in (50, 300), (50, 600), (100, 300), (300, 300):
         results = runner.repeat(f"sherwood-group-{n}-{p}", group_trial, n, p, times=RUNS)
         for method, runs in tables.by_method(results):
             theirs = TABLE_7[p][method.split(",")[0]].split()

@@ -85,11 +85,14 @@ def study(runner: Runner) -> Iterator[str]:
                 [
                     f"{setup}, {'stand-in, ' if setup == 'IV' else ''}{runs.censored.mean():.0%}",
                     f"Published, {method}" if theirs else method,
+                    len(runs),
                     *tables.selection_cells(runs, theirs),
                     tables.percent(runs.on_path),
                     tables.beside(tables.median(runs.ratio), theirs and theirs[-1]),
                     tables.against(runs.exact, None if theirs else TARGETS.get(setup)),
                 ]
             )
-    header = ["Setup, censored", "Method", *tables.SELECTION, "On path, %", "Error against oracle"]
-    yield tables.table("Table 1: tau in [0.3, 0.7]", [*header, "Target"], rows)
+    header = ["Setup, censored", "Method", "Runs", *tables.SELECTION, "On path, %"]
+    yield tables.table(
+        "Table 1: tau in [0.3, 0.7]", [*header, "Error against oracle", "Target"], rows
+    )

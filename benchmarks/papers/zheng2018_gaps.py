@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from math import log, sqrt
+from math import log
 
 import numpy as np
 
@@ -13,26 +13,18 @@ from benchmarks.papers.runner import Row, Runner, fit
 from benchmarks.papers.zheng2018 import (
     LEVELS,
     MODEL,
-    PAPER,
     RESPONSE,
     default_runs,
     published,
-    published_runs,
 )
+from benchmarks.papers.zheng2018 import trial as path_trial
 from qdsl.datasets import zheng2018
 
 N, P = 300, 400
 PHI = log(log(N)) * log(P) / N
-# The paper's sqrt(s n log p log log n) at s = 6. Its objective is 2n times ours.
-LAMBDA_UNIT = sqrt(6 * N * log(P) * log(log(N))) / (2 * N)
 SIZES = [1, 2, 4, 5, 6, 7]
-CAPS = {"I": [1.0], "II": [2.0, 1.0]}
-
-
-def capped(cap: float) -> str:
-    lambdas = ", ".join(f"{value:.4g}" for value in LAMBDA_UNIT * np.geomspace(cap, 0.25, 15))
-    return f"{published()}, lambda=c({lambdas})"
-
+# From far above the lambda that empties the model.
+UNBOUNDED = "lambda=c(" + ", ".join(f"{value:.4g}" for value in np.geomspace(3, 0.12, 40)) + ")"
 
 UNCENTRED = f"{RESPONSE} ~ 0 + global(one + x1:x400) | {LEVELS}, standardize=false"
 # The formula, the number of rows, and whether x3 is centred.
@@ -40,7 +32,7 @@ VARIANTS = {
     "Penalised intercept": (UNCENTRED, N, False),
     "Penalised intercept, x3 centred": (UNCENTRED, N, True),
     "Free intercept, `standardize=false`": (f"{MODEL}, standardize=false", N, False),
-    "Penalised intercept, published rule, cap 1": (f"{UNCENTRED}, {capped(1)}", N, False),
+    "Penalised intercept, published rule": (f"{UNCENTRED}, {published()}", N, False),
     "tau in [0.1, 0.8]": (MODEL.replace(LEVELS, "tau in [0.1, 0.8]"), N, False),
     "n = 600": (MODEL, 2 * N, False),
 }
@@ -55,27 +47,19 @@ def trial(seed: int, setup: str, formula: str, n: int = N, centre: bool = False)
     yield {**selection(set(model.selected) - {"one"}, truth), "on_path": path_holds(model, truth)}
 
 
-def _along_path(runner: Runner) -> Iterator[list[str]]:
-    yield ["", "Price of the variables", *(f"{size * PHI:.2f}" for size in SIZES)]
-    for setup in CAPS:
-        runs = published_runs(runner, setup).query("method == 'uniform'").replace(np.inf, np.nan)
+def deviance(runner: Runner) -> Iterator[str]:
+    rows: list[list[str]] = [["", "Price of the variables", *(f"{s * PHI:.2f}" for s in SIZES), ""]]
+    for setup in "I", "II":
+        formulas = {"uniform": f"{MODEL}, {published()}, {UNBOUNDED}"}
+        runs = runner.repeat(f"deviance-{setup}", path_trial, setup, formulas)
+        runs = runs.replace(np.inf, np.nan)
         deviance = [runs.criterion0 - runs[f"criterion{size}"] + size * PHI for size in SIZES]
         loss = [np.log(runs.loss0 / runs[f"loss{size}"]) for size in SIZES]
-        yield [setup, "Fall in log deviance", *(tables.mean(fall, 3) for fall in deviance)]
-        yield [setup, "Fall in log check loss", *map(tables.mean, loss)]
-
-
-def deviance(runner: Runner) -> Iterator[str]:
-    header = ["Setup", "From the empty model to size", *map(str, SIZES)]
-    yield tables.table("The deviance along the path", header, _along_path(runner))
-    rows = []
-    for setup, caps in CAPS.items():
-        for cap in caps:
-            runs = runner.repeat(f"deviance-{setup}-{cap}", trial, setup, f"{MODEL}, {capped(cap)}")
-            cells = tables.selection_cells(runs, PAPER[setup]["uniform"].split())
-            rows.append([setup, f"{cap:g}", f"{cap * LAMBDA_UNIT:.2f}", *cells])
-    header = ["Setup", "Cap", "Largest lambda", *tables.SELECTION]
-    yield tables.table("The published rule on a capped grid", header, rows)
+        falls = [tables.mean(fall, 3) for fall in deviance]
+        rows.append([setup, "Fall in log deviance", *falls, tables.percent(runs.exact)])
+        rows.append([setup, "Fall in log check loss", *map(tables.mean, loss), ""])
+    header = ["Setup", "From the empty model to size", *map(str, SIZES), "Exact, %"]
+    yield tables.table("The deviance along a path with no upper bound", header, rows)
 
 
 def setup3(runner: Runner) -> Iterator[str]:

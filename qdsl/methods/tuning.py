@@ -11,12 +11,13 @@ from qdsl.methods.censored_gic import censored_refit_gic
 from qdsl.methods.criteria import Criterion, best_of, too_large
 from qdsl.methods.cross_validation import cross_validate
 from qdsl.methods.lasso import LassoPath
-from qdsl.methods.paths import open_path, walk
+from qdsl.methods.paths import ScreenedPath, open_path, walk
 from qdsl.methods.pivotal import TEXTBOOK_FACTOR, pivot_quantile, spread_of_score
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Candidate, Task
 
 _PIVOTAL_DRAWS = 1000
+_DEVIANCE_TOP = 1.7  # times the pivotal lambda
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ def tune(task: Task, procedure: Procedure) -> Tuned:
     task, reach = _judged_levels(task)
     path = open_path(task, procedure)
     settings = path.settings() if procedure.settings is None else np.array(procedure.settings)
+    if tuning.rule == "gic(deviance)" and procedure.settings is None:
+        settings = _up_to_pivotal(task, path, settings)
     if tuning.rule == "cv":
         candidates, scores = cross_validate(task, procedure, settings, tuning.folds, reach)
     else:
@@ -81,11 +84,22 @@ def _only(task: Task, candidate: Candidate) -> Tuned:
 def _pivotal(task: Task, procedure: Procedure) -> Candidate:
     """Its lambda is that of the reported level nearest the median."""
     spreads = spread_of_score(task.levels.taus)
-    widest = spreads[task.levels.reported].max()
-    path = open_path(replace(task, profile=spreads / widest), procedure)
+    profile = spreads / spreads[task.levels.reported].max()
+    path = open_path(replace(task, profile=profile), procedure)
     assert isinstance(path.inner, LassoPath)
-    size = TEXTBOOK_FACTOR * pivot_quantile(task, _PIVOTAL_DRAWS) * widest
-    return path.fit(path.inner.from_score(size))
+    return path.fit(path.inner.from_score(_pivotal_score(task)))
+
+
+def _up_to_pivotal(task: Task, path: ScreenedPath, settings: Floats) -> Floats:
+    """The deviance barely falls as true variables enter, so its paper too bounds lambda above."""
+    assert isinstance(path.inner, LassoPath)
+    top = path.inner.from_score(_DEVIANCE_TOP * _pivotal_score(task))
+    return settings if top >= settings[0] else np.insert(settings[settings < top], 0, top)
+
+
+def _pivotal_score(task: Task) -> float:
+    widest = spread_of_score(task.levels.taus[task.levels.reported]).max()
+    return TEXTBOOK_FACTOR * pivot_quantile(task, _PIVOTAL_DRAWS) * float(widest)
 
 
 def _judged_levels(task: Task) -> tuple[Task, int]:
