@@ -137,13 +137,20 @@ def _scaling(quick: bool) -> dict[str, Case]:
     rows = 50 if quick else 500
     widest, folded = ((30, 1_000), (60, 60)) if quick else ((200, 100_000), (1_000, 1_000))
     path = partial(data.lasso_path, lowest=0.3)
+    design = Run("qdsl.explain: the design alone", "qdsl", ("design",), (time_within(0.5),))
     return {
         "rows": _tenfold("Median, ten times the rows", data.plain, (n, 20), (10 * n, 20)),
         "columns": _tenfold("Lasso, ten times the columns", path, (rows, p), (rows, 10 * p)),
         "design": Case(
-            f"Tuned lasso, {_shape(*widest)}",
+            f"global() over 41 levels, {_shape(*widest)}",
             partial(data.wide_design, *widest),
-            (QDSL, Run("qdsl.explain: the design alone", "qdsl", ("design",), (time_within(0.5),))),
+            (QDSL, design),
+            judged=False,
+        ),
+        "design-median": Case(
+            f"Lasso at the median by BIC, {_shape(*widest)}",
+            partial(data.wide_median, *widest),
+            (QDSL, design),
             judged=False,
         ),
         "threads": Case(

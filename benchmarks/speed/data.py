@@ -36,6 +36,10 @@ def lasso_path(n: int, p: int, lowest: float, count: int = 50) -> Workload:
 
 
 def wide_design(n: int, p: int) -> Workload:
+    return Workload(simulated(n, p), "y ~ global(.) | tau in [0.3, 0.7]")
+
+
+def wide_median(n: int, p: int) -> Workload:
     return Workload(simulated(n, p), options={"penalty": "lasso", "tune": "bic"})
 
 
