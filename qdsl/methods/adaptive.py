@@ -58,7 +58,7 @@ class AdaptivePath(LassoPath):
             return super()._smallest_lambda(top)
         # Down to where the weakest column of the first stage is free to enter on noise alone. A
         # wide model reaches its size limit well before that.
-        weakest = 0.25 if 2 * self._whole.problem.p > self._whole.problem.n else 0.0
+        weakest = 0.25 if self._whole.problem.wide else 0.0
         sizes = self._sizes[:, self._task.problem.penalised]
         noise = 0.1 / np.sqrt(self._task.problem.n) / np.median(self._unit[self._unit > 0])
         bottom = noise * float(np.quantile(sizes[sizes > 0], weakest))

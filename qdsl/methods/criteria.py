@@ -20,7 +20,7 @@ from qdsl.solvers.vertex import response_size
 def size_cap(problem: Problem) -> float:
     """The most slopes that a criterion may choose: near interpolation, log loss has no floor."""
     n = problem.n
-    return np.inf if 2 * problem.p <= n else max(1.0, n / np.log(max(n, 3)))
+    return max(1.0, n / np.log(max(n, 3))) if problem.wide else np.inf
 
 
 def too_large(task: Task, rule: Rule, candidate: Candidate) -> bool:

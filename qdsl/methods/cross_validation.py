@@ -45,7 +45,7 @@ def cross_validate(
     scorer = Scorer.of(sample.y, sample.event, sample.weights)
     limits = [np.inf]
     if procedure.settings is None and problem.n_candidates > _SMALL_MODEL:
-        last = 0.7 * problem.n * (1 - 1 / folds) if 2 * problem.p > problem.n else np.inf
+        last = 0.7 * problem.n * (1 - 1 / folds) if problem.wide else np.inf
         limits = [min(max(0.2 * problem.n, _SMALL_MODEL), last), last]
     for most in dict.fromkeys(limits):
         candidates, scores = _validate(_Job(task, procedure, settings, most, scorer), folds, reach)

@@ -25,7 +25,7 @@ _SLIVER = 1e-6  # of budget: its multiplier is the least lambda that empties the
 
 def needs_lasso_start(problem: Problem) -> bool:
     """Whether the unpenalised fit is too close to interpolation to give weights."""
-    return 2 * problem.p > problem.n
+    return problem.wide
 
 
 class FusedPath:

@@ -76,6 +76,11 @@ class Problem:
         return len(self.penalised)
 
     @property
+    def wide(self) -> bool:
+        """Whether a fit on all columns is close to interpolation."""
+        return 2 * self.p > self.n
+
+    @property
     def censored(self) -> bool:
         return self.sample.event is not None
 
