@@ -93,7 +93,7 @@ def censored(seed: int) -> Shares:
 
 
 def splines(seed: int) -> Shares:
-    from qdsl.results.inference import infer
+    from qdsl.inference import infer
 
     rng, at = np.random.default_rng(seed), np.linspace(0.05, 0.95, 10)
     data = pd.DataFrame({"x": rng.normal(size=300), "z": rng.random(300)})

@@ -4,6 +4,7 @@ import typing as _typing
 from importlib import import_module as _import_module
 
 from qdsl.errors import QdslError, QdslWarning
+from qdsl.version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
     from qdsl import datasets
@@ -12,11 +13,8 @@ if _typing.TYPE_CHECKING:
     from qdsl.frontends.estimator import QuantileModel
     from qdsl.frontends.runner import run
     from qdsl.frontends.splits import compare, stability
-    from qdsl.results.fit import Fit
-    from qdsl.results.storage import load
+    from qdsl.results.fit import Fit, load
     from qdsl.syntax import parse
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Fit",
@@ -42,7 +40,7 @@ _HOMES = {
     "compare": "frontends.splits",
     "explain": "frontends.api",
     "fit": "frontends.api",
-    "load": "results.storage",
+    "load": "results.fit",
     "parse": "syntax",
     "read_table": "files",
     "run": "frontends.runner",

@@ -1,1 +1,1 @@
-"""Checks a model and chooses its stages and solver."""
+"""From a model and data to a plan, and from a plan to its record."""

@@ -8,18 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from qdsl.arrays import Bools, Floats
-from qdsl.compiler.penalties import traits
 from qdsl.compiler.plan import Plan
-from qdsl.ir.penalties import L0, AdaptiveLasso, Concave, Fused
-from qdsl.methods.first_stage import FACTOR
-from qdsl.methods.fusion import needs_lasso_start
+from qdsl.methods.penalties import method_of
 from qdsl.methods.procedure import Procedure
-
-_POOLING = {
-    "uniform": "its largest size over the levels",
-    "average": "its mean size over the levels",
-    "pointwise": "its size at each level",
-}
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,11 +39,12 @@ def describe_levels(taus: Floats) -> str:
 
 def describe_solver(procedure: Procedure, shared: bool) -> str:
     """The solver's name."""
-    if isinstance(procedure.penalty, L0):
-        return "hard thresholding"
+    method = method_of(procedure.penalty) if procedure.penalised else None
+    if method and method.own_solver:
+        return method.own_solver[0]
     if procedure.backend == "cvxpy":
         return "cvxpy"
-    coupled = shared or procedure.noncrossing or isinstance(procedure.penalty, Fused)
+    coupled = shared or procedure.noncrossing or (method and method.couples_levels)
     return "highs" if coupled else procedure.backend
 
 
@@ -100,8 +92,7 @@ def _objective(plan: Plan) -> str:
     if plan.problem.censored:
         text = "mean_i max(w_i r_i, (w_i - event_i) r_i)"
     if procedure.penalised:
-        joint = " subject to " if isinstance(procedure.penalty, L0) else " + "
-        text += joint + traits(procedure.penalty).objective
+        text += " " + method_of(procedure.penalty).objective
         text += ", b_j per standard deviation" if plan.problem.standardize else ""
     if plan.problem.censored:
         text += "; r is the residual, w the accumulated hazard (Peng-Huang)"
@@ -110,20 +101,10 @@ def _objective(plan: Plan) -> str:
 
 def _stages(plan: Plan) -> list[str]:
     procedure, stages = plan.procedure, []
-    lasso = f"lasso at {FACTOR} times the pivotal lambda"
     if procedure.screen:
         stages.append(f"screen={procedure.screen} keeps the best {procedure.screen.size} terms")
-    match penalty := procedure.penalty:
-        case AdaptiveLasso():
-            first = lasso if penalty.init == "lasso" else "unpenalised fit"
-            stages.append(first + (", growing along the grid" if penalty.increment else ""))
-            pooled = _POOLING[penalty.pooling]
-            stages.append(f"{penalty.weight} weight for each column, from {pooled}")
-        case Concave():
-            stages.append(f"local linear approximation of {penalty}: weighted lassos in rounds")
-        case Fused():
-            first = lasso if needs_lasso_start(plan.problem) else "unpenalised fit"
-            stages.append(f"weights from the {first}")
+    if procedure.penalised:
+        stages += method_of(procedure.penalty).stages(plan.problem)
     stages.append(_choice(procedure))
     if procedure.refit:
         stages.append("unpenalised refit of the selected terms")
@@ -139,7 +120,7 @@ def _choice(procedure: Procedure) -> str:
         assert procedure.settings is not None
         return f"{procedure.penalty} at the fixed value {procedure.settings[0]:g}"
     scope = "at each level apart" if procedure.local else "once for all levels"
-    if getattr(procedure.penalty, "below", None) == "separate":
+    if method_of(procedure.penalty).tunes_lower_levels_apart():
         scope += ", and once for those below them"
     return f"{procedure.penalty}, tuned by {procedure.tuning} {scope}"
 
@@ -148,8 +129,8 @@ def _solver(plan: Plan) -> str:
     from qdsl.solvers.simplex.solver import is_tall
 
     name = describe_solver(plan.procedure, bool(plan.problem.shared.any()))
-    if name == "hard thresholding":
-        return f"{name} of a smoothed loss: the problem is not convex and has no duality gap"
+    if plan.procedure.penalised and (own := method_of(plan.procedure.penalty).own_solver):
+        return " ".join(own)
     if name == plan.model.options.solver and name != "simplex":
         return f"{name}, as asked"
     if name == "highs":

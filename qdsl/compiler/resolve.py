@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
-from qdsl.compiler.levels import censored_levels, plain_levels, tau_set
-from qdsl.compiler.penalties import traits
+from qdsl.compiler.grids import censored_levels, plain_levels, tau_set
 from qdsl.compiler.refusals import refuse_unworkable
 from qdsl.ir.model import Model
 from qdsl.ir.options import Tuning
-from qdsl.ir.penalties import L0, AdaptiveLasso, Fused, NoPenalty, Penalty
+from qdsl.ir.penalties import AdaptiveLasso, NoPenalty, Penalty
+from qdsl.methods.penalties import method_of
 from qdsl.methods.procedure import Procedure
+from qdsl.methods.tuning import rule_of
 
 
 def resolve(model: Model) -> Procedure:
@@ -20,15 +19,12 @@ def resolve(model: Model) -> Procedure:
     penalty = options.penalty or (AdaptiveLasso() if selects else NoPenalty())
     refuse_unworkable(model, penalty)
     penalised = not isinstance(penalty, NoPenalty)
-    settings, tuning = _settings(model, penalty), None
+    settings, tuning = _settings(model, penalty) if penalised else None, None
     if penalised and (options.tune or settings is None or len(settings) > 1):
-        tuning = options.tune or Tuning(traits(penalty).tuning)
-        if tuning.rule == "gic":
-            tuning = Tuning("gic(refit)")
+        rule = rule_of(options.tune or Tuning(method_of(penalty).tuning))
+        tuning, penalty = rule.spelled_out(), rule.completed(penalty)
     if model.censored:
         levels, unpenalised = censored_levels(options, penalised), censored_levels(options, False)
-        if isinstance(penalty, AdaptiveLasso) and tuning and tuning.rule == "gic(deviance)":
-            penalty = _as_published(penalty)
     else:
         levels = unpenalised = plain_levels(options)
     return Procedure(
@@ -37,7 +33,7 @@ def resolve(model: Model) -> Procedure:
         penalty=penalty,
         tuning=tuning,
         settings=settings,
-        by_budget=isinstance(penalty, Fused) and options.lambda_ is None,
+        by_budget=penalised and method_of(penalty).by_budget(options),
         local=local,
         screen=options.screen,
         refit=bool(options.refit),
@@ -50,18 +46,8 @@ def resolve(model: Model) -> Procedure:
 
 def _settings(model: Model, penalty: Penalty) -> tuple[float, ...] | None:
     """The values that the user gave, from the sparsest model to the densest."""
-    given, descending = model.options.lambda_, True
-    if isinstance(penalty, Fused) and penalty.budget is not None:
-        given, descending = penalty.budget, False
-    if isinstance(penalty, L0) and penalty.size is not None:
-        given = float(penalty.size)
+    method = method_of(penalty)
+    given, descending = method.given(model.options), method.larger_is_sparser(model.options)
     if given is None:
         return None
     return tuple(sorted(set(given), reverse=descending)) if isinstance(given, tuple) else (given,)
-
-
-def _as_published(penalty: AdaptiveLasso) -> AdaptiveLasso:
-    """The censored paper's criterion brings the rest of its procedure with it."""
-    if penalty.increment is None and penalty.init == "lasso":
-        penalty = replace(penalty, increment="cv")
-    return replace(penalty, below=penalty.below or "separate")

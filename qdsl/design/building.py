@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +11,7 @@ from qdsl.arrays import Bools, Floats, Ints
 from qdsl.design.algebra import CANDIDATE, KEPT, OUTSIDE, SHARED, Expansion, expand
 from qdsl.design.coding import Coder
 from qdsl.design.evaluation import Evaluator
-from qdsl.design.matrices import Design
+from qdsl.design.matrices import Outcome
 from qdsl.design.predictors import Predictors, without_columns
 from qdsl.design.recipe import Recipe, find_complete_rows
 from qdsl.design.redundancy import constant_columns, dependent_columns
@@ -18,6 +20,19 @@ from qdsl.design.splines import SplineBasis
 from qdsl.design.table import Table
 from qdsl.errors import QdslError, listing
 from qdsl.ir.model import Model
+
+
+@dataclass(frozen=True)
+class Design:
+    """The training rows, and the recipe that builds the same columns from new ones."""
+
+    X: Floats  # (n, p), finite
+    offset: Floats | None
+    outcome: Outcome
+    complete: Bools
+    recipe: Recipe
+    notes: tuple[str, ...]  # facts for the summary, such as the coding of events
+    warnings: tuple[str, ...]  # dropped rows and columns; the caller issues them
 
 
 def build(model: Model, frame: pd.DataFrame, *, penalised: bool) -> Design:

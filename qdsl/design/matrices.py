@@ -3,12 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from qdsl.arrays import Bools, Floats, Ints
-
-if TYPE_CHECKING:
-    from qdsl.design.recipe import Recipe
 
 
 @dataclass(frozen=True)
@@ -40,16 +36,3 @@ class Rows:
     offset: Floats | None
     outcome: Outcome | None  # None when the response was not asked for
     complete: Bools  # one flag per row of the table; n are true
-
-
-@dataclass(frozen=True)
-class Design:
-    """The training rows, and the recipe that builds the same columns from new ones."""
-
-    X: Floats  # (n, p), finite
-    offset: Floats | None
-    outcome: Outcome
-    complete: Bools
-    recipe: Recipe
-    notes: tuple[str, ...]  # facts for the summary, such as the coding of events
-    warnings: tuple[str, ...]  # dropped rows and columns; the caller issues them

@@ -5,14 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from qdsl.arrays import Bools, Floats, Ints
-from qdsl.design import saved
 from qdsl.design.evaluation import Evaluator, Scales
 from qdsl.design.matrices import Layout, Rows
 from qdsl.design.predictors import Predictors, without_columns
@@ -53,9 +51,6 @@ class Recipe:
     penalised: Bools  # per term of `predictors`
     shared: Bools
     dropped: tuple[int, ...]  # columns of `predictors` that the design leaves out, ascending
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Recipe) and self.to_dict() == other.to_dict()
 
     @property
     def log_time(self) -> bool:
@@ -122,30 +117,6 @@ class Recipe:
                 outcome=self.response.outcome(evaluator) if outcome else None,
                 complete=table.complete,
             )
-
-    def to_dict(self) -> dict[str, Any]:
-        """JSON values from which `from_dict` makes an equal recipe."""
-        return {
-            "response": saved.dump_response(self.response),
-            "predictors": saved.dump_predictors(self.predictors),
-            "scales": saved.dump_scales(self.scales),
-            "penalised": saved.dump_flags(self.penalised),
-            "shared": saved.dump_flags(self.shared),
-            "dropped": list(self.dropped),
-        }
-
-    @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> Recipe:
-        """Raises KeyError, TypeError or ValueError if `data` is damaged."""
-        predictors = saved.load_predictors(data["predictors"])
-        return cls(
-            saved.load_response(data["response"]),
-            predictors,
-            saved.load_scales(data["scales"]),
-            saved.load_flags(data["penalised"], predictors.n_terms),
-            saved.load_flags(data["shared"], predictors.n_terms),
-            saved.load_positions(data["dropped"], predictors.n_columns),
-        )
 
 
 def find_complete_rows(table: Table, positions: Ints, columns: list[Column]) -> None:

@@ -1,7 +1,7 @@
 """Tables and text as people save them, and CSV that is safe to open in a spreadsheet."""
 
+from qdsl.files.dispatch import read_table
 from qdsl.files.output import write_csv
-from qdsl.files.table import read_table
 from qdsl.files.text import read_text
 from qdsl.runtime.atomic import write_atomically
 

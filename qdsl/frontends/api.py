@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from qdsl.compiler.convex import as_cvxpy, require_one_program
+from qdsl.compiler.assembly import solve
+from qdsl.compiler.cvxpy_export import as_cvxpy, require_one_program
 from qdsl.compiler.explanation import Explanation, explain_plan
 from qdsl.compiler.plan import design_for, make_plan
 from qdsl.compiler.resolve import resolve
+from qdsl.compiler.training import Training
 from qdsl.design import as_frame
 from qdsl.errors import warn
 from qdsl.ir.model import Model
-from qdsl.results.assembly import solve
 from qdsl.results.fit import Fit
-from qdsl.results.training import Training
 from qdsl.runtime.parallel import execution
 from qdsl.syntax import parse, with_options
 

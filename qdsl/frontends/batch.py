@@ -12,10 +12,10 @@ from typing import Any
 import pandas as pd
 
 from qdsl.compiler.plan import Plan
+from qdsl.compiler.record import Record
+from qdsl.compiler.training import Training
 from qdsl.errors import QdslError, Span, warn
 from qdsl.results.fit import Fit
-from qdsl.results.record import Record
-from qdsl.results.training import Training
 
 
 class RunError(QdslError):

@@ -9,13 +9,13 @@ import pandas as pd
 
 from qdsl.compiler.plan import make_plan
 from qdsl.compiler.resolve import resolve
+from qdsl.compiler.training import Training
 from qdsl.design.algebra import expand
 from qdsl.design.coding import Coder
 from qdsl.design.response import ResponseCoding
 from qdsl.design.table import Table
 from qdsl.errors import QdslError
 from qdsl.ir.model import Model
-from qdsl.results.training import Training
 
 READING = ("sep", "decimal", "thousands", "encoding", "skip", "sheet", "na")
 INFERENCE = ("se", "level", "cluster", "draws", "split")
@@ -47,7 +47,7 @@ def check_inference(model: Model, frame: pd.DataFrame, asked: Mapping[str, Any])
         raise QdslError(f"`level` cannot be {asked['level']:g}", hint="give a share such as 0.95")
     if asked.keys() <= {"level"}:
         return
-    from qdsl.results.inference.request import read_request
+    from qdsl.inference.request import read_request
 
     try:
         plan = make_plan(model, resolve(model), frame)

@@ -9,9 +9,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from qdsl import __version__
 from qdsl.errors import QdslError, did_you_mean
 from qdsl.frontends import terminal
+from qdsl.version import __version__
 
 _MISTAKE = 2
 _EXAMPLE = 'example: qdsl fit "y ~ x + s(age) | tau in [0.3, 0.7]" data.csv'
@@ -52,7 +52,7 @@ def _execute(arguments: Sequence[str] | None) -> None:
         raise QdslError("no command is given", hint=parser.format_help().rstrip())
 
     from qdsl.frontends.commands import COMMANDS
-    from qdsl.results.spelling import speaking
+    from qdsl.runtime.spelling import speaking
 
     with terminal.plain_warnings() as flags.warnings, speaking("command"):
         COMMANDS[flags.command](flags)

@@ -13,31 +13,34 @@ from typing import Any
 
 import pandas as pd
 
-import qdsl
 from qdsl.compiler.resolve import resolve
 from qdsl.errors import QdslError
 from qdsl.files import read_table, write_csv
+from qdsl.frontends import api
 from qdsl.frontends.checks import INFERENCE, READING, check_inference
 from qdsl.frontends.outputs import check_output, same_file
+from qdsl.frontends.runner import run as run_file
 from qdsl.frontends.terminal import show
+from qdsl.results.fit import Fit, load
 from qdsl.runtime.parallel import execution
-from qdsl.syntax.levels import level
+from qdsl.syntax import parse
 from qdsl.syntax.options import read_value
+from qdsl.syntax.tau_sets import level
 from qdsl.syntax.values import numbers
 
 
 def fit(flags: Namespace) -> None:
-    model, inference = qdsl.parse(flags.formula), _given(flags, INFERENCE)
+    model, inference = parse(flags.formula), _given(flags, INFERENCE)
     resolve(model)
     _refuse_idle_flags(flags, inference)
     for output in filter(None, (flags.save, flags.report)):
         check_output(output, _inputs(flags.data))
     frame = _table(flags)
     check_inference(model, frame, inference)
-    from qdsl.results.inference import reusing_inference
+    from qdsl.inference import reusing_inference
 
     with execution(flags.jobs, flags.progress, flags.scheduler), reusing_inference():
-        fitted = qdsl.fit(model, frame)
+        fitted = api.fit(model, frame)
         if flags.save:
             fitted.save(flags.save, include_data=flags.include_data)
         if flags.format == "text":
@@ -54,7 +57,7 @@ def predict(flags: Namespace) -> None:
     taus = _levels(flags.tau) if flags.tau else None
     if flags.out:
         check_output(flags.out, _inputs(flags.model, flags.data))
-    table = qdsl.load(flags.model).predict(_table(flags), taus, flags.rearrange)
+    table = load(flags.model).predict(_table(flags), taus, flags.rearrange)
     has_row_names = not table.index.equals(pd.RangeIndex(len(table)))
     if flags.out:
         write_csv(table, flags.out, has_row_names)
@@ -63,13 +66,13 @@ def predict(flags: Namespace) -> None:
 
 
 def explain(flags: Namespace) -> None:
-    model = qdsl.parse(flags.formula)
+    model = parse(flags.formula)
     resolve(model)
-    show(str(qdsl.explain(model, _table(flags))))
+    show(str(api.explain(model, _table(flags))))
 
 
 def run(flags: Namespace) -> None:
-    qdsl.run(flags.file, n_jobs=flags.jobs, progress=flags.progress, scheduler=flags.scheduler)
+    run_file(flags.file, n_jobs=flags.jobs, progress=flags.progress, scheduler=flags.scheduler)
 
 
 COMMANDS: dict[str, Callable[[Namespace], None]] = {
@@ -115,7 +118,7 @@ def _show_csv(table: pd.DataFrame, index: bool) -> None:
     show(text.getvalue())
 
 
-def _as_json(fitted: qdsl.Fit, inference: dict[str, Any], warnings: list[str]) -> str:
+def _as_json(fitted: Fit, inference: dict[str, Any], warnings: list[str]) -> str:
     coefficients, chosen = fitted.coef(), fitted.lambda_
     document = {
         "formula": fitted.formula,

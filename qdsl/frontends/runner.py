@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from qdsl.errors import QdslError
 from qdsl.files import read_text
-from qdsl.results.spelling import speaking
 from qdsl.runtime.parallel import execution
+from qdsl.runtime.spelling import speaking
 
 if TYPE_CHECKING:
     from qdsl.results.fit import Fit

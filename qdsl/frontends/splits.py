@@ -10,13 +10,19 @@ import pandas as pd
 
 from qdsl.compiler.plan import Plan, make_plan
 from qdsl.compiler.resolve import resolve
+from qdsl.compiler.training import require
 from qdsl.design import as_frame
 from qdsl.errors import QdslError, warn
 from qdsl.frontends.api import as_model
+from qdsl.inference.repeated_splits import (
+    Scheme,
+    Stability,
+    read_comparison,
+    read_stability,
+    run_trials,
+)
 from qdsl.ir.model import Model
 from qdsl.results.fit import Fit
-from qdsl.results.splits import Scheme, Stability, read_comparison, read_stability, run_trials
-from qdsl.results.training import require
 from qdsl.runtime.parallel import execution
 
 Described = str | Model | Fit

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from qdsl.ir.node import written
 from qdsl.ir.options import Options
 from qdsl.ir.terms import Block, BlockKind, Response, Surv, Term, blocks
 
@@ -14,9 +15,7 @@ class Model:
     options: Options = field(default_factory=Options)
 
     def __str__(self) -> str:
-        from qdsl.ir.printing import show  # printing imports this module
-
-        return show(self)
+        return written(self)
 
     @property
     def censored(self) -> bool:

@@ -3,18 +3,34 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 from qdsl.ir.node import Node
 
+Spelling = tuple[str, tuple[object, ...]]
+
 
 @dataclass(frozen=True)
-class Lasso(Node):
+class Penalty(Node):
+    """Written as its `spelling`, then those of the `NAMED` fields that were changed."""
+
+    NAMED: ClassVar[tuple[str, ...]] = ()
+
+    def spelling(self) -> Spelling:
+        """The word, and the arguments that go without a name."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Lasso(Penalty):
     """`lasso`."""
 
+    def spelling(self) -> Spelling:
+        return "lasso", ()
+
 
 @dataclass(frozen=True)
-class AdaptiveLasso(Node):
+class AdaptiveLasso(Penalty):
     """`alasso(uniform, weight=inverse, init=lasso)`.
 
     For censored responses, `increment` is the growth of the first-stage lambda along the grid (a
@@ -27,37 +43,60 @@ class AdaptiveLasso(Node):
     increment: float | Literal["cv"] | None = None
     below: Literal["separate", "shared"] | None = None
 
+    NAMED = ("weight", "init", "increment", "below")
+
+    def spelling(self) -> Spelling:
+        return "alasso", (self.pooling,)
+
 
 @dataclass(frozen=True)
-class Concave(Node):
+class Concave(Penalty):
     """`scad(group, a=3.7)` or `mcp(pointwise, a=3)`."""
 
     shape: Literal["scad", "mcp"]
     pooling: Literal["group", "pointwise"] = "group"
     a: float | None = None
 
+    NAMED = ("a",)
+
+    def spelling(self) -> Spelling:
+        return self.shape, tuple(self.changed("pooling").values())
+
 
 @dataclass(frozen=True)
-class Fused(Node):
+class Fused(Penalty):
     """`fused(lasso)` and `fused(sup)`; `supnorm` is the sup norm without `differences`."""
 
     norm: Literal["lasso", "sup"] = "lasso"
     differences: bool = True
     budget: float | tuple[float, ...] | None = None
 
+    NAMED = ("budget",)
+
+    def spelling(self) -> Spelling:
+        return ("fused", (self.norm,)) if self.differences else ("supnorm", ())
+
 
 @dataclass(frozen=True)
-class L0(Node):
+class L0(Penalty):
     """`l0(size=5, max_size=20, bandwidth=0.3)`."""
 
     size: int | None = None
     max_size: int | None = None
     bandwidth: float | None = None
 
+    NAMED = ("size", "max_size", "bandwidth")
+
+    def spelling(self) -> Spelling:
+        return "l0", ()
+
 
 @dataclass(frozen=True)
-class NoPenalty(Node):
+class NoPenalty(Penalty):
     """`penalty=none`, written out."""
+
+    def spelling(self) -> Spelling:
+        return "none", ()
 
 
 @dataclass(frozen=True)
@@ -66,6 +105,3 @@ class Screen(Node):
 
     method: Literal["marginal", "l0"]
     size: int
-
-
-Penalty = Lasso | AdaptiveLasso | Concave | Fused | L0 | NoPenalty

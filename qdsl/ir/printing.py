@@ -9,9 +9,9 @@ from decimal import Decimal
 from qdsl.ir.expressions import Call, Chain, Column, Constant, Unary
 from qdsl.ir.model import Model
 from qdsl.ir.names import is_bare, numbered_alike
-from qdsl.ir.node import Node
+from qdsl.ir.node import Node, written
 from qdsl.ir.options import Options, TauSet, Tuning
-from qdsl.ir.penalties import L0, AdaptiveLasso, Concave, Fused, Lasso, NoPenalty, Screen
+from qdsl.ir.penalties import Penalty, Screen
 from qdsl.ir.terms import (
     Block,
     Dot,
@@ -45,6 +45,8 @@ _PRECEDENCE = {
 _ESCAPES = str.maketrans({"\\": "\\\\", "\n": "\\n", "\r": "\\r", "\t": "\\t"})
 
 
+@written.register(Node)
+@written.register(Model)
 def show(node: Node | Model | Options) -> str:
     """`node` as it is written in a formula. A tau set is its value alone: `[0.3, 0.7]`."""
     match node:
@@ -156,7 +158,7 @@ class _Writer:
             case Poly():
                 return self._call("poly", node.argument, node.degree, raw=node.raw or None)
             case Spline():
-                return self._call("s", node.argument, **_changed(node, "df", "degree", "knots"))
+                return self._call("s", node.argument, **node.changed("df", "degree", "knots"))
             case Offset():
                 return self._call("offset", node.argument)
             case Sum():
@@ -200,22 +202,9 @@ class _Writer:
                 return self._call("cv", folds=node.folds) if node.rule == "cv" else node.rule
             case Screen():
                 return self._call(node.method, node.size)
-            case Lasso():
-                return "lasso"
-            case NoPenalty():
-                return "none"
-            case AdaptiveLasso():
-                named = _changed(node, "weight", "init", "increment", "below")
-                return self._call("alasso", node.pooling, **named)
-            case Concave():
-                pooling = _changed(node, "pooling").values()
-                return self._call(node.shape, *pooling, a=node.a)
-            case Fused(differences=True):
-                return self._call("fused", node.norm, budget=node.budget)
-            case Fused():
-                return self._call("supnorm", budget=node.budget)
-            case L0():
-                return self._call("l0", **_changed(node, "size", "max_size", "bandwidth"))
+            case Penalty():
+                word, values = node.spelling()
+                return self._call(word, *values, **node.changed(*node.NAMED))
         raise TypeError(f"{type(node).__name__} has no written form")
 
     def _literal(self, value: float | str | bool) -> str:
@@ -247,12 +236,6 @@ class _Writer:
 
     def _block_item(self, term: Term, lowest: int) -> str:
         return self.operand(term, _ATOM if _reads_as_range(term) else lowest)
-
-
-def _changed(node: Node, *names: str) -> dict[str, object]:
-    """Those of the named fields that differ from their defaults."""
-    values = {name: getattr(node, name) for name in names}
-    return {name: value for name, value in values.items() if value != getattr(type(node), name)}
 
 
 _FORMULA = _Writer(_formula_name, _exact_number, ("false", "true"), "=")

@@ -9,15 +9,16 @@ import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.errors import QdslError
-from qdsl.ir.penalties import AdaptiveLasso
-from qdsl.methods.lasso import LassoPath
 from qdsl.methods.paths import open_path
+from qdsl.methods.penalties import method_of
+from qdsl.methods.penalties.lasso import LassoPath
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.process import exact_process
-from qdsl.methods.screening import screen
+from qdsl.methods.selection.screening import screen
 from qdsl.methods.task import Levels, Task
-from qdsl.methods.tuning import Tuned, tune
+from qdsl.methods.tuning import tune
+from qdsl.methods.tuning.rule import Tuned
 from qdsl.runtime.parallel import spread
 from qdsl.runtime.progress import track
 from qdsl.solvers.hazard import hazard_between
@@ -97,7 +98,7 @@ def _tune_blocks(task: Task, procedure: Procedure) -> tuple[list[Block], list[Bl
     """The blocks that hold reported levels, and all blocks."""
     levels, penalty = task.levels, procedure.penalty
     reported = np.flatnonzero(levels.reported)
-    apart = procedure.local or (isinstance(penalty, AdaptiveLasso) and penalty.below == "separate")
+    apart = procedure.local or method_of(penalty).tunes_lower_levels_apart()
     below = int(reported[0]) if apart else 0
     ends = [below, *(reported + 1)] if procedure.local else [below, len(levels)]
     parts = [levels.part(start, stop) for start, stop in pairwise(ends)]

@@ -8,16 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
-from qdsl.ir.penalties import L0, AdaptiveLasso, Concave, Fused, Lasso
-from qdsl.methods.adaptive import AdaptivePath
-from qdsl.methods.concave import ConcavePath
-from qdsl.methods.first_stage import first_stage
-from qdsl.methods.fusion import FusedPath
-from qdsl.methods.lasso import LassoPath
+from qdsl.methods.penalties import method_of
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.scoring import mean_deviance
-from qdsl.methods.screening import screen
-from qdsl.methods.subset import SubsetPath
+from qdsl.methods.selection.screening import screen
 from qdsl.methods.task import Candidate, Path, Task
 from qdsl.runtime.progress import track
 
@@ -41,22 +35,8 @@ def open_path(task: Task, procedure: Procedure) -> ScreenedPath:
     """Screen, and run the penalty's first stage."""
     rule = procedure.screen
     columns = np.arange(task.problem.p) if rule is None else screen(task, rule)
-    return ScreenedPath(_path_of(task.take_columns(columns), procedure), columns)
-
-
-def _path_of(task: Task, procedure: Procedure) -> Path:
-    match penalty := procedure.penalty:
-        case Lasso():
-            return LassoPath(task)
-        case AdaptiveLasso():
-            return AdaptivePath(task, penalty)
-        case Concave():
-            return ConcavePath(task, penalty)
-        case Fused():
-            return FusedPath(task, penalty, procedure.by_budget, first_stage)
-        case L0():
-            return SubsetPath(task, penalty)
-    raise AssertionError(f"{penalty} has no path")
+    path = method_of(procedure.penalty).path(task.take_columns(columns), procedure)
+    return ScreenedPath(path, columns)
 
 
 def walk(

@@ -1,1 +1,1 @@
-"""A fit and all that is read from it."""
+"""`Fit`, a thin face over inference, presentation and storage."""

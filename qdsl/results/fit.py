@@ -1,4 +1,4 @@
-"""The fitted model as users hold it. The work is done by the modules beside this one."""
+"""The fitted model as users hold it. The packages below this one do the work."""
 
 from __future__ import annotations
 
@@ -11,18 +11,18 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from qdsl.arrays import Floats
+from qdsl.compiler import reading
+from qdsl.compiler.record import Record
+from qdsl.compiler.training import Training, require
 from qdsl.design import as_frame
 from qdsl.errors import warn
-from qdsl.results import reading
-from qdsl.results.record import Record
-from qdsl.results.training import Training, require
 from qdsl.runtime.parallel import execution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from qdsl.results.inference import ConstancyTest
-    from qdsl.results.summary import Summary
+    from qdsl.inference import ConstancyTest
+    from qdsl.presentation.summary import Summary
 
 _COUNTS = ("size", "iterations")
 _SIMULATED_SHARE = 0.9  # of the distribution that the levels should span for `simulate`
@@ -155,7 +155,7 @@ class Fit:
         levels at once. After selection the table describes an unpenalised refit and ignores the
         selection, unless `split` selects on one half of the rows and infers on the other.
         """
-        from qdsl.results.inference import infer
+        from qdsl.inference import infer
 
         with execution(n_jobs=n_jobs, progress=progress):
             inference = infer(
@@ -186,20 +186,20 @@ class Fit:
 
         On an interval it uses up to five spread levels. Other arguments as for `tidy`.
         """
-        from qdsl.results.inference import compare_slopes
+        from qdsl.inference import compare_slopes
 
         with execution(n_jobs=n_jobs, progress=progress):
             return compare_slopes(self._record, self._training, terms, se, cluster, draws, split)
 
     def summary(self, se: str | bool | None = None, **inference: Any) -> Summary:
         """What was selected, where in tau it acts and how strongly. Arguments as for `tidy`."""
-        from qdsl.results.summary import summarise
+        from qdsl.presentation.summary import summarise
 
         return summarise(self._record, self._training, se, **inference)
 
     def plot(self, kind: str = "coef", **options: Any) -> Figure:
         """A matplotlib figure: `coef`, `heatmap`, `path`, `smooth`, `fit`, `survival` or `qq`."""
-        from qdsl.results.plots import draw
+        from qdsl.presentation.plots import draw
 
         return draw(self._record, self._training, kind, **options)
 
@@ -207,13 +207,13 @@ class Fit:
         self, path: str | PathLike[str], se: str | bool | None = None, **inference: Any
     ) -> None:
         """Write one self-contained HTML file. Further arguments as for `tidy`."""
-        from qdsl.results.report import write_report
+        from qdsl.presentation.report import write_report
 
         write_report(self._record, self._training, path, se, **inference)
 
     def save(self, path: str | PathLike[str], include_data: bool = False) -> None:
         """Write a file for `qdsl.load`. Inference and some plots need `include_data`."""
-        from qdsl.results.storage import save
+        from qdsl.storage import save
 
         save(
             self._record, require(self._training, "`include_data`") if include_data else None, path
@@ -221,16 +221,32 @@ class Fit:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the saved format, so that a pickle also opens in later releases.
-        from qdsl.results.storage import from_bytes, to_bytes
+        from qdsl.storage import to_bytes
 
         return from_bytes, (to_bytes(self._record, self._training),)
 
     def __repr__(self) -> str:
-        from qdsl.results.summary import brief
+        from qdsl.presentation.summary import brief
 
         return str(brief(self._record))
 
     def _repr_html_(self) -> str:
-        from qdsl.results.summary import brief
+        from qdsl.presentation.summary import brief
 
         return brief(self._record)._repr_html_()
+
+
+def load(path: str | PathLike[str]) -> Fit:
+    """The fit that `fit.save(path)` wrote. Nothing in the file is run as code."""
+    from qdsl.storage import read_file
+
+    return Fit(*read_file(path))
+
+
+def from_bytes(data: bytes) -> Fit:
+    from qdsl.storage import read_bytes
+
+    return Fit(*read_bytes(data, "the pickled fit"))
+
+
+from_bytes.__module__ = "qdsl.results.storage"  # the one name that pickles of any release use

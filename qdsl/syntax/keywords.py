@@ -12,8 +12,8 @@ from numbers import Real
 from qdsl.errors import QdslError
 from qdsl.ir.limits import MAX_LEVELS
 from qdsl.ir.model import Model
-from qdsl.syntax.levels import has_interval
 from qdsl.syntax.options import add_options, check_name, read_value
+from qdsl.syntax.tau_sets import has_interval
 from qdsl.syntax.tree import Apply, Argument, Bracketed, Infix, Name, Number, Syntax, Text
 from qdsl.syntax.values import check_count
 

@@ -11,9 +11,9 @@ from qdsl.errors import QdslError, Span
 from qdsl.ir.expressions import Column
 from qdsl.ir.limits import MAX_LEVELS, MAX_SEED
 from qdsl.ir.options import Options, SolverName
-from qdsl.syntax.levels import has_interval, level, tau_set
 from qdsl.syntax.penalties import penalty, screen, tuning
 from qdsl.syntax.reader import formula_reader
+from qdsl.syntax.tau_sets import has_interval, level, tau_set
 from qdsl.syntax.tree import Argument, Infix, Name, Syntax, Text
 from qdsl.syntax.values import (
     Read,

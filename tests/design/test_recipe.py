@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from qdsl.design import Recipe
 from qdsl.errors import QdslError
+from qdsl.storage.recipes import dump_recipe, load_recipe
 
 FORMULA = (
     "Surv(y, !(x4 > 7)) ~ global(x1 * sex + const(poly(x2, 2))) + I(scale(x3)^2) + age"
@@ -65,13 +65,13 @@ def test_levels_match_across_types(design):
 @pytest.mark.parametrize(
     "copy",
     [
-        lambda recipe: Recipe.from_dict(json.loads(json.dumps(recipe.to_dict(), allow_nan=False))),
+        lambda recipe: load_recipe(json.loads(json.dumps(dump_recipe(recipe), allow_nan=False))),
         lambda recipe: pickle.loads(pickle.dumps(recipe)),
     ],
 )
 def test_round_trip(built, data, copy):
     recipe = copy(built.recipe)
-    assert recipe == built.recipe
+    assert dump_recipe(recipe) == dump_recipe(built.recipe)
     assert_array_equal(recipe.rows(data).X, built.X)
     for field in ("names", "terms", "term_of", "penalised", "shared"):
         assert_array_equal(getattr(recipe.layout, field), getattr(built.recipe.layout, field))
@@ -94,10 +94,10 @@ def test_a_recipe_does_not_grow_with_the_rows(design, built, data):
     ],
 )
 def test_a_damaged_recipe_is_refused(built, damage):
-    saved = built.recipe.to_dict()
+    saved = dump_recipe(built.recipe)
     damage(saved)
     with pytest.raises((KeyError, TypeError, ValueError)):
-        Recipe.from_dict(saved)
+        load_recipe(saved)
 
 
 def test_a_spline_effect_matches_the_design_when_a_column_is_dropped(built, data):

@@ -32,4 +32,4 @@ def no_fits(monkeypatch):
     def estimate(*arguments):
         pytest.fail("a fit started")
 
-    monkeypatch.setattr("qdsl.results.assembly.estimate", estimate)
+    monkeypatch.setattr("qdsl.compiler.assembly.estimate", estimate)

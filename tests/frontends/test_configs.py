@@ -8,8 +8,8 @@ import pytest
 
 import qdsl
 from qdsl.frontends.configs import schema
-from qdsl.results.inference.request import METHODS
-from qdsl.results.plots import KINDS
+from qdsl.inference.request import METHODS
+from qdsl.presentation.plots import KINDS
 from qdsl.syntax.options import READERS
 
 pytestmark = pytest.mark.usefixtures("folder")

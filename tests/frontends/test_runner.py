@@ -13,7 +13,7 @@ from distributed import LocalCluster
 
 import qdsl
 from qdsl.frontends import scripts
-from qdsl.results.inference import uncertainty
+from qdsl.inference import uncertainty
 
 pytestmark = [
     pytest.mark.usefixtures("folder"),

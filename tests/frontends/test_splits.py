@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 
 import qdsl
 from qdsl import QdslError, QdslWarning
+from qdsl.inference.resampling import divide
 from qdsl.results import splits
-from qdsl.results.resampling import divide
 from tests.real_data import r_data
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

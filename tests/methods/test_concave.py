@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from qdsl.ir.penalties import Concave
-from qdsl.methods.concave import ConcavePath
+from qdsl.methods.penalties.concave import ConcavePath
 from qdsl.methods.problem import Problem
 from qdsl.methods.task import Levels, Task
 

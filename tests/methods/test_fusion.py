@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from qdsl.ir.penalties import Fused
-from qdsl.methods.fusion import FusedPath, needs_lasso_start
+from qdsl.methods.penalties.fused import FusedPath, needs_lasso_start
 from qdsl.methods.problem import Problem
 from qdsl.methods.task import Levels, Task
 from qdsl.solvers.program import Costs

@@ -5,7 +5,7 @@ from sklearn.linear_model import QuantileRegressor
 
 from qdsl.ir.penalties import Screen
 from qdsl.methods.problem import Problem
-from qdsl.methods.screening import screen
+from qdsl.methods.selection.screening import screen
 from qdsl.methods.task import Levels, Task
 
 METHODS = ["marginal", "l0"]

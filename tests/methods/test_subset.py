@@ -3,8 +3,8 @@ import pytest
 
 from qdsl.datasets import zheng2015
 from qdsl.ir.penalties import L0
+from qdsl.methods.penalties.subset import SubsetPath
 from qdsl.methods.problem import Problem
-from qdsl.methods.subset import SubsetPath
 from qdsl.methods.task import Levels, Task
 
 TAUS = np.linspace(0.1, 0.9, 9)

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import qdsl
 from qdsl import QdslError, QdslWarning
-from qdsl.results.inference import infer, target
+from qdsl.inference import infer, target
 
 NUMBERS = ["estimate", "std_error", "p_value"]
 

@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 import qdsl
 from qdsl import QdslError, QdslWarning
-from qdsl.results.inference import infer
+from qdsl.inference import infer
 from tests.real_data import r_data
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference" / "inference.json").read_text())

@@ -11,7 +11,7 @@ from scipy import stats
 
 import qdsl
 from qdsl import QdslError, QdslWarning
-from qdsl.results.inference import infer
+from qdsl.inference import infer
 from tests.real_data import r_data
 
 CASES = json.loads((Path(__file__).parents[1] / "reference" / "inference.json").read_text())[

@@ -18,6 +18,7 @@ from pandas.testing import assert_frame_equal
 
 import qdsl
 from qdsl.results.storage import from_bytes
+from qdsl.storage.recipes import dump_recipe
 
 VERSION_1 = Path(__file__).parent / "saved_v1"
 EXPECTED = json.loads((VERSION_1 / "expected.json").read_text())
@@ -127,7 +128,7 @@ def test_a_column_of_another_type_gives_the_same_design(kind, data):
     term = "factor(odd)" if kind in ("dates", "zoned") else "odd"
     fit = quiet_fit(f"y ~ x1 + {term}", data.assign(odd=ODD_COLUMNS[kind]()))
     rebuilt = through_pickle(fit)._training.plan
-    assert rebuilt.recipe == fit._record.recipe
+    assert dump_recipe(rebuilt.recipe) == dump_recipe(fit._record.recipe)
     np.testing.assert_array_equal(rebuilt.problem.sample.X, fit._training.plan.problem.sample.X)
 
 

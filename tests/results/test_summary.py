@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import qdsl
+from qdsl.presentation.words import width
 from qdsl.results.fit import Fit
-from qdsl.results.summary.words import width
 from tests.real_data import r_data
 
 
@@ -138,7 +138,7 @@ def test_missing_standard_errors_are_explained_unless_asked_for(data, monkeypatc
     def refuse(*arguments, **options):
         raise qdsl.QdslError("too few rows")
 
-    monkeypatch.setattr("qdsl.results.inference.infer", refuse)
+    monkeypatch.setattr("qdsl.inference.infer", refuse)
     assert "No standard errors: too few rows" in fit.summary()
     assert "standard errors" not in repr(fit) + fit._repr_html_() + str(fit.summary(se=False))
 

@@ -9,12 +9,14 @@ from pathlib import Path
 
 import pandas as pd
 
-import qdsl
+from qdsl.compiler.assembly import solve
 from qdsl.compiler.plan import make_plan
+from qdsl.compiler.record import Record
 from qdsl.compiler.resolve import resolve
 from qdsl.design import as_frame
 from qdsl.errors import QdslError, Span
 from qdsl.files import write_atomically, write_csv
+from qdsl.frontends import splits
 from qdsl.frontends.batch import RunError, as_text, finished, placed
 from qdsl.frontends.configs.documents import read_document
 from qdsl.frontends.configs.jobs import COMPARISON_FILE, Job, Planner
@@ -22,11 +24,9 @@ from qdsl.frontends.configs.schema import Comparison
 from qdsl.frontends.configs.validation import validated
 from qdsl.frontends.figures import write_figure
 from qdsl.frontends.terminal import show
+from qdsl.inference import reusing_inference
 from qdsl.ir.model import Model
-from qdsl.results.assembly import solve
 from qdsl.results.fit import Fit
-from qdsl.results.inference import reusing_inference
-from qdsl.results.record import Record
 from qdsl.runtime.parallel import spread
 
 
@@ -108,7 +108,7 @@ class _Run:
                 )
         if entry.stability is not None:
             with attempt():
-                stability = qdsl.stability(job.model, job.frame, **entry.stability.given())
+                stability = splits.stability(job.model, job.frame, **entry.stability.given())
                 parts.append(str(stability))
                 if folder:
                     write_csv(stability.frequency.to_frame(), folder / "stability.csv", index=True)
@@ -116,7 +116,7 @@ class _Run:
         show(f"== {job.name} ==\n{text}\n")
         if folder is None:
             return
-        from qdsl.results.plots import WITH_BANDS
+        from qdsl.presentation.plots import WITH_BANDS
 
         with attempt():
             write_atomically(folder / "summary.txt", text.encode())
@@ -132,7 +132,7 @@ class _Run:
         fits = {name: self._fits[name] for name in names if name in self._fits}
         if len(fits) < 2:
             raise QdslError("fewer than two of the models to compare finished")
-        table = qdsl.compare(fits, **comparison.given("splits", "train", "seed"))
+        table = splits.compare(fits, **comparison.given("splits", "train", "seed"))
         show(f"== compare ==\n{as_text(table)}")
         if output:
             write_csv(table, output / COMPARISON_FILE, index=True)

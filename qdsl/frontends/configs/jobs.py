@@ -16,7 +16,7 @@ from qdsl.files import read_table
 from qdsl.files.options import Options as ReaderOptions
 from qdsl.frontends.batch import beside, placed, placing
 from qdsl.frontends.checks import INFERENCE, READING, check_columns, check_inference
-from qdsl.frontends.configs.documents import Document
+from qdsl.frontends.configs.located import Document
 from qdsl.frontends.configs.schema import Config, Entry, Options
 from qdsl.frontends.outputs import check_output
 from qdsl.ir.model import Model

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from qdsl.errors import QdslError, did_you_mean
-from qdsl.frontends.configs.documents import Document
+from qdsl.frontends.configs.located import Document
 from qdsl.frontends.configs.schema import Comparison, Config, Entry, Section, Splitting
 from qdsl.syntax.values import suggestion
 

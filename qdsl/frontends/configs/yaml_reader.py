@@ -7,7 +7,7 @@ from itertools import count
 import yaml
 
 from qdsl.errors import QdslError
-from qdsl.frontends.configs.documents import Document, Keys
+from qdsl.frontends.configs.located import Document, Keys
 from qdsl.ir.limits import MAX_DEPTH
 
 _MOST_VALUES = 200_000  # with every alias expanded

@@ -6,19 +6,22 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import qdsl
+from qdsl.compiler.assembly import solve
 from qdsl.compiler.plan import make_plan
 from qdsl.compiler.resolve import resolve
 from qdsl.design import as_frame
 from qdsl.errors import QdslError
+from qdsl.frontends.api import explain as explain_model
 from qdsl.frontends.batch import finished
 from qdsl.frontends.checks import check_columns
 from qdsl.frontends.scripts.scope import Function, Scope, formula_value
 from qdsl.frontends.scripts.tables import cut, numbered, unread
 from qdsl.frontends.scripts.values import Kind, Value
+from qdsl.frontends.splits import compare as compare_models
+from qdsl.frontends.splits import stability as stability_of
 from qdsl.ir.limits import MAX_SEED
 from qdsl.ir.model import Model
-from qdsl.results.assembly import solve
+from qdsl.results.fit import Fit
 from qdsl.syntax.formulas import lower
 from qdsl.syntax.options import READERS
 from qdsl.syntax.rewriting import updated
@@ -81,7 +84,7 @@ def _fitted(formula: Formula, data: Value, call: Apply) -> Value:
     model = _checked(formula, data)
     where = f"{call.span.file}:{call.span.line}: " if call.span else ""
 
-    def compute() -> qdsl.Fit:
+    def compute() -> Fit:
         frame = as_frame(data.get())
         plan = make_plan(model, resolve(model), frame)
         return finished(solve(plan), plan, frame, where)
@@ -119,7 +122,7 @@ def formula(scope: Scope, call: Apply) -> Value:
 def explain(scope: Scope, call: Apply) -> Value:
     formula, data, _ = _described(scope, call)
     model = _checked(formula, data)
-    return Value(Kind.RESULT, lambda: qdsl.explain(model, data.get()))
+    return Value(Kind.RESULT, lambda: explain_model(model, data.get()))
 
 
 def _splitting(scope: Scope) -> dict[str, Read]:
@@ -129,7 +132,7 @@ def _splitting(scope: Scope) -> dict[str, Read]:
 def stability(scope: Scope, call: Apply) -> Value:
     formula, data, settings = _described(scope, call, 3, **_splitting(scope))
     model = _checked(formula, data)
-    return Value(Kind.RESULT, lambda: qdsl.stability(model, data.get(), **settings))
+    return Value(Kind.RESULT, lambda: stability_of(model, data.get(), **settings))
 
 
 def compare(scope: Scope, call: Apply) -> Value:
@@ -149,7 +152,7 @@ def compare(scope: Scope, call: Apply) -> Value:
 
     def compute() -> object:
         named = {name: model.get() for name, model in models.items()}
-        return numbered(qdsl.compare(named, data=data.get() if data else None, **settings))
+        return numbered(compare_models(named, data=data.get() if data else None, **settings))
 
     return Value(Kind.TABLE, compute)
 

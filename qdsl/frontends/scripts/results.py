@@ -7,7 +7,6 @@ from dataclasses import replace
 from inspect import signature
 from typing import Any
 
-import qdsl
 from qdsl.design.table import Table
 from qdsl.errors import QdslError
 from qdsl.frontends.batch import as_text
@@ -18,9 +17,10 @@ from qdsl.frontends.scripts.tables import numbered
 from qdsl.frontends.scripts.values import Kind, Value
 from qdsl.frontends.terminal import show
 from qdsl.ir.limits import MAX_SEED
+from qdsl.results.fit import load as load_fit
 from qdsl.syntax.formulas import lower
-from qdsl.syntax.levels import level
 from qdsl.syntax.reader import formula_reader
+from qdsl.syntax.tau_sets import level
 from qdsl.syntax.tree import Apply, Name, Syntax
 from qdsl.syntax.values import Read, bind, boolean, non_negative, numbers, one_of, whole
 
@@ -50,7 +50,7 @@ def _levels(scope: Scope) -> Read:
 
 
 def _inference(scope: Scope) -> dict[str, Read]:
-    from qdsl.results.inference.request import METHODS
+    from qdsl.inference.request import METHODS
 
     return {
         "se": scope.plain(one_of(*METHODS)),
@@ -140,7 +140,7 @@ def smooth(scope: Scope, call: Apply) -> Value:
 
 
 def plot(scope: Scope, call: Apply) -> Value:
-    from qdsl.results.plots import KINDS, WITH_BANDS
+    from qdsl.presentation.plots import KINDS, WITH_BANDS
 
     readers: dict[str, Read] = {"kind": scope.plain(one_of(*KINDS)), "file": scope.output}
     common = [a for a in call.arguments if not a.name or a.name.text in ("model", *readers)]
@@ -187,7 +187,7 @@ def save(scope: Scope, call: Apply) -> Value:
 
 def load(scope: Scope, call: Apply) -> Value:
     path = bind(call, {"file": scope.path}, positional=1, required=1)["file"]
-    model = scope.reading(path, Kind.FIT, lambda: qdsl.load(path))
+    model = scope.reading(path, Kind.FIT, lambda: load_fit(path))
     if model.ready:
         model.formula = formula_reader().read(model.known.formula, "model")
     return model

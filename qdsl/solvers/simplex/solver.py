@@ -9,7 +9,6 @@ import numpy as np
 from qdsl.arrays import Floats, Ints
 from qdsl.runtime.parallel import checkpoint
 from qdsl.solvers.program import Costs, Sample, Solution
-from qdsl.solvers.simplex.levels import Answer, Request, solve_levels
 from qdsl.solvers.simplex.state import (
     ACTIVE,
     NEAR_TARGET,
@@ -19,6 +18,7 @@ from qdsl.solvers.simplex.state import (
     UNBOUNDED,
     allocate,
 )
+from qdsl.solvers.simplex.sweep import Answer, Request, solve_levels
 
 _SHAKES = (1e-9, 1e-12)  # the second is for responses that the model fits to many digits
 _NO_VECTOR, _NO_MATRIX = np.empty(0), np.empty((0, 0))

@@ -1,0 +1,93 @@
+"""Solving a plan, and putting the answer in the user's terms."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qdsl.arrays import Floats
+from qdsl.compiler.explanation import describe_solver
+from qdsl.compiler.plan import Plan
+from qdsl.compiler.record import Coefficients, Record, TuningPath
+from qdsl.errors import QdslError
+from qdsl.methods.estimation import Estimate, estimate
+
+
+def solve(plan: Plan) -> Record:
+    """Issues no warnings: they are in the record."""
+    problem, procedure, event = plan.problem, plan.procedure, plan.outcome.event
+    result = estimate(problem, procedure)
+    warnings = [*plan.warnings, *_identification(plan, result.taus), *_solver_warnings(result)]
+    coefficients = Coefficients(*problem.in_data_units(result.solution))
+    return Record(
+        model=plan.model,
+        recipe=plan.recipe,
+        taus=result.taus,
+        coefficients=coefficients,
+        deviations=problem.deviation[coefficients.columns],
+        path=_path(plan, result) if result.blocks else None,
+        n_obs=len(plan.outcome.y),
+        n_events=None if event is None else int(event.sum()),
+        penalty=str(procedure.penalty) if procedure.penalised else None,
+        tuning=str(procedure.tuning) if procedure.tuning else None,
+        solver=describe_solver(procedure, bool(problem.shared.any())),
+        gap=result.solution.gap,
+        fallbacks=result.solution.fallbacks,
+        notes=plan.notes,
+        warnings=tuple(warnings),
+    )
+
+
+def _identification(plan: Plan, taus: Floats) -> list[str]:
+    levels, event = plan.procedure.levels, plan.outcome.event
+    asked = levels.taus[levels.reported]
+    if event is None or len(taus) == len(asked):
+        return []
+    rate = f"{event.mean():.0%} of the rows are events"
+    if len(taus) == 0:
+        raise QdslError(
+            f"the censoring leaves tau = {asked[0]:g} and all above it not identified: {rate}",
+            plan.model.options.span_of("tau"),
+            "ask for lower levels, use fewer unpenalised terms, or merge groups with few events",
+        )
+    return [
+        f"the censoring leaves levels above tau = {taus[-1]:g} not identified ({rate}); "
+        f"the fit has the first {len(taus)} of {len(asked)} levels"
+    ]
+
+
+def _solver_warnings(result: Estimate) -> list[str]:
+    warnings = []
+    if not all(block.tuned.winner.details.get("converged", 1) for block in result.blocks):
+        warnings.append("the iteration stopped at its limit before it converged")
+    if result.solution.gap > 1e-7:
+        warnings.append(
+            f"the solution is only within {result.solution.gap:.1g} of the optimum; "
+            "nearly collinear columns can cause this"
+        )
+    return warnings
+
+
+def _path(plan: Plan, result: Estimate) -> TuningPath:
+    rows: list[dict[str, float]] = []
+    coefficients, chosen, taus = [], [], np.empty(0)
+    for block in result.blocks:
+        levels, tuned = block.task.levels, block.tuned
+        own = levels.taus[levels.reported]
+        chosen.append(len(rows) + tuned.chosen)
+        for index, candidate in enumerate(tuned.candidates):
+            solution = candidate.solution
+            solution = solution.at_levels(levels.reported_among(solution.n_levels))
+            coefficients.append(Coefficients(*plan.problem.in_data_units(solution), len(taus)))
+            rows.append(
+                {
+                    **({"tau": own[0]} if plan.procedure.local else {}),
+                    "lambda": candidate.lambda_,
+                    "size": len(tuned.supports[index]),
+                    "loss": tuned.losses[index],
+                    "criterion": tuned.scores[index],
+                    **candidate.details,
+                }
+            )
+        taus = np.concatenate([taus, own])
+    table = {name: np.array([row[name] for row in rows], float) for name in rows[0]}
+    return TuningPath(table, tuple(coefficients), taus, tuple(chosen))

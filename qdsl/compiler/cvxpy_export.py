@@ -1,0 +1,78 @@
+"""A fixed-lambda convex model as a cvxpy problem."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qdsl.arrays import Floats, Ints
+from qdsl.compiler.plan import Plan
+from qdsl.errors import QdslError
+from qdsl.ir.model import Model
+from qdsl.methods.paths import open_path
+from qdsl.methods.penalties import method_of
+from qdsl.methods.penalties.fused import FusedPath
+from qdsl.methods.penalties.lasso import LassoPath
+from qdsl.methods.procedure import Procedure
+from qdsl.solvers.fusion import Fusion
+from qdsl.solvers.program import Costs
+
+if TYPE_CHECKING:
+    import cvxpy
+
+
+def require_one_program(model: Model, procedure: Procedure) -> None:
+    at = model.options.span_of
+    convex = not procedure.penalised or method_of(procedure.penalty).convex
+    reasons = [
+        (model.censored, "a censored fit is a sequence of programs", model.response.span),
+        (not convex, "the penalty is not convex", at("penalty")),
+        (procedure.tuning is not None, "lambda is not fixed", at("tune") or at("penalty")),
+        (procedure.refit, "`refit` solves a second program", at("refit")),
+        (bool(procedure.exact), "`grid=exact` has no fixed levels", at("grid")),
+        (procedure.local, "`local()` treats each level apart", None),
+        (procedure.screen is not None, "screening is not a convex program", at("screen")),
+    ]
+    for applies, reason, span in reasons:
+        if applies:
+            raise QdslError(
+                f"this model is not one convex problem: {reason}",
+                span,
+                "`to_cvxpy` takes a plain response with no penalty, or with `lasso`, `alasso`, "
+                "`fused` or `supnorm` at one `lambda`",
+            )
+
+
+def as_cvxpy(plan: Plan, X: Floats) -> cvxpy.Problem:
+    """`X` is the design in the data's units, and so is the problem's variable `coef`."""
+    from qdsl.solvers.convex import as_problem
+
+    problem, procedure = plan.problem, plan.procedure
+    y = plan.outcome.y if plan.offset is None else plan.outcome.y - plan.offset
+    data = X, y, problem.sample.weights, procedure.levels.taus
+    shared, noncrossing = problem.shared, procedure.noncrossing
+    if procedure.settings is None:
+        return as_problem(*data, shared=shared, noncrossing=noncrossing)
+
+    def in_data_units(weights: Floats, columns: Ints) -> Floats:
+        whole = np.full((len(weights), problem.p), np.inf)
+        whole[:, columns] = weights
+        return whole * problem.scale
+
+    path, (setting,) = open_path(procedure.task(problem), procedure).inner, procedure.settings
+    if isinstance(path, LassoPath):
+        costs = path.costs(setting)
+        costs = Costs(in_data_units(costs.by_column, path.columns), costs.by_level)
+        return as_problem(*data, costs, shared=shared, noncrossing=noncrossing)
+    assert isinstance(path, FusedPath)
+    levels = in_data_units(path.fusion.level_weights, path.columns)
+    differences = in_data_units(path.fusion.difference_weights, path.columns)
+    return as_problem(
+        *data,
+        fusion=Fusion(path.fusion.norm, levels, differences),
+        lambda_=None if procedure.by_budget else setting,
+        budget=setting if procedure.by_budget else None,
+        shared=shared,
+        noncrossing=noncrossing,
+    )

@@ -1,0 +1,26 @@
+"""The rows that a fit came from, for inference and plots."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from qdsl.compiler.plan import Plan
+from qdsl.errors import QdslError
+from qdsl.runtime.spelling import as_typed
+
+
+@dataclass(frozen=True)
+class Training:
+    frame: pd.DataFrame  # the whole table; `plan.complete` marks the rows used
+    plan: Plan
+
+
+def require(training: Training | None, purpose: str) -> Training:
+    if training is None:
+        raise QdslError(
+            f"{purpose} needs the training rows, and this fit was saved without them",
+            hint=f"fit again, or save with {as_typed('include_data=True')}",
+        )
+    return training

@@ -1,0 +1,79 @@
+"""The weighted bootstrap (Jin, Ying and Wei 2001): an exponential weight per row or cluster.
+
+No row ever leaves the sample, so a rare factor level cannot make a draw singular, and the last
+draw's vertex is a feasible start for the next.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qdsl.arrays import Floats, Ints
+from qdsl.inference.target import Target
+from qdsl.runtime.parallel import spread
+from qdsl.solvers.program import Solver
+
+_STREAM = 4
+_CHUNK = 50  # draws that share a seed and a solver; fixed, so that the workers do not matter
+SURVIVING = 0.5  # the share of the draws that must identify a level
+
+
+@dataclass(frozen=True)
+class Draws:
+    values: Floats  # (B, K, m); NaN at levels that a draw does not identify
+
+    @property
+    def counts(self) -> Ints:
+        """The draws that identify each level."""
+        return np.isfinite(self.values[:, :, 0]).sum(axis=0)
+
+    def errors(self, contrasts: Floats) -> Floats:
+        """(K, q) standard errors of the combinations in the rows of `contrasts`."""
+        errors = np.full((self.values.shape[1], len(contrasts)), np.nan)
+        for level in np.flatnonzero(self.counts >= SURVIVING * len(self.values)):
+            draws = self.values[:, level]
+            errors[level] = (draws[np.isfinite(draws[:, 0])] @ contrasts.T).std(axis=0, ddof=1)
+        return errors
+
+    def covariance(self, columns: Ints) -> Floats:
+        """Of these coefficients at all levels, from the draws that identify them all."""
+        draws = self.values[:, :, columns].reshape(len(self.values), -1)
+        return np.cov(draws[np.isfinite(draws).all(axis=1)], rowvar=False)
+
+    def largest_ratios(self, contrast: Floats, errors: Floats) -> Floats:
+        """Each draw's largest distance from the mean over the levels, in (K,) `errors`."""
+        usable = np.isfinite(errors)
+        values = (self.values @ contrast)[:, usable]
+        distances = np.abs(values - np.nanmean(values, axis=0))
+        ratios = np.fmax.reduce(distances / errors[usable], axis=1)
+        return ratios[np.isfinite(ratios)]
+
+
+def bootstrap(target: Target, draws: int) -> Draws:
+    chunks = [(start, min(_CHUNK, draws - start)) for start in range(0, draws, _CHUNK)]
+    return Draws(np.concatenate(spread(_draw_chunk, target, chunks, "bootstrap")))
+
+
+def _draw_chunk(target: Target, chunk: tuple[int, int]) -> Floats:
+    start, count = chunk
+    rng = np.random.default_rng([target.task.seed, _STREAM, start])
+    values = np.empty((count, *target.present.shape))
+    n_units, solver = target.n_units, None
+    for draw in range(count):
+        factors = rng.standard_exponential(n_units)
+        if target.groups is not None:
+            factors = factors[target.groups]
+        solver = _reweighted(target, solver, target.problem.sample.weights * factors)
+        values[draw] = target.solve(solver)
+    return values
+
+
+def _reweighted(target: Target, solver: Solver | None, weights: Floats) -> Solver:
+    """The kernel restarts from its vertex; a solver of coupled levels starts afresh."""
+    if solver is not None and hasattr(solver, "reweight"):
+        solver.reweight(weights)
+        return solver
+    sample = replace(target.problem.sample, weights=weights / weights.mean())
+    return replace(target.task, problem=replace(target.problem, sample=sample)).solver()

@@ -1,0 +1,210 @@
+"""Models fitted and scored on the same random splits, and what is read from that."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+from qdsl.arrays import Floats, Ints
+from qdsl.compiler.explanation import describe_levels
+from qdsl.compiler.plan import Plan
+from qdsl.errors import QdslError
+from qdsl.inference.resampling import divide, fit_rows, grid_levels, score_rows
+from qdsl.runtime.parallel import spread
+
+_STREAM = 6
+_IDENTIFIED = 0.9  # a level is scored if this share of the splits identify it
+_SHOWN = 15
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """How to split. All plans have the same rows."""
+
+    plans: Mapping[str, Plan]
+    splits: int
+    n_train: int
+    seed: int
+
+    @property
+    def rows(self) -> Ints:
+        return np.flatnonzero(next(iter(self.plans.values())).problem.sample.weights)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One model on one split."""
+
+    terms: Ints  # those with a nonzero coefficient, the intercept aside
+    losses: Floats  # at each level; NaN where it is not identified
+    failure: QdslError | None = None
+
+
+@dataclass(frozen=True)
+class Trials:
+    by_model: Sequence[Sequence[Trial]]
+    taus: Floats  # the levels behind `losses`
+    losses: Floats  # (models, splits); NaN for all models where any has none
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Stability:
+    """How often each candidate is selected over random splits, and how well the fits predict."""
+
+    formula: str
+    frequency: pd.Series  # by term, descending
+    loss: pd.Series  # by split: held-out check loss, averaged over `taus`
+    size: pd.Series  # by split: the number of terms selected
+    taus: Floats
+    n_train: int
+    n_test: int
+    notes: tuple[str, ...]
+
+    def _lines(self) -> list[str]:
+        return [
+            self.formula,
+            f"{len(self.loss):,} random splits: {self.n_train:,} rows to fit, "
+            f"{self.n_test:,} held out",
+            f"held-out loss at {describe_levels(self.taus)}: "
+            f"mean {self.loss.mean():.4g}, sd {self.loss.std():.2g}",
+            f"terms selected: mean {self.size.mean():.3g}, "
+            f"from {self.size.min():.0f} to {self.size.max():.0f}",
+            *(f"note: {note}" for note in self.notes),
+        ]
+
+    def _leaders(self) -> tuple[pd.DataFrame, str]:
+        """The most frequent terms, and a line about the rest."""
+        ever = self.frequency[self.frequency > 0]
+        leaders = ever.head(_SHOWN).map("{:.0%}".format).rename_axis(None).to_frame("selected")
+        more = f"{len(ever) - _SHOWN:,} more in `.frequency`; " if len(ever) > _SHOWN else ""
+        never = len(self.frequency) - len(ever)
+        return leaders, f"{more}{never:,} of {len(self.frequency):,} candidates never selected"
+
+    def __repr__(self) -> str:
+        leaders, rest = self._leaders()
+        return "\n".join([*self._lines(), *([leaders.to_string()] if len(leaders) else []), rest])
+
+    def _repr_html_(self) -> str:
+        leaders, rest = self._leaders()
+        lines = "<br>".join(map(escape, self._lines()))
+        table = leaders.to_html(border=0) if len(leaders) else ""
+        return f"<div><p>{lines}</p>{table}<p>{escape(rest)}</p></div>"
+
+
+def run_trials(scheme: Scheme) -> Trials:
+    grids = [np.round(grid_levels(plan), 9) for plan in scheme.plans.values()]
+    taus = reduce(np.intersect1d, grids)
+    if len(taus) == 0:
+        raise QdslError(
+            "the models have no level in common, so their losses cannot be compared: "
+            + "; ".join(map(describe_levels, grids)),
+            hint="give them the same `tau`",
+        )
+    by_split = spread(_run_split, scheme, range(scheme.splits), "splits")
+    by_model = list(zip(*by_split, strict=True))
+    notes = []
+    if any(len(grid) > len(taus) for grid in grids):
+        notes.append(f"the models are compared on the levels they share: {describe_levels(taus)}")
+    for name, trials in zip(scheme.plans, by_model, strict=True):
+        notes += _failures(name, trials)
+    losses = np.array(
+        [
+            [trial.losses[np.isin(grid, taus)] for trial in trials]
+            for grid, trials in zip(grids, by_model, strict=True)
+        ]
+    )
+    identified = np.isfinite(losses).all(axis=0)
+    fitted = identified.any(axis=1)
+    if fitted.sum() < 2:
+        raise QdslError(
+            f"fewer than two splits gave every model a fit at {describe_levels(taus)}",
+            hint="use a larger `train`, more splits or lower levels",
+        )
+    scored = identified[fitted].mean(axis=0) >= _IDENTIFIED
+    usable = identified[:, scored].all(axis=1)
+    if not scored.all():
+        notes.append(
+            f"the censoring often leaves levels above tau = {taus[scored][-1]:g} not identified, "
+            f"so the loss covers the first {scored.sum()} of {len(taus)} levels"
+        )
+    if short := (fitted & ~usable).sum():
+        notes.append(
+            f"{short} of {scheme.splits} splits do not identify every level up to "
+            f"tau = {taus[scored][-1]:g}, and have no loss"
+        )
+    means = np.where(usable, losses[:, :, scored].mean(axis=2), np.nan)
+    return Trials(by_model, taus[scored], means, tuple(notes))
+
+
+def _run_split(scheme: Scheme, number: int) -> list[Trial]:
+    plans = list(scheme.plans.values())
+    rng = np.random.default_rng([scheme.seed, _STREAM, number])
+    train, test = divide(scheme.rows, scheme.n_train, plans[0].outcome.event, rng)
+    return [_trial(plan, train, test) for plan in plans]
+
+
+def _trial(plan: Plan, train: Ints, test: Ints) -> Trial:
+    try:
+        coefficients = fit_rows(plan, train)
+    except QdslError as error:
+        return Trial(train[:0], np.full(len(grid_levels(plan)), np.nan), error)
+    columns = coefficients.columns[coefficients.values.any(axis=0)]
+    terms = np.unique(plan.problem.term_of[columns[columns >= plan.problem.has_intercept]])
+    return Trial(terms, score_rows(plan, coefficients, test))
+
+
+def _failures(name: str, trials: Sequence[Trial]) -> list[str]:
+    errors = [trial.failure for trial in trials if trial.failure]
+    if len(errors) == len(trials):
+        hint = "; ".join(filter(None, ["use a larger `train`", errors[0].hint]))
+        raise QdslError(f"`{name}` could be fitted on no split: {errors[0].message}", hint=hint)
+    if not errors:
+        return []
+    return [
+        f"`{name}` could not be fitted on {len(errors)} of {len(trials)} splits, "
+        f"which are left out: {errors[0].message}"
+    ]
+
+
+def read_stability(scheme: Scheme, trials: Trials) -> Stability:
+    ((formula, plan),) = scheme.plans.items()
+    layout = plan.recipe.layout
+    candidates = np.unique(layout.term_of[layout.penalised])
+    chosen = np.array([np.isin(candidates, trial.terms) for trial in trials.by_model[0]])
+    fitted = np.array([trial.failure is None for trial in trials.by_model[0]])
+    terms = pd.Index([layout.terms[term] for term in candidates], name="term")
+    frequency = pd.Series(chosen[fitted].mean(axis=0), terms, name="frequency")
+    splits = pd.RangeIndex(scheme.splits, name="split")
+    return Stability(
+        formula,
+        frequency.sort_values(ascending=False, kind="stable"),
+        pd.Series(trials.losses[0], splits, name="loss"),
+        pd.Series(np.where(fitted, chosen.sum(axis=1), np.nan), splits, name="size"),
+        trials.taus,
+        scheme.n_train,
+        len(scheme.rows) - scheme.n_train,
+        trials.notes,
+    )
+
+
+def read_comparison(scheme: Scheme, trials: Trials) -> pd.DataFrame:
+    usable = np.isfinite(trials.losses[0])
+    losses = trials.losses[:, usable]
+    differences = losses - losses[losses.mean(axis=1).argmin()]
+    sizes = np.array([[len(trial.terms) for trial in own] for own in trials.by_model])
+    # Nadeau and Bengio (2003): splits share rows, so more of them do not shrink the error to zero.
+    factor = np.sqrt(1 / usable.sum() + len(scheme.rows) / scheme.n_train - 1)
+    columns = {
+        "loss": losses.mean(axis=1),
+        "std_error": factor * losses.std(axis=1, ddof=1),
+        "difference": differences.mean(axis=1),
+        "difference_std_error": factor * differences.std(axis=1, ddof=1),
+        "size": sizes[:, usable].mean(axis=1),
+    }
+    return pd.DataFrame(columns, pd.Index(list(scheme.plans), name="model"))

@@ -1,0 +1,111 @@
+"""The user's arguments, checked against the fit and with their defaults filled in."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from qdsl.arrays import Ints
+from qdsl.compiler.plan import Plan
+from qdsl.compiler.training import Training
+from qdsl.design.table import Table
+from qdsl.errors import QdslError, did_you_mean, listing
+from qdsl.runtime.spelling import as_typed
+
+METHODS = ("nid", "iid", "ker", "boot")
+_DRAWS = 500
+_FEWEST_DRAWS = 10
+
+
+@dataclass(frozen=True)
+class Request:
+    se: str
+    draws: int
+    cluster: str | None
+    groups: Ints | None  # the cluster of each row used
+    selects: bool  # the fit chose its terms from the data
+    split: bool
+
+    @property
+    def method(self) -> str:
+        if self.se != "boot":
+            return self.se
+        clustered = "" if self.cluster is None else f", clustered by {self.cluster}"
+        return f"bootstrap, {self.draws} draws{clustered}"
+
+    @property
+    def label(self) -> str | None:
+        """What must stand beside every p-value after selection."""
+        if not self.selects:
+            return None
+        return "sample split" if self.split else "ignores selection"
+
+
+def read_request(
+    training: Training, se: str | None, cluster: str | None, draws: int | None, split: bool
+) -> Request:
+    plan = training.plan
+    if se is not None and (not isinstance(se, str) or se not in METHODS):
+        hint = did_you_mean(str(se), METHODS) or f"choose from {listing(METHODS)}"
+        raise QdslError(f"`se` cannot be {se!r}", hint=hint)
+    if draws is not None and (not isinstance(draws, Integral) or draws < _FEWEST_DRAWS):
+        hint = f"give a whole number, {_FEWEST_DRAWS} or more; the default is {_DRAWS}"
+        raise QdslError(f"`draws` cannot be {draws!r}", hint=hint)
+    if not isinstance(split, bool | np.bool_):
+        raise QdslError(f"`split` cannot be {split!r}", hint="give True or False")
+    reason = _only_bootstrap(plan, cluster, draws)
+    if reason and se not in (None, "boot"):
+        hint = "use " + as_typed('se="boot"')
+        raise QdslError(f"`{se}` standard errors have no method for {reason}", hint=hint)
+    selects = plan.procedure.penalised or plan.procedure.screen is not None
+    if split and not selects:
+        raise QdslError(
+            f"{as_typed('split=True')} accounts for selection, and this model selects nothing",
+            hint="leave `split` out",
+        )
+    groups = None if cluster is None else _groups(training, cluster)
+    # On half of the rows, with many columns, the intervals of `nid` are too short.
+    se = se or ("boot" if reason or split else "nid")
+    return Request(se, int(draws or _DRAWS), cluster, groups, selects, bool(split))
+
+
+def _only_bootstrap(plan: Plan, cluster: str | None, draws: int | None) -> str | None:
+    reasons = {
+        "a censored response": plan.problem.censored,
+        "`cluster=`": cluster is not None,
+        "`const()`": plan.problem.shared.any(),
+        "`noncrossing=true`": plan.procedure.noncrossing,
+        "`draws=`": draws is not None,
+    }
+    return next((reason for reason, holds in reasons.items() if holds), None)
+
+
+def _groups(training: Training, cluster: str) -> Ints:
+    if not isinstance(cluster, str):
+        raise QdslError(
+            f"`cluster` must be the name of a column, not a {type(cluster).__name__}",
+            hint='put the labels in the data before fitting, and write `cluster="id"`',
+        )
+    plan, table = training.plan, Table(training.frame)
+    labels = training.frame.iloc[:, table.position(cluster)][plan.complete]
+    try:
+        groups, _ = pd.factorize(labels)
+    except TypeError:
+        raise QdslError(f"`{cluster}` must hold numbers or text to name clusters") from None
+    used = plan.problem.sample.weights > 0
+    if (missing := used & (groups < 0)).any():
+        row = table.row_name(int(np.flatnonzero(plan.complete)[missing.argmax()]))
+        raise QdslError(
+            f"the cluster `{cluster}` is missing in {missing.sum():,} of the rows used "
+            f"(first in {row})",
+            hint="fill it in, or fit without those rows",
+        )
+    if len(np.unique(groups[used])) < 2:
+        raise QdslError(
+            f"`{cluster}` has one value in the rows used",
+            hint="clustered errors need many clusters",
+        )
+    return groups.astype(np.int64)

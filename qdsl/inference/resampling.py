@@ -1,0 +1,94 @@
+"""Fitting a plan to some of its rows, and scoring it on the others."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from qdsl.arrays import Floats, Ints
+from qdsl.compiler.plan import Plan
+from qdsl.compiler.record import Coefficients
+from qdsl.design.redundancy import constant_columns, dependent_columns
+from qdsl.errors import QdslError
+from qdsl.methods.estimation import estimate
+from qdsl.methods.problem import Problem
+from qdsl.methods.scoring import Scorer
+
+
+def divide(
+    rows: Ints, size: int, event: Floats | None, rng: np.random.Generator
+) -> tuple[Ints, Ints]:
+    """`size` of the rows at random and the rest, each with its share of the events."""
+    rows = rng.permutation(rows)
+    if event is not None:
+        rows = rows[np.argsort(event[rows], kind="stable")]
+    # Evenly spaced places from a random start, so that every row has the same chance.
+    places = (np.arange(size) * len(rows) + rng.integers(len(rows))) // max(size, 1)
+    return np.sort(rows[places]), np.sort(np.delete(rows, places))
+
+
+def grid_levels(plan: Plan) -> Floats:
+    """The levels that `fit_rows` aims at. An exact process is represented by its grid."""
+    return plan.procedure.levels.taus[plan.procedure.levels.reported]
+
+
+def fit_rows(plan: Plan, rows: Ints) -> Coefficients:
+    """Scaling, screening, selection and tuning all see only `rows`.
+
+    The columns are those of the whole design, so the coefficients apply to any other row. One
+    that these rows cannot determine, such as a factor level that they lack, is zero.
+    """
+    whole, sample = plan.problem, plan.problem.sample
+    event = None if sample.event is None else sample.event[rows]
+    if event is not None and not event.any():
+        raise QdslError("the rows hold no event")
+    X = sample.X[rows] * whole.scale + whole.centre
+    columns = _determined(whole, X)
+    problem = Problem.of(
+        X[:, columns],
+        sample.y[rows] + whole.y_centre,
+        penalised=whole.penalised[columns],
+        event=event,
+        weights=sample.weights[rows],
+        shared=whole.shared[columns],
+        term_of=whole.term_of[columns],
+        has_intercept=whole.has_intercept,
+        standardize=whole.standardize,
+    )
+    procedure = replace(plan.procedure, exact=())
+    result = estimate(problem, procedure if problem.n_candidates else procedure.without_penalty())
+    if len(result.taus) == 0:
+        raise QdslError("the censoring leaves no level identified", hint="ask for lower levels")
+    used, values = problem.in_data_units(result.solution)
+    return Coefficients(columns[used], values)
+
+
+def _determined(problem: Problem, X: Floats) -> Ints:
+    if len(problem.free) >= len(X):
+        raise QdslError(
+            f"{len(X):,} rows are too few for {len(problem.free):,} unpenalised columns",
+            hint="move terms under a penalty, or remove some",
+        )
+    kept = np.ones(problem.p, bool)
+    constants = constant_columns(X, None)
+    kept[constants] = False
+    kept[constants[X[0, constants] != 0][:1]] = True  # the intercept, or what stands in for it
+    free = np.flatnonzero(kept & ~problem.penalised)
+    kept[dependent_columns(X, None, free, problem.has_intercept)] = False
+    if not kept.any():
+        raise QdslError("every column is zero in these rows")
+    return np.flatnonzero(kept)
+
+
+def score_rows(plan: Plan, coefficients: Coefficients, rows: Ints) -> Floats:
+    """The loss of `Fit.score` at each of the `grid_levels`; NaN at those not identified."""
+    problem, outcome, columns = plan.problem, plan.outcome, coefficients.columns
+    X = problem.sample.X[np.ix_(rows, columns)] * problem.scale[columns] + problem.centre[columns]
+    fitted = coefficients.values @ X.T + (0.0 if plan.offset is None else plan.offset[rows])
+    event = None if outcome.event is None else outcome.event[rows]
+    scorer = Scorer.of(outcome.y[rows], event, problem.sample.weights[rows])
+    taus = grid_levels(plan)
+    losses = np.full(len(taus), np.nan)
+    losses[: len(fitted)] = scorer.loss(fitted, taus[: len(fitted)])
+    return losses

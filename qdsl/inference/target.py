@@ -1,0 +1,197 @@
+"""The unpenalised fit that intervals are about: the fit itself, or a refit of a selection."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from qdsl.arrays import Bools, Floats, Ints
+from qdsl.compiler.plan import Plan
+from qdsl.compiler.record import Coefficients, Record
+from qdsl.design.redundancy import dependent_columns
+from qdsl.errors import QdslError
+from qdsl.inference.request import Request
+from qdsl.inference.resampling import divide, fit_rows
+from qdsl.methods.problem import Problem
+from qdsl.methods.task import Levels, Task
+from qdsl.solvers.program import Costs, Solver
+
+_SPLIT_STREAM = 5
+
+
+@dataclass(frozen=True)
+class Target:
+    """K reported levels by m columns. Coefficients are on the solvers' scale unless said."""
+
+    task: Task  # rows of positive weight, and independent columns
+    columns: Ints  # (m,) in the design
+    present: Bools  # (K, m) false where `local()` left a column out
+    coefficients: Floats  # (K, m) in the data's units; NaN at levels that are not identified
+    groups: Ints | None  # the cluster of each row, numbered from 0
+    aliased: Ints  # selected columns of the design that these rows cannot tell from the others
+    entangled: Bools  # (m,) the columns that absorb them
+
+    @property
+    def problem(self) -> Problem:
+        return self.task.problem
+
+    @property
+    def taus(self) -> Floats:
+        return self.task.levels.taus[self.task.levels.reported]
+
+    @property
+    def n_units(self) -> int:
+        """The number of independent rows or clusters."""
+        return self.problem.n if self.groups is None else int(self.groups.max()) + 1
+
+    @cached_property
+    def to_data_units(self) -> Floats:
+        """(m, m): each row reads one coefficient in the data's units, up to a shift."""
+        problem = self.problem
+        matrix = np.diag(1 / problem.scale)
+        if problem.has_intercept:
+            matrix[0] -= problem.centre / problem.scale
+        return matrix
+
+    @cached_property
+    def values(self) -> Floats:
+        problem = self.problem
+        values = self.coefficients * problem.scale
+        if problem.has_intercept:
+            values[:, 0] += self.coefficients @ problem.centre - problem.y_centre
+        return values
+
+    @cached_property
+    def rounding(self) -> float:
+        """A difference of responses or fitted values under this is no difference."""
+        sizes = np.abs(self.problem.sample.y)
+        typical = float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0
+        return 1e-10 * typical + 1e-14 * abs(self.problem.y_centre)
+
+    @cached_property
+    def costs(self) -> Costs:
+        levels = self.task.levels
+        if self.present.all():
+            return Costs.of(np.zeros(len(self.columns)), len(levels))
+        by_column = np.zeros((len(levels), len(self.columns)))
+        by_column[levels.reported] = np.where(self.present, 0.0, np.inf)
+        return Costs.of(by_column, len(levels))
+
+    def solve(self, solver: Solver) -> Floats:
+        """(K, m), with NaN at the levels that are not identified."""
+        levels = self.task.levels
+        solution = solver.solve(levels.taus, self.costs, self.task.hazard)
+        values = np.full((len(levels), len(self.columns)), np.nan)
+        values[: solution.n_levels] = solution.dense(len(self.columns))
+        return values[levels.reported]
+
+    def at_levels(self, places: Ints) -> Target:
+        """Some of the levels. Censored and coupled fits still pass through the others."""
+        task, levels = self.task, self.task.levels
+        kept = np.flatnonzero(levels.reported)[places]
+        if self.problem.censored or self.problem.shared.any() or task.noncrossing:
+            levels = replace(levels, reported=np.isin(np.arange(len(levels)), kept))
+        else:
+            levels = Levels.of(levels.taus[kept])
+        return replace(
+            self,
+            task=replace(task, levels=levels),
+            present=self.present[places],
+            coefficients=self.coefficients[places],
+        )
+
+
+def find_target(record: Record, plan: Plan, request: Request, by_level: bool) -> Target:
+    """`by_level` keeps the selections of `local()` apart; otherwise their union is refitted."""
+    problem = plan.problem
+    rows = np.flatnonzero(problem.sample.weights)
+    if not request.selects:
+        columns = np.arange(problem.p)
+        target = _unsolved(record, plan, request, rows, columns)
+        return replace(target, coefficients=record.coefficients.dense(problem.p))
+    selection = record.coefficients
+    if request.split:
+        selection, rows = _select_on_half(plan, request, rows)
+    chosen = _whole_terms(problem, selection, len(record.taus))
+    if not (by_level and record.local):
+        chosen[:] = chosen.any(axis=0)
+    wanted = np.flatnonzero(chosen.any(axis=0))
+    if len(wanted) >= len(rows):
+        raise QdslError(
+            f"intervals come from an unpenalised refit, and {len(wanted):,} columns "
+            f"are too many for {len(rows):,} rows",
+            hint="select fewer: use a larger `lambda`, a smaller `screen`, or `penalty=alasso`",
+        )
+    if len(wanted) == 0:
+        raise QdslError("nothing was selected and there is no intercept: no estimate is left")
+    columns, aliased, entangled = _independent(problem, rows, wanted)
+    target = _unsolved(record, plan, request, rows, columns)
+    target = replace(target, present=chosen[:, columns], aliased=aliased, entangled=entangled)
+    coefficients = target.solve(target.task.solver()) @ target.to_data_units.T
+    if problem.has_intercept:
+        coefficients[:, 0] += problem.y_centre
+    return replace(target, coefficients=coefficients)
+
+
+def _unsolved(record: Record, plan: Plan, request: Request, rows: Ints, columns: Ints) -> Target:
+    problem = plan.problem.take_columns(columns)
+    if len(rows) < len(problem.sample.y):
+        problem = problem.take_rows(rows)
+    task = replace(plan.procedure.without_penalty().task(problem), backend="simplex")
+    levels = Levels.of(record.taus)
+    if problem.censored:
+        taus = task.levels.taus[task.levels.taus <= record.taus[-1]]
+        levels = Levels(taus, task.levels.reported[: len(taus)], False)
+    groups = request.groups
+    shape = (len(record.taus), len(columns))
+    return Target(
+        replace(task, levels=levels),
+        columns,
+        np.ones(shape, bool),
+        np.full(shape, np.nan),
+        None if groups is None else np.unique(groups[rows], return_inverse=True)[1],
+        np.empty(0, np.int64),
+        np.zeros(len(columns), bool),
+    )
+
+
+def _select_on_half(plan: Plan, request: Request, rows: Ints) -> tuple[Coefficients, Ints]:
+    """The fit on one half of the rows or clusters, and the other half."""
+    rng = np.random.default_rng([plan.procedure.seed, _SPLIT_STREAM])
+    if request.groups is None:
+        first, second = divide(rows, len(rows) // 2, plan.outcome.event, rng)
+    else:
+        clusters = np.unique(request.groups[rows])
+        chosen, _ = divide(clusters, len(clusters) // 2, None, rng)
+        selecting = np.isin(request.groups[rows], chosen)
+        first, second = rows[selecting], rows[~selecting]
+    try:
+        return fit_rows(plan, first), second
+    except QdslError as error:
+        message = f"the sample split cannot select on {len(first):,} of the rows: {error.message}"
+        raise QdslError(message, error.span, error.hint) from error
+
+
+def _whole_terms(problem: Problem, selection: Coefficients, n_levels: int) -> Bools:
+    """(K, p): the free columns and all of each selected term. The last level stands for later."""
+    terms = np.zeros((n_levels, int(problem.term_of.max()) + 1), bool)
+    values = selection.values[np.minimum(np.arange(n_levels), len(selection.values) - 1)]
+    levels, places = values.nonzero()
+    terms[levels, problem.term_of[selection.columns[places]]] = True
+    return terms[:, problem.term_of] | ~problem.penalised
+
+
+def _independent(problem: Problem, rows: Ints, wanted: Ints) -> tuple[Ints, Ints, Bools]:
+    """The columns to keep, those that they determine, and which of the kept take part in that."""
+    X = problem.sample.X[np.ix_(rows, wanted)]
+    kept = np.ptp(X, axis=0) > 0 if problem.has_intercept else np.count_nonzero(X, axis=0) > 0
+    kept[0] |= problem.has_intercept
+    kept[dependent_columns(X, None, np.flatnonzero(kept), problem.has_intercept)] = False
+    if kept.all():
+        return wanted, wanted[:0], ~kept
+    # Uncentred, so that a dummy which is zero in every row involves no other column.
+    X += (problem.centre / problem.scale)[wanted]
+    shares = np.linalg.lstsq(X[:, kept], X[:, ~kept])[0]
+    return wanted[kept], wanted[~kept], np.abs(shares).max(axis=1) > 1e-7

@@ -1,0 +1,19 @@
+"""One file for each penalty, with its path and its `Method`."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+from qdsl.ir.penalties import Penalty
+from qdsl.methods.discovery import classes_by
+from qdsl.methods.penalties.method import Method
+
+
+def method_of(penalty: Penalty) -> Method[Any]:
+    return _methods()[type(penalty)](penalty)
+
+
+@cache
+def _methods() -> dict[type, type[Method[Any]]]:
+    return classes_by("node", __name__)

@@ -1,0 +1,157 @@
+"""Jiang, Bondell and Wang's fused adaptive lasso and sup-norm, and the plain adaptive sup-norm."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from qdsl.arrays import Bools, Floats
+from qdsl.ir.model import Model
+from qdsl.ir.options import Options
+from qdsl.ir.penalties import Fused
+from qdsl.methods.penalties.first_stage import IN_WORDS, first_stage
+from qdsl.methods.penalties.method import Method, Refusal
+from qdsl.methods.prices import phi
+from qdsl.methods.problem import Problem
+from qdsl.methods.procedure import Procedure
+from qdsl.methods.task import Candidate, Task
+from qdsl.solvers.fusion import FusedSolver, Fusion, term_sizes
+from qdsl.solvers.program import Solution
+from qdsl.solvers.vertex import response_size, snap_ties
+
+N_SETTINGS = 50
+_MOST_BUDGETS = 250
+_LAMBDA_RANGE = 1e-4
+_SLIVER = 1e-6  # of budget: its multiplier is the least lambda that empties the model
+
+
+def needs_lasso_start(problem: Problem) -> bool:
+    """Whether the unpenalised fit is too close to interpolation to give weights."""
+    return problem.wide
+
+
+class FusedPath:
+    """`fusion` weighs the coefficients of the problem's `columns`; all others are zero."""
+
+    def __init__(
+        self, task: Task, penalty: Fused, by_budget: bool, first_stage: Callable[[Task], Solution]
+    ) -> None:
+        problem = task.problem
+        # A constant slope costs one degree of freedom and gains at every level, so among many
+        # candidates AIC and BIC alone would let noise in.
+        self._entry_price = phi(problem) if needs_lasso_start(problem) else 0.0
+        if needs_lasso_start(problem):
+            initial = first_stage(task)
+        else:
+            initial = task.refit(np.flatnonzero(problem.penalised))
+        values = snap_ties(initial.dense(problem.p), response_size(problem.sample))
+        self.columns = np.flatnonzero(values.any(axis=0) | ~problem.penalised)
+        values, self._penalised = values[:, self.columns], problem.penalised[self.columns]
+        self.fusion = _adaptive_fusion(penalty, values, self._penalised)
+        self._initial_budget = float(round(self.fusion.value(values)))  # each term counts 1
+        self._initial_gap, self._initial_fallbacks = initial.gap, initial.fallbacks
+        self._taus, self._by_budget = task.levels.taus, by_budget
+        self._solver = _fused_solver(task.take_columns(self.columns))
+
+    def settings(self) -> Floats:
+        if self._by_budget:
+            # One unit of budget buys about one term, and a coarser grid steps over models.
+            count = int(np.clip(self._initial_budget + 1, N_SETTINGS, _MOST_BUDGETS))
+            return np.unique(np.linspace(0.0, self._initial_budget, count))
+        if self._emptying_lambda == 0:
+            return np.zeros(1)
+        return self._emptying_lambda * np.geomspace(1.0, _LAMBDA_RANGE, N_SETTINGS)
+
+    def fit(self, setting: float) -> Candidate:
+        solve, taus = self._solver.solve_fused, self._taus
+        if self._by_budget:
+            solution, lambda_, _ = solve(taus, self.fusion, budget=setting)
+            # Every large lambda is a multiplier of the zero budget.
+            lambda_, budget = lambda_ if setting > 0 else self._emptying_lambda, setting
+        else:
+            solution, lambda_, budget = solve(taus, self.fusion, lambda_=setting)
+        slopes = solution.values[:, self._penalised[solution.columns]]
+        degrees = sum(np.count_nonzero(np.unique(column)) for column in slopes.T)
+        solution = replace(
+            solution,
+            columns=self.columns[solution.columns],
+            gap=max(solution.gap, self._initial_gap),
+            fallbacks=self._initial_fallbacks,
+        )
+        return Candidate(
+            lambda_,
+            solution,
+            int(degrees),
+            {"budget": float(budget)},
+            entry_price=self._entry_price,
+        )
+
+    @cached_property
+    def _emptying_lambda(self) -> float:
+        """Just above the last tie between the empty model and another."""
+        return 1.001 * self._solver.solve_fused(self._taus, self.fusion, budget=_SLIVER)[1]
+
+
+def _adaptive_fusion(penalty: Fused, initial: Floats, penalised: Bools) -> Fusion:
+    levels, differences = term_sizes(penalty.norm, initial)
+    with np.errstate(divide="ignore"):
+        return Fusion(
+            penalty.norm,
+            np.where(penalised, 1 / levels, 0.0),
+            np.where(penalised & penalty.differences, 1 / differences, 0.0),
+        )
+
+
+def _fused_solver(task: Task) -> FusedSolver:
+    problem = task.problem
+    if task.backend == "cvxpy":
+        from qdsl.solvers.convex import CvxpySolver
+
+        return CvxpySolver(problem.sample, problem.shared, task.noncrossing)
+    from qdsl.solvers.joint import JointSolver
+
+    return JointSolver(problem.sample, problem.shared, task.noncrossing)
+
+
+class FusedMethod(Method[Fused]):
+    node = Fused
+    tuning = "bic"
+    objective = "+ lambda * (weighted slopes + weighted differences between levels)"
+    censored = weighted_lasso = False
+    couples_levels = True
+    nearest = "`penalty=alasso(uniform)`"
+
+    def path(self, task: Task, procedure: Procedure) -> FusedPath:
+        return FusedPath(task, self.penalty, procedure.by_budget, first_stage)
+
+    def given(self, options: Options) -> float | tuple[float, ...] | None:
+        return options.lambda_ if self.penalty.budget is None else self.penalty.budget
+
+    def larger_is_sparser(self, options: Options) -> bool:
+        return not self.by_budget(options)
+
+    def by_budget(self, options: Options) -> bool:
+        return options.lambda_ is None
+
+    def stages(self, problem: Problem) -> list[str]:
+        first = IN_WORDS if needs_lasso_start(problem) else "unpenalised fit"
+        return [f"weights from the {first}"]
+
+    def refusals(self, model: Model) -> Iterator[Refusal]:
+        penalty = self.penalty
+        options = model.options
+        if penalty.budget is not None and options.lambda_ is not None:
+            message = "`budget` and `lambda` set the same thing"
+            yield message, options.span_of("lambda_"), "remove one of the two"
+        if options.tau is None or len(options.tau.points) == 1:
+            hint = "give several, as in `tau=seq(0.1, 0.9, by=0.1)`, or use `penalty=alasso`"
+            yield f"`{penalty}` works across levels, and there is only one", penalty.span, hint
+        if block := model.block("local"):
+            hint = "use `global()`, or `penalty=alasso`"
+            yield f"`{penalty}` ties the levels that `local()` keeps apart", block.span, hint
+        if options.solver == "simplex":
+            hint = "use `solver=highs`"
+            yield "the simplex kernel solves one level at a time", options.span_of("solver"), hint

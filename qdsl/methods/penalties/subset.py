@@ -1,0 +1,111 @@
+"""Qu, Hao and Sun's sparse composite quantile regression: the best columns of each number."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from qdsl.arrays import Floats, Ints
+from qdsl.ir.model import Model
+from qdsl.ir.options import Options
+from qdsl.ir.penalties import L0
+from qdsl.methods.penalties.first_stage import noise_scale
+from qdsl.methods.penalties.method import Method, Refusal
+from qdsl.methods.problem import Problem
+from qdsl.methods.procedure import Procedure
+from qdsl.methods.task import Candidate, Task
+from qdsl.solvers.thresholding import Descent, HardThresholding, SmoothedLoss
+from qdsl.solvers.vertex import check_boxes, describe
+
+_BANDWIDTH_FACTOR = 1.9
+
+
+class SubsetPath:
+    """Each size starts from a fixed smaller one, so the order of the calls changes nothing."""
+
+    def __init__(self, task: Task, penalty: L0) -> None:
+        problem = task.problem
+        self._task, self._penalty = task, penalty
+        self._largest = max(0, min(problem.n_candidates, problem.n - len(problem.free) - 1))
+        bandwidth = penalty.bandwidth or _BANDWIDTH_FACTOR * problem.n ** (-1 / 3)
+        self.bandwidth = bandwidth * noise_scale(task)
+        loss = SmoothedLoss(problem.sample, task.levels.taus, self.bandwidth)
+        self._solver = HardThresholding(loss, problem.penalised, problem.shared, problem.unit)
+        columns, values = _empty_fit(task)
+        start = self._solver.start(columns, values)
+        if np.array_equal(
+            values @ problem.sample.X[:, columns].T, [problem.sample.y] * len(values)
+        ):
+            # Nothing is left to explain, and smoothing would only blur the answer.
+            self._largest, self._descents = 0, {0: replace(start, converged=True)}
+        else:
+            self._descents = {0: self._solver.descend(start, 0)}
+
+    def settings(self) -> Floats:
+        size, max_size = self._penalty.size, self._penalty.max_size
+        if size is not None:
+            return np.array([min(size, self._largest)], float)
+        if max_size is None:
+            max_size = _default_max_size(self._task.problem)
+        return np.arange(min(max_size, self._largest) + 1.0)
+
+    def fit(self, setting: float) -> Candidate:
+        descent, problem = self.descent(int(setting)), self._task.problem
+        sample = problem.sample.take_columns(descent.columns)
+        boxes = check_boxes(sample, self._task.levels.taus)
+        solution = describe(sample, descent.values, *boxes, gap=np.nan)
+        details = {"converged": float(descent.converged), "iterations": float(descent.iterations)}
+        return Candidate(np.nan, solution.among(descent.columns), details=details)
+
+    def descent(self, size: int) -> Descent:
+        size = min(size, self._largest)
+        if size not in self._descents:
+            one_by_one = _default_max_size(self._task.problem)
+            smaller = size - 1 if size <= one_by_one else max(one_by_one, 2 * size // 3)
+            self._descents[size] = self._solver.descend(self.descent(smaller), size)
+        return self._descents[size]
+
+
+def _default_max_size(problem: Problem) -> int:
+    n = problem.n
+    return max(0, min(int(n**0.2 * np.log(n)), (n - len(problem.free)) // 2))
+
+
+def _empty_fit(task: Task) -> tuple[Ints, Floats]:
+    """The columns and values of the exact fit on the free columns."""
+    free = task.problem.free
+    if len(free) == 0:
+        return free, np.zeros((len(task.levels), 0))
+    empty = task.refit(free)
+    return empty.columns, empty.values
+
+
+class SubsetMethod(Method[L0]):
+    node = L0
+    tuning = "ebic"
+    objective = "subject to at most `size` nonzero columns"
+    convex = censored = weighted_lasso = False
+    nearest = "`screen=l0(20), penalty=alasso`"
+    own_solver = (
+        "hard thresholding",
+        "of a smoothed loss: the problem is not convex and has no duality gap",
+    )
+
+    def path(self, task: Task, procedure: Procedure) -> SubsetPath:
+        return SubsetPath(task, self.penalty)
+
+    def given(self, options: Options) -> float | None:
+        return None if self.penalty.size is None else float(self.penalty.size)
+
+    def refusals(self, model: Model) -> Iterator[Refusal]:
+        options = model.options
+        if options.lambda_ is not None:
+            yield "`l0` has a size, not a lambda", options.span_of("lambda_"), "use `l0(size=5)`"
+        if options.noncrossing and not options.refit:
+            message = "`l0` cannot keep its quantiles from crossing"
+            yield message, options.span_of("noncrossing"), "add `refit=true`"
+        if options.solver not in (None, "auto") and not options.refit:
+            hint = "remove `solver`, or add `refit=true`"
+            yield "`l0` is fitted by hard thresholding", options.span_of("solver"), hint

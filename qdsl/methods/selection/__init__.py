@@ -1,0 +1,1 @@
+"""Choosing terms before any penalty sees them."""

@@ -1,0 +1,52 @@
+"""`gic(deviance)`: the 2018 paper's criterion for a censored response."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qdsl.arrays import Floats
+from qdsl.ir.model import Model
+from qdsl.ir.penalties import AdaptiveLasso, Penalty
+from qdsl.methods.paths import ScreenedPath
+from qdsl.methods.penalties.lasso import LassoPath
+from qdsl.methods.penalties.method import Method, Refusal
+from qdsl.methods.prices import phi
+from qdsl.methods.task import Candidate, Task
+from qdsl.methods.tuning.criterion import Criterion
+from qdsl.methods.tuning.losses import Losses
+from qdsl.methods.tuning.pivotal import pivotal_score
+
+_TOP = 1.7  # times the pivotal lambda
+
+
+class DevianceGic(Criterion):
+    name = "gic(deviance)"
+    needs_deviance = True
+
+    def refusals(self, model: Model, method: Method[Any]) -> Iterator[Refusal]:
+        if not model.censored:
+            span = model.options.span_of("tune")
+            yield "`gic(deviance)` is for a censored response", span, "use `tune=gic(path)`"
+
+    def completed(self, penalty: Penalty) -> Penalty:
+        """The paper's criterion brings the rest of its procedure with it."""
+        if not isinstance(penalty, AdaptiveLasso):
+            return penalty
+        if penalty.increment is None and penalty.init == "lasso":
+            penalty = replace(penalty, increment="cv")
+        return replace(penalty, below=penalty.below or "separate")
+
+    def settings(self, task: Task, path: ScreenedPath) -> Floats:
+        """The deviance barely falls as true variables enter, so its paper too bounds lambda."""
+        assert isinstance(path.inner, LassoPath)
+        settings, top = path.settings(), path.inner.from_score(_TOP * pivotal_score(task))
+        return settings if top >= settings[0] else np.insert(settings[settings < top], 0, top)
+
+    def score(self, losses: Losses, candidate: Candidate) -> float:
+        assert candidate.deviance is not None
+        price = len(losses.task.support(candidate.solution)) * phi(losses.task.problem)
+        return float(np.log(candidate.deviance[losses.levels]).mean() + price)

@@ -1,0 +1,127 @@
+"""The interface of a tuning rule, and the comparison that most rules share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from qdsl.arrays import Floats, Ints
+from qdsl.ir.model import Model
+from qdsl.ir.options import Rule, Tuning
+from qdsl.ir.penalties import Penalty
+from qdsl.methods.paths import ScreenedPath, open_path
+from qdsl.methods.penalties.method import Method, Refusal
+from qdsl.methods.procedure import Procedure
+from qdsl.methods.task import Candidate, Task
+from qdsl.methods.tuning.losses import Losses
+
+
+@dataclass(frozen=True)
+class Tuned:
+    candidates: list[Candidate]
+    supports: list[Ints]
+    losses: Floats
+    scores: Floats  # NaN without a criterion; infinite for a candidate that may not be chosen
+    chosen: int
+
+    @property
+    def winner(self) -> Candidate:
+        return self.candidates[self.chosen]
+
+
+@dataclass(frozen=True)
+class TuningRule:
+    tuning: Tuning
+
+    name: ClassVar[Rule]
+
+    def tune(self, task: Task, procedure: Procedure) -> Tuned:
+        raise NotImplementedError
+
+    def refusals(self, model: Model, method: Method[Any]) -> Iterator[Refusal]:
+        """What in `model` this rule cannot go with."""
+        return iter(())
+
+    def spelled_out(self) -> Tuning:
+        return self.tuning
+
+    def completed(self, penalty: Penalty) -> Penalty:
+        """`penalty` with the defaults that this rule brings."""
+        return penalty
+
+
+class PathRule(TuningRule):
+    """Follows the path and takes the candidate with the lowest score."""
+
+    def settings(self, task: Task, path: ScreenedPath) -> Floats:
+        """What to try when the user gave nothing."""
+        return path.settings()
+
+    def follow(
+        self, task: Task, procedure: Procedure, path: ScreenedPath, settings: Floats, reach: int
+    ) -> tuple[list[Candidate], Floats]:
+        """The candidates, and any scores that come with them; infinity where there is none."""
+        raise NotImplementedError
+
+    def rescore(self, losses: Losses, candidates: list[Candidate], scores: Floats) -> Floats:
+        """The scores of the candidates that reach every level of the comparison."""
+        return scores
+
+    def without_unit(self, scores: Floats) -> Floats:
+        """The scores on a scale on which ties can be judged."""
+        return scores
+
+    def tune(self, task: Task, procedure: Procedure) -> Tuned:
+        task, reach = _judged_levels(task)
+        path, given = open_path(task, procedure), procedure.settings
+        settings = self.settings(task, path) if given is None else np.array(given)
+        candidates, scores = self.follow(task, procedure, path, settings, reach)
+        supports = [task.support(candidate.solution) for candidate in candidates]
+        reaches = np.array([candidate.solution.n_levels for candidate in candidates])
+        judge = Losses(task, min(reach, int(reaches.max())))
+        losses = np.array([judge.mean(candidate.solution) for candidate in candidates])
+        # A lambda that is unbounded at a level where they are compared is out.
+        eligible = np.flatnonzero((reaches >= judge.reach) & ~np.isnan(losses))
+        chosen = 0
+        if len(eligible):
+            compared = [candidates[index] for index in eligible]
+            scores[eligible] = self.rescore(judge, compared, scores[eligible])
+            chosen = int(eligible[0])
+        scores[reaches < judge.reach] = np.inf
+        if np.isfinite(scores).any():
+            chosen = best_of(self.without_unit(scores), supports)
+        return Tuned(candidates, supports, losses, scores, chosen)
+
+
+def only(task: Task, candidate: Candidate) -> Tuned:
+    """A choice with no rival."""
+    solution = candidate.solution
+    loss = Losses(task, solution.n_levels).mean(solution)
+    return Tuned([candidate], [task.support(solution)], np.array([loss]), np.array([np.nan]), 0)
+
+
+def best_of(scores: Floats, supports: Sequence[Ints]) -> int:
+    """The sparsest of the lowest scores; of candidates that share its support, the least shrunk."""
+    tied = np.flatnonzero(scores <= scores.min() + 1e-10 * max(abs(scores.min()), 1.0)).tolist()
+    if len(tied) == 0:
+        return 0
+    return int(max(index for index in tied if np.array_equal(supports[index], supports[tied[0]])))
+
+
+def _judged_levels(task: Task) -> tuple[Task, int]:
+    """Candidates are compared on the first so many levels: those identified without them.
+
+    Fitting noise carries a censored fit to higher levels, which must not count in its favour. If
+    no reported level is among them, the upper half of them stands in.
+    """
+    levels = task.levels
+    if not task.problem.censored:
+        return task, len(levels)
+    reach = task.refit(task.problem.free).n_levels
+    reported = levels.reported.copy()
+    if not reported[:reach].any():
+        reported[reach // 2 : reach] = True
+    return replace(task, levels=replace(levels, reported=reported)), reach

@@ -1,0 +1,1 @@
+"""What people see of a fit: the summary, tables, plots and the report."""

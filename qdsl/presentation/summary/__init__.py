@@ -1,0 +1,62 @@
+"""A fit in words and tables, for a terminal, a notebook or a report."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qdsl.compiler.record import Record
+from qdsl.compiler.training import Training
+from qdsl.presentation.summary import facts, tables
+from qdsl.presentation.summary.inferred import Intervals, inference_blocks, inference_for
+from qdsl.presentation.summary.layout import Remark, Summary, Table
+from qdsl.presentation.summary.rivals import runners_up
+
+__all__ = ["Summary", "brief", "compose", "summarise"]
+
+_SCREEN = 40  # lines
+_REFIT = 30  # more lines, when intervals were asked for after selection
+_BRIEF_SCREEN = 24
+_LEAST_ROWS = 5
+
+
+def summarise(
+    record: Record, training: Training | None, se: str | bool | None = None, **inference: Any
+) -> Summary:
+    intervals = inference_for(record, training, se, inference)
+    has_refit = isinstance(intervals, Intervals) and intervals.refitted
+    return compose(record, intervals, _SCREEN + _REFIT * has_refit)
+
+
+def brief(record: Record) -> Summary:
+    """Without inference or runners-up, so that it is always quick."""
+    return _within(record, None, [], _BRIEF_SCREEN)
+
+
+def compose(record: Record, inference: Intervals | str | None, height: int) -> Summary:
+    """About `height` lines. Text in place of `inference` says why there is none."""
+    closing: list[Table | Remark] = [*runners_up(record), *facts.advice(record)]
+    if isinstance(inference, str):
+        return _within(record, None, [*closing, Remark(inference)], height)
+    return _within(record, inference, closing, height)
+
+
+def _within(
+    record: Record, inference: Intervals | None, closing: list[Table | Remark], height: int
+) -> Summary:
+    heading = facts.heading(record)
+
+    def with_rows(most: int) -> Summary:
+        blocks = tables.selection(record, most)
+        # Where the intervals belong to the fit's own estimates, one table holds both.
+        if inference is None or record.recipe.layout.penalised.any():
+            blocks += tables.unpenalised(record, most)
+        if inference is not None:
+            blocks += inference_blocks(record, inference, most)
+        return Summary(heading, (*blocks, *tables.splines(record, most), *closing))
+
+    low, high = _LEAST_ROWS, height
+    while low < high:
+        middle = (low + high + 1) // 2
+        fits = str(with_rows(middle)).count("\n") < height
+        low, high = (middle, high) if fits else (low, middle - 1)
+    return with_rows(low)

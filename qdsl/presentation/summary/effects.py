@@ -1,0 +1,84 @@
+"""The coefficients worth showing, and the levels to show them at."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qdsl.arrays import Floats, Ints
+from qdsl.compiler.record import Record
+
+
+@dataclass(frozen=True)
+class Effect:
+    """One design column at every fitted level."""
+
+    name: str
+    values: Floats
+    deviation: float  # 0 for the intercept
+
+    @property
+    def per_deviation(self) -> Floats:
+        return self.values * self.deviation
+
+    @property
+    def peak(self) -> float:
+        """The effect of one standard deviation, at the level where it is largest."""
+        return float(self.per_deviation[np.abs(self.values).argmax()])
+
+
+def effects_of(record: Record, columns: Ints) -> list[Effect]:
+    coefficients, names = record.coefficients, record.recipe.layout.names
+    places = {column: place for place, column in enumerate(coefficients.columns.tolist())}
+    is_intercept = (coefficients.columns == 0) & record.recipe.layout.has_intercept
+    deviations = np.where(is_intercept, 0.0, record.deviations)
+    return [
+        Effect(names[column], coefficients.values[:, place], float(deviations[place]))
+        if (place := places.get(column)) is not None
+        else Effect(names[column], np.zeros(len(record.taus)), 0.0)
+        for column in columns.tolist()
+    ]
+
+
+def selected_effects(record: Record) -> list[Effect]:
+    """The nonzero penalised columns, strongest first."""
+    coefficients = record.coefficients
+    columns = coefficients.columns[coefficients.values.any(axis=0)]
+    return strongest_first(effects_of(record, columns[record.recipe.layout.penalised[columns]]))
+
+
+def free_effects(record: Record) -> list[Effect]:
+    """The unpenalised columns other than those of splines, in the design's order."""
+    free = ~record.recipe.layout.penalised
+    for spline in record.recipe.splines.values():
+        free[spline.columns] = False
+    return effects_of(record, np.flatnonzero(free))
+
+
+def free_slopes(record: Record) -> list[Effect]:
+    return free_effects(record)[record.recipe.layout.has_intercept :]
+
+
+def strongest_first(effects: list[Effect]) -> list[Effect]:
+    return sorted(effects, key=lambda effect: -abs(effect.peak))
+
+
+def gaps(record: Record) -> list[int]:
+    """The place of the first level of each interval of tau after the first."""
+    tau = record.model.options.tau
+    starts = np.array([lower for lower, _ in tau.intervals[1:]] if tau else [])
+    places = np.searchsorted(record.taus, starts - 1e-9)
+    return places[places < len(record.taus)].tolist()
+
+
+def representative(taus: Floats, most: int) -> Ints:
+    """The places of up to `most` levels, spread evenly from the first to the last."""
+    if len(taus) <= most:
+        return np.arange(len(taus))
+    targets = np.linspace(taus[0], taus[-1], most)
+    return np.unique(np.abs(taus[:, None] - targets).argmin(axis=0))
+
+
+def middle_level(taus: Floats) -> int:
+    return int(np.abs(taus - 0.5).argmin())

@@ -1,0 +1,81 @@
+"""What was fitted, on what, and how."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qdsl.compiler.explanation import describe_levels
+from qdsl.compiler.record import Record, TuningPath
+from qdsl.presentation.summary.layout import Remark
+from qdsl.presentation.words import count, number, shorten
+
+_LONGEST_FORMULA = 170
+_VERY_FEW = 1  # selected terms
+_MANY_CANDIDATES = 10
+
+
+def heading(record: Record) -> tuple[tuple[str, str], ...]:
+    path = record.path
+    return (
+        ("formula", shorten(str(record.model), _LONGEST_FORMULA)),
+        ("data", _data(record)),
+        *([("penalty", _penalty(record, path))] if path else []),
+        ("solver", _solver(record)),
+        *(("note", note) for note in record.notes),
+        *(("warning", warning) for warning in record.warnings),
+    )
+
+
+def advice(record: Record) -> list[Remark]:
+    if not (record.tuning or "").startswith("gic"):
+        return []
+    size, layout = len(record.selected_terms(record.coefficients)), record.recipe.layout
+    if size == 0 or (size <= _VERY_FEW and layout.penalised.sum() >= _MANY_CANDIDATES):
+        return [Remark("GIC keeps only clear signals. For prediction, try `tune=cv`.")]
+    return []
+
+
+def response_scale(record: Record) -> str:
+    """What the coefficients are in the units of."""
+    name = record.recipe.response_name
+    return f"log({name})" if record.recipe.log_time else name
+
+
+def _data(record: Record) -> str:
+    text = count(record.n_obs, "row")
+    if record.n_events is not None:
+        censored = 1 - record.n_events / record.n_obs
+        text += f", {count(record.n_events, 'event')} ({censored:.0%} censored)"
+    text += f"; {describe_levels(record.taus)}" + (", every breakpoint" if record.exact else "")
+    if record.recipe.log_time:
+        text += f"; coefficients on {response_scale(record)}"
+    return text
+
+
+def _penalty(record: Record, path: TuningPath) -> str:
+    text = f"{record.penalty or 'none'}, "
+    text += f"tuned by {record.tuning}" if record.tuning else "not tuned"
+    text += " at each level apart" if record.tuning and record.local else ""
+    for name in ("lambda", "budget"):
+        values = path.table[name][list(path.chosen)] if name in path.table else np.empty(0)
+        if len(values := values[~np.isnan(values)]):
+            low, high = number(values.min()), number(values.max())
+            text += f"; {name} = {low}" if low == high else f"; {name} from {low} to {high}"
+    if record.tuning == "pivotal" and len(record.taus) > 1 and not record.local:
+        text += " at the most central level, and scales with sqrt(tau(1-tau)) at the others"
+    return text + ("; refitted without the penalty" if record.model.options.refit else "")
+
+
+def _solver(record: Record) -> str:
+    parts, path = [record.solver], record.path
+    if path is not None and "converged" in path.table:
+        chosen = list(path.chosen)
+        outcome = "converged in" if path.table["converged"][chosen].all() else "not converged after"
+        parts.append(f"{outcome} {count(int(path.table['iterations'][chosen].max()), 'iteration')}")
+    if np.isnan(record.gap):
+        parts.append("this method has no duality gap")
+    else:
+        parts.append(f"duality gap {number(record.gap, 2)}")
+    if record.fallbacks:
+        parts.append(f"{count(record.fallbacks, 'fallback')} to HiGHS")
+    return "; ".join(parts)

@@ -1,0 +1,102 @@
+"""The parts of a summary, and how they are set as text."""
+
+from __future__ import annotations
+
+import textwrap
+from dataclasses import dataclass
+
+from qdsl.presentation.words import printable, shorten, width
+
+WIDTH = 100
+_INDENT = 10
+_LEAST_NAME = 16
+_LEAST_REMARK = 16
+
+
+@dataclass(frozen=True)
+class Remark:
+    text: str
+
+    def lines(self) -> list[str]:
+        return _wrap(self.text)
+
+
+@dataclass(frozen=True)
+class Table:
+    """`kinds` has a letter per column: `t` for text, `n` for a number, `s` for a strip of signs."""
+
+    title: str
+    header: tuple[str, ...]
+    kinds: str
+    rows: tuple[tuple[str, ...], ...]
+    notes: tuple[str, ...] = ()
+
+    def lines(self) -> list[str]:
+        rows = [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
+        widths = self._fitted([max(map(width, column)) for column in zip(*rows, strict=True)])
+        lines = _wrap(self.title)
+        for row in rows:
+            overflow: list[str] = []
+            if self.kinds[-1] == "t":
+                row[-1], *overflow = _wrap(row[-1], room=widths[-1]) or [""]
+            cells = map(_padded, row, widths, self.kinds)
+            lines.append(("  " + "  ".join(cells)).rstrip())
+            lines += [" " * (sum(widths[:-1]) + 2 * len(widths)) + part for part in overflow]
+        return lines + [line for note in self.notes for line in _wrap(note, "  ", "  ")]
+
+    def _fitted(self, widths: list[int]) -> list[int]:
+        """Make room by wrapping a last column of text, then by cutting the names."""
+        floors = [(-1, _LEAST_REMARK)] if self.kinds[-1] == "t" else []
+        for column, floor in [(0, 2 * _LEAST_NAME), *floors, (0, _LEAST_NAME // 2)]:
+            excess = sum(widths) + 2 * len(widths) - WIDTH
+            widths[column] -= max(0, min(excess, widths[column] - floor))
+        return widths
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """Prints as plain text, and shows as tables in a notebook."""
+
+    _heading: tuple[tuple[str, str], ...]
+    _blocks: tuple[Table | Remark, ...]
+
+    def __str__(self) -> str:
+        lines = [
+            line
+            for name, text in self._heading
+            for line in _wrap(text, name.ljust(_INDENT), " " * _INDENT)
+        ]
+        for before, block in zip((None, *self._blocks), self._blocks, strict=False):
+            if not (isinstance(before, Remark) and isinstance(block, Remark)):
+                lines.append("")
+            lines += block.lines()
+        return "\n".join(lines)
+
+    __repr__ = __str__
+
+    def __contains__(self, text: str) -> bool:
+        """Wherever the lines happen to break."""
+        return " ".join(text.split()) in " ".join(str(self).split())
+
+    def _repr_html_(self) -> str:
+        from qdsl.presentation.templates import render
+
+        return render("summary.html", heading=self._heading, blocks=self._blocks)
+
+
+def _wrap(text: str, first: str = "", rest: str = "", room: int = WIDTH) -> list[str]:
+    text = printable(text)
+    while True:
+        lines = textwrap.wrap(
+            text, room, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
+        )
+        # textwrap counts characters, and some take two columns.
+        if all(width(line) <= WIDTH for line in lines):
+            return lines
+        room -= 5
+
+
+def _padded(cell: str, room: int, kind: str) -> str:
+    cell = shorten(cell, room)
+    padding = " " * (room - width(cell))
+    return padding + cell if kind == "n" else cell + padding

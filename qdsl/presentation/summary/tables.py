@@ -1,0 +1,141 @@
+"""Tables of the estimates: selected terms, unpenalised terms and splines."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qdsl.arrays import Bools, Floats, Ints
+from qdsl.compiler.reading import spline_curve
+from qdsl.compiler.record import Record
+from qdsl.ir.penalties import Fused
+from qdsl.presentation.summary.effects import (
+    free_effects,
+    gaps,
+    middle_level,
+    representative,
+    selected_effects,
+)
+from qdsl.presentation.summary.layout import Remark, Table
+from qdsl.presentation.words import count, level, number, ranges, runs, some_of
+from qdsl.runtime.spelling import as_typed
+
+_STRIP = 17  # characters
+_MARKS = {1.0: "+", -1.0: "-", 0.0: "."}
+_ALL_LEVELS = 5  # up to this many get a column each
+_FLAT = 1e-9  # relative to the largest size of the slope
+
+
+def selection(record: Record, most: int) -> list[Table | Remark]:
+    layout, taus = record.recipe.layout, record.taus
+    candidates = np.unique(layout.term_of[layout.penalised])
+    if not len(candidates):
+        return []
+    effects, chosen = selected_effects(record), record.selected_terms(record.coefficients)
+    title = f"Selected {len(chosen) or 'none'} of {count(len(candidates), 'candidate term')}"
+    if not effects:
+        return [Remark(f"{title}: all are zero at every level.")]
+    fused = isinstance(record.model.options.penalty, Fused)
+    places, shown = _shown_levels(taus), effects[:most]
+    columns = [
+        ("term", "t", [effect.name for effect in shown]),
+        *((f"tau={level(taus[k])}", "n", [number(e.values[k]) for e in shown]) for k in places),
+        ("per sd", "n", [number(effect.peak, 3) for effect in shown]),
+    ]
+    if len(places) < len(taus):
+        ends = level(taus[0]), level(taus[-1])
+        axis = ends[0].ljust(min(len(taus), _STRIP) - len(ends[1]) - 1) + " " + ends[1]
+        columns.append((axis, "s", [_strip(record, e.values, len(axis)) for e in shown]))
+    if fused:
+        columns.append(("across tau", "t", [_shape(record, effect.values) for effect in shown]))
+    elif len(places) < len(taus):
+        columns.append(("nonzero at", "t", [_support(record, effect.values) for effect in shown]))
+    notes = _left_out([effect.name for effect in effects[most:]], "weaker")
+    if fused and len(chosen) < len(candidates):
+        kept = set(chosen)
+        zero = [name for term in candidates if (name := layout.terms[term]) not in kept]
+        notes += (f"zero at every level: {some_of(zero, most)}",)
+    header, kinds, cells = zip(*columns, strict=True)
+    meaning = "largest effect" if len(taus) > 1 else "effect"
+    title += f" (per sd: the {meaning} of one standard deviation)"
+    return [Table(title, header, "".join(kinds), tuple(zip(*cells, strict=True)), notes)]
+
+
+def unpenalised(record: Record, most: int) -> list[Table | Remark]:
+    effects, taus = free_effects(record), record.taus
+    if not effects:
+        return []
+    selects = record.recipe.layout.penalised.any()
+    places = _shown_levels(taus) if selects else representative(taus, _ALL_LEVELS)
+    return [
+        Table(
+            "Unpenalised terms" if selects else "Coefficients",
+            ("term", *(f"tau={level(tau)}" for tau in taus[places])),
+            "t" + "n" * len(places),
+            tuple((e.name, *map(number, e.values[places])) for e in effects[:most]),
+            _left_out([effect.name for effect in effects[most:]], "more"),
+        )
+    ]
+
+
+def splines(record: Record, most: int) -> list[Table | Remark]:
+    place, rows = middle_level(record.taus), []
+    names = list(record.recipe.splines)
+    for name in names[:most]:
+        curve = spline_curve(record, name, None).iloc[:, place]
+        rows.append(
+            (
+                f"s({name})",
+                str(len(record.recipe.splines[name].columns)),
+                f"{number(curve.index[0])} to {number(curve.index[-1])}",
+                f"{number(curve.min())} at {number(curve.idxmin())}",
+                f"{number(curve.max())} at {number(curve.idxmax())}",
+            )
+        )
+    if not rows:
+        return []
+    title = f"Splines, centred, at tau={level(record.taus[place])}"
+    notes = (f"and {some_of([f's({name})' for name in names[most:]], 3)}",) if names[most:] else ()
+    return [Table(title, ("term", "df", "range", "lowest", "highest"), "tnnnn", tuple(rows), notes)]
+
+
+def _shown_levels(taus: Floats) -> Ints:
+    return representative(taus, _ALL_LEVELS if len(taus) <= _ALL_LEVELS else 3)
+
+
+def _left_out(names: list[str], adjective: str) -> tuple[str, ...]:
+    if not names:
+        return ()
+    first = ", ".join(some_of([name], 1, 14) for name in names[:3]) + (", ..." * (len(names) > 3))
+    return (f"and {len(names):,} {adjective} ({first}); {as_typed('coef()')} has them all",)
+
+
+def _strip(record: Record, values: Floats, length: int) -> str:
+    """The sign along tau. A mark that covers several levels takes that of the largest value."""
+    taus = record.taus
+    marks = np.linspace(taus[0], taus[-1], length)
+    distances = np.abs(taus[:, None] - marks)
+    strongest = values[distances.argmin(axis=0)]
+    for place in gaps(record):
+        strongest[(taus[place - 1] < marks) & (marks < taus[place])] = np.nan
+    for mark, value in zip(distances.argmin(axis=1), values, strict=True):
+        if not abs(value) <= abs(strongest[mark]):
+            strongest[mark] = value
+    return "".join(_MARKS.get(sign, " ") for sign in np.sign(strongest).tolist())
+
+
+def _where(record: Record, flags: Bools) -> str:
+    """As ranges, none of which spans levels that were not fitted."""
+    starts = gaps(record)
+    return ranges(np.insert(record.taus, starts, np.nan), runs(np.insert(flags, starts, False)))
+
+
+def _support(record: Record, values: Floats) -> str:
+    return "all levels" if values.all() else _where(record, values != 0)
+
+
+def _shape(record: Record, values: Floats) -> str:
+    steps = np.abs(np.diff(values)) > _FLAT * np.abs(values).max()
+    if not steps.any():
+        return "constant"
+    text = "varies " + ranges(record.taus, [(first, last + 1) for first, last in runs(steps)])
+    return text if values.all() else f"{text}; zero {_where(record, values == 0)}"

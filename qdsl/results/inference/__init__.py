@@ -1,6 +1,0 @@
-"""Standard errors, intervals, bands and tests for a fit."""
-
-from qdsl.results.inference.constancy import ConstancyTest, compare_slopes
-from qdsl.results.inference.intervals import Inference, infer, reusing_inference
-
-__all__ = ["ConstancyTest", "Inference", "compare_slopes", "infer", "reusing_inference"]

@@ -1,0 +1,225 @@
+"""A recipe as JSON values. This is a file format: add to it, never change it.
+
+An expression is a column's name, or a list: `["constant", value]`, `["call", function, argument]`,
+`["unary", operator, operand]` or `["chain", first, [[operator, operand], ...]]`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any, TypeVar, get_args
+
+import numpy as np
+
+from qdsl.arrays import Bools
+from qdsl.design.evaluation import Scales
+from qdsl.design.predictors import CodedTerm, Predictors
+from qdsl.design.recipe import Recipe
+from qdsl.design.response import ResponseCoding
+from qdsl.design.splines import SplineBasis
+from qdsl.design.variables import Dummies, Numeric, Polynomial, Variable
+from qdsl.ir.expressions import Call, Chain, Column, Constant, Expression, Function, Operator, Unary
+from qdsl.ir.limits import MAX_COLUMNS
+
+T = TypeVar("T")
+
+
+def _require(condition: object, what: str) -> None:
+    if not condition:
+        raise ValueError(f"the recipe has damaged {what}")
+
+
+def _typed(value: Any, kind: type[T]) -> T:
+    if type(value) is not kind:
+        raise TypeError(f"the recipe has {type(value).__name__} in place of {kind.__name__}")
+    return value
+
+
+def _items(values: Any, kind: type[T]) -> tuple[T, ...]:
+    return tuple(_typed(value, kind) for value in _typed(values, list))
+
+
+def _floats(values: Any) -> tuple[float, ...]:
+    _require(all(map(math.isfinite, _typed(values, list))), "numbers")
+    return tuple(map(float, values))
+
+
+def _dump_expression(expression: Expression) -> Any:
+    match expression:
+        case Column():
+            return expression.name
+        case Constant():
+            return ["constant", expression.value]
+        case Call():
+            return ["call", expression.function, _dump_expression(expression.argument)]
+        case Unary():
+            return ["unary", expression.operator, _dump_expression(expression.operand)]
+        case Chain():
+            rest = [[operator, _dump_expression(operand)] for operator, operand in expression.rest]
+            return ["chain", _dump_expression(expression.first), rest]
+
+
+def _load_expression(data: Any) -> Expression:
+    match data:
+        case str():
+            return Column(data)
+        case ["constant", str() | int() | float() as value]:
+            return Constant(value)
+        case ["call", function, argument] if function in get_args(Function):
+            return Call(function, _load_expression(argument))
+        case ["unary", "-" | "!" as operator, operand]:
+            return Unary(operator, _load_expression(operand))
+        case ["chain", first, [_, *_] as rest]:
+            links = tuple((operator, _load_expression(operand)) for operator, operand in rest)
+            _require(all(operator in get_args(Operator) for operator, _ in links), "operators")
+            return Chain(_load_expression(first), links)
+    raise ValueError("the recipe has a damaged expression")
+
+
+def dump_response(response: ResponseCoding) -> dict[str, Any]:
+    return {
+        "value": _dump_expression(response.value),
+        "weights": None if response.weights is None else response.weights.name,
+        "event": None if response.event is None else _dump_expression(response.event),
+        "log": response.log,
+        "censored_code": response.censored_code,
+    }
+
+
+def load_response(data: Any) -> ResponseCoding:
+    return ResponseCoding(
+        _load_expression(data["value"]),
+        None if data["weights"] is None else Column(_typed(data["weights"], str)),
+        None if data["event"] is None else _load_expression(data["event"]),
+        _typed(data["log"], bool),
+        _typed(data["censored_code"], int),
+    )
+
+
+def _dump_variable(variable: Variable) -> dict[str, Any]:
+    data = {"label": variable.label, "argument": _dump_expression(variable.argument)}
+    match variable:
+        case Numeric():
+            return data | {"kind": "numeric"}
+        case Dummies():
+            return data | {"kind": "factor", "levels": list(variable.levels)}
+        case Polynomial():
+            return data | {
+                "kind": "poly",
+                "degree": variable.degree,
+                "start": variable.start,
+                "shifts": list(variable.shifts),
+                "norms": list(variable.norms),
+            }
+        case SplineBasis():
+            return data | {
+                "kind": "spline",
+                "degree": variable.degree,
+                "knots": list(variable.knots),
+                "means": list(variable.means),
+            }
+
+
+def _load_variable(data: Any) -> Variable:
+    label, argument = _typed(data["label"], str), _load_expression(data["argument"])
+    if data["kind"] == "numeric":
+        return Numeric(label, argument)
+    if data["kind"] == "factor":
+        return Dummies(label, argument, _items(data["levels"], str))
+    degree = _typed(data["degree"], int)
+    _require(0 <= degree <= MAX_COLUMNS, "degrees")
+    if data["kind"] == "poly":
+        shifts, norms = _floats(data["shifts"]), _floats(data["norms"])
+        _require(len(shifts) == len(norms) and len(norms) in (0, degree), "polynomials")
+        return Polynomial(label, argument, degree, _floats([data["start"]])[0], shifts, norms)
+    _require(data["kind"] == "spline", "variables")
+    knots, means = _floats(data["knots"]), _floats(data["means"])
+    _require(len(means) == len(knots) + degree - 2 and len(set(knots)) > 1, "splines")
+    _require(list(knots) == sorted(knots), "knots")
+    return SplineBasis(label, argument, degree, knots, means)
+
+
+def dump_predictors(predictors: Predictors) -> dict[str, Any]:
+    return {
+        "intercept": predictors.has_intercept,
+        "plain": list(predictors.plain),
+        "variables": [_dump_variable(variable) for variable in predictors.variables],
+        "coded": [[t.position, list(t.variables), list(t.skips)] for t in predictors.coded],
+        "offsets": [_dump_expression(offset) for offset in predictors.offsets],
+    }
+
+
+def load_predictors(data: Any) -> Predictors:
+    predictors = Predictors(
+        _typed(data["intercept"], bool),
+        _items(data["plain"], str),
+        tuple(map(_load_variable, _typed(data["variables"], list))),
+        tuple(
+            CodedTerm(position, _items(variables, int), _items(skips, int))
+            for position, variables, skips in _typed(data["coded"], list)
+        ),
+        tuple(map(_load_expression, _typed(data["offsets"], list))),
+    )
+    load_positions([term.position for term in predictors.coded], predictors.n_terms)
+    for term in predictors.coded:
+        known = all(0 <= variable < len(predictors.variables) for variable in term.variables)
+        _require(known and term.variables and set(term.skips) <= {0, 1}, "terms")
+        _require(term.position >= predictors.has_intercept, "terms")
+    _require(predictors.n_columns <= MAX_COLUMNS, "terms")
+    return predictors
+
+
+def dump_scales(scales: Scales) -> list[Any]:
+    return [[_dump_expression(argument), *moments] for argument, moments in scales.items()]
+
+
+def load_scales(data: Any) -> Scales:
+    scales: Scales = {}
+    for argument, *moments in _typed(data, list):
+        mean, spread = _floats(moments)
+        scales[_load_expression(argument)] = (mean, spread)
+    return scales
+
+
+def dump_flags(flags: Bools) -> list[int]:
+    """The positions at which the flags change, starting from false."""
+    return np.flatnonzero(np.diff(flags, prepend=False)).tolist()
+
+
+def load_flags(data: Any, length: int) -> Bools:
+    changes = np.zeros(length, dtype=bool)
+    changes[list(load_positions(data, length))] = True
+    return np.logical_xor.accumulate(changes)
+
+
+def load_positions(data: Any, length: int) -> tuple[int, ...]:
+    """Ascending positions in a sequence of this length."""
+    positions = _items(data, int)
+    _require(all(a < b for a, b in pairwise((-1, *positions, length))), "positions")
+    return positions
+
+
+def dump_recipe(recipe: Recipe) -> dict[str, Any]:
+    return {
+        "response": dump_response(recipe.response),
+        "predictors": dump_predictors(recipe.predictors),
+        "scales": dump_scales(recipe.scales),
+        "penalised": dump_flags(recipe.penalised),
+        "shared": dump_flags(recipe.shared),
+        "dropped": list(recipe.dropped),
+    }
+
+
+def load_recipe(data: Mapping[str, Any]) -> Recipe:
+    """Raises KeyError, TypeError or ValueError if `data` is damaged."""
+    predictors = load_predictors(data["predictors"])
+    return Recipe(
+        load_response(data["response"]),
+        predictors,
+        load_scales(data["scales"]),
+        load_flags(data["penalised"], predictors.n_terms),
+        load_flags(data["shared"], predictors.n_terms),
+        load_positions(data["dropped"], predictors.n_columns),
+    )
