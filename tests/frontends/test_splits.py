@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 
 import qdsl
 from qdsl import QdslError, QdslWarning
+from qdsl.inference import repeated_splits as splits
 from qdsl.inference.resampling import divide
-from qdsl.results import splits
 from tests.real_data import r_data
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
