@@ -2,29 +2,29 @@
 
 import re
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pytest
 
 import qdsl
+from qdsl.ir.options import Rule
 
-PAGE = Path(__file__).parents[2] / "docs" / "combinations.md"
-RESPONSES = {"Plain response": "y", "Censored response": "Surv(time, event)"}
-
-
-def printed_tables():
-    for section in PAGE.read_text().split("\n## ")[1:]:
-        lines = [line for line in section.splitlines() if line.startswith("|")]
-        rows = [[cell.strip(" `") for cell in line.strip("|").split("|")] for line in lines]
-        yield section.splitlines()[0], rows
+PAGE = Path(__file__).parents[2] / "docs" / "options.md"
 
 
-TABLES = dict(printed_tables())
+def printed_rows():
+    section = PAGE.read_text().split("\n## Combinations")[1].split("\n## ")[0]
+    lines = [line for line in section.splitlines() if line.startswith("|")]
+    header, _, *rows = [
+        [cell.replace("`", "").strip() for cell in line.strip("|").split("|")] for line in lines
+    ]
+    for penalties, *row in rows:
+        for penalty in penalties.split(", "):
+            yield pytest.param(penalty, dict(zip(header[1:], row, strict=True)), id=penalty)
 
 
-def cells(title):
-    header, _, *rows = TABLES[title]
-    return [(row[0], dict(zip(header[1:], row[1:], strict=True))) for row in rows]
+ROWS = list(printed_rows())
 
 
 @pytest.fixture(scope="module")
@@ -48,20 +48,25 @@ def check(formula, data, cell):
     return fit
 
 
-@pytest.mark.parametrize(
-    ("response", "penalty", "rules"),
-    [(response, *row) for title, response in RESPONSES.items() for row in cells(title)],
-)
-def test_response_by_penalty_by_tuning(data, response, penalty, rules):
+@pytest.mark.parametrize("response", ["y", "Surv(time, event)"])
+@pytest.mark.parametrize(("penalty", "row"), ROWS)
+def test_response_by_penalty_by_tuning(data, response, penalty, row):
     formula = f"{response} ~ x1 + x2 + x3 | tau=c(0.2, 0.3), penalty={penalty}"
-    for rule, cell in rules.items():
+    allowed = "yes" if response == "y" else row["Surv()"]
+    special = {"pivotal": row["tune=pivotal"], "gic(deviance)": "no" if response == "y" else "yes"}
+    for rule in sorted(set(get_args(Rule)) - {"gic(refit)"}):
+        cell = special.get(rule, "yes") if allowed == "yes" else "no"
         fit = check(f"{formula}, tune={rule}", data, cell)
-        if cell == "default":
+        if fit and rule == row["Default tune"]:
             assert qdsl.fit(formula, data).path.equals(fit.path)
 
 
-@pytest.mark.parametrize(("penalty", "features"), cells("Terms and options"))
-def test_penalty_by_feature(data, penalty, features):
+@pytest.mark.parametrize(("penalty", "row"), ROWS)
+def test_penalty_by_feature(data, penalty, row):
+    features = {
+        name: row[name] for name in ("local()", "const()", "noncrossing=true", "grid=exact")
+    }
+    features |= dict.fromkeys(["screen=marginal(2)", "screen=l0(2)", "refit=true"], "yes")
     terms = {"local()": "local(x1:x3)", "const()": "global(const(x1) + x2 + x3)"}
     for feature, cell in features.items():
         option = "" if feature in terms else f", {feature}"
