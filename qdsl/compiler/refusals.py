@@ -39,7 +39,7 @@ def _without_penalty(model: Model, penalty: Penalty) -> Iterator[Refusal]:
             "add one, such as `penalty=lasso`, or remove the option",
         )
     block = model.block("local") or (None if options.screen else model.block("global"))
-    if block:
+    if block and not options.select:
         yield (
             f"`{block.kind}()` marks candidates for a penalty, but `penalty=none`",
             block.span,

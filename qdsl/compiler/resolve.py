@@ -5,18 +5,20 @@ from __future__ import annotations
 from qdsl.compiler.grids import censored_levels, plain_levels, tau_set
 from qdsl.compiler.refusals import refuse_unworkable
 from qdsl.ir.model import Model
-from qdsl.ir.options import Tuning
+from qdsl.ir.options import Forward, Tuning
 from qdsl.ir.penalties import AdaptiveLasso, NoPenalty, Penalty
 from qdsl.methods.penalties import method_of
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.tuning import rule_of
 
+DEFAULT_ALPHA = 0.05
+
 
 def resolve(model: Model) -> Procedure:
     """Needs no data."""
     options, local = model.options, model.block("local") is not None
-    selects = local or model.block("global") is not None
-    penalty = options.penalty or (AdaptiveLasso() if selects else NoPenalty())
+    marked = local or model.block("global") is not None
+    penalty = options.penalty or (AdaptiveLasso() if marked and not options.select else NoPenalty())
     refuse_unworkable(model, penalty)
     penalised = not isinstance(penalty, NoPenalty)
     settings, tuning = _settings(model, penalty) if penalised else None, None
@@ -41,7 +43,12 @@ def resolve(model: Model) -> Procedure:
         backend="simplex" if options.solver in (None, "auto") else options.solver,
         noncrossing=bool(options.noncrossing),
         seed=options.seed or 0,
+        select=options.select and _with_rate(options.select),
     )
+
+
+def _with_rate(select: Forward) -> Forward:
+    return select if select.alpha or select.fdr else Forward(alpha=DEFAULT_ALPHA)
 
 
 def _settings(model: Model, penalty: Penalty) -> tuple[float, ...] | None:

@@ -51,6 +51,7 @@ def fit_rows(plan: Plan, rows: Ints) -> Coefficients:
         penalised=whole.penalised[columns],
         event=event,
         weights=sample.weights[rows],
+        clusters=None if whole.clusters is None else whole.clusters[rows],
         shared=whole.shared[columns],
         term_of=whole.term_of[columns],
         has_intercept=whole.has_intercept,

@@ -43,6 +43,14 @@ class Tuning(Node):
 
 
 @dataclass(frozen=True)
+class Forward(Node):
+    """Selection by tests. At most one of the two error rates is given."""
+
+    alpha: float | None = None
+    fdr: float | None = None
+
+
+@dataclass(frozen=True)
 class Options:
     tau: TauSet | None = None
     grid: float | Literal["exact"] | None = None
@@ -58,6 +66,8 @@ class Options:
     missing: Literal["drop", "error"] | None = None
     solver: SolverName | None = None
     seed: int | None = None
+    select: Forward | None = None
+    cluster: Column | None = None
     spans: tuple[tuple[str, Span], ...] = field(default=(), compare=False, repr=False)
 
     def span_of(self, name: str) -> Span | None:

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from qdsl.ir.options import Tuning
+from qdsl.ir.options import Forward, Tuning
 from qdsl.ir.penalties import NoPenalty, Penalty, Screen
 from qdsl.methods.problem import Problem
 from qdsl.methods.task import Levels, Task
@@ -28,10 +28,16 @@ class Procedure:
     backend: Literal["simplex", "highs", "cvxpy"]
     noncrossing: bool
     seed: int
+    select: Forward | None = None  # with its rate filled in
 
     @property
     def penalised(self) -> bool:
         return not isinstance(self.penalty, NoPenalty)
+
+    @property
+    def selects(self) -> bool:
+        """Whether the data decide which terms are in the model."""
+        return self.penalised or self.screen is not None or self.select is not None
 
     def without_penalty(self) -> Procedure:
         """The procedure that refits a selection."""
@@ -44,6 +50,7 @@ class Procedure:
             local=False,
             screen=None,
             refit=False,
+            select=None,
         )
 
     def task(self, problem: Problem) -> Task:

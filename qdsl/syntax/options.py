@@ -10,15 +10,17 @@ from typing import Any, get_args
 from qdsl.errors import QdslError, Span
 from qdsl.ir.expressions import Column
 from qdsl.ir.limits import MAX_LEVELS, MAX_SEED
-from qdsl.ir.options import Options, SolverName
+from qdsl.ir.options import Forward, Options, SolverName
 from qdsl.syntax.penalties import penalty, screen, tuning
 from qdsl.syntax.reader import formula_reader
 from qdsl.syntax.tau_sets import has_interval, level, tau_set
-from qdsl.syntax.tree import Argument, Infix, Name, Syntax, Text
+from qdsl.syntax.tree import Apply, Argument, Infix, Name, Syntax, Text
 from qdsl.syntax.values import (
     Read,
+    bind,
     boolean,
     candidates,
+    number,
     number_or,
     one_of,
     suggestion,
@@ -26,6 +28,8 @@ from qdsl.syntax.values import (
     word,
 )
 
+COLUMN_OPTIONS = {"weights": "weights", "cluster": "labels"}  # and what their columns hold
+_LARGEST_RATE = 0.5
 _KEYWORDS_ONLY = ("n_jobs", "progress", "data")
 _OTHER_SPELLINGS = {
     **dict.fromkeys(("q", "quantile", "quantiles"), "tau"),
@@ -36,19 +40,38 @@ _OTHER_SPELLINGS = {
 }
 _ELSEWHERE = {
     **dict.fromkeys(
-        ("se", "cluster", "draws", "split"),
+        ("se", "draws", "split"),
         "it belongs to inference: give it to `summary()` or `tidy()`, or as a flag of `qdsl fit`",
     ),
     **dict.fromkeys(("folds", "nfolds", "cv"), "write `tune=cv(folds=10)`"),
 }
 
 
-def _weights(node: Syntax, what: str) -> Column:
+def _column(node: Syntax, what: str) -> Column:
     name = word(node)
     if not name:
-        hint = "put the weights in a column of the data, and give its name"
+        hint = f"put the {COLUMN_OPTIONS[what]} in a column of the data, and give its name"
         raise QdslError(f"`{what}` must be the name of a column", node.span, hint)
     return Column(name, span=node.span)
+
+
+def _forward(node: Syntax, what: str) -> Forward:
+    call = Apply(node.span, node, []) if isinstance(node, Name) else node
+    if not isinstance(call, Apply) or call.function.text != "forward":
+        hint = "write `select=forward`, `forward(alpha=0.05)` or `forward(fdr=0.1)`"
+        raise QdslError(f"`{what}` must be `forward`", node.span, hint)
+    rates = bind(call, {"alpha": _error_rate, "fdr": _error_rate}, positional=1)
+    if len(rates) > 1:
+        raise QdslError("`forward()` takes `alpha` or `fdr`, not both", node.span, "keep one")
+    return Forward(**rates, span=node.span)
+
+
+def _error_rate(node: Syntax, what: str) -> float:
+    rate = number(node, what)
+    if not 0 < rate <= _LARGEST_RATE:
+        message = f"`{what}` must be above 0 and at most {_LARGEST_RATE:g}, not {rate:g}"
+        raise QdslError(message, node.span, f"for 5%, write `{what}=0.05`")
+    return rate
 
 
 READERS: dict[str, Read] = {
@@ -61,11 +84,13 @@ READERS: dict[str, Read] = {
     "refit": boolean,
     "screen": screen,
     "noncrossing": boolean,
-    "weights": _weights,
+    "weights": _column,
     "start": level,
     "missing": one_of("drop", "error"),
     "solver": one_of(*get_args(SolverName)),
     "seed": whole(0, MAX_SEED),
+    "select": _forward,
+    "cluster": _column,
 }
 
 
@@ -123,7 +148,7 @@ def _value(name: str, argument: Argument) -> object:
     if name == "tau" and argument.sign == "=" and has_interval(value):
         hint = "write `tau in [0.3, 0.7]` for an interval, or `tau=c(0.3, 0.7)` for listed levels"
         raise QdslError("`tau=[...]` could be an interval or a list", value.span, hint)
-    if not isinstance(value, Text) or name == "weights":
+    if not isinstance(value, Text) or name in COLUMN_OPTIONS:
         return READERS[name](value, name)
     try:
         return READERS[name](read_value(value.value, name), name)
