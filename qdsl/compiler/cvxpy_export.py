@@ -33,6 +33,7 @@ def require_one_program(model: Model, procedure: Procedure) -> None:
         (bool(procedure.exact), "`grid=exact` has no fixed levels", at("grid")),
         (procedure.local, "`local()` treats each level apart", None),
         (procedure.screen is not None, "screening is not a convex program", at("screen")),
+        (procedure.select is not None, "the forward search is not a convex program", at("select")),
     ]
     for applies, reason, span in reasons:
         if applies:

@@ -30,12 +30,12 @@ class Plan:
 
 
 def design_for(model: Model, procedure: Procedure, frame: pd.DataFrame) -> Design:
-    selects = procedure.penalised or procedure.screen is not None
+    selects = procedure.selects
     design = build(model, frame, penalised=selects)
     if selects and not design.recipe.layout.penalised.any():
         raise QdslError(
-            "no column is left for the penalty to act on",
-            model.options.span_of("penalty"),
+            f"no column is left {'to select' if procedure.select else 'for the penalty to act on'}",
+            model.options.span_of("select" if procedure.select else "penalty"),
             "the intercept, `s()`, `keep()` and constant columns are never candidates",
         )
     return design
@@ -50,6 +50,7 @@ def make_plan(model: Model, procedure: Procedure, frame: pd.DataFrame) -> Plan:
         penalised=layout.penalised,
         event=outcome.event,
         weights=outcome.weights,
+        clusters=design.clusters,
         shared=layout.shared,
         term_of=layout.term_of,
         has_intercept=layout.has_intercept,

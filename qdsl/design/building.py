@@ -9,6 +9,7 @@ import pandas as pd
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.design.algebra import CANDIDATE, KEPT, OUTSIDE, SHARED, Expansion, expand
+from qdsl.design.clusters import cluster_ids, reserved_columns
 from qdsl.design.coding import Coder
 from qdsl.design.evaluation import Evaluator
 from qdsl.design.matrices import Outcome
@@ -33,6 +34,7 @@ class Design:
     recipe: Recipe
     notes: tuple[str, ...]  # facts for the summary, such as the coding of events
     warnings: tuple[str, ...]  # dropped rows and columns; the caller issues them
+    clusters: Ints | None = None
 
 
 def build(model: Model, frame: pd.DataFrame, *, penalised: bool) -> Design:
@@ -44,9 +46,10 @@ def build(model: Model, frame: pd.DataFrame, *, penalised: bool) -> Design:
 
 def _build(model: Model, table: Table, has_penalty: bool) -> Design:
     response = ResponseCoding.of(model)
-    expansion = expand(model.terms, table, model.response, response.columns())
+    reserved = reserved_columns(model)
+    expansion = expand(model.terms, table, model.response, reserved)
     coder = Coder(expansion, table)
-    find_complete_rows(table, coder.block_positions, response.columns() + coder.columns())
+    find_complete_rows(table, coder.block_positions, reserved + coder.columns())
     warnings = response.warnings() + expansion.warnings + _missing_rows(table, model)
 
     evaluator = Evaluator(table, {})
@@ -68,7 +71,8 @@ def _build(model: Model, table: Table, has_penalty: bool) -> Design:
         )
     recipe = Recipe(response, predictors, evaluator.scales, penalised, shared, dropped)
     X = without_columns(X, dropped)
-    return Design(X, offset, outcome, table.complete, recipe, response.notes(), tuple(warnings))
+    notes, clusters = response.notes(), cluster_ids(model.options.cluster, table, weights)
+    return Design(X, offset, outcome, table.complete, recipe, notes, tuple(warnings), clusters)
 
 
 def _missing_rows(table: Table, model: Model) -> list[str]:

@@ -11,8 +11,8 @@ from qdsl.compiler.plan import make_plan
 from qdsl.compiler.resolve import resolve
 from qdsl.compiler.training import Training
 from qdsl.design.algebra import expand
+from qdsl.design.clusters import reserved_columns
 from qdsl.design.coding import Coder
-from qdsl.design.response import ResponseCoding
 from qdsl.design.table import Table
 from qdsl.errors import QdslError
 from qdsl.ir.model import Model
@@ -24,7 +24,7 @@ INFERENCE = ("se", "level", "cluster", "draws", "split")
 def check_columns(model: Model, frame: pd.DataFrame) -> None:
     """Refuse a model that names a column which `frame` lacks. Reads no values."""
     table = Table(frame)
-    for column in ResponseCoding.of(model).columns() + _coder(model, table).columns():
+    for column in reserved_columns(model) + _coder(model, table).columns():
         table.position(column.name, column.span)
 
 
@@ -37,8 +37,7 @@ def check_predictors(model: Model, training: pd.DataFrame, new: pd.DataFrame) ->
 
 
 def _coder(model: Model, table: Table) -> Coder:
-    response = ResponseCoding.of(model).columns()
-    return Coder(expand(model.terms, table, model.response, response), table)
+    return Coder(expand(model.terms, table, model.response, reserved_columns(model)), table)
 
 
 def check_inference(model: Model, frame: pd.DataFrame, asked: Mapping[str, Any]) -> None:

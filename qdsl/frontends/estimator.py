@@ -55,6 +55,8 @@ class QuantileModel(RegressorMixin, BaseEstimator):
         missing: str | None = None,
         solver: str | None = None,
         seed: int | None = None,
+        select: str | None = None,
+        cluster: str | None = None,
         n_jobs: int | None = None,
     ) -> None:
         self.formula = formula
@@ -72,6 +74,8 @@ class QuantileModel(RegressorMixin, BaseEstimator):
         self.missing = missing
         self.solver = solver
         self.seed = seed
+        self.select = select
+        self.cluster = cluster
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> QuantileModel:

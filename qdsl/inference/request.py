@@ -60,7 +60,7 @@ def read_request(
     if reason and se not in (None, "boot"):
         hint = "use " + as_typed('se="boot"')
         raise QdslError(f"`{se}` standard errors have no method for {reason}", hint=hint)
-    selects = plan.procedure.penalised or plan.procedure.screen is not None
+    selects = plan.procedure.selects
     if split and not selects:
         raise QdslError(
             f"{as_typed('split=True')} accounts for selection, and this model selects nothing",

@@ -31,6 +31,7 @@ class Problem:
     scale: Floats
     deviation: Floats  # the standard deviation in the data's units
     y_centre: float
+    clusters: Ints | None = None  # of each row, under `cluster=`; numbers from 0, maybe with gaps
 
     @staticmethod
     def of(
@@ -40,6 +41,7 @@ class Problem:
         penalised: Bools,
         event: Floats | None = None,
         weights: Floats | None = None,
+        clusters: Ints | None = None,
         shared: Bools | None = None,
         term_of: Ints | None = None,
         has_intercept: bool = True,
@@ -64,6 +66,7 @@ class Problem:
             scale,
             deviation,
             y_centre,
+            clusters,
         )
 
     @cached_property
@@ -99,7 +102,8 @@ class Problem:
         weights = sample.weights[rows]
         event = None if sample.event is None else sample.event[rows]
         part = Sample(sample.X[rows], sample.y[rows], weights / weights.mean(), event)
-        return replace(self, sample=part)
+        clusters = None if self.clusters is None else self.clusters[rows]
+        return replace(self, sample=part, clusters=clusters)
 
     def take_columns(self, columns: Ints) -> Problem:
         """Some of the columns, ascending. They must include the intercept."""

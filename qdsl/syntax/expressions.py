@@ -24,7 +24,7 @@ _OTHER_SPELLINGS = {
 }
 _FROM_SURVIVAL = {
     "strata": "there are no strata: add `factor(x)` as a term, or fit each group apart",
-    "cluster": "clusters belong to inference: give `cluster` to `summary()` or `tidy()`",
+    "cluster": "write the option `| cluster=id`, or give `cluster` to `summary()` or `tidy()`",
 }
 
 

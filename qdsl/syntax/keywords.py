@@ -12,7 +12,7 @@ from numbers import Real
 from qdsl.errors import QdslError
 from qdsl.ir.limits import MAX_LEVELS
 from qdsl.ir.model import Model
-from qdsl.syntax.options import add_options, check_name, read_value
+from qdsl.syntax.options import COLUMN_OPTIONS, add_options, check_name, read_value
 from qdsl.syntax.tau_sets import has_interval
 from qdsl.syntax.tree import Apply, Argument, Bracketed, Infix, Name, Number, Syntax, Text
 from qdsl.syntax.values import check_count
@@ -27,7 +27,7 @@ def with_options(model: Model, options: Mapping[str, object]) -> Model:
 def _argument(key: str, value: object) -> Argument:
     name = "lambda" if key == "lambda_" else key
     check_name(name, None)
-    if name == "weights":
+    if name in COLUMN_OPTIONS:
         syntax = Text(None, value) if isinstance(value, str) else Syntax(None)
     else:
         syntax = _syntax(value, name)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from qdsl.frontends.configs.schema import Config, Entry, Options
 from qdsl.frontends.outputs import check_output
 from qdsl.ir.model import Model
 from qdsl.syntax import parse, with_options
+from qdsl.syntax.options import COLUMN_OPTIONS
 from qdsl.syntax.values import suggestion
 
 COMPARISON_FILE = "compare.csv"
@@ -97,9 +98,11 @@ class Planner:
             with placing(self._span(name, key)):
                 model = with_options(model, {option: value})
         try:
-            resolve(model)
+            selects = resolve(model).selects
         except QdslError as error:
             raise self._placed(error, name) from None
+        if "cluster" in options and not selects:  # it serves inference alone, and `.` keeps it
+            return replace(model, options=replace(model.options, cluster=None))
         return model
 
     def _placed(self, error: QdslError, name: str) -> QdslError:
@@ -113,8 +116,9 @@ class Planner:
         try:
             check_columns(model, frame)
         except QdslError as error:
-            weights = entry.weights is not None and entry.weights not in frame.columns
-            raise placed(error, self._span(name, "weights" if weights else "formula")) from None
+            named = entry.given(*COLUMN_OPTIONS)
+            key = next((key for key in named if named[key] not in frame.columns), "formula")
+            raise placed(error, self._span(name, key)) from None
         asked = entry.given(*INFERENCE)
         for count, key in enumerate(asked, start=1):  # one more at a time, to find the key at fault
             with placing(self._span(name, key)):

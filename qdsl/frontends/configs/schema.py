@@ -69,6 +69,8 @@ class Options(Section):
     missing: Any = _option("What to do with incomplete rows", {"enum": ["drop", "error"]})
     solver: Any = _option("The solver", {"enum": list(get_args(SolverName))})
     seed: Any = _option("The seed of folds, draws and splits", {"type": "integer", "minimum": 0})
+    select: Any = _option("Such as forward or forward(fdr=0.1)", _TEXT)
+    cluster: Any = _option("The column that names clusters of dependent rows", _TEXT)
 
 
 class Splitting(Section):
@@ -91,7 +93,6 @@ class Entry(Options, Source):
     formula: str = Field(description="Such as y ~ x + s(age) | tau=0.5")
     se: Literal["nid", "iid", "ker", "boot"] | None = _key("The method of standard errors")
     level: float | None = _key("The confidence level", gt=0, lt=1)
-    cluster: str | None = _key("The column whose clusters the bootstrap resamples")
     draws: int | None = _key("The number of bootstrap draws", ge=1, le=10_000_000)
     split: bool | None = _key("Select on half of the rows and infer on the others")
     test_constant: bool | None = _key("Test that the slopes are equal across levels")

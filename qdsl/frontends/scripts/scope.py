@@ -17,6 +17,7 @@ from qdsl.frontends.scripts.advice import unknown_function
 from qdsl.frontends.scripts.values import Kind, Value
 from qdsl.ir.names import BOOLEANS
 from qdsl.syntax.formulas import lower
+from qdsl.syntax.options import COLUMN_OPTIONS
 from qdsl.syntax.reader import formula_reader
 from qdsl.syntax.rewriting import substituted
 from qdsl.syntax.tree import Apply, Argument, Formula, Name, Number, Prefix, Syntax, Text
@@ -95,9 +96,11 @@ class Scope:
         return lambda node, what: read(self.resolved(node), what)
 
     def options(self, arguments: list[Argument]) -> list[Argument]:
-        """Options of a model. `weights` names a column, whatever variables there are."""
+        """Options of a model. Those that name a column do so whatever variables there are."""
         return [
-            a if a.name and a.name.text == "weights" else replace(a, value=self.resolved(a.value))
+            a
+            if a.name and a.name.text in COLUMN_OPTIONS
+            else replace(a, value=self.resolved(a.value))
             for a in arguments
         ]
 
