@@ -129,6 +129,10 @@ class QuantileModel(RegressorMixin, BaseEstimator):
             )
         return _renamed(frame, _numbered(frame) if names is None else names)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The pickle of an earlier release lacks the parameters that were added since.
+        super().__setstate__(dict.fromkeys(QuantileModel._get_param_names()) | state)
+
     def __sklearn_is_fitted__(self) -> bool:
         # By default any attribute that ends in an underscore counts, and so would `lambda_`.
         return hasattr(self, "fit_")

@@ -1,3 +1,4 @@
+import re
 from types import SimpleNamespace
 
 import pytest
@@ -20,6 +21,8 @@ def command(folder, capsys):
     def run(*arguments):
         status = main(arguments)
         out, err = capsys.readouterr()
+        # Whichever test first needs a kernel also gets the notice that it is being compiled.
+        err = re.sub(r"(?m)^compiling .*\n", "", err)
         return SimpleNamespace(status=status, out=out, err=err)
 
     return run

@@ -1,0 +1,8 @@
+"""The only results of the first release that may differ today: those that were wrong, or tied.
+
+Each key is a phrase from the line that tells users, under "Upgrading" in docs/saved-fits.md. Its
+patterns match `program/result/column`, as a failure prints them. Keep them narrow, and test the
+right value elsewhere. Saved fits have no corrections.
+"""
+
+CORRECTIONS: dict[str, list[str]] = {}
