@@ -8,6 +8,7 @@ import pandas as pd
 
 from qdsl.arrays import Bools, Floats
 from qdsl.design import Design, Outcome, Recipe, build
+from qdsl.design.large_factors import expanded
 from qdsl.errors import QdslError
 from qdsl.ir.model import Model
 from qdsl.methods.problem import Problem
@@ -45,7 +46,7 @@ def make_plan(model: Model, procedure: Procedure, frame: pd.DataFrame) -> Plan:
     design = design_for(model, procedure, frame)
     layout, outcome = design.recipe.layout, design.outcome
     problem = Problem.of(
-        design.X,
+        expanded(design.X),
         outcome.y if design.offset is None else outcome.y - design.offset,
         penalised=layout.penalised,
         event=outcome.event,

@@ -12,8 +12,9 @@ from qdsl.design.algebra import CANDIDATE, KEPT, OUTSIDE, SHARED, Expansion, exp
 from qdsl.design.clusters import cluster_ids, reserved_columns
 from qdsl.design.coding import Coder
 from qdsl.design.evaluation import Evaluator
+from qdsl.design.large_factors import design_matrix, drop_columns
 from qdsl.design.matrices import Outcome
-from qdsl.design.predictors import Predictors, without_columns
+from qdsl.design.predictors import Predictors
 from qdsl.design.recipe import Recipe, find_complete_rows
 from qdsl.design.redundancy import constant_columns, dependent_columns
 from qdsl.design.response import ResponseCoding, counted
@@ -27,7 +28,7 @@ from qdsl.ir.model import Model
 class Design:
     """The training rows, and the recipe that builds the same columns from new ones."""
 
-    X: Floats  # (n, p), finite
+    X: Floats  # (n, p), finite; a `MixedMatrix` where there is a large factor
     offset: Floats | None
     outcome: Outcome
     complete: Bools
@@ -57,9 +58,10 @@ def _build(model: Model, table: Table, has_penalty: bool) -> Design:
     outcome = response.outcome(evaluator)
     response.require_information(outcome, evaluator)
     predictors, positions = coder.predictors(evaluator, warnings)
-    X, offset = predictors.matrix(evaluator, positions), predictors.offset(evaluator)
-
     penalised, shared = _roles(model, expansion, predictors, has_penalty)
+    X = design_matrix(predictors, penalised, evaluator, positions)
+    offset = predictors.offset(evaluator)
+
     weights = outcome.weights
     rows = None if weights is None or weights.all() else np.flatnonzero(weights)
     dropped = _redundant(X, rows, predictors, penalised, warnings)
@@ -70,7 +72,7 @@ def _build(model: Model, table: Table, has_penalty: bool) -> Design:
             "keep the intercept, or add a term that varies",
         )
     recipe = Recipe(response, predictors, evaluator.scales, penalised, shared, dropped)
-    X = without_columns(X, dropped)
+    X = drop_columns(X, dropped)
     notes, clusters = response.notes(), cluster_ids(model.options.cluster, table, weights)
     return Design(X, offset, outcome, table.complete, recipe, notes, tuple(warnings), clusters)
 

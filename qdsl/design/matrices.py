@@ -17,6 +17,7 @@ class Layout:
     penalised: Bools  # (p,) all false when the model has no penalty
     shared: Bools  # (p,) inside const()
     has_intercept: bool
+    large: Bools  # (p,) in an unpenalised term with a factor of many levels
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Outcome:
 class Rows:
     """The complete rows of a table, as numbers."""
 
-    X: Floats  # (n, p), finite
+    X: Floats  # (n, p), finite; a `MixedMatrix` where `Layout.large` flags any column
     offset: Floats | None
     outcome: Outcome | None  # None when the response was not asked for
     complete: Bools  # one flag per row of the table; n are true

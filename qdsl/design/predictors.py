@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from bisect import bisect_left
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
@@ -92,6 +93,16 @@ class Predictors:
         columns += self.plain[taken:]
         return terms, columns
 
+    def without(self, terms: list[CodedTerm]) -> Predictors:
+        """The other terms, renumbered."""
+        gone = [term.position for term in terms]
+        coded = tuple(
+            replace(term, position=term.position - bisect_left(gone, term.position))
+            for term in self.coded
+            if term.position not in gone
+        )
+        return replace(self, coded=coded)
+
     def computed_from(self) -> list[Column]:
         """The data columns behind the coded terms and the offsets."""
         arguments = [*(variable.argument for variable in self.variables), *self.offsets]
@@ -111,7 +122,8 @@ class Predictors:
         is_plain = np.ones(X.shape[1], dtype=bool)
         is_plain[: self.has_intercept] = False
         if self.coded:
-            parts = [variable.matrix(evaluator) for variable in self.variables]
+            used = sorted({variable for term in self.coded for variable in term.variables})
+            parts = {variable: self.variables[variable].matrix(evaluator) for variable in used}
             starts = np.searchsorted(self.term_of, [term.position for term in self.coded]).tolist()
             for term, start, width in zip(self.coded, starts, self.coded_widths, strict=True):
                 is_plain[start : start + width] = False
@@ -124,7 +136,7 @@ class Predictors:
         return X
 
     def _fill(
-        self, out: Floats, term: CodedTerm, parts: list[Floats | Bools], evaluator: Evaluator
+        self, out: Floats, term: CodedTerm, parts: dict[int, Floats | Bools], evaluator: Evaluator
     ) -> None:
         first, *others = (
             parts[variable][:, skip:]
@@ -137,8 +149,11 @@ class Predictors:
             for k in reversed(range(part.shape[1])):
                 np.multiply(out[:, :width], part[:, k, None], out=out[:, k * width :][:, :width])
             width *= part.shape[1]
-        may_overflow = others or first.dtype != bool
-        if may_overflow and not math.isfinite(out.sum()) and not np.isfinite(out).all():
+        if others or first.dtype != bool:
+            self.require_finite(out, term, evaluator)
+
+    def require_finite(self, out: Floats, term: CodedTerm, evaluator: Evaluator) -> None:
+        if not math.isfinite(out.sum()) and not np.isfinite(out).all():
             row = evaluator.table.complete_row_name(~np.isfinite(abs(out).max(axis=1)))
             raise QdslError(
                 f"`{self.label(term)}` is too large to hold in {row}", hint="rescale its columns"

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.design.evaluation import Evaluator, Scales
+from qdsl.design.large_factors import design_matrix, drop_columns, large_terms
 from qdsl.design.matrices import Layout, Rows
-from qdsl.design.predictors import Predictors, without_columns
+from qdsl.design.predictors import Predictors
 from qdsl.design.response import ResponseCoding
 from qdsl.design.splines import SplineBasis
 from qdsl.design.table import Table
@@ -81,6 +82,7 @@ class Recipe:
             names = [names[column] for column in self._kept.tolist()]
             terms = [terms[term] for term in present.tolist()]
         unique_names = _unique(names)
+        large = [term.position for term in large_terms(self.predictors, self.penalised)]
         return Layout(
             names=unique_names,
             terms=_unique(terms) if self.predictors.coded else unique_names,
@@ -88,6 +90,7 @@ class Recipe:
             penalised=self.penalised[source],
             shared=self.shared[source],
             has_intercept=self.predictors.has_intercept,
+            large=np.isin(source, large),
         )
 
     @cached_property
@@ -111,8 +114,9 @@ class Recipe:
         columns = self.predictors.computed_from() + (self.response.columns() if outcome else [])
         with np.errstate(all="ignore"):
             find_complete_rows(table, positions, columns)
+            X = design_matrix(self.predictors, self.penalised, evaluator, positions)
             return Rows(
-                X=without_columns(self.predictors.matrix(evaluator, positions), self.dropped),
+                X=drop_columns(X, self.dropped),
                 offset=self.predictors.offset(evaluator),
                 outcome=self.response.outcome(evaluator) if outcome else None,
                 complete=table.complete,

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
+from qdsl.sparse import MixedMatrix
 
 _CHUNK = 1 << 19  # values in a temporary
 _SAMPLE = 2000  # rows
@@ -20,6 +21,8 @@ _CLEAR = 1e-4  # and one this large is beyond doubt
 
 
 def constant_columns(X: Floats, rows: Ints | None) -> Ints:
+    if isinstance(X, MixedMatrix):
+        return _constant_among_mixed(X, rows)
     n_rows = len(X) if rows is None else len(rows)
     ends = [0, n_rows // 2, n_rows - 1]
     first, middle, last = (X[row] for row in (ends if rows is None else rows[ends]))
@@ -34,10 +37,27 @@ def constant_columns(X: Floats, rows: Ints | None) -> Ints:
     return suspects
 
 
+def _constant_among_mixed(X: MixedMatrix, rows: Ints | None) -> Ints:
+    sparse = X.sparse if rows is None else X.sparse[rows]
+    counts = np.bincount(sparse.indices, minlength=sparse.shape[1])
+    full = X.sparse_columns[counts == sparse.shape[0]]
+    empty, dense = X.sparse_columns[counts == 0], X.dense_columns[constant_columns(X.dense, rows)]
+    return np.sort(
+        np.concatenate([empty, dense, full[constant_columns(np.asarray(X[:, full]), rows)]])
+    )
+
+
 def dependent_columns(X: Floats, rows: Ints | None, columns: Ints, intercept: bool) -> list[int]:
     """Those of `columns` that are linear combinations of earlier ones. The intercept is first."""
     if len(columns) <= 1 + intercept:
         return []
+    if isinstance(X, MixedMatrix):
+        from qdsl.design.relations import determined_columns
+
+        part = X[:, columns] if rows is None else X[np.ix_(rows, columns)]
+        if isinstance(part, MixedMatrix):
+            return columns[determined_columns(part, intercept, _eliminate)].tolist()
+        return columns[dependent_columns(part, None, np.arange(len(columns)), intercept)].tolist()
     n_rows = len(X) if rows is None else len(rows)
     stride = max(1, n_rows // max(_SAMPLE, 4 * len(columns)))
     sample = _take(X, rows, slice(None, None, stride), columns)

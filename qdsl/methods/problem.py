@@ -10,11 +10,14 @@ import numpy as np
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.solvers.program import Sample, Solution
 from qdsl.solvers.scaling import standardise
+from qdsl.sparse import MixedMatrix
 
 
 @dataclass(frozen=True)
 class Problem:
     """Columns are centred (given an intercept) and scaled; `y` is shifted but keeps its unit.
+
+    The sparse columns of a `MixedMatrix` stay as they are: centre 0, scale 1.
 
     A penalty sees the coefficient b_j of `sample.X` as `unit[j] * b_j`: per standard deviation
     under `standardize=true`, in the data's units otherwise.
@@ -49,10 +52,14 @@ class Problem:
         overwrite: bool = False,
     ) -> Problem:
         """With `overwrite`, the problem takes `X` over and may scale it in place."""
-        X = np.require(X, float, ["C", "W"]) if overwrite else np.array(X, float, order="C")
         n, p = X.shape
         weights = np.ones(n) if weights is None else weights / weights.mean()
-        centre, scale, deviation = standardise(X, weights, has_intercept)
+        if isinstance(X, MixedMatrix):
+            X = X if overwrite else X.copy()
+            centre, scale, deviation = _standardise_mixed(X, weights, has_intercept)
+        else:
+            X = np.require(X, float, ["C", "W"]) if overwrite else np.array(X, float, order="C")
+            centre, scale, deviation = standardise(X, weights, has_intercept)
         y_centre = float(np.median(y[:: 1 + n // 1000])) if has_intercept else 0.0
         return Problem(
             Sample(X, y - y_centre, weights, event),
@@ -121,6 +128,14 @@ class Problem:
             deviation=self.deviation[columns],
         )
 
+    def rows_in_data_units(self, rows: Ints) -> Floats:
+        """These rows of the design as the user gave it."""
+        X = self.sample.X[rows] * self.scale
+        if not isinstance(X, MixedMatrix):
+            return X + self.centre
+        X.dense += self.centre[X.dense_columns]
+        return X
+
     def in_data_units(self, solution: Solution) -> tuple[Ints, Floats]:
         """The columns and (K, m) values of a solution, for the columns as the user gave them."""
         columns, values = solution.columns, solution.values / self.scale[solution.columns]
@@ -130,3 +145,16 @@ class Problem:
             columns, values = np.insert(columns, 0, 0), np.insert(values, 0, 0.0, axis=1)
         values[:, 0] += self.y_centre - values @ self.centre[columns]
         return columns, values
+
+
+def _standardise_mixed(
+    X: MixedMatrix, weights: Floats, has_intercept: bool
+) -> tuple[Floats, Floats, Floats]:
+    p, dense = X.shape[1], X.dense_columns
+    centre, scale, deviation = np.zeros(p), np.ones(p), np.ones(p)
+    X.dense = np.require(X.dense, float, ["C", "W"])
+    centre[dense], scale[dense], deviation[dense] = standardise(X.dense, weights, has_intercept)
+    mean = weights @ X.sparse / len(X)
+    variance = weights @ X.sparse.power(2) / len(X) - mean * mean
+    deviation[X.sparse_columns] = np.sqrt(np.where(variance > 0, variance, 1.0))
+    return centre, scale, deviation
