@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qdsl.arrays import Bools, Floats
+from qdsl.arrays import Bools, Floats, Ints
 from qdsl.design.evaluation import Evaluator, is_logical, unwrapped
 from qdsl.design.splines import SplineBasis, learn_spline
 from qdsl.design.table import dates_error
@@ -42,7 +42,8 @@ class Dummies:
     def suffixes(self) -> list[str]:
         return [f"[{level}]" for level in self.levels]
 
-    def matrix(self, evaluator: Evaluator) -> Bools:
+    def codes(self, evaluator: Evaluator) -> Ints:
+        """The level of each row."""
         values = evaluator.labelled(self.argument)
         codes = match_labels(values.labels, self.levels)[values.codes]
         unknown = codes < 0
@@ -54,7 +55,10 @@ class Dummies:
                 self.argument.span,
                 f"the model was fitted with {listing(self.levels)}",
             )
-        narrow = np.min_scalar_type(len(self.levels))
+        return codes
+
+    def matrix(self, evaluator: Evaluator) -> Bools:
+        codes, narrow = self.codes(evaluator), np.min_scalar_type(len(self.levels))
         return (np.arange(len(self.levels), dtype=narrow)[:, None] == codes.astype(narrow)).T
 
 

@@ -11,6 +11,7 @@ from qdsl.compiler.plan import design_for, make_plan
 from qdsl.compiler.resolve import resolve
 from qdsl.compiler.training import Training
 from qdsl.design import as_frame
+from qdsl.design.large_factors import expanded
 from qdsl.errors import warn
 from qdsl.ir.model import Model
 from qdsl.results.fit import Fit
@@ -69,4 +70,4 @@ def to_cvxpy(formula: str | Model, data: object, **options: object) -> cvxpy.Pro
     plan = make_plan(model, procedure, frame)
     for message in plan.warnings:
         warn(message)
-    return as_cvxpy(plan, design_for(model, procedure, frame).X)
+    return as_cvxpy(plan, expanded(design_for(model, procedure, frame).X))
