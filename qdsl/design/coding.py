@@ -8,10 +8,10 @@ from itertools import chain
 import numpy as np
 
 from qdsl.arrays import Bools, Ints
-from qdsl.design.algebra import Expansion
+from qdsl.design.algebra import CANDIDATE, KEPT, OUTSIDE, Expansion
 from qdsl.design.evaluation import Evaluator, columns_in
 from qdsl.design.predictors import CodedTerm, Predictors
-from qdsl.design.splines import SplineBasis
+from qdsl.design.splines import SplineBasis, auto_df, learn_spline
 from qdsl.design.table import Table
 from qdsl.design.variables import Dummies, Numeric, Variable, argument_of, learn
 from qdsl.errors import QdslError
@@ -34,6 +34,12 @@ class Coder:
             key: expansion.written.get(key) or Column(table.names[key])
             for key in dict.fromkeys(singles)
         }
+        self._splines = {k: node for k, node in self._nodes.items() if isinstance(node, ir.Spline)}
+        # The only interactions of splines are those that `by=` makes; the spline comes first.
+        self._interactions = [
+            tuple(sorted(keys, key=lambda key: key not in self._splines)) if self._splines else keys
+            for keys in expansion.interactions
+        ]
 
     def columns(self) -> list[Column]:
         """The data columns needed besides those at `block_positions`."""
@@ -45,10 +51,11 @@ class Coder:
         """The predictors, and the positions of their plain columns in the table."""
         expansion = self._expansion
         learned = {
-            key: learn(node, evaluator, warnings, swept=key not in expansion.written)
+            key: learn(node, evaluator, swept=key not in expansion.written)
             for key, node in self._nodes.items()
+            if key not in self._splines
         }
-        self._refuse_second_spline(learned)
+        learned |= self._learn_splines(learned, evaluator, warnings)
         is_plain = self._in_block.copy()
         terms: list[tuple[int, tuple[int, ...]]] = []
         for place in (~is_plain).nonzero()[0].tolist():
@@ -57,11 +64,11 @@ class Coder:
                 is_plain[place] = True
             else:
                 terms.append((place, (key,)))
-        terms += enumerate(expansion.interactions, start=len(expansion.mains))
+        terms += enumerate(self._interactions, start=len(expansion.mains))
         used = dict.fromkeys(key for _, keys in terms for key in keys)
         number = {key: i for i, key in enumerate(used)}
         factors = {key for key in used if isinstance(learned[key], Dummies)}
-        skips = _skips([keys for _, keys in terms], factors, expansion)
+        skips = _skips([self._as_marginal(keys) for _, keys in terms], factors, expansion)
         positions = self._mains[is_plain]
         predictors = Predictors(
             expansion.has_intercept,
@@ -75,17 +82,54 @@ class Coder:
         )
         return predictors, positions
 
-    def _refuse_second_spline(self, learned: dict[int, Variable]) -> None:
-        first: dict[str, Variable] = {}
-        for key, variable in learned.items():
-            if not isinstance(variable, SplineBasis):
-                continue
-            if first.setdefault(variable.label, variable) != variable:
+    def _learn_splines(
+        self, learned: dict[int, Variable], evaluator: Evaluator, warnings: list[str]
+    ) -> dict[int, SplineBasis]:
+        if not self._splines:
+            return {}
+        copies = dict.fromkeys(self._splines, 1)
+        for key, other, *_ in self._interactions:
+            if key in copies and isinstance(by := learned[other], Dummies):
+                copies[key] = len(by.levels)
+                self._refuse_shaped_difference(key)
+        n_auto = sum(copies[key] for key, node in self._splines.items() if node.df == "auto")
+        roles = dict(zip(self._expansion.mains, self._expansion.roles, strict=False))
+        bases: dict[int, SplineBasis] = {}
+        first: dict[object, SplineBasis] = {}
+        for key, node in self._splines.items():
+            x = evaluator.numbers(node.argument)
+            room = auto_df(len(x) / copies[key], max(n_auto, 1))
+            candidate = roles.get(key, 0) & (CANDIDATE | KEPT | OUTSIDE) == CANDIDATE
+            basis = bases[key] = learn_spline(node, x, warnings, room, candidate)
+            if first.setdefault((basis.label, node.by), basis) != basis:
                 raise QdslError(
-                    f"`{variable.label}` is written twice with different settings",
-                    self._nodes[key].span,
-                    "give it the same df, degree and knots everywhere",
+                    f"`{basis.label}` is written twice with different settings",
+                    node.span,
+                    "give it the same df, degree, knots and shape everywhere",
                 )
+        return bases
+
+    def _common_curve(self, key: int) -> int | None:
+        """The `s(x)` that stands beside this `s(x, by=g)`."""
+        own = self._splines[key].argument
+        others = self._splines.items()
+        return next((k for k, node in others if not node.by and node.argument == own), None)
+
+    def _as_marginal(self, keys: tuple[int, ...]) -> tuple[int, ...]:
+        """Beside `s(x)`, the curves of `s(x, by=g)` are differences from the first level."""
+        if len(keys) == 2 and keys[0] in self._splines:
+            common = self._common_curve(keys[0])
+            return keys if common is None else (common, keys[1])
+        return keys
+
+    def _refuse_shaped_difference(self, key: int) -> None:
+        common = self._common_curve(key)
+        if common is not None and (self._splines[key].shape or self._splines[common].shape):
+            raise QdslError(
+                "beside a common curve, those of `by=` are differences, which `shape` cannot bind",
+                self._splines[key].span,
+                "keep only the term with `by=`, and give it the shape",
+            )
 
 
 def _skips(

@@ -9,6 +9,7 @@ from qdsl.ir.expressions import Call, Column, Expression
 from qdsl.ir.node import Node
 
 BlockKind = Literal["global", "local", "keep", "const"]
+Shape = Literal["increasing", "decreasing", "convex", "concave"]
 
 
 @dataclass(frozen=True)
@@ -70,9 +71,29 @@ class Spline(Node):
     """`df` is None when it was not given: `degree` plus the number of `knots`, or at least 3."""
 
     argument: Expression
-    df: int | None = None
+    df: int | Literal["auto"] | None = None
     degree: int = 3
     knots: tuple[float, ...] | None = None
+    by: Column | Call | Factor | None = None
+    shape: tuple[Shape, ...] = ()
+
+
+@dataclass(frozen=True)
+class BasisSpline(Node):
+    """R's `bs()` or `ns()`. `boundary` is its `Boundary.knots`."""
+
+    function: Literal["bs", "ns"]
+    argument: Expression
+    df: int | None = None
+    knots: tuple[float, ...] | None = None
+    degree: int = 3
+    intercept: bool = False
+    boundary: tuple[float, ...] | None = None
+
+    @property
+    def least_df(self) -> int:
+        """The number of columns without interior knots."""
+        return (1 if self.function == "ns" else self.degree) + self.intercept
 
 
 @dataclass(frozen=True)
@@ -108,7 +129,7 @@ class Block(Node):
 
 
 Response = Expression | Surv
-Variable = Column | Call | Factor | Poly | Spline
+Variable = Column | Call | Factor | Poly | Spline | BasisSpline
 Term = (
     Variable
     | Intercept
@@ -135,4 +156,16 @@ def blocks(term: Term) -> list[Block]:
             return [block for operand in term.operands for block in blocks(operand)]
         case Power():
             return blocks(term.base)
+    return []
+
+
+def splines(term: Term) -> list[Spline]:
+    """Every `s()` that `term` adds."""
+    match term:
+        case Spline():
+            return [term]
+        case Block():
+            return splines(term.terms)
+        case Sum():
+            return [each for sign, item in term.items if sign == "+" for each in splines(item)]
     return []

@@ -174,11 +174,13 @@ def _check_place(call: Apply, place: _Place) -> None:
     name, span = call.function.text, call.span
     if name in ("s", "offset") and place.interacting:
         hint = "add it as a term of its own"
+        if name == "s":
+            hint += "; `s(x, by=g)` is a curve for each level of `g`"
         raise QdslError(f"`{name}()` cannot be part of an interaction", span, hint)
     for block in place.blocks:
         hint = f"write it outside: `{block}(...) + {name}(...)`"
-        if name == "s" and block in _PENALISED:
-            message = f"splines are unpenalised, so `s()` cannot stand inside `{block}()`"
+        if name == "s" and block == "local":
+            message = "a curve is selected for all levels or none, so `local()` cannot hold `s()`"
             raise QdslError(message, span, hint)
         if name == "offset":
             message = f"an offset has no coefficient, so it cannot stand inside `{block}()`"

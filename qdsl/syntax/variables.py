@@ -5,13 +5,14 @@ from __future__ import annotations
 from typing import Any, cast
 
 from qdsl.errors import QdslError
-from qdsl.ir.expressions import Call
-from qdsl.ir.limits import MAX_DEGREE, MAX_SPLINE_DF
+from qdsl.ir.expressions import Call, Column
+from qdsl.ir.limits import MAX_DEGREE
 from qdsl.ir.names import BOOLEANS
-from qdsl.ir.terms import Factor, Offset, Poly, Selector, Spline, Term
+from qdsl.ir.terms import Factor, Offset, Poly, Selector, Term
 from qdsl.syntax.expressions import SELECTORS, argument_of, varying
+from qdsl.syntax.splines import basis_spline, spline
 from qdsl.syntax.tree import Apply, Name, Number, Prefix, Syntax, Text
-from qdsl.syntax.values import Read, bind, boolean, number, numbers, whole
+from qdsl.syntax.values import Read, bind, boolean, number, ungrouped, whole
 
 _degree = whole(1, MAX_DEGREE)
 
@@ -34,8 +35,9 @@ def variable(call: Apply) -> Term:
         case "offset":
             return Offset(**arguments(1), span=span)
         case "s":
-            given = arguments(1, df=whole(1, MAX_SPLINE_DF), degree=_degree, knots=_knots)
-            return _checked(Spline(**given, span=span))
+            return spline(call, _by)
+        case "bs" | "ns":
+            return basis_spline(call)
     return cast(Call, varying(call, "this term"))
 
 
@@ -57,21 +59,12 @@ def _level(node: Syntax, what: str) -> float | str | bool:
     raise QdslError("`ref` must be one level", node.span, 'for example `ref="control"` or `ref=2`')
 
 
-def _knots(node: Syntax, what: str) -> tuple[float, ...]:
-    knots = numbers(node, what)
-    if len(set(knots)) < len(knots):
-        raise QdslError("a knot is listed twice", node.span, "list each knot once")
-    if len(knots) > MAX_SPLINE_DF:
-        raise QdslError(f"a spline takes at most {MAX_SPLINE_DF:,} knots", node.span)
-    return tuple(sorted(knots))
-
-
-def _checked(spline: Spline) -> Spline:
-    df, degree, knots = spline.df, spline.degree, spline.knots
-    if df is not None and knots and df != degree + len(knots):
-        message = f"`df` is {df}, but the degree and the knots give {degree + len(knots)}"
-        raise QdslError(message, spline.span, "give either `df` or `knots`")
-    if df is not None and df < degree:
-        message = f"a spline of degree {degree} needs `df` of {degree} or more"
-        raise QdslError(message, spline.span, f"raise `df`, or add `degree={df}`")
-    return spline
+def _by(node: Syntax, _: str) -> Column | Call | Factor:
+    call = ungrouped(node)
+    by = variable(call) if isinstance(call, Apply) else varying(node, "`by`")
+    if isinstance(by, Column | Call | Factor):
+        return by
+    if isinstance(call, Apply):
+        hint = "for example `by=sex`, `by=factor(arm)` or `by=log(dose)`"
+        raise QdslError("`by` takes one factor or one number", node.span, hint)
+    return Call("I", varying(node, "`by`"), span=node.span)
