@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from qdsl.compiler.curve_refusals import of_curves
 from qdsl.compiler.grids import tau_set
 from qdsl.errors import QdslError
 from qdsl.ir.model import Model
@@ -19,7 +20,7 @@ from qdsl.methods.tuning import rule_of
 def refuse_unworkable(model: Model, penalty: Penalty) -> None:
     """`penalty` is the model's own, or the one that its blocks imply."""
     with_penalty = _without_penalty if isinstance(penalty, NoPenalty) else _with_penalty
-    for rules in (with_penalty, _of_grid, _of_coupling):
+    for rules in (with_penalty, _of_grid, _of_coupling, of_curves):
         for refusal in rules(model, penalty):
             raise QdslError(*refusal)
 

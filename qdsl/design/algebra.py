@@ -149,7 +149,15 @@ class _Expander:
         else:
             self.written.setdefault(variable, term)
         self._mentions.append((variable,))
+        if isinstance(term, ir.Spline) and term.by:
+            return self._curves_by(variable, term.by, role, adding)
         return {variable: placed}
+
+    def _curves_by(self, spline: int, by: ir.Term, role: int, adding: bool) -> Terms:
+        """A spline is centred, so it brings `by` along as a term of its own."""
+        main = self._operand(by, role, adding)
+        crossed = _cross({spline: 0}, main, by)
+        return main | crossed if adding else crossed
 
     def _sum(self, node: ir.Sum, role: int, adding: bool) -> Terms:
         total: Terms = {}

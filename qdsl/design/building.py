@@ -18,6 +18,7 @@ from qdsl.design.predictors import Predictors
 from qdsl.design.recipe import Recipe, find_complete_rows
 from qdsl.design.redundancy import constant_columns, dependent_columns
 from qdsl.design.response import ResponseCoding, counted
+from qdsl.design.spline_effects import penalised_bends
 from qdsl.design.splines import SplineBasis
 from qdsl.design.table import Table
 from qdsl.errors import QdslError, listing
@@ -109,9 +110,9 @@ def _roles(
         penalised = roles & (CANDIDATE | KEPT | OUTSIDE) == CANDIDATE
     else:
         penalised = roles & KEPT == 0
-    splines = {i for i, each in enumerate(predictors.variables) if isinstance(each, SplineBasis)}
-    for term in predictors.coded if splines else ():
-        penalised[term.position] &= splines.isdisjoint(term.variables)
+    for term in predictors.coded if has_penalty else ():
+        if isinstance(predictors.variables[term.variables[0]], SplineBasis):
+            penalised[term.position] &= roles[term.position] & CANDIDATE > 0
     return penalised, roles & SHARED > 0
 
 
@@ -119,13 +120,14 @@ def _redundant(
     X: Floats, rows: Ints | None, predictors: Predictors, penalised: Bools, warnings: list[str]
 ) -> tuple[int, ...]:
     """The constant columns, and the unpenalised ones that earlier unpenalised ones determine."""
-    constant = constant_columns(X, rows)
+    constant, bends = constant_columns(X, rows), penalised_bends(predictors)
+    constant = constant[~bends[constant]]
     # The first constant that is not zero is the intercept, or stands in for it.
     levels = X[0 if rows is None else rows[0], constant]
     constants = constant.tolist()
     if levels.any():
         del constants[int((levels != 0).argmax())]
-    free = ~penalised[predictors.term_of]
+    free = ~penalised[predictors.term_of] & ~bends
     free[constants] = False
     columns = free.nonzero()[0]
     _require_enough_rows(len(X) if rows is None else len(rows), len(columns), bool(penalised.any()))

@@ -8,38 +8,17 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from qdsl.arrays import Bools, Floats, Ints
+from qdsl.arrays import Bools, Ints
 from qdsl.design.evaluation import Evaluator, Scales
 from qdsl.design.large_factors import design_matrix, drop_columns, large_terms
 from qdsl.design.matrices import Layout, Rows
 from qdsl.design.predictors import Predictors
 from qdsl.design.response import ResponseCoding
-from qdsl.design.splines import SplineBasis
+from qdsl.design.spline_effects import SplineEffect, spline_effects
 from qdsl.design.table import Table
 from qdsl.ir.expressions import Column
 from qdsl.ir.printing import label
-
-
-@dataclass(frozen=True)
-class SplineEffect:
-    """The curve of an `s()` term is `basis(values) @ coefficients[columns]`."""
-
-    columns: Ints
-    _spline: SplineBasis
-    _kept: Ints  # which of the spline's columns are in the design
-
-    @property
-    def low(self) -> float:
-        return self._spline.knots[0]
-
-    @property
-    def high(self) -> float:
-        return self._spline.knots[-1]
-
-    def basis(self, values: ArrayLike) -> Floats:
-        return self._spline.at(np.atleast_1d(np.asarray(values, dtype=float)))[:, self._kept]
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,16 +74,8 @@ class Recipe:
 
     @cached_property
     def splines(self) -> Mapping[str, SplineEffect]:
-        """The `s()` main effects, by the label of their argument."""
-        effects = {}
-        for term in self.predictors.coded:
-            spline = self.predictors.variables[term.variables[0]]
-            if isinstance(spline, SplineBasis) and len(term.variables) == 1:
-                own = self.predictors.term_of == term.position
-                columns = np.flatnonzero(own[self._kept])
-                kept = self._kept[columns] - own.argmax()
-                effects[label(spline.argument)] = SplineEffect(columns, spline, kept)
-        return effects
+        """The curves of the `s()` terms, by their argument: `age`, or `age:sex[male]`."""
+        return spline_effects(self.predictors, self._kept)
 
     def rows(self, frame: pd.DataFrame, *, outcome: bool = False) -> Rows:
         """The design of new rows; with `outcome`, their response and weights too."""

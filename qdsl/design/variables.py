@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
+from qdsl.design.basis_splines import BSplines, learn_b_splines
 from qdsl.design.evaluation import Evaluator, is_logical, unwrapped
-from qdsl.design.splines import SplineBasis, learn_spline
+from qdsl.design.splines import SplineBasis
 from qdsl.design.table import dates_error
 from qdsl.design.values import Labelled, label_of, match_labels
 from qdsl.errors import QdslError, did_you_mean, listing
@@ -92,22 +93,25 @@ class Polynomial:
         return columns.T
 
 
-Variable = Numeric | Dummies | Polynomial | SplineBasis
+Variable = Numeric | Dummies | Polynomial | SplineBasis | BSplines
 
 
 def argument_of(node: ir.Variable) -> Expression:
-    return node.argument if isinstance(node, ir.Factor | ir.Poly | ir.Spline) else node
+    if isinstance(node, ir.Factor | ir.Poly | ir.Spline | ir.BasisSpline):
+        return node.argument
+    return node
 
 
-def learn(node: ir.Variable, evaluator: Evaluator, warnings: list[str], swept: bool) -> Variable:
+def learn(node: ir.Variable, evaluator: Evaluator, swept: bool) -> Variable:
     """The coding of a variable. `swept` says that `.` or a selector picked it, not its name."""
+    assert not isinstance(node, ir.Spline)  # those are sized together, by the coder
     match node:
         case ir.Factor():
             return _dummies(label(node), node.argument, evaluator, node)
         case ir.Poly():
             return _polynomial(node, evaluator.numbers(node.argument))
-        case ir.Spline():
-            return learn_spline(node, evaluator.numbers(node.argument), warnings)
+        case ir.BasisSpline():
+            return learn_b_splines(node, evaluator.numbers(node.argument))
     inner = unwrapped(node)
     if not (is_logical(inner) or (isinstance(inner, Column) and _is_factor(inner, evaluator))):
         return Numeric(label(node), node)

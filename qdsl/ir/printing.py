@@ -13,6 +13,7 @@ from qdsl.ir.node import Node, written
 from qdsl.ir.options import Forward, Options, TauSet, Tuning
 from qdsl.ir.penalties import Penalty, Screen
 from qdsl.ir.terms import (
+    BasisSpline,
     Block,
     Dot,
     Factor,
@@ -158,7 +159,13 @@ class _Writer:
             case Poly():
                 return self._call("poly", node.argument, node.degree, raw=node.raw or None)
             case Spline():
-                return self._call("s", node.argument, **node.changed("df", "degree", "knots"))
+                shape = node.shape[0] if len(node.shape) == 1 else node.shape or None
+                named = node.changed("df", "degree", "knots", "by")
+                return self._call("s", node.argument, **named, shape=shape)
+            case BasisSpline():
+                named = node.changed("df", "knots", "degree", "intercept")
+                named["Boundary.knots"] = node.boundary
+                return self._call(node.function, node.argument, **named)
             case Offset():
                 return self._call("offset", node.argument)
             case Sum():

@@ -14,6 +14,7 @@ from typing import Any, TypeVar, get_args
 import numpy as np
 
 from qdsl.arrays import Bools
+from qdsl.design.basis_splines import BSplines
 from qdsl.design.evaluation import Scales
 from qdsl.design.predictors import CodedTerm, Predictors
 from qdsl.design.recipe import Recipe
@@ -22,6 +23,7 @@ from qdsl.design.splines import SplineBasis
 from qdsl.design.variables import Dummies, Numeric, Polynomial, Variable
 from qdsl.ir.expressions import Call, Chain, Column, Constant, Expression, Function, Operator, Unary
 from qdsl.ir.limits import MAX_COLUMNS
+from qdsl.ir.terms import Shape
 
 T = TypeVar("T")
 
@@ -119,6 +121,16 @@ def _dump_variable(variable: Variable) -> dict[str, Any]:
                 "degree": variable.degree,
                 "knots": list(variable.knots),
                 "means": list(variable.means),
+                "bends": variable.bends,
+                "auto": variable.auto,
+                "shape": list(variable.shape),
+            }
+        case BSplines():
+            return data | {
+                "kind": "ns" if variable.natural else "bs",
+                "degree": variable.degree,
+                "knots": list(variable.knots),
+                "intercept": variable.intercept,
             }
 
 
@@ -134,11 +146,18 @@ def _load_variable(data: Any) -> Variable:
         shifts, norms = _floats(data["shifts"]), _floats(data["norms"])
         _require(len(shifts) == len(norms) and len(norms) in (0, degree), "polynomials")
         return Polynomial(label, argument, degree, _floats([data["start"]])[0], shifts, norms)
-    _require(data["kind"] == "spline", "variables")
-    knots, means = _floats(data["knots"]), _floats(data["means"])
-    _require(len(means) == len(knots) + degree - 2 and len(set(knots)) > 1, "splines")
-    _require(list(knots) == sorted(knots), "knots")
-    return SplineBasis(label, argument, degree, knots, means)
+    _require(data["kind"] in ("spline", "bs", "ns"), "variables")
+    knots = _floats(data["knots"])
+    _require(list(knots) == sorted(knots) and len(set(knots)) > 1, "knots")
+    if data["kind"] != "spline":
+        natural, intercept = data["kind"] == "ns", _typed(data["intercept"], bool)
+        _require(degree == 3 if natural else degree > 0, "splines")
+        return BSplines(label, argument, degree, knots, natural, intercept)
+    means, shape = _floats(data["means"]), tuple(_typed(data.get("shape", []), list))
+    _require(len(means) == len(knots) + degree - 2, "splines")
+    _require(all(word in get_args(Shape) for word in shape), "splines")
+    bends, auto = (_typed(data.get(name, False), bool) for name in ("bends", "auto"))
+    return SplineBasis(label, argument, degree, knots, means, bends, auto, shape)
 
 
 def dump_predictors(predictors: Predictors) -> dict[str, Any]:

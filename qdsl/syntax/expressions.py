@@ -14,10 +14,10 @@ from qdsl.syntax.values import Read, bind, boolean, ungrouped
 FUNCTIONS = get_args(Function)
 BLOCKS = get_args(BlockKind)
 SELECTORS = ("starts_with", "ends_with", "contains")
-TERM_FUNCTIONS = (*BLOCKS, *SELECTORS, "s", "poly", "factor", "C", "offset")
+TERM_FUNCTIONS = (*BLOCKS, *SELECTORS, "s", "bs", "ns", "poly", "factor", "C", "offset")
 
 _OTHER_SPELLINGS = {
-    **dict.fromkeys(("bs", "ns", "cr", "rcs", "qss", "spline", "pspline"), "s"),
+    **dict.fromkeys(("cr", "rcs", "qss", "spline", "pspline"), "s"),
     **dict.fromkeys(("as.factor", "relevel", "c"), "factor"),
     **dict.fromkeys(("standardize", "center"), "scale"),
     "ln": "log",
