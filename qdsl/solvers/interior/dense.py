@@ -15,21 +15,28 @@ _SHIFTS = (0.0, 1e-15, 1e-13, 1e-11, 1e-8, 1e-4, 1.0)
 _CELLS = 2**16  # of a block of rows, which stays in the cache
 
 
-def cholesky(matrix: Floats) -> LinearMap:
-    """The inverse of a positive semi-definite matrix, for a vector or for columns.
+def lower_factor(matrix: Floats, sizes: Floats) -> Floats:
+    """The Cholesky factor, in the lower triangle, of a positive semi-definite matrix.
 
-    Where rounding leaves it singular, the diagonal grows by the least share that mends that.
+    Where rounding leaves it singular, the diagonal grows by the least share of `sizes` that serves.
     """
     if len(matrix) == 0:
-        return np.copy
-    diagonal = np.diagonal(matrix)
-    diagonal = np.where(diagonal > 0, diagonal, diagonal.max() or 1.0)
+        return matrix
+    empty = np.where(sizes > 0, 0.0, sizes.max() if sizes.max() > 0 else 1.0)
     for shift in _SHIFTS:
         shifted = np.array(matrix, order="F")
-        np.fill_diagonal(shifted, diagonal * (1 + shift))
+        np.fill_diagonal(shifted, np.diagonal(matrix) + shift * sizes + empty)
         factor, failed = lapack.dpotrf(shifted, lower=True, overwrite_a=True, clean=False)
         if not failed:
             break
+    return factor
+
+
+def cholesky(matrix: Floats) -> LinearMap:
+    """The inverse by `lower_factor`, for a vector or for columns."""
+    if len(matrix) == 0:
+        return np.copy
+    factor = lower_factor(matrix, np.diagonal(matrix))
     return lambda right: lapack.dpotrs(factor, right, lower=True)[0]
 
 
