@@ -31,7 +31,7 @@ def _without_penalty(model: Model, penalty: Penalty) -> Iterator[Refusal]:
         "lambda_": options.lambda_ is not None,
         "tune": options.tune is not None,
         "start": options.start is not None,
-        "refit": bool(options.refit) and options.screen is None,
+        "refit": bool(options.refit) and not (options.screen or options.select),
     }
     for name in (name for name, is_given in given.items() if is_given):
         yield (

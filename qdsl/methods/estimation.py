@@ -15,7 +15,7 @@ from qdsl.methods.penalties.lasso import LassoPath
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.process import exact_process
-from qdsl.methods.selection.screening import screen
+from qdsl.methods.selection.shortlist import shortlist
 from qdsl.methods.task import Levels, Task
 from qdsl.methods.tuning import tune
 from qdsl.methods.tuning.rule import Tuned
@@ -43,7 +43,9 @@ class Estimate:
 def estimate(problem: Problem, procedure: Procedure) -> Estimate:
     task = procedure.task(problem)
     if not procedure.penalised:
-        return _unpenalised(task, procedure, _screened(task, procedure), [])
+        if procedure.local:
+            return _level_by_level(task, procedure)
+        return _unpenalised(task, procedure, shortlist(task, procedure), [])
     blocks, behind = _tune_blocks(task, procedure)
     candidates = [candidate.solution for block in behind for candidate in block.tuned.candidates]
     if procedure.refit and not procedure.local and blocks:
@@ -62,10 +64,23 @@ def estimate(problem: Problem, procedure: Procedure) -> Estimate:
     return replace(result, solution=solution)
 
 
-def _screened(task: Task, procedure: Procedure) -> Ints:
-    if procedure.screen is None:
-        return np.arange(task.problem.p)
-    return screen(task, procedure.screen)
+def _level_by_level(task: Task, procedure: Procedure) -> Estimate:
+    """Each level has its own terms. Those that lead a censored fit up to it have them all."""
+    levels = task.levels
+    parts = [levels.part(k, k + 1) for k in np.flatnonzero(levels.reported).tolist()]
+    lists = spread(_shortlist_part, (task, procedure), parts, "levels")
+    columns = np.unique(np.concatenate(lists))
+    _require_rows(task.problem, max(map(len, lists)))
+    by_column = np.zeros((len(levels), len(columns)))
+    by_column[levels.reported] = [np.where(np.isin(columns, own), 0.0, np.inf) for own in lists]
+    solver = task.take_columns(columns).solver()
+    solution = solver.solve(levels.taus, Costs.of(by_column, len(levels)), task.hazard)
+    return _reported(levels, solution.among(columns), [])
+
+
+def _shortlist_part(shared: tuple[Task, Procedure], levels: Levels) -> Ints:
+    task, procedure = shared
+    return shortlist(replace(task, levels=levels), procedure)
 
 
 def _unpenalised(task: Task, procedure: Procedure, support: Ints, blocks: list[Block]) -> Estimate:
@@ -75,9 +90,12 @@ def _unpenalised(task: Task, procedure: Procedure, support: Ints, blocks: list[B
     if procedure.exact:
         costs = Costs.of(np.zeros(len(columns)), len(task.levels))
         return Estimate(*exact_process(task, columns, costs, procedure.exact), blocks)
-    solution = task.refit(columns)
-    reported = task.levels.reported_among(solution.n_levels)
-    return Estimate(task.levels.taus[reported], solution.at_levels(reported), blocks)
+    return _reported(task.levels, task.refit(columns), blocks)
+
+
+def _reported(levels: Levels, solution: Solution, blocks: list[Block]) -> Estimate:
+    reported = levels.reported_among(solution.n_levels)
+    return Estimate(levels.taus[reported], solution.at_levels(reported), blocks)
 
 
 def _require_rows(problem: Problem, n_columns: int) -> None:

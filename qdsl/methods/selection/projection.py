@@ -1,0 +1,45 @@
+"""Taking a model's columns out of other columns, by weighted least squares."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from qdsl.arrays import Floats
+from qdsl.sparse import MixedMatrix, residualise
+
+Residualiser = Callable[[Floats], Floats]
+
+_DEPENDENT = 1e-11  # a singular value this small, against the largest, is zero
+
+
+class Span:
+    """The columns of a model and a constant, factorised once for any weights."""
+
+    def __init__(self, X: Floats, has_intercept: bool) -> None:
+        self._mixed = X if isinstance(X, MixedMatrix) else None
+        self.rank = X.shape[1]
+        if self._mixed is not None:
+            return
+        X = X if has_intercept else np.column_stack([np.ones(len(X)), X])
+        basis, sizes, _ = np.linalg.svd(X, full_matrices=False)
+        self._basis = basis[:, sizes > _DEPENDENT * sizes[0]]
+        self.rank = self._basis.shape[1]
+
+    def residualiser(self, weights: Floats) -> Residualiser:
+        """From columns (n, c) to what their fit leaves of them."""
+        if self._mixed is not None:
+            return partial(residualise, self._mixed, weights=weights)
+        basis = self._basis
+        weighted = basis.T * weights
+        gram = weighted @ basis
+        gram.flat[:: self.rank + 1] += 1e-14 * gram.trace()
+        inverse = np.linalg.inv(gram)
+
+        def leave(Z: Floats) -> Floats:
+            fitted = basis @ (inverse @ (weighted @ Z))
+            return np.subtract(Z, fitted, out=fitted)
+
+        return leave

@@ -1,0 +1,86 @@
+"""Where each row lies among a model's fitted quantiles, and the rank scores that follow.
+
+A score function is a step function of a row's rank u, with mean zero and steps at the tested
+levels. Rows that tie share the mean of their scores. A censored row gets the mean score of the
+ranks above its own, which makes a sum of scores a weighted log-rank statistic.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qdsl.arrays import Floats, Ints
+
+_NARROWEST = 1e-9  # share of the rows
+
+
+def shift_and_tilt(taus: Floats) -> Floats:
+    """The steps (K, 2) of the scores for a change of location and of scale; (1, 1) at one level.
+
+    They are the best scores for logistic noise, averaged between neighbouring levels.
+    """
+    density = taus * (1 - taus)
+    integrals = np.column_stack([density, density * np.log(taus / (1 - taus))])[:, : len(taus)]
+    widths = np.diff(taus, prepend=0.0, append=1.0)[:, None]
+    return np.diff(-np.diff(integrals, axis=0, prepend=0.0, append=0.0) / widths, axis=0)
+
+
+def places_among(residuals: Floats, tie: float, between: bool) -> Floats:
+    """How many of the fitted quantiles each row exceeds, from its residuals (K, n).
+
+    One that passes through the row counts half. With `between`, the other rows are also ordered
+    by how near they are to the quantiles on either side.
+    """
+    above, below = residuals > tie, residuals < -tie
+    places = (len(residuals) + above.sum(axis=0) - below.sum(axis=0)) / 2
+    if not between:
+        return places
+    reach = float(np.abs(residuals).mean())  # stands in for a quantile beyond the last
+    down = np.where(above, residuals, np.inf).min(axis=0)
+    up = np.where(below, -residuals, np.inf).min(axis=0)
+    down[np.isinf(down)], up[np.isinf(up)] = reach + tie, reach + tie
+    return places + np.where((above | below).all(axis=0), down / (down + up) - 0.5, 0.0)
+
+
+@dataclass(frozen=True)
+class Ranks:
+    """The distinct places in order, with Kaplan and Meier's distribution over them."""
+
+    place_of: Ints  # (n,)
+    before: Floats  # the share of ranks below each place
+    after: Floats  # the share up to and including it
+    event: Floats | None
+
+    @staticmethod
+    def of(places: Floats, weights: Floats, event: Floats | None) -> Ranks:
+        place_of = np.unique(places, return_inverse=True)[1]
+        leaving = np.bincount(place_of, weights)
+        ending = leaving if event is None else np.bincount(place_of, weights * event)
+        at_risk = np.cumsum(leaving[::-1])[::-1]
+        after = 1 - np.cumprod(1 - np.minimum(ending / at_risk, 1.0))
+        return Ranks(place_of, np.append(0.0, after[:-1]), after, event)
+
+    @property
+    def hazard(self) -> Floats:
+        """The chance of an event at each place, for a row that has reached it."""
+        return (self.after - self.before) / np.maximum(1 - self.before, _NARROWEST)
+
+    def scores(self, taus: Floats, steps: Floats) -> tuple[Floats, Floats]:
+        """Each row's scores (n, q), and at each place how far an event moves them."""
+        knots = np.concatenate([[0.0], taus, [1.0]])
+        integral = (np.outer(knots, taus) - np.minimum.outer(knots, taus)) @ steps
+
+        def mean_between(low: Floats, high: Floats) -> Floats:
+            low = np.minimum(low, high - _NARROWEST).clip(0.0)
+            high = np.maximum(high, low + _NARROWEST)
+            rises = [np.interp(high, knots, g) - np.interp(low, knots, g) for g in integral.T]
+            return (np.array(rises) / (high - low)).T
+
+        ended = mean_between(self.before, self.after)
+        later = mean_between(self.after, np.ones(len(self.after)))
+        scores = ended[self.place_of]
+        if self.event is not None:
+            scores = np.where(self.event[:, None] > 0, scores, later[self.place_of])
+        return scores, ended - later
