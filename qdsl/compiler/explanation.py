@@ -103,6 +103,9 @@ def _stages(plan: Plan) -> list[str]:
     procedure, stages = plan.procedure, []
     if procedure.screen:
         stages.append(f"screen={procedure.screen} keeps the best {procedure.screen.size} terms")
+    if procedure.select:
+        scope = "at each level apart" if procedure.local else "pooled over the levels"
+        stages.append(f"select={procedure.select} admits terms by rank-score tests, {scope}")
     if procedure.penalised:
         stages += method_of(procedure.penalty).stages(plan.problem)
     stages.append(_choice(procedure))

@@ -5,13 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from qdsl.arrays import Floats, Ints
 from qdsl.methods.penalties import method_of
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.scoring import mean_deviance
-from qdsl.methods.selection.screening import screen
+from qdsl.methods.selection.shortlist import shortlist
 from qdsl.methods.task import Candidate, Path, Task
 from qdsl.runtime.progress import track
 
@@ -33,8 +31,7 @@ class ScreenedPath:
 
 def open_path(task: Task, procedure: Procedure) -> ScreenedPath:
     """Screen, and run the penalty's first stage."""
-    rule = procedure.screen
-    columns = np.arange(task.problem.p) if rule is None else screen(task, rule)
+    columns = shortlist(task, procedure)
     path = method_of(procedure.penalty).path(task.take_columns(columns), procedure)
     return ScreenedPath(path, columns)
 
