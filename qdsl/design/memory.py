@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-import os
-import re
+from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 
@@ -15,20 +14,36 @@ from qdsl.errors import QdslError
 from qdsl.ir.limits import MAX_COLUMNS
 
 _ALWAYS_FITS = 1 << 28  # bytes; below this the system is not asked
+_MEMBERSHIP, _CONTROL_GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _HINT = "use fewer rows, columns or interactions, or factors with fewer levels"
 
 
 def available_bytes() -> float:
-    """The least of the installed memory, the free memory and the container's limit."""
-    limits = [math.inf]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    """The free memory, or what a container's limit leaves to this process if that is less."""
+    import psutil
+
+    limit = min(_container_limits(), default=math.inf)
+    return min(psutil.virtual_memory().available, limit - psutil.Process().memory_info().rss)
+
+
+def _container_limits() -> Iterator[int]:
+    """Of this process's control groups and those above them, which psutil does not read."""
     with suppress(OSError):
-        free = re.findall(r"MemAvailable:\s*(\d+) kB", Path("/proc/meminfo").read_text())
-        limits += [1024 * int(kilobytes) for kilobytes in free]
-    with suppress(OSError, ValueError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits)
+        for line in _MEMBERSHIP.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers and "memory" not in controllers.split(","):
+                continue
+            name = "memory.limit_in_bytes" if controllers else "memory.max"  # version 1, or 2
+            inner = PurePosixPath(group.lstrip("/"))
+            for level in (inner, *inner.parents):
+                with suppress(OSError, ValueError):  # not mounted here, or "max"
+                    yield int((_CONTROL_GROUPS / controllers / level / name).read_text())
+
+
+def require_numbers(count: int, what: str, hint: str) -> None:
+    """Refuse `what`, which would hold `count` floats, if they cannot fit."""
+    if 8 * count > _ALWAYS_FITS and 8 * count > available_bytes():
+        raise _too_large(count, what, hint)
 
 
 def require_room(n_rows: int, n_columns: int) -> None:
@@ -37,8 +52,7 @@ def require_room(n_rows: int, n_columns: int) -> None:
             f"the design would have more than {MAX_COLUMNS:,} columns, the most a model may have",
             hint=_HINT,
         )
-    if 8 * n_rows * n_columns > _ALWAYS_FITS and 8 * n_rows * n_columns > available_bytes():
-        raise _too_large(n_rows, n_columns)
+    require_numbers(n_rows * n_columns, _design(n_rows, n_columns), _HINT)
 
 
 def allocate(n_rows: int, n_columns: int) -> Floats:
@@ -47,12 +61,13 @@ def allocate(n_rows: int, n_columns: int) -> Floats:
     try:
         return np.empty((n_rows, n_columns))
     except MemoryError:
-        raise _too_large(n_rows, n_columns) from None
+        raise _too_large(n_rows * n_columns, _design(n_rows, n_columns), _HINT) from None
 
 
-def _too_large(n_rows: int, n_columns: int) -> QdslError:
-    return QdslError(
-        f"a design of {n_rows:,} rows by {n_columns:,} columns needs "
-        f"{8e-9 * n_rows * n_columns:,.1f} GB, more memory than is available",
-        hint=_HINT,
-    )
+def _design(n_rows: int, n_columns: int) -> str:
+    return f"a design of {n_rows:,} rows by {n_columns:,} columns"
+
+
+def _too_large(count: int, what: str, hint: str) -> QdslError:
+    message = f"{what} needs {8e-9 * count:,.1f} GB, more memory than is available"
+    return QdslError(message, hint=hint)

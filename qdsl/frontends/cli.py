@@ -6,6 +6,7 @@ import argparse
 import gc
 import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -109,6 +110,14 @@ def _jobs(text: str) -> int:
     return int(text)
 
 
+def _count(text: str) -> int:
+    """Also in the form 1e4."""
+    with suppress(ValueError):
+        if float(text).is_integer():
+            return int(float(text))
+    raise argparse.ArgumentTypeError("give a whole number")
+
+
 def _sheet(text: str) -> str | int:
     """A small number is a position; `2024` is the name of a sheet."""
     return int(text) if text.isdecimal() and len(text) < 3 else text
@@ -129,7 +138,7 @@ def _prediction(parser: _Parser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL", help="a file written by `qdsl fit --save`")
     add("data", metavar="DATA", help="the rows to predict for")
-    add("--out", metavar="FILE", type=_path, help="write here instead of the standard output")
+    add("--out", metavar="FILE", type=_path, help="write a .csv, .xlsx or .parquet file instead")
     add("--tau", metavar="LEVELS", action="append", help="such as 0.25,0.5 (default: all fitted)")
     add("--rearrange", action="store_true", help="sort each row's quantiles so that none cross")
 
@@ -148,7 +157,7 @@ def _inference(parser: _Parser) -> None:
     add("--se", metavar="METHOD", help="standard errors: nid, iid, ker or boot")
     add("--level", type=float, help="confidence level (default: 0.95)")
     add("--cluster", metavar="COLUMN", help="resample whole clusters of rows")
-    add("--draws", metavar="N", type=int, help="number of bootstrap draws")
+    add("--draws", metavar="N", type=_count, help="number of bootstrap draws")
     purpose = "select on half of the rows and infer on the others"
     add("--split", action="store_true", default=None, help=purpose)
 

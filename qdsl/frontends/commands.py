@@ -15,7 +15,7 @@ import pandas as pd
 
 from qdsl.compiler.resolve import resolve
 from qdsl.errors import QdslError
-from qdsl.files import read_table, write_csv
+from qdsl.files import check_table_name, read_table, write_csv, write_table
 from qdsl.frontends import api
 from qdsl.frontends.checks import INFERENCE, READING, check_inference
 from qdsl.frontends.outputs import check_output, same_file
@@ -56,11 +56,12 @@ def fit(flags: Namespace) -> None:
 def predict(flags: Namespace) -> None:
     taus = _levels(flags.tau) if flags.tau else None
     if flags.out:
+        check_table_name(flags.out)
         check_output(flags.out, _inputs(flags.model, flags.data))
     table = load(flags.model).predict(_table(flags), taus, flags.rearrange)
     has_row_names = not table.index.equals(pd.RangeIndex(len(table)))
     if flags.out:
-        write_csv(table, flags.out, has_row_names)
+        write_table(table, flags.out, has_row_names)
     else:
         _show_csv(table, has_row_names)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -17,12 +18,14 @@ from qdsl.arrays import Floats
 from qdsl.design import as_frame
 from qdsl.design.memory import require_room
 from qdsl.design.response import ResponseCoding
-from qdsl.errors import QdslError, listing
+from qdsl.errors import QdslError, listing, warn
 from qdsl.frontends import api
 from qdsl.ir.expressions import Column
 from qdsl.ir.model import Model
 from qdsl.results.fit import Fit
 from qdsl.syntax import with_options
+
+_NUMBERED = re.compile(r"\bx\d+\b")
 
 
 class InputError(QdslError, ValueError):
@@ -84,6 +87,7 @@ class QuantileModel(RegressorMixin, BaseEstimator):
         formula, n_jobs = options.pop("formula"), options.pop("n_jobs")
         model = api.as_model(formula, options)
         features, named = _features(X)
+        _warn_of_shifted_names(features, model)
         frame = _with_response(features, y, model)
         if sample_weight is not None:
             frame, weights = _with_weights(frame, sample_weight, model.options.weights)
@@ -120,7 +124,7 @@ class QuantileModel(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         frame, named = _features(X)
         names = getattr(self, "feature_names_in_", None)
-        if named and (names is not None or set(self.fit_._record.recipe.inputs) <= set(frame)):
+        if named and (names is not None or self._has_our_names(frame)):
             return frame
         if frame.shape[1] != self.n_features_in_:
             raise InputError(
@@ -128,6 +132,14 @@ class QuantileModel(RegressorMixin, BaseEstimator):
                 f"{self.n_features_in_} features as input"
             )
         return _renamed(frame, _numbered(frame) if names is None else names)
+
+    def _has_our_names(self, frame: pd.DataFrame) -> bool:
+        """Whether a table names its columns as we did those of the training array."""
+        names = set(frame.columns)
+        generated = "x0" in names or all(_NUMBERED.fullmatch(str(name)) for name in names)
+        if generated and frame.shape[1] == self.n_features_in_:  # as by an earlier step's output
+            return names == set(_numbered(frame))
+        return set(self.fit_._record.recipe.inputs) <= names
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # The pickle of an earlier release lacks the parameters that were added since.
@@ -154,6 +166,18 @@ def _features(X: Any) -> tuple[pd.DataFrame, bool]:
     else:
         frame = pd.DataFrame(_array(X, "X", ensure_2d=True), copy=False)
     return _renamed(frame, _numbered(frame)), False
+
+
+def _warn_of_shifted_names(features: pd.DataFrame, model: Model) -> None:
+    if list(features.columns) != [f"x{number}" for number in range(features.shape[1])]:
+        return
+    written = _NUMBERED.findall(str(model))
+    if written and "x0" not in written:
+        warn(
+            "the columns are named `x0`, `x1`, ..., as scikit-learn names those of an array, so "
+            f"`{written[0]}` in the formula is one column further than in the array itself, which "
+            "is numbered from `x1`; give the columns names of their own"
+        )
 
 
 def _is_table(data: Any) -> bool:

@@ -6,10 +6,11 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import copy_context
 from functools import cache, partial
 from numbers import Integral
+from queue import Empty, SimpleQueue
 from typing import Any, Generic, TypeVar
 
 from qdsl.errors import QdslError, warn
@@ -17,7 +18,7 @@ from qdsl.runtime.process import one_blas_thread
 from qdsl.runtime.progress import bar
 from qdsl.runtime.state import Stopped, changed, checkpoint, current
 
-__all__ = ["checkpoint", "execution", "spread"]
+__all__ = ["checkpoint", "cluster_client", "execution", "lanes", "spread"]
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -45,7 +46,7 @@ def execution(
         raise QdslError(f"`progress` cannot be {progress!r}", hint="give True, False or None")
     with ExitStack() as stack:
         client = None
-        if scheduler is not None and current().stopped is None:
+        if scheduler is not None and current().stopped is None and not _inside_a_worker():
             client = stack.enter_context(_connect(scheduler))
         shown = None if progress is None else bool(progress)
         with changed(n_jobs=n_jobs, progress=shown, client=client):
@@ -53,44 +54,70 @@ def execution(
 
 
 def spread(
-    function: Callable[[Shared, Item], Result], shared: Shared, items: Iterable[Item], label: str
+    function: Callable[[Shared, Item], Result],
+    shared: Shared,
+    items: Iterable[Item],
+    label: str,
+    receive: Callable[[int, Result], None] | None = None,
 ) -> list[Result]:
     """`[function(shared, item) for item in items]`, in parallel.
 
     `function` must not change `shared`, and must draw any random numbers from a seed in its item.
     For a cluster, all three arguments and the results must pickle. A spread inside another runs
-    serially.
+    serially. `receive(position, result)` is called in the caller's thread as each item ends.
     """
     items = list(items)
-    state = current()
     call = partial(function, shared)
-    if len(items) < 2 or state.stopped is not None:
+    if len(items) < 2 or current().stopped is not None:
         results = []
-        for item in items:
+        for position, item in enumerate(items):
             checkpoint()
             results.append(call(item))
+            if receive:
+                receive(position, results[-1])
         return results
 
-    limit = None if state.n_jobs in (None, _ALL) else state.n_jobs
-    client = state.client or (_active_client() if limit != 1 else None)
-    with bar(label, len(items)) as advance:
+    client = cluster_client()
+    # One job is limited too: the number of BLAS threads changes the rounding.
+    with bar(label, len(items)) as advance, one_blas_thread:
         if client is None:
-            # One job is limited too: the number of BLAS threads changes the rounding.
-            with one_blas_thread:
-                return _Queue(call, items, advance).run(limit or _usable_cores())
+            return _Queue(call, items, advance).run(lanes(), receive)
 
         from qdsl.runtime.cluster import remote
 
+        def receive_outcome(position: int, outcome: tuple[Result, list[str]]) -> None:
+            if receive:
+                receive(position, outcome[0])
+
         with remote(client, call) as (call_there, capacity):
-            outcomes = _Queue(call_there, items, advance).run(limit or capacity)
+            queue = _Queue(call_there, items, advance)
+            outcomes = queue.run(_limit() or capacity, receive_outcome if receive else None)
     for _, messages in outcomes:
         for message in messages:
             warn(message)
     return [result for result, _ in outcomes]
 
 
+def lanes() -> int:
+    """How many threads of this process may work at once."""
+    return _limit() or (1 if _inside_a_worker() else _usable_cores())
+
+
+def cluster_client() -> Any:
+    """The Dask client that work goes to, or None if it stays in this process."""
+    state = current()
+    if state.stopped is not None or _inside_a_worker():
+        return None
+    return state.client or (_active_client() if state.n_jobs != 1 else None)
+
+
+def _limit() -> int | None:
+    n_jobs = current().n_jobs
+    return None if n_jobs == _ALL else n_jobs
+
+
 class _Queue(Generic[Item, Result]):
-    """Items that several lanes take in turn. The calling thread is one of the lanes."""
+    """Items that several lanes take in turn."""
 
     def __init__(
         self, call: Callable[[Item], Result], items: Sequence[Item], advance: Callable[[], None]
@@ -101,17 +128,45 @@ class _Queue(Generic[Item, Result]):
         self._stop = threading.Event()
         self._results: dict[int, Result] = {}
         self._errors: dict[int, BaseException] = {}
+        self._ended: Callable[[int], object] = lambda position: None
 
-    def run(self, lanes: int) -> list[Result]:
+    def run(self, lanes: int, receive: Callable[[int, Result], None] | None) -> list[Result]:
         lanes = min(lanes, len(self._items))
+        if receive is None:
+            self._work(lanes)
+        elif lanes == 1:
+            outside = copy_context()  # where spreads are not nested in this one
+            self._ended = lambda position: outside.run(receive, position, self._results[position])
+            self._work(lanes)
+        else:
+            self._relay(lanes, receive)
+        if self._errors:
+            raise self._errors[min(self._errors)]
+        return [self._results[index] for index in range(len(self._items))]
+
+    def _work(self, lanes: int) -> None:
+        """The calling thread is one of the lanes."""
         with changed(stopped=self._stop.is_set):
             if lanes == 1:
                 self._drain()
             else:
                 self._drain_together(lanes)
-        if self._errors:
-            raise self._errors[min(self._errors)]
-        return [self._results[index] for index in range(len(self._items))]
+
+    def _relay(self, lanes: int, receive: Callable[[int, Result], None]) -> None:
+        """The calling thread takes no item, so that a slow one cannot hold back the others."""
+        ended: SimpleQueue[int] = SimpleQueue()
+        self._ended = ended.put
+        working = threading.Thread(target=copy_context().run, args=(self._work, lanes), daemon=True)
+        try:
+            working.start()
+            for _ in self._items:
+                while (position := _next(ended)) is None:
+                    if not working.is_alive() and ended.empty():
+                        return
+                receive(position, self._results[position])
+        finally:
+            self._stop.set()
+            working.join(_GRACE)
 
     def _drain(self) -> None:
         while not self._stop.is_set():
@@ -130,6 +185,7 @@ class _Queue(Generic[Item, Result]):
                     raise
             else:
                 self._advance()
+                self._ended(index)
 
     def _drain_holding(self, busy: threading.Lock) -> None:
         with busy:
@@ -160,11 +216,26 @@ class _Queue(Generic[Item, Result]):
         list(threads)
 
 
+def _next(positions: SimpleQueue[int]) -> int | None:
+    with suppress(Empty):
+        return positions.get(timeout=0.1)  # Windows cannot interrupt an endless wait
+    return None
+
+
 @cache
 def _usable_cores() -> int:
     from joblib import cpu_count
 
     return cpu_count()
+
+
+def _inside_a_worker() -> bool:
+    """A task that waited for others on its own cluster could hold every thread that they need."""
+    distributed = sys.modules.get("distributed")
+    if distributed is None or threading.current_thread() is threading.main_thread():
+        return False
+    # Not `get_worker()`, which knows nothing of the threads that a task starts.
+    return any(worker.status.name != "closed" for worker in list(distributed.Worker._instances))
 
 
 def _active_client() -> Any:

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.feature_selection import SelectKBest, f_regression
 from sklearn.linear_model import QuantileRegressor
 from sklearn.metrics import mean_pinball_loss
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
@@ -128,3 +129,16 @@ def test_scikit_learns_own_checks():
         "check_sample_weight_equivalence_on_sparse_data": "unpenalised p > n is refused",
     }
     check_estimator(QuantileModel(), expected_failed_checks=unlike)
+
+
+def test_the_names_that_a_pipeline_makes_up_do_not_shift_the_columns():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(201, 4))
+    y = 2 * X[:, 1] + X[:, 3] + rng.normal(size=201)
+    for step, formula in ((StandardScaler(), "y ~ x2"), (SelectKBest(f_regression, k=2), "y ~ x1")):
+        pipeline = make_pipeline(step, qdsl.QuantileModel(formula)).fit(X, y)
+        from_arrays = pipeline.predict(X)
+        assert np.array_equal(pipeline.set_output(transform="pandas").predict(X), from_arrays)
+    pipeline = make_pipeline(StandardScaler(), qdsl.QuantileModel("y ~ x2"))
+    with pytest.warns(qdsl.QdslWarning, match="`x2` in the formula is one column further"):
+        pipeline.set_output(transform="pandas").fit(X, y)

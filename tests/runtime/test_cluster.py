@@ -3,10 +3,11 @@
 import os
 import socket
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_client
 
 from qdsl import QdslError, QdslWarning
 from qdsl.errors import Span, warn
@@ -126,3 +127,19 @@ def test_a_cluster_with_no_workers(monkeypatch):
         pytest.raises(QdslError, match="no workers"),
     ):
         spread(pow, 2, range(3), "items")
+
+
+def test_a_task_does_not_wait_on_its_own_cluster(address):
+    def task(scheduler):
+        get_client()  # as joblib's backend does, which makes it the worker's default
+
+        def pids():
+            with execution(scheduler=scheduler):
+                return set(spread(lambda *_: os.getpid(), None, range(3), "folds"))
+
+        with ThreadPoolExecutor(1) as threads:
+            return pids() | threads.submit(pids).result() == {os.getpid()}
+
+    with Client(address) as client:
+        futures = [client.submit(task, scheduler) for scheduler in (None, address)]
+        assert [future.result(timeout=60) for future in futures] == [True, True]

@@ -14,19 +14,20 @@ from qdsl.compiler.plan import make_plan
 from qdsl.compiler.record import Record
 from qdsl.compiler.resolve import resolve
 from qdsl.design import as_frame
-from qdsl.errors import QdslError, Span
+from qdsl.errors import QdslError, Span, listing, warn
 from qdsl.files import write_atomically, write_csv
 from qdsl.frontends import splits
 from qdsl.frontends.batch import RunError, as_text, finished, placed
 from qdsl.frontends.configs.documents import read_document
-from qdsl.frontends.configs.jobs import COMPARISON_FILE, Job, Planner
+from qdsl.frontends.configs.jobs import COMPARISON_FILE, OUTPUTS, Job, Planner
 from qdsl.frontends.configs.schema import Comparison
 from qdsl.frontends.configs.validation import validated
 from qdsl.frontends.figures import write_figure
-from qdsl.frontends.terminal import show
+from qdsl.frontends.terminal import show, tell
 from qdsl.inference import reusing_inference
 from qdsl.ir.model import Model
 from qdsl.results.fit import Fit
+from qdsl.runtime.atomic import together
 from qdsl.runtime.parallel import spread
 
 
@@ -36,7 +37,7 @@ def prepare(text: str, file: Path) -> Callable[[], dict[str, Fit]]:
     config = validated(document)
     planner = Planner(config, document, file)
     return partial(
-        _Run().run, planner.jobs(), config.compare, planner.output, document.span("compare")
+        _Run(planner.jobs(), planner.output).run, config.compare, document.span("compare")
     )
 
 
@@ -50,34 +51,41 @@ def _solve(work: Sequence[tuple[Model, pd.DataFrame]], index: int) -> Record | Q
 
 
 class _Run:
-    def __init__(self) -> None:
+    def __init__(self, jobs: list[Job], output: Path | None) -> None:
+        self._jobs, self._output = jobs, output
         self._fits: dict[str, Fit] = {}
+        self._texts: dict[str, str] = {}
+        self._written: set[str] = set()
         self._errors: list[QdslError] = []
 
-    def run(
-        self, jobs: list[Job], comparison: Comparison | None, output: Path | None, span: Span
-    ) -> dict[str, Fit]:
-        work = [(job.model, job.frame) for job in jobs]
-        records = spread(_solve, work, range(len(jobs)), "models")
-        for job, record in zip(jobs, records, strict=True):
-            if isinstance(record, QdslError):
-                self._errors.append(placed(record, job.span, job.prefix))
-                continue
-            with self._attempt(job.span, job.prefix):
-                self._keep(job, record)
-        for job in jobs:
-            if job.name in self._fits:
-                with reusing_inference():
-                    self._describe(job, self._fits[job.name])
+    def run(self, comparison: Comparison | None, span: Span) -> dict[str, Fit]:
+        names = [job.name for job in self._jobs]
+        work = [(job.model, job.frame) for job in self._jobs]
+        try:
+            spread(_solve, work, range(len(work)), "models", self._finish)
+        except KeyboardInterrupt:
+            tell(f"stopped: {self._outcome()}")
+            raise
+        finally:  # only now, since text would break into the progress bar
+            for name in filter(self._texts.__contains__, names):
+                show(f"== {name} ==\n{self._texts[name]}\n")
+        self._errors.sort(key=lambda error: error.span.start if error.span else 0)
         if comparison is not None:
             with self._attempt(span):
-                self._compare(comparison.models or [job.name for job in jobs], comparison, output)
+                self._compare(comparison.models or names, comparison)
+        fits = {name: self._fits[name] for name in names if name in self._fits}
         if self._errors:
-            outcome = f"{len(self._fits)} of {len(jobs)} models finished"
-            if output and self._fits:
-                outcome += f"; their results are in {output}"
-            raise RunError(self._errors, self._fits, outcome)
-        return self._fits
+            raise RunError(self._errors, fits, self._outcome())
+        return fits
+
+    def _outcome(self) -> str:
+        outcome = f"{len(self._fits)} of {len(self._jobs)} models finished"
+        lost = [job.name for job in self._jobs if job.name in self._fits.keys() - self._written]
+        if self._output and lost:
+            outcome += f"; the results of {listing(lost)} were not written"
+        if self._written:
+            outcome += f"; {'the others' if lost else 'their results'} are in {self._output}"
+        return outcome
 
     @contextmanager
     def _attempt(self, span: Span, prefix: str = "") -> Iterator[None]:
@@ -86,53 +94,64 @@ class _Run:
         except Exception as error:
             self._errors.append(placed(error, span, prefix))
 
-    def _keep(self, job: Job, record: Record) -> None:
-        """Every fit is on disk before the slower work on any of them starts."""
-        frame = as_frame(job.frame)
-        plan = make_plan(job.model, resolve(job.model), frame)
-        fit = self._fits[job.name] = finished(record, plan, frame, job.prefix)
-        if job.folder:
-            job.folder.mkdir(parents=True, exist_ok=True)
-            write_csv(fit.coef(), job.folder / "coefficients.csv", index=True)
-            fit.save(job.folder / "model.qfit", include_data=bool(job.entry.include_data))
+    def _finish(self, position: int, record: Record | QdslError) -> None:
+        """Describe one model, and put its files in place all at once."""
+        job = self._jobs[position]
+        if isinstance(record, QdslError):
+            self._errors.append(placed(record, job.span, job.prefix))
+            return
+        with self._attempt(job.span, job.prefix), reusing_inference():
+            frame = as_frame(job.frame)
+            plan = make_plan(job.model, resolve(job.model), frame)
+            fit = self._fits[job.name] = finished(record, plan, frame, job.prefix)
+            if job.folder is None:
+                self._describe(job, fit)
+                return
+            with together(job.folder) as files:
+                self._describe(job, fit)
+                self._write(job, fit, job.folder)
+            self._written.add(job.name)
+            stale = [name for name in OUTPUTS if str(job.folder / name) not in files]
+            if stale := [name for name in stale if (job.folder / name).exists()]:
+                warn(f"{job.prefix}{job.folder} still holds {listing(stale)} from an earlier run")
 
     def _describe(self, job: Job, fit: Fit) -> None:
-        entry, folder, inference = job.entry, job.folder, job.inference
-        attempt, parts = partial(self._attempt, job.span, job.prefix), []
+        entry, attempt, parts = job.entry, partial(self._attempt, job.span, job.prefix), []
         with attempt():
-            parts.append(str(fit.summary(**inference)))
+            parts.append(str(fit.summary(**job.inference)))
         if entry.test_constant:
             with attempt():
-                parts.append(
-                    str(fit.test_constant(**entry.given("se", "cluster", "draws", "split")))
-                )
+                parts.append(str(fit.test_constant(**job.testing)))
         if entry.stability is not None:
             with attempt():
                 stability = splits.stability(job.model, job.frame, **entry.stability.given())
                 parts.append(str(stability))
-                if folder:
-                    write_csv(stability.frequency.to_frame(), folder / "stability.csv", index=True)
-        text = "\n\n".join(parts) + "\n"
-        show(f"== {job.name} ==\n{text}\n")
-        if folder is None:
-            return
+                if job.folder:
+                    frequency = stability.frequency.to_frame()
+                    write_csv(frequency, job.folder / "stability.csv", index=True)
+        self._texts[job.name] = "\n\n".join(parts) + "\n"
+
+    def _write(self, job: Job, fit: Fit, folder: Path) -> None:
         from qdsl.presentation.plots import WITH_BANDS
 
+        inference, attempt = job.inference, partial(self._attempt, job.span, job.prefix)
+        write_csv(fit.coef(), folder / "coefficients.csv", index=True)
+        fit.save(folder / "model.qfit", include_data=bool(job.entry.include_data))
+        write_atomically(folder / "summary.txt", self._texts[job.name].encode())
         with attempt():
-            write_atomically(folder / "summary.txt", text.encode())
             if inference:
                 write_csv(fit.tidy(**inference), folder / "inference.csv", index=False)
             fit.report(folder / "report.html", **inference)
-        for kind in entry.plots or ():
+        for kind in job.entry.plots or ():
             with attempt():
                 bands = inference if kind in WITH_BANDS else {}
                 write_figure(fit.plot(kind, **bands), folder / f"{kind}.png")
 
-    def _compare(self, names: list[str], comparison: Comparison, output: Path | None) -> None:
+    def _compare(self, names: list[str], comparison: Comparison) -> None:
         fits = {name: self._fits[name] for name in names if name in self._fits}
         if len(fits) < 2:
             raise QdslError("fewer than two of the models to compare finished")
         table = splits.compare(fits, **comparison.given("splits", "train", "seed"))
         show(f"== compare ==\n{as_text(table)}")
-        if output:
-            write_csv(table, output / COMPARISON_FILE, index=True)
+        if self._output:
+            write_csv(table, self._output / COMPARISON_FILE, index=True)

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import pandas as pd
 
@@ -17,7 +17,7 @@ from qdsl.files.options import Options as ReaderOptions
 from qdsl.frontends.batch import beside, placed, placing
 from qdsl.frontends.checks import INFERENCE, READING, check_columns, check_inference
 from qdsl.frontends.configs.located import Document
-from qdsl.frontends.configs.schema import Config, Entry, Options
+from qdsl.frontends.configs.schema import Config, Entry, Options, PlotKind
 from qdsl.frontends.outputs import check_output
 from qdsl.ir.model import Model
 from qdsl.syntax import parse, with_options
@@ -25,6 +25,9 @@ from qdsl.syntax.options import COLUMN_OPTIONS
 from qdsl.syntax.values import suggestion
 
 COMPARISON_FILE = "compare.csv"
+_ALWAYS = ("coefficients.csv", "model.qfit", "summary.txt", "report.html")
+# All that a model's folder can hold.
+OUTPUTS = (*_ALWAYS, "inference.csv", "stability.csv", *(f"{k}.png" for k in get_args(PlotKind)))
 _NAME = re.compile(r"\w([\w .+-]{0,58}[\w+-])?")
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|compare\.csv", re.IGNORECASE)
 
@@ -47,9 +50,13 @@ class Job:
         return self.entry.given(*INFERENCE)
 
     @property
+    def testing(self) -> dict[str, Any]:
+        return {key: value for key, value in self.inference.items() if key != "level"}
+
+    @property
     def files(self) -> list[str]:
         """What it writes in its folder."""
-        names = ["coefficients.csv", "model.qfit", "summary.txt", "report.html"]
+        names = list(_ALWAYS)
         names += ["inference.csv"] * bool(self.inference)
         names += ["stability.csv"] * (self.entry.stability is not None)
         return names + [f"{kind}.png" for kind in self.entry.plots or ()]
