@@ -119,6 +119,8 @@ def _stages(plan: Plan) -> list[str]:
 def _choice(procedure: Procedure) -> str:
     if not procedure.penalised:
         return "unpenalised fit"
+    if procedure.lambda_at:
+        return f"{procedure.penalty} at a fixed value for each of {len(procedure.lambda_at)} levels"
     if procedure.tuning is None:
         assert procedure.settings is not None
         return f"{procedure.penalty} at the fixed value {procedure.settings[0]:g}"

@@ -10,6 +10,7 @@ from qdsl.arrays import Floats, Ints
 from qdsl.compiler.explanation import describe_levels
 from qdsl.compiler.record import Record
 from qdsl.design import Rows
+from qdsl.design.memory import require_numbers
 from qdsl.errors import QdslError, did_you_mean, listing
 from qdsl.methods.scoring import Scorer
 
@@ -40,8 +41,8 @@ def find_levels(record: Record, tau: ArrayLike | None) -> tuple[Floats, Ints]:
     return asked, places
 
 
-def coefficients_on_path(record: Record, taus: Floats, lambda_: float) -> Floats:
-    """(K, p) at one lambda of the path; NaN at levels which that lambda does not identify."""
+def coefficients_on_path(record: Record, taus: Floats, lambda_: object) -> Floats:
+    """(K, p) at a lambda of the path; NaN at levels which that lambda does not identify."""
     path, p = record.path, len(record.recipe.layout.names)
     if path is None or np.isnan(path.table["lambda"]).all():
         raise QdslError("this fit has no lambda", hint="call `coef()` without `lambda_`")
@@ -52,14 +53,14 @@ def coefficients_on_path(record: Record, taus: Floats, lambda_: float) -> Floats
             hint=f"give `tau` from its {describe_levels(path.taus)}",
         )
     values = np.full((len(taus), p), np.nan)
-    for row, place in enumerate(places):
+    for row, (place, asked) in enumerate(zip(places, _lambdas_at(taus, lambda_), strict=True)):
         lambdas = path.table["lambda"]
         if record.local:
             lambdas = np.where(path.table["tau"] == path.taus[place], lambdas, np.inf)
-        nearest = int(np.abs(lambdas - lambda_).argmin())
-        if not abs(lambdas[nearest] - lambda_) <= _SAME_LAMBDA * lambda_:
+        nearest = int(np.abs(lambdas - asked).argmin())
+        if not abs(lambdas[nearest] - asked) <= _SAME_LAMBDA * asked:
             raise QdslError(
-                f"lambda = {lambda_:g} is not on the path",
+                f"lambda = {asked:g} is not on the path",
                 hint=f"the nearest is {lambdas[nearest]:.6g}; `fit.path` lists them all",
             )
         point = path.coefficients[nearest]
@@ -67,6 +68,20 @@ def coefficients_on_path(record: Record, taus: Floats, lambda_: float) -> Floats
             values[row] = 0.0
             values[row, point.columns] = point.values[place - point.first]
     return values
+
+
+def _lambdas_at(taus: Floats, lambda_: object) -> list[float]:
+    """One number serves all levels; a Series, as `local()` gives, has one for each."""
+    try:
+        if not isinstance(lambda_, pd.Series):
+            return [float(np.asarray(lambda_, dtype=float).item())] * len(taus)
+        places = [np.abs(lambda_.index.to_numpy(float) - tau) <= _SAME_LEVEL for tau in taus]
+        return [float(lambda_[place].item()) for place in places]
+    except (TypeError, ValueError):
+        raise QdslError(
+            "`lambda_` must be one number, or a Series with one for each level",
+            hint="take it from `fit.path`, or give `fit.lambda_`",
+        ) from None
 
 
 def linear_quantiles(record: Record, rows: Rows, places: Ints | slice = slice(None)) -> Floats:
@@ -126,6 +141,7 @@ def draws(record: Record, frame: pd.DataFrame, n: int, seed: int) -> Floats:
             "one level does not describe a distribution",
             hint="fit a wide interval, such as `tau in [0.01, 0.99]`",
         )
+    require_numbers(6 * len(frame) * int(n), f"simulating {n:,} draws a row", "use a smaller `n`")
     quantiles = predictions(record, frame, np.arange(len(taus)), rearrange=True)
     uniform = np.random.default_rng([seed, 3]).random((len(frame), n))
     position = np.interp(uniform, taus, np.arange(len(taus)))

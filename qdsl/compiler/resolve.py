@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from qdsl.compiler.grids import censored_levels, plain_levels, tau_set
+from qdsl.compiler.level_lambdas import with_level_lambdas
 from qdsl.compiler.refusals import refuse_unworkable
 from qdsl.ir.model import Model
 from qdsl.ir.options import Forward, Tuning
@@ -29,7 +30,7 @@ def resolve(model: Model) -> Procedure:
         levels, unpenalised = censored_levels(options, penalised), censored_levels(options, False)
     else:
         levels = unpenalised = plain_levels(options)
-    return Procedure(
+    procedure = Procedure(
         levels=levels,
         unpenalised_levels=unpenalised,
         penalty=penalty,
@@ -45,6 +46,7 @@ def resolve(model: Model) -> Procedure:
         seed=options.seed or 0,
         select=options.select and _with_rate(options.select),
     )
+    return with_level_lambdas(procedure, model)
 
 
 def _with_rate(select: Forward) -> Forward:

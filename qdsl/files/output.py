@@ -15,14 +15,16 @@ _FORMULA = re.compile(r"\s*[-+=@＝＋－＠]|[\t\r]")
 _SIGNED_NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
-def write_csv(frame: pd.DataFrame, path_or_stream: FilePath | IO[str], index: bool) -> None:
+def write_csv(
+    frame: pd.DataFrame, path_or_stream: FilePath | IO[str], index: bool, sep: str = ","
+) -> None:
     """Write UTF-8 CSV, with every float in full. A path is replaced atomically."""
     safe = frame.copy(deep=False)
     for position, dtype in enumerate(frame.dtypes):
         if dtype.kind in "OU":
             safe.isetitem(position, frame.iloc[:, position].astype(object).map(_as_text))
     safe.index, safe.columns = _labels(frame.index), _labels(frame.columns)
-    text = safe.to_csv(index=index, lineterminator="\n")
+    text = safe.to_csv(index=index, sep=sep, lineterminator="\n")
     if isinstance(path_or_stream, str | os.PathLike):
         write_atomically(path_or_stream, text.encode())
     else:

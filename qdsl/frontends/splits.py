@@ -170,8 +170,9 @@ def _events(plan: Plan) -> np.ndarray:
 
 
 def _scheme(plans: dict[str, Plan], splits: int, train: float, seed: int) -> Scheme:
-    if not isinstance(splits, Integral) or splits < 2:
-        raise QdslError(f"`splits` cannot be {splits!r}", hint="give a whole number, 2 or more")
+    if not isinstance(splits, Integral) or not 2 <= splits <= 1_000_000:
+        hint = "give a whole number, 2 to 1,000,000"
+        raise QdslError(f"`splits` cannot be {splits!r}", hint=hint)
     n, n_train = next(iter(plans.values())).problem.n, 0
     if isinstance(train, Real) and 0 < train < 1:
         n_train = round(train * n)

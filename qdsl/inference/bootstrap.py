@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
+from qdsl.design.memory import require_numbers
 from qdsl.inference.target import Target
 from qdsl.runtime.parallel import spread
 from qdsl.solvers.program import Solver
@@ -52,6 +53,9 @@ class Draws:
 
 
 def bootstrap(target: Target, draws: int) -> Draws:
+    # The draws are held twice while their chunks are joined.
+    hint = "use fewer draws, levels or terms"
+    require_numbers(2 * draws * target.present.size, f"a bootstrap of {draws:,} draws", hint)
     chunks = [(start, min(_CHUNK, draws - start)) for start in range(0, draws, _CHUNK)]
     return Draws(np.concatenate(spread(_draw_chunk, target, chunks, "bootstrap")))
 

@@ -17,7 +17,7 @@ from qdsl.runtime.spelling import as_typed
 
 METHODS = ("nid", "iid", "ker", "boot")
 _DRAWS = 500
-_FEWEST_DRAWS = 10
+_FEWEST_DRAWS, _MOST_DRAWS = 10, 10_000_000
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,10 @@ def read_request(
     if se is not None and (not isinstance(se, str) or se not in METHODS):
         hint = did_you_mean(str(se), METHODS) or f"choose from {listing(METHODS)}"
         raise QdslError(f"`se` cannot be {se!r}", hint=hint)
-    if draws is not None and (not isinstance(draws, Integral) or draws < _FEWEST_DRAWS):
-        hint = f"give a whole number, {_FEWEST_DRAWS} or more; the default is {_DRAWS}"
+    if draws is not None and not (
+        isinstance(draws, Integral) and _FEWEST_DRAWS <= int(draws) <= _MOST_DRAWS
+    ):
+        hint = f"give a whole number, {_FEWEST_DRAWS} to {_MOST_DRAWS:,}; the default is {_DRAWS}"
         raise QdslError(f"`draws` cannot be {draws!r}", hint=hint)
     if not isinstance(split, bool | np.bool_):
         raise QdslError(f"`split` cannot be {split!r}", hint="give True or False")

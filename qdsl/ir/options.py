@@ -51,11 +51,19 @@ class Forward(Node):
 
 
 @dataclass(frozen=True)
+class LevelLambdas(Node):
+    """One lambda for each of these levels."""
+
+    taus: tuple[float, ...]
+    values: tuple[float, ...]
+
+
+@dataclass(frozen=True)
 class Options:
     tau: TauSet | None = None
     grid: float | Literal["exact"] | None = None
     penalty: Penalty | None = None
-    lambda_: float | tuple[float, ...] | None = None
+    lambda_: float | tuple[float, ...] | LevelLambdas | None = None
     tune: Tuning | None = None
     standardize: bool | None = None
     refit: bool | None = None

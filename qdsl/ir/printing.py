@@ -10,7 +10,7 @@ from qdsl.ir.expressions import Call, Chain, Column, Constant, Unary
 from qdsl.ir.model import Model
 from qdsl.ir.names import is_bare, numbered_alike
 from qdsl.ir.node import Node, written
-from qdsl.ir.options import Forward, Options, TauSet, Tuning
+from qdsl.ir.options import Forward, LevelLambdas, Options, TauSet, Tuning
 from qdsl.ir.penalties import Penalty, Screen
 from qdsl.ir.terms import (
     BasisSpline,
@@ -209,6 +209,8 @@ class _Writer:
                 return self._call("cv", folds=node.folds) if node.rule == "cv" else node.rule
             case Forward():
                 return self._call("forward", **node.changed("alpha", "fdr"))
+            case LevelLambdas():
+                return self._call("by_tau", node.taus, node.values)
             case Screen():
                 return self._call(node.method, node.size)
             case Penalty():

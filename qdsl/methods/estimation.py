@@ -142,7 +142,7 @@ def _tune_blocks(task: Task, procedure: Procedure) -> tuple[list[Block], list[Bl
 
 def _tune_part(shared: tuple[Task, Procedure], levels: Levels) -> Tuned:
     task, procedure = shared
-    return tune(replace(task, levels=levels), procedure)
+    return tune(replace(task, levels=levels), procedure.at(levels))
 
 
 def _joined(task: Task, blocks: list[Block], refit: bool) -> Estimate:

@@ -29,6 +29,7 @@ class Procedure:
     noncrossing: bool
     seed: int
     select: Forward | None = None  # with its rate filled in
+    lambda_at: dict[float, float] | None = None  # fixed at these levels, under `local()`
 
     @property
     def penalised(self) -> bool:
@@ -38,6 +39,11 @@ class Procedure:
     def selects(self) -> bool:
         """Whether the data decide which terms are in the model."""
         return self.penalised or self.screen is not None or self.select is not None
+
+    def at(self, levels: Levels) -> Procedure:
+        """The procedure of one block of levels."""
+        fixed = (self.lambda_at or {}).get(float(levels.taus[-1]))
+        return self if fixed is None else replace(self, settings=(fixed,))
 
     def without_penalty(self) -> Procedure:
         """The procedure that refits a selection."""

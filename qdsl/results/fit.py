@@ -83,7 +83,7 @@ class Fit:
             {name: values.astype(kinds.get(name, float)) for name, values in path.table.items()}
         )
 
-    def coef(self, tau: ArrayLike | None = None, lambda_: float | None = None) -> Any:
+    def coef(self, tau: ArrayLike | None = None, lambda_: ArrayLike | None = None) -> Any:
         """One row per design column and one column per level; a Series for a single `tau`.
 
         `lambda_` picks another point of the path.

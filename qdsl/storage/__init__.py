@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import os
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,7 @@ def save(record: Record, training: Training | None, path: str | PathLike[str]) -
 def read_file(path: str | PathLike[str]) -> Contents:
     _require_path(path)
     try:
-        with Path(path).expanduser().open("rb") as stream:
+        with open(os.path.expanduser(path), "rb") as stream:
             data = stream.read(len(SIGNATURE))
             if data == SIGNATURE:  # a large file of another kind is not read to its end
                 data += stream.read()

@@ -8,10 +8,12 @@ from dataclasses import replace
 from decimal import Decimal
 from itertools import islice
 from numbers import Real
+from typing import Any
 
 from qdsl.errors import QdslError
 from qdsl.ir.limits import MAX_LEVELS
 from qdsl.ir.model import Model
+from qdsl.syntax.lambdas import is_by_level
 from qdsl.syntax.options import COLUMN_OPTIONS, add_options, check_name, read_value
 from qdsl.syntax.tau_sets import has_interval
 from qdsl.syntax.tree import Apply, Argument, Bracketed, Infix, Name, Number, Syntax, Text
@@ -24,11 +26,14 @@ def with_options(model: Model, options: Mapping[str, object]) -> Model:
     return replace(model, options=add_options(model.options, given)) if given else model
 
 
-def _argument(key: str, value: object) -> Argument:
+def _argument(key: str, value: Any) -> Argument:
     name = "lambda" if key == "lambda_" else key
     check_name(name, None)
     if name in COLUMN_OPTIONS:
         syntax = Text(None, value) if isinstance(value, str) else Syntax(None)
+    elif name == "lambda" and is_by_level(value):
+        lists = [Argument(None, _syntax(list(part), name)) for part in (value.index, value)]
+        syntax = Apply(None, Name(None, "by_tau"), lists)
     else:
         syntax = _syntax(value, name)
     return Argument(None, syntax, Name(None, name), "in" if name == "tau" else "=")

@@ -11,6 +11,7 @@ from qdsl.errors import QdslError, Span
 from qdsl.ir.expressions import Column
 from qdsl.ir.limits import MAX_LEVELS, MAX_SEED
 from qdsl.ir.options import Forward, Options, SolverName
+from qdsl.syntax.lambdas import lambdas
 from qdsl.syntax.penalties import penalty, screen, tuning
 from qdsl.syntax.reader import formula_reader
 from qdsl.syntax.tau_sets import has_interval, level, tau_set
@@ -19,7 +20,6 @@ from qdsl.syntax.values import (
     Read,
     bind,
     boolean,
-    candidates,
     number,
     number_or,
     one_of,
@@ -78,7 +78,7 @@ READERS: dict[str, Read] = {
     "tau": tau_set,
     "grid": number_or("exact", level),
     "penalty": penalty,
-    "lambda": candidates,
+    "lambda": lambdas,
     "tune": tuning,
     "standardize": boolean,
     "refit": boolean,

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from qdsl.errors import QdslError, warn
-from qdsl.files import read_table, write_csv
+from qdsl.files import check_table_name, read_table, write_table
 from qdsl.frontends.checks import READING
 from qdsl.frontends.scripts.conditions import columns_named, rows_where
 from qdsl.frontends.scripts.scope import Function, Scope, as_list
@@ -135,13 +135,14 @@ def write(scope: Scope, call: Apply) -> Value:
         "row.names": scope.plain(boolean),
     }
     given = bind(call, readers, positional=2, required=2)
+    check_table_name(given["file"])
 
-    def write_table() -> None:
+    def write_file() -> None:
         frame = given["x"].get()
         has_names = frame.index.name is not None or frame.index.dtype.kind not in "iu"
-        write_csv(frame, given["file"], index=given.get("row.names", has_names))
+        write_table(frame, given["file"], index=given.get("row.names", has_names))
 
-    return scope.writing(given["file"], write_table)
+    return scope.writing(given["file"], write_file)
 
 
 FUNCTIONS: dict[str, Function] = {

@@ -128,7 +128,7 @@ class FusedMethod(Method[Fused]):
         return FusedPath(task, self.penalty, procedure.by_budget, first_stage)
 
     def given(self, options: Options) -> float | tuple[float, ...] | None:
-        return options.lambda_ if self.penalty.budget is None else self.penalty.budget
+        return super().given(options) if self.penalty.budget is None else self.penalty.budget
 
     def larger_is_sparser(self, options: Options) -> bool:
         return not self.by_budget(options)

@@ -8,7 +8,7 @@ from typing import ClassVar, Generic, TypeVar
 
 from qdsl.errors import Span
 from qdsl.ir.model import Model
-from qdsl.ir.options import Options, Rule
+from qdsl.ir.options import LevelLambdas, Options, Rule
 from qdsl.ir.penalties import Penalty
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
@@ -43,7 +43,7 @@ class Method(Generic[P]):
 
     def given(self, options: Options) -> float | tuple[float, ...] | None:
         """The setting, or the candidates for it, that the user wrote."""
-        return options.lambda_
+        return None if isinstance(options.lambda_, LevelLambdas) else options.lambda_
 
     def larger_is_sparser(self, options: Options) -> bool:
         return True
