@@ -1,6 +1,6 @@
-"""Standard errors, intervals, bands and tests for a fit."""
+"""Standard errors, intervals, bands, tests and measures for a fit."""
 
-from qdsl.inference.constancy import ConstancyTest, compare_slopes
-from qdsl.inference.intervals import Inference, infer, reusing_inference
+from qdsl.inference.assessment import reusing_inference
+from qdsl.inference.intervals import Inference, infer
 
-__all__ = ["ConstancyTest", "Inference", "compare_slopes", "infer", "reusing_inference"]
+__all__ = ["Inference", "infer", "reusing_inference"]

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qdsl.arrays import Floats, Ints
+from qdsl.arrays import Bools, Floats, Ints
 from qdsl.design.memory import require_numbers
 from qdsl.inference.target import Target
 from qdsl.runtime.parallel import spread
@@ -18,7 +18,7 @@ from qdsl.solvers.program import Solver
 
 _STREAM = 4
 _CHUNK = 50  # draws that share a seed and a solver; fixed, so that the workers do not matter
-SURVIVING = 0.5  # the share of the draws that must identify a level
+_SURVIVING = 0.5  # the share of the draws that must identify a level
 
 
 @dataclass(frozen=True)
@@ -30,18 +30,26 @@ class Draws:
         """The draws that identify each level."""
         return np.isfinite(self.values[:, :, 0]).sum(axis=0)
 
+    @property
+    def surviving(self) -> Bools:
+        return self.counts >= _SURVIVING * len(self.values)
+
     def errors(self, contrasts: Floats) -> Floats:
-        """(K, q) standard errors of the combinations in the rows of `contrasts`."""
         errors = np.full((self.values.shape[1], len(contrasts)), np.nan)
-        for level in np.flatnonzero(self.counts >= SURVIVING * len(self.values)):
+        for level in np.flatnonzero(self.surviving):
             draws = self.values[:, level]
-            errors[level] = (draws[np.isfinite(draws[:, 0])] @ contrasts.T).std(axis=0, ddof=1)
+            draws = draws[np.isfinite(draws[:, 0])]
+            # A triangular root has at most m rows, so many contrasts cost little.
+            root = np.linalg.qr(draws - draws.mean(axis=0), mode="r")
+            errors[level] = np.linalg.norm(root @ contrasts.T, axis=0) / np.sqrt(len(draws) - 1)
         return errors
 
-    def covariance(self, columns: Ints) -> Floats:
-        """Of these coefficients at all levels, from the draws that identify them all."""
-        draws = self.values[:, :, columns].reshape(len(self.values), -1)
-        return np.cov(draws[np.isfinite(draws).all(axis=1)], rowvar=False)
+    def joint(self, contrasts: Floats) -> Floats:
+        """From the draws that identify all of the surviving levels."""
+        draws = (self.values @ contrasts.T).reshape(len(self.values), -1)
+        known = np.repeat(self.surviving, len(contrasts))
+        draws[:, ~known] = np.nan
+        return np.atleast_2d(np.cov(draws[np.isfinite(draws[:, known]).all(axis=1)], rowvar=False))
 
     def largest_ratios(self, contrast: Floats, errors: Floats) -> Floats:
         """Each draw's largest distance from the mean over the levels, in (K,) `errors`."""

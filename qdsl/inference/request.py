@@ -2,22 +2,40 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from numbers import Integral
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
 
 from qdsl.arrays import Ints
 from qdsl.compiler.plan import Plan
-from qdsl.compiler.training import Training
+from qdsl.compiler.training import Training, require
 from qdsl.design.table import Table
 from qdsl.errors import QdslError, did_you_mean, listing
+from qdsl.runtime.parallel import execution
 from qdsl.runtime.spelling import as_typed
 
-METHODS = ("nid", "iid", "ker", "boot")
+METHODS = ("nid", "iid", "ker", "boot", "rank", "cluster")
 _DRAWS = 500
 _FEWEST_DRAWS, _MOST_DRAWS = 10, 10_000_000
+
+
+class TestArguments(TypedDict, total=False):
+    """What every method with standard errors takes besides `se`; `Fit.tidy` explains them."""
+
+    cluster: str | None
+    draws: int | None
+    split: bool
+    n_jobs: int | None
+    progress: bool | None
+
+
+class IntervalArguments(TestArguments, total=False):
+    level: float
 
 
 @dataclass(frozen=True)
@@ -28,13 +46,14 @@ class Request:
     groups: Ints | None  # the cluster of each row used
     selects: bool  # the fit chose its terms from the data
     split: bool
+    level: float = 0.95
+    ignored_cluster: str | None = None  # the model's own, where `se` treats rows as independent
 
     @property
     def method(self) -> str:
-        if self.se != "boot":
-            return self.se
+        names = {"boot": f"bootstrap, {self.draws} draws", "cluster": "sandwich"}
         clustered = "" if self.cluster is None else f", clustered by {self.cluster}"
-        return f"bootstrap, {self.draws} draws{clustered}"
+        return names.get(self.se, self.se) + clustered
 
     @property
     def label(self) -> str | None:
@@ -42,6 +61,34 @@ class Request:
         if not self.selects:
             return None
         return "sample split" if self.split else "ignores selection"
+
+
+@contextmanager
+def requested(
+    training: Training | None, se: str | None, arguments: Mapping[str, Any], intervals: bool = True
+) -> Iterator[tuple[Training, Request]]:
+    """The rows and the checked request, with the workers and progress bars that were asked for."""
+    check_names(arguments, intervals)
+    training = require(training, "inference")
+    cluster, draws, split = (arguments.get(name) for name in ("cluster", "draws", "split"))
+    request = read_request(training, se, cluster, draws, False if split is None else split)
+    request = replace(request, level=checked_level(arguments.get("level", request.level)))
+    with execution(n_jobs=arguments.get("n_jobs"), progress=arguments.get("progress")):
+        yield training, request
+
+
+def check_names(arguments: Mapping[str, Any], intervals: bool = True) -> None:
+    known = ["se", *(IntervalArguments if intervals else TestArguments).__annotations__]
+    for name in arguments:
+        if name not in known:
+            hint = did_you_mean(name, known) or f"the arguments are {listing(known, len(known))}"
+            raise QdslError(f"there is no argument `{name}`", hint=hint)
+
+
+def checked_level(level: Any) -> float:
+    if not isinstance(level, Real) or not 0 < float(level) < 1:
+        raise QdslError(f"`level` cannot be {level!r}", hint="give a share such as 0.95")
+    return float(level)
 
 
 def read_request(
@@ -58,7 +105,19 @@ def read_request(
         raise QdslError(f"`draws` cannot be {draws!r}", hint=hint)
     if not isinstance(split, bool | np.bool_):
         raise QdslError(f"`split` cannot be {split!r}", hint="give True or False")
-    reason = _only_bootstrap(plan, cluster, draws)
+    column = plan.model.options.cluster
+    own = None if column is None else column.name
+    if se in (None, "boot", "cluster"):
+        cluster = own if cluster is None else cluster
+    elif cluster is not None:
+        hint = "use " + as_typed('se="boot"') + ", or the method `cluster`"
+        raise QdslError(f"`{se}` standard errors have no method for `cluster=`", hint=hint)
+    if se == "cluster" and cluster is None:
+        raise QdslError(
+            "clustered standard errors need the column that names the clusters",
+            hint="give it as `cluster`, here or in the model",
+        )
+    reason = _only_bootstrap(plan, draws)
     if reason and se not in (None, "boot"):
         hint = "use " + as_typed('se="boot"')
         raise QdslError(f"`{se}` standard errors have no method for {reason}", hint=hint)
@@ -69,15 +128,15 @@ def read_request(
             hint="leave `split` out",
         )
     groups = None if cluster is None else _groups(training, cluster)
-    # On half of the rows, with many columns, the intervals of `nid` are too short.
-    se = se or ("boot" if reason or split else "nid")
-    return Request(se, int(draws or _DRAWS), cluster, groups, selects, bool(split))
+    # On half of the rows, with many columns, the intervals of the formulas are too short.
+    se = se or ("boot" if reason or split or cluster is not None else "nid")
+    request = Request(se, int(draws or _DRAWS), cluster, groups, selects, bool(split))
+    return replace(request, ignored_cluster=own if cluster is None else None)
 
 
-def _only_bootstrap(plan: Plan, cluster: str | None, draws: int | None) -> str | None:
+def _only_bootstrap(plan: Plan, draws: int | None) -> str | None:
     reasons = {
         "a censored response": plan.problem.censored,
-        "`cluster=`": cluster is not None,
         "`const()`": plan.problem.shared.any(),
         "`noncrossing=true`": plan.procedure.noncrossing,
         "`draws=`": draws is not None,

@@ -1,58 +1,108 @@
 """Covariances from the large-sample formula (Koenker 2005, Quantile Regression, section 3.4).
 
-    Cov(b(s), b(t)) = (min(s, t) - s t) H(s)^-1 J H(t)^-1,    J = X'X,    H = X' diag(f) X
+    Cov(b(s), b(t)) = (min(s, t) - s t) H(s)^-1 J H(t)^-1,    J = X'W^2 X,    H = X' W diag(f) X
 
-The methods differ in f, each row's density at its fitted quantile. A case weight multiplies its
-row of X and y.
+W holds the sampling weights. The methods differ in f, each row's density at its fitted quantile.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
 from scipy.special import ndtri
 
-from qdsl.arrays import Floats, Ints
+from qdsl.arrays import Bools, Floats
 from qdsl.inference.median_line import median_slope
 from qdsl.inference.target import Target
 from qdsl.runtime.parallel import checkpoint
 from qdsl.solvers.program import Costs
 
 _SINGULAR = 1e-13  # ratio of the least eigenvalue to the largest, with a unit diagonal
+_UNSEEN = 1e-7  # the part of a contrast that may lie where H has no curvature
+
+
+@dataclass(frozen=True)
+class Bread:
+    """H^-1 at one level. Rows without a density, such as those of a rare level, leave H singular.
+
+    Contrasts that do not reach into the `blind` directions keep their errors, which are then the
+    limit of giving those rows a vanishing density.
+    """
+
+    inverse: Floats
+    blind: Floats  # (m, b) orthonormal
+
+    @staticmethod
+    def of(curvature: Floats, gram: Floats, present: Bools) -> Bread:
+        m, block = len(present), np.ix_(present, present)
+        curvature, gram = curvature[block], gram[block]
+        if not (np.isfinite(curvature).all() and curvature.any()):
+            return Bread(np.full((m, m), np.nan), np.empty((m, 0)))
+        sizes = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
+        values, vectors = np.linalg.eigh(curvature / np.outer(sizes, sizes))
+        seen, vectors = values > _SINGULAR * values[-1], vectors / sizes[:, None]
+        unseen, vectors = np.linalg.qr(vectors[:, ~seen])[0], vectors[:, seen]
+        if not seen.all():
+            pull = unseen.T @ gram
+            vectors -= unseen @ np.linalg.lstsq(pull @ unseen, pull @ vectors)[0]
+        bread = Bread(np.zeros((m, m)), np.zeros((m, unseen.shape[1])))
+        bread.inverse[block], bread.blind[present] = (vectors / values[seen]) @ vectors.T, unseen
+        return bread
+
+    def times(self, contrasts: Floats) -> Floats:
+        sides = contrasts @ self.inverse
+        reach = np.linalg.norm(contrasts @ self.blind, axis=1)
+        sides[reach > _UNSEEN * np.linalg.norm(contrasts, axis=1)] = np.nan
+        return sides
 
 
 @dataclass(frozen=True)
 class Sandwich:
     taus: Floats
-    breads: Floats  # (K, m, m) H^-1; NaN where there is no estimate of the density
+    breads: list[Bread]
     gram: Floats  # J
 
-    def errors(self, contrasts: Floats) -> Floats:
-        """(K, q) standard errors of the combinations in the rows of `contrasts`."""
-        sides = (contrasts @ bread for bread in self.breads)
-        variances = np.array([((side @ self.gram) * side).sum(axis=1) for side in sides])
-        return np.sqrt((self.taus * (1 - self.taus))[:, None] * np.maximum(variances, 0.0))
+    @staticmethod
+    def of(taus: Floats, hessians: Iterable[Floats], gram: Floats, present: Bools) -> Sandwich:
+        """From sums over the rows: H at each level, and J."""
+        pairs = zip(hessians, present, strict=True)
+        return Sandwich(taus, [Bread.of(each, gram, flags) for each, flags in pairs], gram)
 
-    def covariance(self, columns: Ints) -> Floats:
-        """Of these coefficients at all levels, one level after the other."""
-        sides = np.vstack(list(self.breads[:, columns]))
-        taus = np.repeat(self.taus, len(columns))
-        return (np.minimum.outer(taus, taus) - np.outer(taus, taus)) * (sides @ self.gram @ sides.T)
+    def errors(self, contrasts: Floats) -> Floats:
+        spreads = np.array([spread_of(bread.times(contrasts), self.gram) for bread in self.breads])
+        return np.sqrt(self.taus * (1 - self.taus))[:, None] * spreads
+
+    def joint(self, contrasts: Floats) -> Floats:
+        sides = np.vstack([bread.times(contrasts) for bread in self.breads])
+        return bridge(np.repeat(self.taus, len(contrasts))) * (sides @ self.gram @ sides.T)
 
 
 def sandwich(target: Target, se: str) -> Sandwich:
-    sample = target.problem.sample
-    X = sample.X * sample.weights[:, None]
-    densities = {"nid": _by_neighbours, "iid": _by_sparsity, "ker": _by_kernel}[se](target)
-    breads = np.zeros((len(target.taus), X.shape[1], X.shape[1]))
-    for bread, present, density in zip(breads, target.present, densities, strict=True):
-        checkpoint()
-        block = np.ix_(present, present)
-        bread[block] = inverse((X.T @ (X * density[:, None]))[block])
-    return Sandwich(target.taus, breads, X.T @ X)
+    X, weights = target.problem.sample.X, target.problem.sample.weights
+    hessians = (hessian(X, weights * density) for density in densities(target, se))
+    return Sandwich.of(target.taus, hessians, hessian(X, weights**2), target.present)
+
+
+def densities(target: Target, se: str) -> Iterator[Floats]:
+    """At each level, the density of each row's response at its fitted quantile."""
+    return {"nid": _by_neighbours, "iid": _by_sparsity, "ker": _by_kernel}[se](target)
+
+
+def hessian(X: Floats, factors: Floats) -> Floats:
+    checkpoint()
+    return X.T @ (X * factors[:, None])
+
+
+def spread_of(sides: Floats, meat: Floats) -> Floats:
+    return np.sqrt(np.maximum(((sides @ meat) * sides).sum(axis=1), 0.0))
+
+
+def bridge(taus: Floats) -> Floats:
+    """The covariance of one row's signs across levels."""
+    return np.minimum.outer(taus, taus) - np.outer(taus, taus)
 
 
 def inverse(matrix: Floats) -> Floats:
@@ -93,32 +143,31 @@ def _by_neighbours(target: Target) -> Iterator[Floats]:
     for width, step in zip(widths, above - below, strict=True):
         rise = sample.X @ step
         apart = rise > target.rounding  # where the two fits cross or touch, the row is left out
-        yield np.divide(2 * width, rise * sample.weights, out=np.zeros(len(rise)), where=apart)
+        yield np.divide(2 * width, rise, out=np.zeros(len(rise)), where=apart)
 
 
-def _residuals(target: Target) -> Iterator[Floats]:
-    sample = target.problem.sample
-    for values in target.values:
-        residuals = sample.y - sample.X @ values
-        yield np.where(np.abs(residuals) > target.rounding, residuals * sample.weights, 0.0)
+def kernel_spans(taus: Floats, n: int) -> Floats:
+    """Bandwidths for residuals with a spread of one."""
+    widths = _bandwidths_inside(taus, n)
+    return ndtri(taus + widths) - ndtri(taus - widths)
 
 
 def _by_kernel(target: Target) -> Iterator[Floats]:
-    """Powell (1991): a normal kernel on the residuals."""
-    taus = target.taus
-    widths = _bandwidths_inside(taus, target.problem.n)
-    spans = ndtri(taus + widths) - ndtri(taus - widths)
-    for span, residuals in zip(spans, _residuals(target), strict=True):
+    """Powell (1991): a normal kernel on the residuals, which are weighted as in quantreg."""
+    weights = target.problem.sample.weights
+    for level, span in enumerate(kernel_spans(target.taus, target.problem.n)):
+        residuals = weights * target.residuals(level)
         lower, upper = np.quantile(residuals, [0.25, 0.75])
         width = span * min(residuals.std(ddof=1), (upper - lower) / 1.34) or np.nan
-        yield np.exp(-0.5 * (residuals / width) ** 2) / (width * np.sqrt(2 * np.pi))
+        yield weights * np.exp(-0.5 * (residuals / width) ** 2) / (width * np.sqrt(2 * np.pi))
 
 
 def _by_sparsity(target: Target) -> Iterator[Floats]:
     """One density for all rows, from the slope of the ordered residuals nearest to zero."""
     n = target.problem.n
     widths, sizes = _bandwidths(target.taus, n), target.present.sum(axis=1)
-    for width, size, residuals in zip(widths, sizes, _residuals(target), strict=True):
+    for level, (width, size) in enumerate(zip(widths, sizes, strict=True)):
+        residuals = target.residuals(level)
         count = max(size + 1, ceil(n * width)) + 1
         nonzero = residuals[residuals != 0]
         sparsity = 0.0

@@ -1,18 +1,24 @@
-"""Standard errors by either method, with NaN wherever the rows cannot support one."""
+"""Errors and intervals by any method, with NaN wherever the rows cannot support them."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtr, stdtrit
 
-from qdsl.arrays import Bools, Floats
+from qdsl.arrays import Bools, Floats, Ints
 from qdsl.compiler.explanation import describe_levels
-from qdsl.errors import QdslError
-from qdsl.inference.bootstrap import SURVIVING, Draws, bootstrap
+from qdsl.errors import QdslError, listing
+from qdsl.inference.bootstrap import Draws
+from qdsl.inference.covariance import Covariance, covariance_of
+from qdsl.inference.estimates import Estimates
+from qdsl.inference.ranks import RankScores
+from qdsl.inference.rare_levels import RareRows, find_rare_rows
 from qdsl.inference.request import Request
-from qdsl.inference.sandwich import Sandwich, sandwich
 from qdsl.inference.target import Target
 from qdsl.runtime.spelling import as_typed
 
@@ -22,10 +28,23 @@ _FEW_CLUSTERS = 20
 
 
 @dataclass(frozen=True)
+class Margins:
+    """Of q contrasts at K levels."""
+
+    std_error: Floats
+    below: Floats  # from the estimate down to the lower limit
+    above: Floats
+    p_value: Floats
+
+
+@dataclass(frozen=True)
 class Uncertainty:
-    target: Target
+    """Contrasts are in the data's units."""
+
+    estimates: Estimates
     request: Request
-    source: Sandwich | Draws
+    source: Covariance | RankScores
+    rare: RareRows | None = None
 
     @staticmethod
     def of(target: Target, request: Request) -> Uncertainty:
@@ -40,72 +59,148 @@ class Uncertainty:
             raise QdslError(
                 "one cluster is left after the split", hint="clustered errors need many clusters"
             )
-        if request.se == "boot":
-            return Uncertainty(target, request, bootstrap(target, request.draws))
-        return Uncertainty(target, request, sandwich(target, request.se))
+        source = RankScores(target) if request.se == "rank" else covariance_of(target, request)
+        return Uncertainty(target.estimates, request, source, find_rare_rows(target))
 
     @property
     def degrees(self) -> Floats:
         """(K, 1) degrees of freedom of the t distribution."""
-        target = self.target
-        degrees = target.problem.n - target.present.sum(axis=1, keepdims=True)
-        return np.minimum(degrees, np.inf if target.groups is None else target.n_units - 1.0)
+        estimates = self.estimates
+        degrees = estimates.n - estimates.present.sum(axis=1, keepdims=True)
+        return np.minimum(degrees, (estimates.n_clusters or np.inf) - 1.0)
+
+    @cached_property
+    def _tails(self) -> Floats:
+        return np.minimum(self.estimates.taus, 1 - self.estimates.taus)
 
     @cached_property
     def _beyond(self) -> Floats:
-        taus = self.target.taus
-        return np.round(self.target.problem.n * np.minimum(taus, 1 - taus), 9)
+        return np.round(self.estimates.n * self._tails, 9)
 
     @cached_property
     def _obstacles(self) -> dict[str, Bools]:
         """Reasons why a whole level has no standard errors."""
+        lost = np.isnan(self.estimates.coefficients[:, 0])
         obstacles = {
-            "the censoring leaves the refit not identified": np.isnan(self.target.values[:, 0]),
+            "the censoring leaves the refit not identified": lost,
             "less than one row is expected beyond the level": self._beyond < 1,
         }
         if isinstance(self.source, Draws):
             reason = "the censoring leaves the level not identified in most draws"
-            obstacles[reason] = self.source.counts < SURVIVING * self.request.draws
+            obstacles[reason] = ~self.source.surviving
         return obstacles
 
-    def errors(self, contrasts: Floats) -> Floats:
-        """(K, q) for combinations of the coefficients on the solvers' scale."""
-        errors = self.source.errors(contrasts)
-        errors[errors <= self.target.rounding * np.linalg.norm(contrasts, axis=1)] = np.nan
-        errors[np.any(list(self._obstacles.values()), axis=0)] = np.nan
-        return errors
+    def _rows_behind(self, contrasts: Floats) -> Floats:
+        if self.rare is None:
+            return np.full(len(contrasts), np.inf)
+        return self.rare.behind(self.estimates.on_solver_scale(contrasts))
 
-    def explain_gaps(self, missing: Bools) -> list[str]:
-        """Why standard errors are missing at the flagged levels."""
-        ties = "ties, an exact fit or too few rows leave no spread to measure"
-        if self.request.se != "boot":
-            ties += " (" + as_typed('se="boot"') + " may find some)"
-        messages = []
-        for reason, holds in {**self._obstacles, ties: missing}.items():
-            if (missing & holds).any():
-                where = describe_levels(self.target.taus[missing & holds])
+    def _wanted(self, contrasts: Floats) -> Bools:
+        """(K, q) where there is an estimate to put an error on."""
+        estimates = self.estimates
+        return estimates.involves(contrasts) & ~contrasts[:, estimates.entangled].any(axis=1)
+
+    def possible(self, contrasts: Floats) -> Bools:
+        """(K, q) where nothing rules an error out, whatever the method."""
+        blocked = np.any(list(self._obstacles.values()), axis=0)
+        return self._wanted(contrasts) & ~blocked[:, None] & (self._rows_behind(contrasts) > 1)
+
+    @property
+    def _covariance(self) -> Covariance:
+        if isinstance(self.source, RankScores):
+            raise QdslError(
+                "`rank` gives intervals and tests of zero, but no covariance",
+                hint="leave `se` out, or use " + as_typed('se="boot"'),
+            )
+        return self.source
+
+    def errors(self, contrasts: Floats) -> Floats:
+        """(K, q) standard errors."""
+        scaled = self.estimates.on_solver_scale(contrasts)
+        errors = self._covariance.errors(scaled)
+        errors[errors <= self.estimates.rounding * np.linalg.norm(scaled, axis=1)] = np.nan
+        return np.where(self.possible(contrasts), errors, np.nan)
+
+    def joint(self, contrasts: Floats) -> Floats:
+        """(K q, K q) covariance, one level after the other."""
+        known = np.isfinite(self.errors(contrasts)).ravel()
+        joint = self._covariance.joint(self.estimates.on_solver_scale(contrasts))
+        return np.where(np.outer(known, known), joint, np.nan)
+
+    def margins(self, contrasts: Floats, shifts: Floats | float = 0.0) -> Margins:
+        """The p-values test that the contrasts, with `shifts` added, are zero."""
+        critical = stdtrit(self.degrees, (1 + self.request.level) / 2)
+        if not isinstance(self.source, RankScores):
+            errors = self.errors(contrasts)
+            ratios = (self.estimates.of(contrasts) + shifts) / errors
+            return Margins(errors, critical * errors, critical * errors, self.p_values(ratios))
+        scaled = self.estimates.on_solver_scale(contrasts)
+        below, above = self.source.limits(scaled, critical[:, 0])
+        ratios = self.source.ratios(scaled, self.source.zeros_of(contrasts) - shifts)
+        known = self.possible(contrasts)
+        known &= below + above > self.estimates.rounding * np.linalg.norm(scaled, axis=1)
+        below, above, ratios = (np.where(known, each, np.nan) for each in (below, above, ratios))
+        return Margins(np.full(known.shape, np.nan), below, above, self.p_values(ratios))
+
+    def p_values(self, ratios: Floats, levels: Ints | slice = slice(None)) -> Floats:
+        return 2 * stdtr(self.degrees[levels], -np.abs(ratios))
+
+    def gaps(self, contrasts: Floats, names: Sequence[object], known: Bools) -> list[str]:
+        """Why the errors that are not `known`, (K, q), are missing."""
+        taus, missing, messages = self.estimates.taus, self._wanted(contrasts) & ~known, []
+        for reason, holds in self._obstacles.items():
+            if (levels := holds & missing.any(axis=1)).any():
+                where = describe_levels(taus[levels])
                 messages.append(f"standard errors are missing at {where}: {reason}")
-            missing = missing & ~holds
+            missing[holds] = False
+        if (lone := missing.any(axis=0) & (self._rows_behind(contrasts) <= 1)).any():
+            messages.append(
+                f"standard errors are missing for {_some(names, lone)}: a level with one row has "
+                "no spread to measure (merge it with another)"
+            )
+        missing[:, lone] = False
+        if (left := missing.any(axis=1)).any():
+            which = f" for {_some(names, missing.any(axis=0))}" if known[left].any() else ""
+            other = " (" + as_typed('se="boot"') + " may find some)"
+            messages.append(
+                f"standard errors are missing{which} at {describe_levels(taus[left])}: ties, an "
+                "exact fit or too few rows leave no spread to measure"
+                + other
+                * (self.request.se != "boot")
+            )
         return messages
 
-    def doubts(self, usable: Bools) -> list[str]:
-        """What weakens the standard errors at the flagged levels."""
-        target, draws, doubts = self.target, self.request.draws, []
-        if isinstance(self.source, Draws):
-            counts = self.source.counts
-            if (short := usable & (counts < draws)).any():
-                doubts.append(
-                    f"the censoring leaves up to {draws - counts[short].min()} of {draws} draws "
-                    f"not identified at {describe_levels(target.taus[short])}, where the errors "
-                    "rest on the other draws and may be too small"
-                )
+    def doubts(self, contrasts: Floats, names: Sequence[object], known: Bools) -> list[str]:
+        """What weakens the errors that are `known`, (K, q)."""
+        estimates, request, source = self.estimates, self.request, self.source
+        usable, doubts = known.any(axis=1), []
+        if isinstance(source, Draws) and (short := usable & (source.counts < request.draws)).any():
+            doubts.append(
+                f"the censoring leaves up to {request.draws - source.counts[short].min()} of "
+                f"{request.draws} draws not identified at {describe_levels(estimates.taus[short])}"
+                ", where the errors rest on the other draws and may be too small"
+            )
         if (thin := usable & (self._beyond < _THIN_TAIL)).any():
             doubts.append(
                 f"fewer than {_THIN_TAIL} rows are expected beyond "
-                f"{describe_levels(target.taus[thin])}, where the errors are unreliable"
+                f"{describe_levels(estimates.taus[thin])}, where the errors are unreliable"
             )
-        if target.groups is not None and target.n_units < _FEW_CLUSTERS:
-            doubts.append(f"errors from only {target.n_units} clusters may be too small")
+        sizes = self._rows_behind(contrasts)
+        rare = known & ~thin[:, None] & (np.round(np.outer(self._tails, sizes), 9) < _THIN_TAIL)
+        if rare.any():
+            doubts.append(
+                f"errors and p-values are unreliable for {_some(names, rare.any(axis=0))} at "
+                f"{describe_levels(estimates.taus[rare.any(axis=1)])}: they rest on a level with "
+                f"as few as {sizes[rare.any(axis=0)].min():.0f} rows"
+            )
+        if estimates.n_clusters is not None and estimates.n_clusters < _FEW_CLUSTERS:
+            doubts.append(f"errors from only {estimates.n_clusters} clusters may be too small")
+        if request.ignored_cluster is not None:
+            doubts.append(f"`{request.se}` ignores the clusters of `{request.ignored_cluster}`")
+        if isinstance(source, RankScores) and source.understated(
+            estimates.on_solver_scale(contrasts)
+        ):
+            doubts.append("the weights follow the inputs, so `rank` is too confident; use `nid`")
         return doubts
 
     def caveat(self, doubts: list[str]) -> str | None:
@@ -115,7 +210,7 @@ class Uncertainty:
             remarks.insert(
                 0,
                 "terms were selected on one half of the data, and the estimates are those of an "
-                f"unpenalised refit on the other ({self.target.problem.n:,} rows), "
+                f"unpenalised refit on the other ({self.estimates.n:,} rows), "
                 "so the terms may differ from the fit's",
             )
         elif self.request.selects:
@@ -126,3 +221,7 @@ class Uncertainty:
                 f"({as_typed('split=True')} accounts for it)",
             )
         return " ".join(f"{remark[0].upper()}{remark[1:]}." for remark in remarks) or None
+
+
+def _some(names: Sequence[object], flags: ArrayLike) -> str:
+    return listing([names[place] for place in np.flatnonzero(flags).tolist()], 4)

@@ -12,6 +12,7 @@ from qdsl.compiler.plan import Plan
 from qdsl.compiler.record import Coefficients, Record
 from qdsl.design.redundancy import dependent_columns
 from qdsl.errors import QdslError
+from qdsl.inference.estimates import Estimates
 from qdsl.inference.request import Request
 from qdsl.inference.resampling import divide, fit_rows
 from qdsl.methods.problem import Problem
@@ -69,6 +70,28 @@ class Target:
         sizes = np.abs(self.problem.sample.y)
         typical = float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0
         return 1e-10 * typical + 1e-14 * abs(self.problem.y_centre)
+
+    @cached_property
+    def estimates(self) -> Estimates:
+        problem = self.problem
+        return Estimates(
+            self.taus,
+            self.columns,
+            self.present,
+            self.coefficients,
+            problem.centre * problem.has_intercept,
+            problem.scale,
+            problem.n,
+            None if self.groups is None else self.n_units,
+            self.rounding,
+            self.aliased,
+            self.entangled,
+        )
+
+    def residuals(self, level: int) -> Floats:
+        """Exactly zero for the rows that the fit passes through."""
+        residuals = self.problem.sample.y - self.problem.sample.X @ self.values[level]
+        return np.where(np.abs(residuals) > self.rounding, residuals, 0.0)
 
     @cached_property
     def costs(self) -> Costs:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -16,12 +16,12 @@ from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training, require
 from qdsl.design import as_frame
 from qdsl.errors import warn
-from qdsl.runtime.parallel import execution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from qdsl.inference import ConstancyTest
+    from qdsl.inference.hypotheses import FTest
+    from qdsl.inference.request import IntervalArguments, TestArguments
     from qdsl.presentation.summary import Summary
 
 _COUNTS = ("size", "iterations")
@@ -137,61 +137,126 @@ class Fit:
             )
         return pd.DataFrame(values, frame.index, pd.RangeIndex(n, name="draw"))
 
-    def tidy(
-        self,
-        se: str | None = None,
-        *,
-        level: float = 0.95,
-        cluster: str | None = None,
-        draws: int | None = None,
-        split: bool = False,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> pd.DataFrame:
+    def fitted(self) -> pd.DataFrame:
+        """`predict` for the rows used, with their index."""
+        from qdsl.inference.measures import fitted_values
+
+        return fitted_values(self._record, require(self._training, "`fitted`"))
+
+    def residuals(self) -> pd.DataFrame:
+        """The responses less the fitted quantiles; for `Surv`, on the scale of the coefficients."""
+        from qdsl.inference.measures import residual_values
+
+        return residual_values(self._record, require(self._training, "`residuals`"))
+
+    def glance(self) -> pd.DataFrame:
+        """Measures of fit by level: `n_obs`, `df`, `loss`, `r1`, `aic`, `bic` and `unique`."""
+        from qdsl.inference.measures import fit_measures
+
+        measures = fit_measures(self._record, require(self._training, "`glance`"))
+        if self._record.n_events is not None:
+            warn("a censored fit has no `aic` or `bic`; use `qdsl.anova` or `qdsl.compare`")
+        return measures
+
+    def tidy(self, se: str | None = None, **inference: Unpack[IntervalArguments]) -> pd.DataFrame:
         """Estimates with standard errors, intervals and p-values, one row per level and column.
 
-        `se` is `nid`, `iid`, `ker` or `boot`. The default is `nid` where its formula holds, and
-        otherwise `boot`, which takes `draws`, a `cluster` column, and adds bands that hold at all
-        levels at once. After selection the table describes an unpenalised refit and ignores the
-        selection, unless `split` selects on one half of the rows and infers on the other.
+        `se` is `nid`, `iid`, `ker`, `rank`, `cluster` or `boot`. The default is `nid` where its
+        formula holds, and otherwise `boot`, which adds bands that hold at all levels at once.
+        After selection the table describes an unpenalised refit.
+
+        level: of the intervals; 0.95 by default.
+        cluster: the column that names dependent rows, for `boot` and `cluster`.
+        draws: of the bootstrap; 500 by default.
+        split: select on one half of the rows and infer on the other.
+        n_jobs, progress: as for `qdsl.fit`.
         """
         from qdsl.inference import infer
 
-        with execution(n_jobs=n_jobs, progress=progress):
-            inference = infer(
-                self._record,
-                self._training,
-                se,
-                level=level,
-                cluster=cluster,
-                draws=draws,
-                split=split,
-            )
-        for doubt in inference.doubts:
+        result = infer(self._record, self._training, se, **inference)
+        for doubt in result.doubts:
             warn(doubt)
-        return inference.table
+        return result.table
+
+    def vcov(
+        self,
+        tau: ArrayLike | None = None,
+        se: str | None = None,
+        **inference: Unpack[TestArguments],
+    ) -> pd.DataFrame:
+        """The covariance of the coefficients, by term, or by level and term across several."""
+        from qdsl.inference.intervals import covariance_table
+
+        return covariance_table(self._record, self._training, tau, se, **inference)
+
+    def test(
+        self,
+        terms: str | Iterable[str],
+        tau: ArrayLike | None = None,
+        se: str | None = None,
+        **inference: Unpack[TestArguments],
+    ) -> FTest:
+        """Test that `terms` are zero at `tau`, or at all levels. Other arguments as for `tidy`."""
+        from qdsl.inference.hypotheses import compare_with_zero
+
+        return compare_with_zero(self._record, self._training, terms, tau, se, **inference)
 
     def test_constant(
         self,
         terms: str | Iterable[str] | None = None,
-        *,
         se: str | None = None,
-        cluster: str | None = None,
-        draws: int | None = None,
-        split: bool = False,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> ConstancyTest:
+        **inference: Unpack[TestArguments],
+    ) -> FTest:
         """Test that the slopes of `terms` (by default all) are the same at every level.
 
         On an interval it uses up to five spread levels. Other arguments as for `tidy`.
         """
-        from qdsl.inference import compare_slopes
+        from qdsl.inference.hypotheses import compare_slopes
 
-        with execution(n_jobs=n_jobs, progress=progress):
-            return compare_slopes(self._record, self._training, terms, se, cluster, draws, split)
+        return compare_slopes(self._record, self._training, terms, se, **inference)
 
-    def summary(self, se: str | bool | None = None, **inference: Any) -> Summary:
+    def predictions(
+        self,
+        data: object = None,
+        tau: ArrayLike | None = None,
+        se: str | None = None,
+        **inference: Unpack[IntervalArguments],
+    ) -> pd.DataFrame:
+        """The quantiles of each row of `data`, with intervals, as a long table."""
+        from qdsl.inference.predictions import quantile_intervals
+
+        frame = None if data is None else as_frame(data)
+        return quantile_intervals(self._record, self._training, frame, tau, se, **inference)
+
+    def effects(
+        self,
+        term: str,
+        by: str | None = None,
+        data: object = None,
+        se: str | None = None,
+        **inference: Unpack[IntervalArguments],
+    ) -> pd.DataFrame:
+        """The slope of an input, or the contrasts of a factor, through all of its terms.
+
+        They are averaged over `data` (by default the rows used), within each value of `by`.
+        """
+        from qdsl.inference.average_effects import average_effects
+
+        frame = None if data is None else as_frame(data)
+        return average_effects(self._record, self._training, term, by, frame, se, **inference)
+
+    def predict_interval(
+        self, data: object, level: float = 0.9, calibration: object = None
+    ) -> pd.DataFrame:
+        """`low` and `high` for a new response. Held-out `calibration` rows make it conformal."""
+        from qdsl.inference.predictions import response_intervals
+
+        held_out = None if calibration is None else as_frame(calibration)
+        return response_intervals(self._record, self._training, as_frame(data), level, held_out)
+
+    def summary(
+        self, se: str | bool | None = None, **inference: Unpack[IntervalArguments]
+    ) -> Summary:
         """What was selected, where in tau it acts and how strongly. Arguments as for `tidy`."""
         from qdsl.presentation.summary import summarise
 
@@ -204,7 +269,10 @@ class Fit:
         return draw(self._record, self._training, kind, **options)
 
     def report(
-        self, path: str | PathLike[str], se: str | bool | None = None, **inference: Any
+        self,
+        path: str | PathLike[str],
+        se: str | bool | None = None,
+        **inference: Unpack[IntervalArguments],
     ) -> None:
         """Write one self-contained HTML file. Further arguments as for `tidy`."""
         from qdsl.presentation.report import write_report

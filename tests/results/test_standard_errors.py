@@ -34,8 +34,11 @@ def fit_case(case):
     return qdsl.fit(case["formula"], data, tau=case["taus"], **options)
 
 
-@pytest.mark.parametrize("se", ["nid", "iid", "ker"])
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    ("name", "se"),
+    # quantreg's weighted `iid` is for weights that make the spreads equal, not sampling weights.
+    [(name, se) for name in CASES for se in METHODS[:3] if (name, se) != ("weighted", "iid")],
+)
 def test_errors_match_quantreg(name, se):
     table = fit_case(CASES[name]).tidy(se)
     for column, expected in CASES[name]["errors"][se].items():

@@ -138,7 +138,7 @@ def test_missing_standard_errors_are_explained_unless_asked_for(data, monkeypatc
     def refuse(*arguments, **options):
         raise qdsl.QdslError("too few rows")
 
-    monkeypatch.setattr("qdsl.inference.infer", refuse)
+    monkeypatch.setattr("qdsl.presentation.summary.inferred.infer", refuse)
     assert "No standard errors: too few rows" in fit.summary()
     assert "standard errors" not in repr(fit) + fit._repr_html_() + str(fit.summary(se=False))
 

@@ -12,7 +12,9 @@ import pandas as pd
 from qdsl.arrays import Floats
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
-from qdsl.errors import QdslError, did_you_mean, listing
+from qdsl.errors import QdslError
+from qdsl.inference import infer
+from qdsl.inference.request import check_names
 from qdsl.presentation.summary.effects import free_effects, representative, selected_effects
 from qdsl.presentation.summary.layout import Remark, Table
 from qdsl.presentation.words import level, number
@@ -45,11 +47,7 @@ def inference_for(
     record: Record, training: Training | None, se: str | bool | None, options: Mapping[str, Any]
 ) -> Intervals | str | None:
     """The inference asked for, or a plain fit's default; else a sentence on why there is none."""
-    for name in options:
-        if name not in ARGUMENTS:
-            known = ["se", *ARGUMENTS]
-            hint = did_you_mean(name, known) or f"the arguments are {listing(known, len(known))}"
-            raise QdslError(f"there is no argument `{name}`", hint=hint)
+    check_names(options)
     given = [n for n in _REQUESTS if options.get(n) is not None and options[n] is not False]
     if se is False:
         if given:
@@ -58,8 +56,6 @@ def inference_for(
     asked = se is not None or bool(given)
     if not asked and (reason := _reason_for_none(record, training)):
         return reason
-    from qdsl.inference import infer
-
     try:
         result = infer(record, training, se if se is not True else None, **options)
     except QdslError as error:

@@ -1,0 +1,118 @@
+"""A fit joined to its uncertainty: estimates, errors and intervals of any contrasts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from qdsl.arrays import Floats, Ints
+from qdsl.compiler.record import Record
+from qdsl.compiler.training import Training
+from qdsl.inference.bootstrap import Draws
+from qdsl.inference.estimates import Estimates
+from qdsl.inference.request import Request
+from qdsl.inference.standard_errors import Uncertainty
+from qdsl.inference.target import find_target
+
+_MOST_BREAKPOINTS = 400  # of an exact process at which errors are computed
+
+
+@dataclass(frozen=True)
+class Statistics:
+    numbers: dict[str, Floats]  # the columns of `tidy`, each (K, q)
+    gaps: list[str]  # why some are NaN
+    doubts: list[str]  # what weakens the others
+
+
+@dataclass(frozen=True)
+class Assessment:
+    estimates: Estimates  # at every level of the fit
+    uncertainty: Uncertainty  # at some of them
+    nearest: Ints  # for each level of the fit, the level of `uncertainty`
+
+    def statistics(
+        self,
+        contrasts: Floats,
+        names: Sequence[object],
+        shifts: Floats | float = 0.0,
+        bands: bool = False,
+    ) -> Statistics:
+        """Of `contrasts @ coefficients + shifts`. The bootstrap can add `bands` over the levels."""
+        uncertainty, nearest = self.uncertainty, self.nearest
+        margins = uncertainty.margins(contrasts, shifts)
+        estimate, errors = self.estimates.of(contrasts) + shifts, margins.std_error[nearest]
+        numbers = {
+            "estimate": estimate,
+            "std_error": errors,
+            "conf_low": estimate - margins.below[nearest],
+            "conf_high": estimate + margins.above[nearest],
+            "p_value": margins.p_value[nearest],
+        }
+        if len(nearest) > len(margins.p_value) and uncertainty.request.se != "rank":
+            ratios = np.abs(estimate) / errors
+            numbers["p_value"] = uncertainty.p_values(ratios, nearest)
+        if bands and isinstance(uncertainty.source, Draws):
+            scaled = self.estimates.on_solver_scale(contrasts)
+            level = uncertainty.request.level
+            factors = _widening(uncertainty.source, scaled, margins.std_error, level)
+            margin = margins.above[nearest] * factors
+            numbers |= {"band_low": estimate - margin, "band_high": estimate + margin}
+        known = ~np.isnan(margins.above)
+        gaps = uncertainty.gaps(contrasts, names, known)
+        return Statistics(numbers, gaps, uncertainty.doubts(contrasts, names, known))
+
+
+_KEPT: ContextVar[dict[tuple[object, ...], tuple[Record, Assessment]] | None] = ContextVar(
+    "kept", default=None
+)
+
+
+@contextmanager
+def reusing_inference() -> Iterator[None]:
+    """Within this, a summary, a table and a report of one fit share one bootstrap."""
+    kept = _KEPT.get()
+    token = _KEPT.set({} if kept is None else kept)
+    try:
+        yield
+    finally:
+        _KEPT.reset(token)
+
+
+def assess(
+    record: Record, training: Training, request: Request, places: Ints | None = None
+) -> Assessment:
+    """With `places`, errors are computed at those levels alone, and only they may be read."""
+    kept = _KEPT.get()
+    if kept is None or places is not None:
+        kept = {}
+    # The record is kept too, so its id cannot pass to another.
+    key = id(record), request.method, request.split, request.level
+    if key not in kept:
+        taus = record.taus
+        computed = _thinned(record) if places is None else np.unique(places)
+        nearest = np.searchsorted((taus[computed[1:]] + taus[computed[:-1]]) / 2, taus)
+        target = find_target(record, training.plan, request, by_level=True)
+        uncertainty = Uncertainty.of(target.at_levels(computed), request)
+        kept[key] = record, Assessment(target.estimates, uncertainty, nearest)
+    return kept[key][1]
+
+
+def _thinned(record: Record) -> Ints:
+    count = len(record.taus)
+    if record.exact and count > _MOST_BREAKPOINTS:
+        return np.linspace(0, count - 1, _MOST_BREAKPOINTS).round().astype(np.int64)
+    return np.arange(count)
+
+
+def _widening(draws: Draws, contrasts: Floats, errors: Floats, level: float) -> Floats:
+    """For each term, the factor on its intervals that makes them hold at all levels at once."""
+    factors = np.ones(len(contrasts))
+    for column in np.flatnonzero(np.isfinite(errors).sum(axis=0) > 1):
+        ratios = draws.largest_ratios(contrasts[column], errors[:, column])
+        factors[column] = max(1.0, np.quantile(ratios, level) / ndtri((1 + level) / 2))
+    return factors

@@ -1,0 +1,40 @@
+"""The coefficients that inference is about, without the rows behind them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qdsl.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """K levels by m columns. A contrast is a row of weights on the m coefficients."""
+
+    taus: Floats
+    columns: Ints  # (m,) in the design
+    present: Bools  # (K, m) false where `local()` left a column out
+    coefficients: Floats  # (K, m) in the data's units; NaN at levels that are not identified
+    centre: Floats  # (m,) the solvers saw (x - centre) / scale; zero without an intercept
+    scale: Floats
+    n: int  # rows of positive weight
+    n_clusters: int | None
+    rounding: float  # a difference of responses or fitted values under this is no difference
+    aliased: Ints  # selected columns of the design that the rows cannot tell from the others
+    entangled: Bools  # (m,) the columns that absorb them
+
+    def on_solver_scale(self, contrasts: Floats) -> Floats:
+        """The same contrasts for the solvers' coefficients, up to a shift."""
+        return (contrasts - contrasts[:, :1] * self.centre) / self.scale
+
+    def of(self, contrasts: Floats) -> Floats:
+        """(K, q) values of the contrasts; NaN where they need a coefficient that is entangled."""
+        values = self.coefficients @ contrasts.T
+        values[:, contrasts[:, self.entangled].any(axis=1)] = np.nan
+        return values
+
+    def involves(self, contrasts: Floats) -> Bools:
+        """(K, q) whether a contrast has any coefficient that was estimated at a level."""
+        return self.present.astype(float) @ (contrasts != 0).T > 0

@@ -1,0 +1,85 @@
+"""Fitted values, residuals and measures of fit, on the rows that a fit used."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from qdsl.arrays import Floats
+from qdsl.compiler import reading
+from qdsl.compiler.record import Record
+from qdsl.compiler.training import Training
+from qdsl.methods.scoring import Scorer
+
+_CHUNK = 1 << 22  # fitted values held at once
+_ROUNDING = 1e-10  # of the typical distance of the responses from their median
+
+
+def used_rows(training: Training) -> pd.DataFrame:
+    frame, complete = training.frame, training.plan.complete
+    return frame if complete.all() else frame[complete]
+
+
+def fitted_values(record: Record, training: Training) -> pd.DataFrame:
+    frame = used_rows(training)
+    values = reading.predictions(record, frame, np.arange(len(record.taus)), rearrange=False)
+    return pd.DataFrame(values, frame.index, reading.tau_index(record.taus))
+
+
+def residual_values(record: Record, training: Training) -> pd.DataFrame:
+    frame, y = used_rows(training), training.plan.outcome.y
+    values = y[:, None] - reading.linear_quantiles(record, record.recipe.rows(frame))
+    values[np.abs(values) <= _rounding(y)] = 0.0
+    return pd.DataFrame(values, frame.index, reading.tau_index(record.taus))
+
+
+def fit_measures(record: Record, training: Training) -> pd.DataFrame:
+    """See `Fit.glance`."""
+    plan, taus = training.plan, record.taus
+    rows, outcome = record.recipe.rows(used_rows(training)), plan.outcome
+    offset = 0.0 if plan.offset is None else plan.offset
+    weights, y = plan.problem.sample.weights, outcome.y - offset
+    scorer, rounding = Scorer.of(y, outcome.event, weights), _rounding(outcome.y)
+    loss, null_loss, on_fit = np.empty((3, len(taus)))
+    null = np.quantile(scorer.y, taus, weights=scorer.weights, method="inverted_cdf")
+    step = max(1, _CHUNK // len(y))
+    for part in (slice(start, start + step) for start in range(0, len(taus), step)):
+        fitted = reading.linear_quantiles(record, rows, part).T - offset
+        loss[part] = scorer.loss(fitted, taus[part])
+        null_loss[part] = scorer.loss(null[part, None], taus[part])
+        on_fit[part] = (np.abs(y - fitted) <= rounding) @ (weights > 0).astype(float)
+    df, n = _degrees(record, on_fit), plan.problem.n
+    with np.errstate(divide="ignore", invalid="ignore"):
+        r1 = np.where(null_loss > 0, 1 - loss / null_loss, np.nan)
+        # Minus twice the log likelihood of the asymmetric Laplace law, at its best scale.
+        deviance = 2 * n * (np.log(loss / (taus * (1 - taus))) + 1)
+    if outcome.event is not None:
+        deviance[:] = np.nan
+    columns = {
+        "n_obs": record.n_obs,
+        "df": df,
+        "loss": loss,
+        "r1": r1,
+        "aic": deviance + 2 * df,
+        "bic": deviance + np.log(n) * df,
+    }
+    return pd.DataFrame(columns, reading.tau_index(taus))
+
+
+def _degrees(record: Record, on_fit: Floats) -> Floats:
+    """Free and nonzero coefficients. A penalty that only shrinks passes through fewer rows."""
+    layout, coefficients = record.recipe.layout, record.coefficients
+    free = np.count_nonzero(~layout.penalised)
+    chosen = np.count_nonzero(
+        coefficients.values[:, layout.penalised[coefficients.columns]], axis=1
+    )
+    if record.path is None or record.n_events is not None or record.model.options.noncrossing:
+        return free + chosen
+    return np.clip(on_fit.astype(int), free, free + chosen)
+
+
+def _rounding(y: Floats) -> float:
+    centre = float(np.median(y))
+    distances = np.abs(y - centre)
+    typical = float(np.median(distances[distances > 0])) if distances.any() else 0.0
+    return _ROUNDING * typical + 1e-14 * abs(centre)

@@ -1,0 +1,143 @@
+"""Comparing fits by a test: nested models, or one model at different levels."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import null_space, qr
+
+from qdsl.arrays import Floats
+from qdsl.compiler.assembly import solve
+from qdsl.compiler.plan import Plan, make_plan
+from qdsl.compiler.record import Record
+from qdsl.compiler.resolve import resolve
+from qdsl.compiler.training import Training, require
+from qdsl.errors import QdslError, listing
+from qdsl.inference.hypotheses import FTest, Hypothesis, compare_slopes, run_test, tested_levels
+from qdsl.inference.request import read_request, requested
+from qdsl.inference.target import Target, find_target
+from qdsl.ir.options import TauSet
+
+_INSIDE = 1e-7  # how far a column of unit size may lie from a span that holds it
+_HELD_OUT = "`qdsl.compare` gives their held-out losses"
+
+Fitted = tuple[Record, Training]
+
+
+def compare_fits(
+    fits: Sequence[tuple[Record, Training | None]],
+    tau: ArrayLike | None,
+    se: str | None,
+    **arguments: Any,
+) -> FTest:
+    """See `qdsl.anova`."""
+    held = [(record, require(training, "`anova`")) for record, training in fits]
+    for _, training in held[1:]:
+        _require_same_rows(held[0][1].plan, training.plan)
+    if not all(np.array_equal(record.taus, held[0][0].taus) for record, _ in held):
+        if len({record.recipe.layout.names for record, _ in held}) == 1 and tau is None:
+            return compare_slopes(*_at_all_levels(held), None, se, **arguments)
+        if tau is None:
+            hint = "fit them at the same levels, or give shared ones as `tau`"
+            raise QdslError("the fits differ both in their terms and in their levels", hint=hint)
+    if len(held) > 2:
+        raise QdslError("nested fits are tested two at a time", hint="give each pair in turn")
+    return _nested(held, tau, se, arguments)
+
+
+def _nested(
+    held: list[Fitted], tau: ArrayLike | None, se: str | None, arguments: dict[str, Any]
+) -> FTest:
+    if arguments.get("split"):
+        raise QdslError(
+            "the halves of a split select other terms than those of the two fits",
+            hint="use `test(terms, split=True)` on the larger fit",
+        )
+    targets = [
+        find_target(record, training.plan, read_request(training, None, None, None, False), False)
+        for record, training in held
+    ]
+    order = np.argsort([len(target.columns) for target in targets], kind="stable")
+    (small_record, _), (record, rows) = (held[place] for place in order)
+    small = targets[order[0]]
+    with requested(rows, se, arguments, intervals=False) as (training, request):
+        large = find_target(record, training.plan, request, by_level=False)
+        layout = record.recipe.layout
+        contrasts = _restrictions(small_record, small, large)
+        leading = large.columns[np.abs(contrasts * large.problem.scale**-1.0).argmax(axis=1)]
+        terms = tuple(layout.terms[term] for term in np.unique(layout.term_of[leading]))
+        names = [layout.names[column] for column in leading]
+        hypothesis = Hypothesis("Test of nested fits", contrasts, names, terms)
+        levels = tested_levels(record, training.plan, large, tau)
+        request = replace(request, selects=any(each.plan.procedure.selects for _, each in held))
+        return run_test(hypothesis, large, levels, request, thinned=tau is None)
+
+
+def _restrictions(small_record: Record, small: Target, large: Target) -> Floats:
+    """The contrasts of the large model's coefficients, in the data's units, that the small fixes.
+
+    Nesting is a matter of the columns' span, so a line is nested in a spline.
+    """
+    outer, inner = large.problem.sample.X, small.problem.sample.X
+    shares = np.linalg.lstsq(outer, inner)[0]
+    outside = np.sqrt(np.mean((inner - outer @ shares) ** 2, axis=0)) > _INSIDE
+    if outside.any():
+        names = [small_record.recipe.layout.names[column] for column in small.columns[outside]]
+        message = f"the fits are not nested: the larger one lacks {listing(names)}"
+        raise QdslError(message, hint=_HELD_OUT)
+    if inner.shape[1] == outer.shape[1]:
+        hint = "`test_constant` on the freer one tests whether its slopes vary with the level"
+        raise QdslError("the fits have the same columns, so there is no term to test", hint=hint)
+    ties = np.abs(shares[large.problem.shared]).max(axis=0, initial=0.0) > _INSIDE
+    if not np.array_equal(ties, small.problem.shared):
+        hint = "use `const()` alike in both; `test_constant` tests it"
+        raise QdslError("the fits differ in which slopes are constant", hint=hint)
+    basis = null_space(shares.T).T
+    # In echelon form each added column has a contrast of its own, to name or to leave out.
+    pivots = np.sort(qr(basis, mode="r", pivoting=True)[1][: len(basis)])
+    basis = np.linalg.solve(basis[:, pivots], basis)
+    basis[np.abs(basis) < _INSIDE] = 0.0
+    return basis * large.estimates.scale + basis[:, :1] * large.estimates.centre
+
+
+def _require_same_rows(one: Plan, other: Plan) -> None:
+    counts = len(one.outcome.y), len(other.outcome.y)
+    if counts[0] != counts[1]:
+        raise QdslError(
+            f"the fits use different rows ({counts[0]:,} and {counts[1]:,})",
+            hint="drop the rows with a missing value in either model, and fit both again",
+        )
+    first, second = one.problem.sample, other.problem.sample
+    pairs = {
+        "response": (one.outcome.y, other.outcome.y),
+        "offset": (one.offset, other.offset),
+        "censoring": (first.event, second.event),
+        "weights": (first.weights.round(12), second.weights.round(12)),
+    }
+    for name, (left, right) in pairs.items():
+        if not np.array_equal(np.asarray(left), np.asarray(right)):
+            raise QdslError(f"the fits differ in their {name}", hint="fit both to the same rows")
+
+
+def _at_all_levels(held: list[Fitted]) -> Fitted:
+    """The one model of these fits, at the levels of them all."""
+    models = [replace(r.model, options=replace(r.model.options, tau=None)) for r, _ in held]
+    layout = held[0][0].recipe.layout
+    if (
+        len({model.options for model in models}) > 1
+        or layout.penalised.any()
+        or layout.shared.any()
+    ):
+        raise QdslError(
+            "fits at different levels are compared only if they are plain and otherwise alike",
+            hint="fit all levels in one model, and use `test_constant`",
+        )
+    taus = np.unique(np.concatenate([record.taus for record, _ in held]))
+    model = replace(models[0], options=replace(models[0].options, tau=TauSet(tuple(taus.tolist()))))
+    frame = held[0][1].frame
+    plan = make_plan(model, resolve(model), frame)
+    return solve(plan), Training(frame, plan)

@@ -1,0 +1,142 @@
+"""Intervals for the quantiles of new rows, and for their responses."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from qdsl.arrays import Floats
+from qdsl.compiler import reading
+from qdsl.compiler.explanation import describe_levels
+from qdsl.compiler.record import Record
+from qdsl.compiler.training import Training
+from qdsl.design import Rows
+from qdsl.errors import QdslError, warn
+from qdsl.inference.assessment import assess
+from qdsl.inference.intervals import undetermined
+from qdsl.inference.measures import used_rows
+from qdsl.inference.request import checked_level, requested
+
+_SAME_LEVEL = 1e-9
+
+
+def quantile_intervals(
+    record: Record,
+    training: Training | None,
+    frame: pd.DataFrame | None,
+    tau: ArrayLike | None,
+    se: str | None,
+    **arguments: Any,
+) -> pd.DataFrame:
+    """See `Fit.predictions`."""
+    taus, places = reading.find_levels(record, tau)
+    with requested(training, se, arguments) as (training, request):
+        frame = used_rows(training) if frame is None else frame
+        rows = record.recipe.rows(frame)
+        assessment = assess(record, training, request, None if tau is None else places)
+        estimates = assessment.estimates
+        names = [f"row {label}" for label in frame.index[rows.complete]]
+        shifts = 0.0 if rows.offset is None else rows.offset
+        statistics = assessment.statistics(rows.X[:, estimates.columns], names, shifts)
+    for message in (*statistics.gaps, *undetermined(record, estimates), *statistics.doubts):
+        warn(message)
+    numbers = {}
+    for name in ("estimate", "std_error", "conf_low", "conf_high"):
+        values = statistics.numbers[name][places].T
+        values[rows.X[:, estimates.aliased].any(axis=1)] = np.nan
+        numbers[name] = _for_every_row(rows, values).ravel()
+    if record.recipe.log_time:
+        error = numbers["std_error"] * np.exp(numbers["estimate"])
+        numbers = {name: np.exp(values) for name, values in numbers.items()} | {"std_error": error}
+    labels = frame.index.to_flat_index().repeat(len(taus))
+    table = pd.DataFrame({"row": labels, "tau": np.tile(taus, len(frame)), **numbers})
+    return table.assign(inference=request.label) if request.label else table
+
+
+def response_intervals(
+    record: Record,
+    training: Training | None,
+    frame: pd.DataFrame,
+    level: float,
+    calibration: pd.DataFrame | None,
+) -> pd.DataFrame:
+    """See `Fit.predict_interval`."""
+    level = checked_level(level)
+    ends, rows = np.array([1 - level, 1 + level]) / 2, record.recipe.rows(frame)
+    if calibration is None:
+        _require_levels(record, ends, level)
+    limits = _limits(record, rows, ends)
+    if calibration is not None:
+        middle = limits.mean(axis=1)
+        margin = _conformal_margin(record, training, calibration, ends, level)
+        low, high = limits[:, 0] - margin, limits[:, 1] + margin
+        limits = np.column_stack([np.minimum(low, middle), np.maximum(high, middle)])
+    limits = _for_every_row(rows, np.exp(limits) if record.recipe.log_time else limits)
+    return pd.DataFrame(limits, frame.index, ["low", "high"])
+
+
+def _for_every_row(rows: Rows, values: Floats) -> Floats:
+    result = np.full((len(rows.complete), values.shape[1]), np.nan)
+    result[rows.complete] = values
+    return result
+
+
+def _require_levels(record: Record, ends: Floats, level: float) -> None:
+    taus, asked = record.taus, record.model.options.tau
+    spans = [(a, min(b, taus[-1])) for a, b in asked.intervals] if asked else []
+    spans += [(tau, tau) for tau in taus]
+    if all(any(a - _SAME_LEVEL <= end <= b + _SAME_LEVEL for a, b in spans) for end in ends):
+        return
+    hint = f"fit `tau=c({ends[0]:g}, {ends[1]:g})`, "
+    censored = record.n_events is not None
+    hint += "or lower `level` if they are not identified" if censored else "or give `calibration`"
+    raise QdslError(
+        f"a {100 * level:g}% interval needs tau = {ends[0]:g} and {ends[1]:g}; "
+        f"the fit has {describe_levels(taus)}",
+        hint=hint,
+    )
+
+
+def _limits(record: Record, rows: Rows, ends: Floats) -> Floats:
+    """(n, 2) uncrossed quantiles at the ends, or at the nearest fitted levels inside them."""
+    taus = record.taus
+    position = np.interp(ends, taus, np.arange(len(taus)))
+    below = (position + _SAME_LEVEL).astype(np.int64)
+    limits = reading.linear_quantiles(record, rows, below)
+    if not record.exact:
+        above = reading.linear_quantiles(record, rows, np.minimum(below + 1, len(taus) - 1))
+        limits += np.maximum(position - below, 0.0) * (above - limits)
+    return np.sort(limits, axis=1)
+
+
+def _conformal_margin(
+    record: Record, training: Training | None, frame: pd.DataFrame, ends: Floats, level: float
+) -> float:
+    """How far to move both limits outwards (Romano, Patterson and Candes 2019)."""
+    if record.n_events is not None:
+        raise QdslError(
+            "calibration needs the responses, which censoring hides",
+            hint="leave `calibration` out, to get the fitted quantiles",
+        )
+    rows = record.recipe.rows(frame, outcome=True)
+    assert rows.outcome is not None
+    y, weights = rows.outcome.y, rows.outcome.weights
+    if training is not None and np.array_equal(y, training.plan.outcome.y):
+        warn("`calibration` holds the rows of the fit, so the interval is too short; hold some out")
+    limits = _limits(record, rows, ends)
+    misses = np.maximum(limits[:, 0] - y, y - limits[:, 1])
+    order = np.argsort(misses)
+    weights = np.ones(len(y)) if weights is None else weights[order]
+    # The new row counts as one more miss, with the mean weight of a member of the population.
+    total = weights.sum() + weights @ weights / weights.sum() if weights.any() else np.inf
+    place = np.searchsorted(np.cumsum(weights), level * total * (1 - 1e-12))
+    if place == len(y):
+        needed = int(np.ceil(level / (1 - level) - _SAME_LEVEL))
+        raise QdslError(
+            f"{len(y):,} complete rows are too few to calibrate a {100 * level:g}% interval",
+            hint=f"it takes {needed:,} or more of equal weight; add rows, or lower `level`",
+        )
+    return float(misses[order[place]])
