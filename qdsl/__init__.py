@@ -14,6 +14,7 @@ if _typing.TYPE_CHECKING:
     from qdsl.frontends.runner import run
     from qdsl.frontends.splits import compare, stability
     from qdsl.results.fit import Fit, load
+    from qdsl.results.several import anova
     from qdsl.syntax import parse
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "QdslError",
     "QdslWarning",
     "QuantileModel",
+    "anova",
     "compare",
     "datasets",
     "explain",
@@ -37,6 +39,7 @@ __all__ = [
 _HOMES = {
     "Fit": "results.fit",
     "QuantileModel": "frontends.estimator",
+    "anova": "results.several",
     "compare": "frontends.splits",
     "explain": "frontends.api",
     "fit": "frontends.api",

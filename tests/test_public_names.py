@@ -7,15 +7,16 @@ import qdsl
 PUBLIC = {
     "qdsl": (
         qdsl,
-        "Fit QdslError QdslWarning QuantileModel compare datasets explain fit load parse "
+        "Fit QdslError QdslWarning QuantileModel anova compare datasets explain fit load parse "
         "read_table run stability to_cvxpy",
     ),
     "datasets": (qdsl.datasets, "Simulation jiang2014 sherwood2016 zheng2015 zheng2018"),
     "Simulation": (qdsl.datasets.jiang2014(), "coef data quantile stand_in support"),
 }
 OF_A_FIT = (
-    "coef formula gap lambda_ n_obs path plot predict report save score selected simulate smooth "
-    "summary taus test_constant tidy"
+    "coef effects fitted formula gap glance lambda_ n_obs path plot predict predict_interval "
+    "predictions report residuals save score selected simulate smooth summary taus test "
+    "test_constant tidy vcov"
 )
 
 

@@ -154,7 +154,7 @@ def _results(parser: _Parser) -> None:
 
 def _inference(parser: _Parser) -> None:
     add = parser.add_argument_group("inference").add_argument
-    add("--se", metavar="METHOD", help="standard errors: nid, iid, ker or boot")
+    add("--se", metavar="METHOD", help="standard errors: nid, iid, ker, boot, rank or cluster")
     add("--level", type=float, help="confidence level (default: 0.95)")
     add("--cluster", metavar="COLUMN", help="resample whole clusters of rows")
     add("--draws", metavar="N", type=_count, help="number of bootstrap draws")

@@ -5,4 +5,6 @@ patterns match `program/result/column`, as a failure prints them. Keep them narr
 right value elsewhere. Saved fits have no corrections.
 """
 
-CORRECTIONS: dict[str, list[str]] = {}
+CORRECTIONS: dict[str, list[str]] = {
+    "treats weights as sampling weights": ["inference/weighted iid/*"],
+}

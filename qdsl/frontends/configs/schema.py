@@ -91,7 +91,9 @@ class Entry(Options, Source):
     """One model."""
 
     formula: str = Field(description="Such as y ~ x + s(age) | tau=0.5")
-    se: Literal["nid", "iid", "ker", "boot"] | None = _key("The method of standard errors")
+    se: Literal["nid", "iid", "ker", "boot", "rank", "cluster"] | None = _key(
+        "The method of standard errors"
+    )
     level: float | None = _key("The confidence level", gt=0, lt=1)
     draws: int | None = _key("The number of bootstrap draws", ge=1, le=10_000_000)
     split: bool | None = _key("Select on half of the rows and infer on the others")
