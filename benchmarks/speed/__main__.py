@@ -1,4 +1,4 @@
-"""Time qdsl beside its peers, and print a Markdown table."""
+"""Time qdsl beside its peers, and print the manual's table."""
 
 from __future__ import annotations
 
@@ -6,80 +6,94 @@ import argparse
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.speed import report
-from benchmarks.speed.cases import Case, Run, all_cases
-from benchmarks.speed.measure import Bench, NoResult, Result
+from benchmarks.speed.case import Case, Run
+from benchmarks.speed.cases import all_cases
+from benchmarks.speed.measure import Bench, NoResult, Result, TooSlow
+from benchmarks.speed.release import COMMIT, place_release
+from benchmarks.speed.report import Outcome
 from qdsl.arrays import Floats
 
 _OURS = ("qdsl", "command")
-_LIMIT = 120.0  # seconds for one timed call
-_REPEAT_FOR = 2.0  # seconds within which a quick job is repeated, for its best time
+_REPEAT_FOR = 1.5  # seconds within which a quick job is repeated, for its best time
 _WRONG = 1e-4  # excess at which a setting of an exact solver counts as having failed
 
 
-def best_setting(bench: Bench, run: Run, exact: Floats | None) -> tuple[Result | str, list[str]]:
+def best_setting(bench: Bench, run: Run, exact: Floats | None) -> Result | NoResult:
     """The fastest setting, or why there is none. One that falls behind the best is stopped."""
-    best, failures = None, {}
+    best, failure = None, NoResult()
     for setting in run.settings:
         try:
-            result = bench.measure(
-                run.adapter, setting, 1.1 * best.seconds + 0.5 if best else _LIMIT
-            )
+            result = bench.measure(run, setting, 1.1 * best.seconds + 0.5 if best else run.limit)
         except NoResult as reason:
-            if str(reason) == "missing":
-                return "missing", []
-            if not (best and str(reason).startswith("stopped")):
-                failures[setting] = str(reason)
+            failure = failure if isinstance(failure, TooSlow) else reason
             continue
         excess = report.excess(result, exact) or 0.0
         if excess > _WRONG and run.adapter == "quantreg":
-            failures[setting] = f"missed the optimum by {excess:.1e} in {result.seconds:.3g} s"
+            failure = NoResult(f"missed the optimum by {excess:.1e} in {result.seconds:.3g} s")
         elif best is None or result.seconds < best.seconds:
             best = result
-    remarks = [f"{setting} {reason}".strip() for setting, reason in failures.items()]
-    return best or "; ".join(remarks), remarks
+    return best or failure
 
 
-def run_case(
-    case: Case, only_qdsl: bool, repeat_for: float
-) -> list[tuple[Run, Result | str, list[str]]]:
-    workload, outcomes, exact = case.workload(), [], None
-    for run in case.runs:
-        if only_qdsl and (run.adapter not in _OURS or "highs" in run.settings):
-            continue
-        with tempfile.TemporaryDirectory() as folder:
-            own = run.workload() if run.workload else workload
-            bench = Bench(own, Path(folder), case.judged, repeat_for)
-            result, remarks = best_setting(bench, run, exact)
-        if not outcomes and isinstance(result, Result):
-            exact = result.objectives
-        outcomes.append((run, result, remarks))
-    return outcomes
+def run_case(case: Case, release: Path, repeat_for: float) -> Iterator[Outcome]:
+    with tempfile.TemporaryDirectory() as folder:
+        bench, exact = Bench(case.workload(), Path(folder), case.judged, repeat_for, release), None
+        for run in case.runs:
+            result = best_setting(bench, run, exact)
+            if run is case.runs[0] and isinstance(result, Result):
+                exact = result.objectives
+            yield run, result
 
 
-def main() -> int:
-    names = list(all_cases(quick=True))
+def _is_ours(run: Run) -> bool:
+    return run.adapter in _OURS and not run.released
+
+
+def _chosen(case: Case, arguments: argparse.Namespace) -> Case:
+    runs = [
+        replace(run, settings=run.settings[: None if arguments.every_setting else 1])
+        for run in case.runs
+        if not arguments.only_qdsl or (_is_ours(run) and "highs" not in run.settings)
+    ]
+    limited = [run.within(min(run.limit, arguments.limit)) for run in runs[1:]]
+    return replace(case, runs=(runs[0], *limited))
+
+
+def _arguments(names: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks.speed", description=__doc__)
-    parser.add_argument("cases", nargs="*", metavar="case", help=f"any of: {', '.join(names)}")
-    parser.add_argument("--quick", action="store_true", help="tiny sizes, to check the harness")
-    parser.add_argument("--only-qdsl", action="store_true", help="leave out the peers and HiGHS")
+    add = parser.add_argument
+    add("cases", nargs="*", metavar="case", help=f"any of: {', '.join(names)}")
+    add("--quick", action="store_true", help="tiny sizes, to check the harness")
+    add("--only-qdsl", action="store_true", help="leave out the peers and HiGHS")
+    add("--every-setting", action="store_true", help="search each peer's methods for its fastest")
+    add("--limit", type=float, default=float("inf"), help="stop a peer after so many seconds")
+    add("--release", type=Path, help=f"a checkout of {COMMIT}; by default it comes from git")
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(names):
         parser.error(f"no case named {', '.join(sorted(unknown))}; choose from {', '.join(names)}")
+    return arguments
 
+
+def main() -> int:
+    arguments = _arguments(list(all_cases(quick=True)))
     cases, versions, failed = all_cases(arguments.quick), set(), False
-    start = time.monotonic()
+    start, repeat_for = time.monotonic(), 0 if arguments.quick else _REPEAT_FOR
     print(report.header())
-    for name in arguments.cases or names:
-        outcomes = run_case(cases[name], arguments.only_qdsl, 0 if arguments.quick else _REPEAT_FOR)
-        print(*report.rows(cases[name], outcomes), sep="\n", flush=True)
-        versions |= {result.version for _, result, _ in outcomes if isinstance(result, Result)}
-        failed |= any(run.adapter in _OURS and isinstance(got, str) for run, got, _ in outcomes)
-    print(f"\n{report.hardware(versions)}\n\n{report.LEGEND}")
-    if arguments.quick:
-        print("\nThese are the sizes of `--quick`, to which the targets do not apply.")
+    with tempfile.TemporaryDirectory() as release:
+        place_release(Path(release), arguments.release)
+        for name in arguments.cases or cases:
+            outcomes = list(run_case(_chosen(cases[name], arguments), Path(release), repeat_for))
+            print(report.row(cases[name].title, outcomes), flush=True)
+            versions |= {
+                got.version for run, got in outcomes if isinstance(got, Result) and not run.released
+            }
+            failed |= any(_is_ours(run) and isinstance(got, NoResult) for run, got in outcomes)
+    print(f"\n{report.hardware(versions)}")
     print(f"\nThe run took {time.monotonic() - start:.0f} s.", file=sys.stderr)
     return int(failed)
 

@@ -22,17 +22,32 @@ def plain(n: int, p: int, taus: tuple[float, ...] = (0.5,)) -> Workload:
     return Workload(simulated(n, p), options={"tau": taus}, taus=taus)
 
 
-def lasso_path(n: int, p: int, lowest: float, count: int = 50) -> Workload:
-    """From the lambda that selects nothing down to the share `lowest` of it."""
-    frame = simulated(n, p)
+def dense(n: int, p: int, slopes: int) -> pd.DataFrame:
+    """Many slopes near 0.3 at random places, neighbours that correlate 0.5, and t3 noise."""
+    random = np.random.default_rng(0)
+    columns = random.normal(size=(p, n))
+    for j in range(1, p):
+        columns[j] = 0.5 * columns[j - 1] + 0.75**0.5 * columns[j]
+    sizes = random.choice([-1, 1], slopes) * random.uniform(0.2, 0.4, slopes)
+    y = sizes @ columns[random.choice(p, slopes, replace=False)] + random.standard_t(3, n)
+    return pd.DataFrame(np.vstack([y, columns]).T, columns=["y", *(f"x{j + 1}" for j in range(p))])
+
+
+def lasso_path(n: int, p: int, lowest: float, slopes: int = 0) -> Workload:
+    """50 lambdas, from the one that selects nothing down to the share `lowest` of it."""
+    frame = dense(n, p, slopes) if slopes else simulated(n, p)
     y, X = frame["y"].to_numpy(), frame.iloc[:, 1:].to_numpy()
     # conquer always standardises, so only on standardised columns do all solve one problem.
     X = (X - X.mean(axis=0)) / X.std(axis=0, ddof=1)
     largest = np.abs((0.5 - (y < np.median(y))) @ X).max() / n
-    lambdas = tuple(largest * np.geomspace(1, lowest, count))
+    lambdas = tuple(largest * np.geomspace(1, lowest, 50))
     options = {"penalty": "lasso", "lambda_": lambdas, "tune": "bic", "standardize": False}
     frame = pd.DataFrame(np.column_stack([y, X]), columns=frame.columns)
     return Workload(frame, options=options, lambdas=lambdas)
+
+
+def tall_global(n: int, p: int) -> Workload:
+    return Workload(simulated(n, p), "y ~ global(.) | tau in [0.1, 0.9]")
 
 
 def wide_design(n: int, p: int) -> Workload:

@@ -15,6 +15,8 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.speed.case import Run
+from benchmarks.speed.release import ROOT
 from benchmarks.speed.workload import Workload
 from qdsl.arrays import Floats
 
@@ -30,7 +32,6 @@ class Result:
     setting: str
     seconds: float
     megabytes: float
-    data_megabytes: float
     objectives: Floats | None
     note: str
     version: str
@@ -40,22 +41,33 @@ class NoResult(Exception):
     """The message is what the table says in place of numbers."""
 
 
+class TooSlow(NoResult):
+    def __init__(self, limit: float) -> None:
+        super().__init__(f"stopped after {limit:.3g} s")
+        self.limit = limit
+
+
 class Bench:
     """A workload in a folder. Adapters leave `started`, `result.json` and `answer.bin` there."""
 
-    def __init__(self, workload: Workload, folder: Path, judged: bool, repeat_for: float) -> None:
+    def __init__(
+        self, workload: Workload, folder: Path, judged: bool, repeat_for: float, release: Path
+    ) -> None:
         self._workload, self._folder, self._judged = workload, folder, judged
-        self._repeat_for = repeat_for
+        self._repeat_for, self._release = repeat_for, release
         with (folder / "workload.pickle").open("wb") as stream:
             pickle.dump(workload, stream, protocol=5)
 
-    def measure(self, adapter: str, setting: str, limit: float) -> Result:
+    def measure(self, run: Run, setting: str, limit: float) -> Result:
         """Raises NoResult if the adapter is missing, fails, or needs over `limit` seconds."""
         folder, workload = self._folder, self._workload
         for name in ("started", "finished", "result.json", "answer.bin"):
             (folder / name).unlink(missing_ok=True)
-        command = self._command(adapter)
-        self._run([*command, adapter, setting, str(folder), str(self._repeat_for)], limit)
+        if run.released and not (self._release / "qdsl").exists():
+            raise NoResult("missing")
+        command = [*self._command(run.adapter), run.adapter, setting, str(folder)]
+        # Python looks in the working folder first, which decides whose qdsl is imported.
+        self._run([*command, str(self._repeat_for)], self._release if run.released else ROOT, limit)
         objectives = None
         if self._judged:
             answer = np.fromfile(folder / "answer.bin").reshape(len(list(workload.programs())), -1)
@@ -63,8 +75,7 @@ class Bench:
             if not np.isfinite(objectives).all():
                 raise NoResult("failed: its coefficients are not finite")
         reported = json.loads((folder / "result.json").read_text())
-        size = 8e-6 * workload.frame.size
-        return Result(setting, data_megabytes=size, objectives=objectives, **reported)
+        return Result(setting, objectives=objectives, **reported)
 
     def _command(self, adapter: str) -> list[str]:
         if adapter not in _R_ADAPTERS:
@@ -83,15 +94,15 @@ class Bench:
         spec = {name: getattr(workload, name) for name in ("taus", "lambdas", "draws")}
         (folder / "workload.json").write_text(json.dumps({"n": len(y), "p": X.shape[1], **spec}))
 
-    def _run(self, command: list[str], limit: float) -> None:
+    def _run(self, command: list[str], where: Path, limit: float) -> None:
         log = self._folder / "log"
         with log.open("w") as stream:
             process = subprocess.Popen(
                 command,
                 stdout=stream,
                 stderr=stream,
-                cwd=HERE.parents[1],
-                env=os.environ | _ONE_THREAD,
+                cwd=where,
+                env=os.environ | _ONE_THREAD | {"PYTHONPATH": str(ROOT)},
                 start_new_session=True,
             )
         try:
@@ -115,6 +126,6 @@ class Bench:
             elif not started and (self._folder / "started").exists():
                 deadline, started = time.monotonic() + limit, True
             elif time.monotonic() > deadline:
-                raise NoResult(f"stopped after {limit:.3g} s" if started else "did not start")
+                raise TooSlow(limit) if started else NoResult("did not start")
             else:
                 time.sleep(0.05)

@@ -5,21 +5,19 @@ from __future__ import annotations
 import os
 import platform
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.speed.cases import Case, Run
-from benchmarks.speed.measure import Result
+from benchmarks.speed.case import Run
+from benchmarks.speed.measure import NoResult, Result, TooSlow
 from qdsl.arrays import Floats
 
-COLUMNS = ("Work", "Solver", "Seconds", "Peak MB", "Excess", "Ratio", "Target", "Met", "Notes")
-LEGEND = (
-    "Excess is the largest relative amount by which an objective, computed from the coefficients, "
-    "exceeds the lowest that any solver reached; qdsl's duality gap bounds how far that lowest is "
-    "from the optimum. Ratio is the time over that of the first row of the same work."
-)
+COLUMNS = ("Work", "Seconds", "Peak MB", "Result", "Others: time over qdsl's, peak MB, excess")
+_EXACT = 1e-8  # a smaller excess is not printed
+
+Outcome = tuple[Run, Result | NoResult]
 
 
 def line(cells: Iterable[str]) -> str:
@@ -36,35 +34,33 @@ def excess(result: Result, lowest: Floats | None) -> float | None:
     return float(np.max(result.objectives / lowest - 1))
 
 
-def rows(case: Case, outcomes: list[tuple[Run, Result | str, list[str]]]) -> Iterator[str]:
-    """An outcome is a run, its result or why it has none, and remarks on its other settings."""
-    results = [result for _, result, _ in outcomes if isinstance(result, Result)]
+def row(title: str, outcomes: list[Outcome]) -> str:
+    """One case. The first outcome is qdsl's."""
+    (_, first), *others = outcomes
+    if isinstance(first, NoResult):
+        return line([title, "", "", str(first), ""])
+    results = [result for _, result in outcomes if isinstance(result, Result)]
     judged = [result.objectives for result in results if result.objectives is not None]
-    lowest = np.min(judged, axis=0) if len(judged) > 1 else None
-    first = outcomes[0][1]
-    for position, (run, result, remarks) in enumerate(outcomes):
-        title, targets = "" if position else case.title, "; ".join(t.text for t in run.targets)
-        if isinstance(result, str):
-            yield line([title, run.label, "", "", "", "", targets, "", result])
-            continue
-        worst, ratio, met = excess(result, lowest), "", ""
-        if isinstance(first, Result):
-            ratio = _figure(result.seconds / first.seconds)
-            met = "; ".join("yes" if t.met(result, first) else "**no**" for t in run.targets)
-        named = result.setting and run.adapter != "qdsl"
-        yield line(
-            [
-                title,
-                f"{run.label} ({result.setting})" if named else run.label,
-                _figure(result.seconds),
-                f"{result.megabytes:,.0f}",
-                "" if worst is None else f"{worst:.1e}" if worst else "0",
-                ratio,
-                targets,
-                met,
-                "; ".join(filter(None, [result.note, *remarks])),
-            ]
-        )
+    lowest = np.min(judged, axis=0) if judged else None
+    note = ", ".join(filter(None, [first.note, _excess(first, lowest)]))
+    peers = "; ".join(_peer(run, result, first, lowest) for run, result in others)
+    return line([title, _figure(first.seconds), f"{first.megabytes:,.0f}", note, peers])
+
+
+def _peer(run: Run, result: Result | NoResult, first: Result, lowest: Floats | None) -> str:
+    if isinstance(result, TooSlow):
+        return f"{run.label} **over {_figure(result.limit / first.seconds)}x**"
+    if isinstance(result, NoResult):
+        return f"{run.label}: {result}"
+    named = result.setting and run.adapter not in ("qdsl", "command")
+    label = f"{run.label} ({result.setting})" if named else run.label
+    ratio = f"{label} **{_figure(result.seconds / first.seconds)}x**"
+    return ", ".join(filter(None, [ratio, f"{result.megabytes:,.0f}", _excess(result, lowest)]))
+
+
+def _excess(result: Result, lowest: Floats | None) -> str:
+    worst = excess(result, lowest) or 0.0
+    return f"+{worst:.0e}" if worst > _EXACT else ""
 
 
 def _figure(value: float) -> str:
