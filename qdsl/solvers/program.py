@@ -16,7 +16,7 @@ from typing import Protocol
 
 import numpy as np
 
-from qdsl.arrays import Floats, Ints
+from qdsl.arrays import Bools, Floats, Ints
 
 GAP_TOLERANCE = 1e-9
 
@@ -64,6 +64,7 @@ class Solution:
     fallbacks: int = 0  # levels that the simplex handed to HiGHS
     hazard: Floats | None = None  # (K, n) w at each level, for a censored response
     at_risk: Floats | None = None  # (K, n) the share of each row still at risk after each level
+    unique: Bools | None = None  # (K,) whether no other point is as good; None if not known
 
     @property
     def n_levels(self) -> int:
@@ -79,7 +80,10 @@ class Solution:
         used = values.any(axis=0)
         loss, interpolated = self.loss[levels], self.interpolated[levels]
         columns, values = self.columns[used], values[:, used]
-        return Solution(columns, values, loss, interpolated, self.gap, self.fallbacks)
+        unique = None if self.unique is None else self.unique[levels]
+        return Solution(
+            columns, values, loss, interpolated, self.gap, self.fallbacks, unique=unique
+        )
 
     def dense(self, n_columns: int) -> Floats:
         """All coefficients, (K, n_columns)."""
@@ -100,6 +104,7 @@ def stack(solutions: Sequence[Solution]) -> Solution:
     for part in solutions:
         values[first : first + part.n_levels, np.searchsorted(columns, part.columns)] = part.values
         first += part.n_levels
+    flags = [part.unique for part in solutions if part.unique is not None]
     return Solution(
         columns,
         values,
@@ -107,6 +112,7 @@ def stack(solutions: Sequence[Solution]) -> Solution:
         np.concatenate([none, *(part.interpolated for part in solutions)]),
         float(np.max([0.0, *(part.gap for part in solutions)])),
         sum(part.fallbacks for part in solutions),
+        unique=np.concatenate(flags) if 0 < len(flags) == len(solutions) else None,
     )
 
 

@@ -9,8 +9,10 @@ import numpy as np
 
 from qdsl.arrays import Floats
 from qdsl.errors import QdslError
+from qdsl.solvers.certificate import Certificate
 from qdsl.solvers.hazard import TIE_TOLERANCE, hazard_between, share_at_risk
 from qdsl.solvers.program import Costs, Sample, Solution
+from qdsl.solvers.ties import settle
 
 _ROUNDING = 1e-11  # coefficients this close, against the size of y, are equal
 _ON_FIT = 1e-8  # what rounding leaves of a zero residual when hundreds of columns are active
@@ -78,13 +80,18 @@ def describe(sample: Sample, values: Floats, low: Floats, high: Floats, gap: flo
     return Solution(columns, values, loss, interpolated, gap)
 
 
-def certify(sample: Sample, taus: Floats, values: Floats, dual: Floats, penalty: float) -> Solution:
-    """A joint solution, with the gap between its summed loss plus `penalty` and the dual y'u."""
+def certify(
+    sample: Sample, taus: Floats, values: Floats, dual: Floats, penalty: float, hidden: float = 0.0
+) -> Solution:
+    """A joint solution, with the gap between its summed loss plus `penalty` and the dual y'u.
+
+    `hidden` is from `Certificate.hidden_gap`.
+    """
     low, high = check_boxes(sample, taus)
     solution = describe(sample, values, low, high, np.nan)
     primal = len(sample.y) * solution.loss.sum() + penalty
     bound = (np.clip(dual, low, high) @ sample.y).sum()
-    return replace(solution, gap=relative_gap(sample, primal, bound))
+    return replace(solution, gap=relative_gap(sample, primal, bound) + hidden)
 
 
 def solve_in_turn(
@@ -103,23 +110,28 @@ def solve_in_turn(
     widths = weights if event is None else weights * event
     values, at_risk = np.zeros((len(taus), p)), np.zeros((len(taus), n))
     tie, gap, solved = TIE_TOLERANCE * response_size(sample), 0.0, 0
+    unique, certificate = np.zeros(len(taus), bool), Certificate(sample)
     for k, tau in enumerate(taus):
         if accumulates and k > 0:
             hazards[k] = hazards[k - 1] + at_risk[k - 1] * hazard_between(taus[k - 1], tau)
         answer = solve_level(hazards[k], costs.at(k))
         if answer is None:
             break
-        values[k], dual = answer
-        residual, high = y - X @ values[k], weights * hazards[k]
+        high, cost = weights * hazards[k], n * costs.at(k)
         low = high - widths
+        dual = np.clip(answer[1], low, high)
+        values[k], unique[k] = settle(X, y, answer[0], dual, low, high, cost)
+        residual = y - X @ values[k]
         loss = np.maximum(high * residual, low * residual).sum()
-        primal = loss + n * weighted_sum(costs.at(k), np.abs(values[k]))
-        gap = max(gap, relative_gap(sample, primal, float(y @ dual)))
+        primal = loss + weighted_sum(cost, np.abs(values[k]))
+        hidden = certificate.hidden_gap(float((np.abs(dual @ X) - cost).max()), cost)
+        gap = max(gap, relative_gap(sample, primal, float(y @ dual)) + hidden)
         if event is not None:
             at_risk[k] = share_at_risk(residual, dual, low, high, tie)
         solved += 1
     highs = weights * hazards[:solved]
     solution = describe(sample, values[:solved], highs - widths, highs, gap)
+    solution = replace(solution, unique=unique[:solved])
     if event is None:
         return solution
     return replace(solution, hazard=hazards[:solved], at_risk=at_risk[:solved])

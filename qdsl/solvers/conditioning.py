@@ -1,0 +1,110 @@
+"""Nearly dependent free columns, such as raw powers of a year, are solved in an orthogonal twin.
+
+A solver's tolerances mean little on such columns. The twin has the same fits, so the same optimum.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qdsl.arrays import Bools, Floats, Ints
+from qdsl.solvers.certificate import factorise, well_conditioned
+from qdsl.solvers.program import Costs, Sample, Solution, Solver
+
+_ROUNDING = 2e-16
+
+
+@dataclass(frozen=True)
+class Twin:
+    """Its columns `kept` are the original ones times `back`; `repeats` are zero."""
+
+    sample: Sample
+    kept: Ints
+    repeats: Ints  # free columns that are combinations of earlier ones
+    back: Floats
+
+    def restore(self, solution: Solution) -> Solution:
+        """The solution for the original columns, whose terms may cancel to a few digits."""
+        values = solution.dense(self.sample.X.shape[1])
+        own = values[:, self.kept]
+        # Level by level, so that equal slopes stay exactly equal.
+        values[:, self.kept] = np.reshape([self.back @ level for level in own], own.shape)
+        lost = _ROUNDING * np.abs(values[:, self.kept]).sum(axis=1)
+        sample, loss = self.sample, solution.loss
+        if sample.event is not None:  # the terms of a censored loss have both signs
+            loss = (
+                np.abs(sample.y - solution.fitted(sample.X)) @ sample.weights / (2 * len(sample.y))
+            )
+        floor = 1e-4 * float(sample.weights @ np.abs(sample.y)) / len(sample.y)
+        rounding = lost / np.maximum(loss, floor or 1.0)
+        columns = np.flatnonzero(values.any(axis=0))
+        return replace(
+            solution,
+            columns=columns,
+            values=values[:, columns],
+            gap=solution.gap + float(rounding.max(initial=0.0)),
+            unique=np.zeros(len(values), bool) if len(self.repeats) else solution.unique,
+        )
+
+
+def twin_of(sample: Sample, free: Ints) -> Twin | None:
+    """None where the columns `free` need no twin. Each is cleared of those before it."""
+    n = len(sample.y)
+    if not isinstance(sample.X, np.ndarray):  # a twin would expand a large factor
+        return None
+    if not 1 < len(free) <= n or well_conditioned(sample, free):
+        return None
+    factor = factorise(sample, free)
+    back = np.linalg.inv(factor.triangle / np.sqrt(n))
+    X, repeats = np.array(sample.X), np.setdiff1d(free, factor.kept)
+    if factor.least_singular_value > 1e-4 * np.sqrt(n):  # only the repeats were at fault
+        back = np.eye(len(back))
+    else:
+        X[:, factor.kept] = X[:, factor.kept] @ back
+    X[:, repeats] = 0.0
+    return Twin(replace(sample, X=X), factor.kept, repeats, back)
+
+
+class Conditioned:
+    """A solver from `build`, on the twin that the costs call for. It has that solver's methods."""
+
+    def __init__(self, sample: Sample, build: Callable[[Sample], Solver], shared: Bools) -> None:
+        self._sample, self._build, self._shared = sample, build, shared
+        self._free: bytes | None = None
+        self._twin: Twin | None = None
+        self._solver = build(sample)
+
+    def solve(self, taus: Floats, costs: Costs, hazard: Floats | None = None) -> Solution:
+        self._prepare(costs.by_column.max(axis=0) == 0)
+        if self._twin is None:
+            return self._solver.solve(taus, costs, hazard)
+        by_column = costs.by_column.copy()
+        by_column[:, self._twin.repeats] = np.inf
+        solution = self._solver.solve(taus, Costs(by_column, costs.by_level), hazard)
+        return self._twin.restore(solution)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name == "solve_fused":  # its penalty is on the original columns
+            self._prepare(np.zeros_like(self._shared))
+        method = getattr(self._solver, name)
+        return self._reweight if name == "reweight" else method
+
+    def _reweight(self, weights: Floats) -> None:
+        self._sample = replace(self._sample, weights=weights * (len(weights) / weights.sum()))
+        self._solver.reweight(weights)  # type: ignore[attr-defined]
+
+    def _prepare(self, free: Bools) -> None:
+        if free.tobytes() == self._free:
+            return
+        self._free, columns = free.tobytes(), free.nonzero()[0]
+        # A shared slope may take in columns that vary by level, but not the other way round.
+        twin = twin_of(self._sample, columns[self._shared[columns].argsort(kind="stable")])
+        if twin is not None or self._twin is not None:
+            self._solver = self._build(self._sample if twin is None else twin.sample)
+        self._twin = twin
