@@ -34,6 +34,7 @@ def solve(plan: Plan) -> Record:
         fallbacks=result.solution.fallbacks,
         notes=plan.notes,
         warnings=tuple(warnings),
+        unique=result.solution.unique,
     )
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qdsl.arrays import Floats, Ints
+from qdsl.arrays import Bools, Floats, Ints
 from qdsl.design import Recipe
 from qdsl.ir.model import Model
 
@@ -51,6 +51,7 @@ class Record:
     fallbacks: int
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    unique: Bools | None = None  # (K,) whether no other solution is as good; None if not known
 
     @property
     def exact(self) -> bool:

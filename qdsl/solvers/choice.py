@@ -1,14 +1,21 @@
 """From a backend's name to a solver, importing only the one that is used."""
 
+from functools import partial
 from typing import Literal
 
 from qdsl.arrays import Bools
+from qdsl.solvers.conditioning import Conditioned
 from qdsl.solvers.program import Sample, Solver
 
 
 def make_solver(
     sample: Sample, backend: Literal["simplex", "highs", "cvxpy"], shared: Bools, noncrossing: bool
 ) -> Solver:
+    build = partial(_backend, backend=backend, shared=shared, noncrossing=noncrossing)
+    return Conditioned(sample, build, shared)
+
+
+def _backend(sample: Sample, backend: str, shared: Bools, noncrossing: bool) -> Solver:
     """Shared slopes and non-crossing couple the levels, which the simplex kernel does not do."""
     if backend == "cvxpy":
         from qdsl.solvers.convex import CvxpySolver

@@ -43,6 +43,7 @@ def dump_record(record: Record, archive: Writer) -> dict[str, Any]:
         "fallbacks": int(record.fallbacks),
         "notes": list(record.notes),
         "warnings": list(record.warnings),
+        "unique": None if record.unique is None else archive.add(record.unique),
     }
 
 
@@ -66,7 +67,7 @@ def load_record(data: Any, archive: Reader) -> Record:
     columns = _columns(archive.integers(data["columns"], None), n_columns)
     values = archive.floats(data["coefficients"], len(taus), len(columns))
     require(np.isfinite(values).all(), "coefficients")
-    gap, path = optional(data["gap"], float), data["path"]
+    gap, path, unique = optional(data["gap"], float), data["path"], data.get("unique")
     record = Record(
         model=model,
         recipe=recipe,
@@ -83,6 +84,7 @@ def load_record(data: Any, archive: Reader) -> Record:
         fallbacks=typed(data["fallbacks"], int),
         notes=items(data["notes"], str),
         warnings=items(data["warnings"], str),
+        unique=None if unique is None else archive.array(unique, "b", len(taus)),
     )
     _check(record)
     return record

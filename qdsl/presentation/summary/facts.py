@@ -7,7 +7,7 @@ import numpy as np
 from qdsl.compiler.explanation import describe_levels
 from qdsl.compiler.record import Record, TuningPath
 from qdsl.presentation.summary.layout import Remark
-from qdsl.presentation.words import count, number, shorten
+from qdsl.presentation.words import count, number, ranges, runs, shorten
 
 _LONGEST_FORMULA = 170
 _VERY_FEW = 1  # selected terms
@@ -21,7 +21,7 @@ def heading(record: Record) -> tuple[tuple[str, str], ...]:
         ("data", _data(record)),
         *([("penalty", _penalty(record, path))] if path else []),
         ("solver", _solver(record)),
-        *(("note", note) for note in record.notes),
+        *(("note", note) for note in (*record.notes, *_ties(record))),
         *(("warning", warning) for warning in record.warnings),
     )
 
@@ -39,6 +39,13 @@ def response_scale(record: Record) -> str:
     """What the coefficients are in the units of."""
     name = record.recipe.response_name
     return f"log({name})" if record.recipe.log_time else name
+
+
+def _ties(record: Record) -> list[str]:
+    if record.unique is None or record.unique.all():
+        return []
+    where = ranges(record.taus, runs(~record.unique))
+    return [f"the optimum is not unique at tau = {where}; this one has the lowest mean fit"]
 
 
 def _data(record: Record) -> str:
