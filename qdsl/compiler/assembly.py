@@ -18,7 +18,7 @@ def solve(plan: Plan) -> Record:
     result = estimate(problem, procedure)
     warnings = [*plan.warnings, *_identification(plan, result.taus), *_solver_warnings(result)]
     coefficients = Coefficients(*problem.in_data_units(result.solution))
-    return Record(
+    record = Record(
         model=plan.model,
         recipe=plan.recipe,
         taus=result.taus,
@@ -36,6 +36,7 @@ def solve(plan: Plan) -> Record:
         warnings=tuple(warnings),
         unique=result.solution.unique,
     )
+    return plan.mirror.record(record)
 
 
 def _identification(plan: Plan, taus: Floats) -> list[str]:
@@ -44,15 +45,19 @@ def _identification(plan: Plan, taus: Floats) -> list[str]:
     if event is None or len(taus) == len(asked):
         return []
     rate = f"{event.mean():.0%} of the rows are events"
+    mirror = plan.mirror
     if len(taus) == 0:
         raise QdslError(
-            f"the censoring leaves tau = {asked[0]:g} and all above it not identified: {rate}",
+            f"the censoring leaves tau = {mirror.tau(asked[0]):g} and all {mirror.beyond} it "
+            f"not identified: {rate}",
             plan.model.options.span_of("tau"),
-            "ask for lower levels, use fewer unpenalised terms, or merge groups with few events",
+            f"ask for {mirror.safer} levels, use fewer unpenalised terms, "
+            "or merge groups with few events",
         )
     return [
-        f"the censoring leaves levels above tau = {taus[-1]:g} not identified ({rate}); "
-        f"the fit has the first {len(taus)} of {len(asked)} levels"
+        f"the censoring leaves levels {mirror.beyond} tau = {mirror.tau(taus[-1]):g} "
+        f"not identified ({rate}); "
+        f"the fit has the {'last' if mirror.left else 'first'} {len(taus)} of {len(asked)} levels"
     ]
 
 

@@ -56,7 +56,7 @@ def explain_plan(plan: Plan) -> Explanation:
     sections = [
         ("model", textwrap.shorten(str(plan.model), 500, placeholder=" ...")),
         ("data", rows),
-        ("levels", _levels(plan.procedure)),
+        ("levels", _levels(plan)),
         ("penalised", _columns(plan, layout.penalised)),
         ("unpenalised", _columns(plan, ~layout.penalised)),
         *([("one slope", _columns(plan, layout.shared))] if layout.shared.any() else []),
@@ -69,11 +69,11 @@ def explain_plan(plan: Plan) -> Explanation:
     return Explanation(tuple(sections))
 
 
-def _levels(procedure: Procedure) -> str:
-    levels = procedure.levels
-    text = describe_levels(levels.taus[levels.reported])
+def _levels(plan: Plan) -> str:
+    levels, text = plan.procedure.levels, describe_levels(plan.taus)
     if hidden := int((~levels.reported).sum()):
-        text += f"; {hidden} more from {levels.taus[0]:g} on are solved but not reported"
+        first = plan.mirror.tau(levels.taus[0])
+        text += f"; {hidden} more from {first:g} on are solved but not reported"
     return text
 
 
@@ -96,6 +96,7 @@ def _objective(plan: Plan) -> str:
         text += ", b_j per standard deviation" if plan.problem.standardize else ""
     if plan.problem.censored:
         text += "; r is the residual, w the accumulated hazard (Peng-Huang)"
+        text += ", for -y at 1 - tau" if plan.mirror.left else ""
     return text + ("; quantiles do not cross on the rows" if procedure.noncrossing else "")
 
 

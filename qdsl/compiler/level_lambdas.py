@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from qdsl.compiler.mirror import Mirror
 from qdsl.errors import QdslError
 from qdsl.ir.model import Model
 from qdsl.ir.options import LevelLambdas
@@ -20,12 +21,13 @@ def with_level_lambdas(procedure: Procedure, model: Model) -> Procedure:
     if not procedure.local:
         hint = "put the candidates in `local()`, or give one number"
         raise QdslError("a lambda for each level needs `local()`", span, hint)
-    taus, fixed = procedure.levels.taus[procedure.levels.reported], {}
+    mirror = Mirror.of(model)
+    taus, fixed = mirror.taus(procedure.levels.taus[procedure.levels.reported]), {}
     for tau, value in zip(given.taus, given.values, strict=True):
         nearest = float(taus[np.abs(taus - tau).argmin()])
         if abs(nearest - tau) > 1e-9:
             message = f"`lambda` has a value for tau = {tau:g}, which is not fitted"
             raise QdslError(message, span, f"the nearest level is {nearest:g}")
-        fixed[nearest] = value
+        fixed[mirror.tau(nearest)] = value
     tuned = model.options.tune is not None or len(fixed) < len(procedure.levels)
     return replace(procedure, lambda_at=fixed, tuning=procedure.tuning if tuned else None)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from qdsl.arrays import Bools, Floats
+from qdsl.compiler.mirror import Mirror
 from qdsl.design import Design, Outcome, Recipe, build
 from qdsl.design.large_factors import expanded
 from qdsl.errors import QdslError
@@ -29,6 +30,16 @@ class Plan:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
+    @property
+    def mirror(self) -> Mirror:
+        return Mirror.of(self.model)
+
+    @property
+    def taus(self) -> Floats:
+        """The levels to report. An exact process is represented by its grid."""
+        levels = self.procedure.levels
+        return self.mirror.taus(levels.taus[levels.reported])
+
 
 def design_for(model: Model, procedure: Procedure, frame: pd.DataFrame) -> Design:
     selects = procedure.selects
@@ -45,9 +56,10 @@ def design_for(model: Model, procedure: Procedure, frame: pd.DataFrame) -> Desig
 def make_plan(model: Model, procedure: Procedure, frame: pd.DataFrame) -> Plan:
     design = design_for(model, procedure, frame)
     layout, outcome = design.recipe.layout, design.outcome
+    y = outcome.y if design.offset is None else outcome.y - design.offset
     problem = Problem.of(
         expanded(design.X),
-        outcome.y if design.offset is None else outcome.y - design.offset,
+        -y if Mirror.of(model).left else y,
         penalised=layout.penalised,
         event=outcome.event,
         weights=outcome.weights,

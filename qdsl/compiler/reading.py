@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from qdsl.arrays import Floats, Ints
 from qdsl.compiler.explanation import describe_levels
+from qdsl.compiler.mirror import Mirror
 from qdsl.compiler.record import Record
 from qdsl.design import Rows
 from qdsl.design.memory import require_numbers
 from qdsl.errors import QdslError, did_you_mean, listing
-from qdsl.methods.scoring import Scorer
 
 _SAME_LEVEL = 1e-9
 _SAME_LAMBDA = 1e-3  # so that a value can be copied from a printed path
@@ -64,7 +64,7 @@ def coefficients_on_path(record: Record, taus: Floats, lambda_: object) -> Float
                 hint=f"the nearest is {lambdas[nearest]:.6g}; `fit.path` lists them all",
             )
         point = path.coefficients[nearest]
-        if place - point.first < len(point.values):
+        if 0 <= place - point.first < len(point.values):
             values[row] = 0.0
             values[row, point.columns] = point.values[place - point.first]
     return values
@@ -111,8 +111,9 @@ def held_out_loss(record: Record, frame: pd.DataFrame) -> Floats:
     weights = np.ones(len(outcome.y)) if outcome.weights is None else outcome.weights
     if not weights.any():
         raise QdslError("no complete row with a positive weight is left to score")
-    scorer = Scorer.of(outcome.y, outcome.event, weights)
-    return scorer.loss(linear_quantiles(record, rows).T, record.taus)
+    mirror = Mirror.of(record.model)
+    scorer = mirror.scorer(outcome.y, outcome.event, weights)
+    return mirror.loss(scorer, linear_quantiles(record, rows).T, record.taus)
 
 
 def spline_curve(record: Record, name: str, at: ArrayLike | None) -> pd.DataFrame:

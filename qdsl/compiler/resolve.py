@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from qdsl.compiler.grids import censored_levels, plain_levels, tau_set
 from qdsl.compiler.level_lambdas import with_level_lambdas
+from qdsl.compiler.mirror import Mirror
 from qdsl.compiler.refusals import refuse_unworkable
 from qdsl.ir.model import Model
 from qdsl.ir.options import Forward, Tuning
@@ -27,7 +28,8 @@ def resolve(model: Model) -> Procedure:
         rule = rule_of(options.tune or Tuning(method_of(penalty).tuning))
         tuning, penalty = rule.spelled_out(), rule.completed(penalty)
     if model.censored:
-        levels, unpenalised = censored_levels(options, penalised), censored_levels(options, False)
+        solved = Mirror.of(model).options(options)
+        levels, unpenalised = censored_levels(solved, penalised), censored_levels(solved, False)
     else:
         levels = unpenalised = plain_levels(options)
     procedure = Procedure(

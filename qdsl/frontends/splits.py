@@ -152,7 +152,8 @@ def _require_one_outcome(plans: dict[str, Plan]) -> None:
     for name, plan in others:
         parts = {
             "responses": np.array_equal(first.outcome.y, plan.outcome.y),
-            "censoring": np.array_equal(_events(first), _events(plan)),
+            "censoring": np.array_equal(_events(first), _events(plan))
+            and first.mirror == plan.mirror,
             "weights": np.allclose(
                 first.problem.sample.weights, plan.problem.sample.weights, atol=0
             ),

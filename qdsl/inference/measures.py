@@ -9,7 +9,6 @@ from qdsl.arrays import Floats
 from qdsl.compiler import reading
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
-from qdsl.methods.scoring import Scorer
 
 _CHUNK = 1 << 22  # fitted values held at once
 _ROUNDING = 1e-10  # of the typical distance of the responses from their median
@@ -39,14 +38,16 @@ def fit_measures(record: Record, training: Training) -> pd.DataFrame:
     rows, outcome = record.recipe.rows(used_rows(training)), plan.outcome
     offset = 0.0 if plan.offset is None else plan.offset
     weights, y = plan.problem.sample.weights, outcome.y - offset
-    scorer, rounding = Scorer.of(y, outcome.event, weights), _rounding(outcome.y)
+    mirror = plan.mirror
+    scorer, rounding = mirror.scorer(y, outcome.event, weights), _rounding(outcome.y)
     loss, null_loss, on_fit = np.empty((3, len(taus)))
-    null = np.quantile(scorer.y, taus, weights=scorer.weights, method="inverted_cdf")
+    null = np.quantile(scorer.y, mirror.taus(taus), weights=scorer.weights, method="inverted_cdf")
+    null = mirror.values(null)
     step = max(1, _CHUNK // len(y))
     for part in (slice(start, start + step) for start in range(0, len(taus), step)):
         fitted = reading.linear_quantiles(record, rows, part).T - offset
-        loss[part] = scorer.loss(fitted, taus[part])
-        null_loss[part] = scorer.loss(null[part, None], taus[part])
+        loss[part] = mirror.loss(scorer, fitted, taus[part])
+        null_loss[part] = mirror.loss(scorer, null[part, None], taus[part])
         on_fit[part] = (np.abs(y - fitted) <= rounding) @ (weights > 0).astype(float)
     df, n = _degrees(record, on_fit), plan.problem.n
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -86,7 +86,7 @@ def _for_every_row(rows: Rows, values: Floats) -> Floats:
 
 def _require_levels(record: Record, ends: Floats, level: float) -> None:
     taus, asked = record.taus, record.model.options.tau
-    spans = [(a, min(b, taus[-1])) for a, b in asked.intervals] if asked else []
+    spans = [(max(a, taus[0]), min(b, taus[-1])) for a, b in asked.intervals] if asked else []
     spans += [(tau, tau) for tau in taus]
     if all(any(a - _SAME_LEVEL <= end <= b + _SAME_LEVEL for a, b in spans) for end in ends):
         return

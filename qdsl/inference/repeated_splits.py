@@ -14,7 +14,7 @@ from qdsl.arrays import Floats, Ints
 from qdsl.compiler.explanation import describe_levels
 from qdsl.compiler.plan import Plan
 from qdsl.errors import QdslError
-from qdsl.inference.resampling import divide, fit_rows, grid_levels, score_rows
+from qdsl.inference.resampling import divide, fit_rows, score_rows
 from qdsl.runtime.parallel import spread
 
 _STREAM = 6
@@ -98,7 +98,7 @@ class Stability:
 
 
 def run_trials(scheme: Scheme) -> Trials:
-    grids = [np.round(grid_levels(plan), 9) for plan in scheme.plans.values()]
+    grids = [np.round(plan.taus, 9) for plan in scheme.plans.values()]
     taus = reduce(np.intersect1d, grids)
     if len(taus) == 0:
         raise QdslError(
@@ -120,23 +120,25 @@ def run_trials(scheme: Scheme) -> Trials:
         ]
     )
     identified = np.isfinite(losses).all(axis=0)
-    fitted = identified.any(axis=1)
+    fitted, mirror = identified.any(axis=1), next(iter(scheme.plans.values())).mirror
     if fitted.sum() < 2:
         raise QdslError(
             f"fewer than two splits gave every model a fit at {describe_levels(taus)}",
-            hint="use a larger `train`, more splits or lower levels",
+            hint=f"use a larger `train`, more splits or {mirror.safer} levels",
         )
     scored = identified[fitted].mean(axis=0) >= _IDENTIFIED
     usable = identified[:, scored].all(axis=1)
+    edge = taus[scored][mirror.order][-1]
     if not scored.all():
         notes.append(
-            f"the censoring often leaves levels above tau = {taus[scored][-1]:g} not identified, "
-            f"so the loss covers the first {scored.sum()} of {len(taus)} levels"
+            f"the censoring often leaves levels {mirror.beyond} tau = {edge:g} not identified, "
+            f"so the loss covers the {'last' if mirror.left else 'first'} {scored.sum()} "
+            f"of {len(taus)} levels"
         )
     if short := (fitted & ~usable).sum():
         notes.append(
-            f"{short} of {scheme.splits} splits do not identify every level up to "
-            f"tau = {taus[scored][-1]:g}, and have no loss"
+            f"{short} of {scheme.splits} splits do not identify every level "
+            f"{'down' if mirror.left else 'up'} to tau = {edge:g}, and have no loss"
         )
     means = np.where(usable, losses[:, :, scored].mean(axis=2), np.nan)
     return Trials(by_model, taus[scored], means, tuple(notes))
@@ -153,7 +155,7 @@ def _trial(plan: Plan, train: Ints, test: Ints) -> Trial:
     try:
         coefficients = fit_rows(plan, train)
     except QdslError as error:
-        return Trial(train[:0], np.full(len(grid_levels(plan)), np.nan), error)
+        return Trial(train[:0], np.full(len(plan.taus), np.nan), error)
     columns = coefficients.columns[coefficients.values.any(axis=0)]
     terms = np.unique(plan.problem.term_of[columns[columns >= plan.problem.has_intercept]])
     return Trial(terms, score_rows(plan, coefficients, test))

@@ -13,7 +13,6 @@ from qdsl.design.redundancy import constant_columns, dependent_columns
 from qdsl.errors import QdslError
 from qdsl.methods.estimation import estimate
 from qdsl.methods.problem import Problem
-from qdsl.methods.scoring import Scorer
 
 
 def divide(
@@ -26,11 +25,6 @@ def divide(
     # Evenly spaced places from a random start, so that every row has the same chance.
     places = (np.arange(size) * len(rows) + rng.integers(len(rows))) // max(size, 1)
     return np.sort(rows[places]), np.sort(np.delete(rows, places))
-
-
-def grid_levels(plan: Plan) -> Floats:
-    """The levels that `fit_rows` aims at. An exact process is represented by its grid."""
-    return plan.procedure.levels.taus[plan.procedure.levels.reported]
 
 
 def fit_rows(plan: Plan, rows: Ints) -> Coefficients:
@@ -60,7 +54,8 @@ def fit_rows(plan: Plan, rows: Ints) -> Coefficients:
     procedure = replace(plan.procedure, exact=())
     result = estimate(problem, procedure if problem.n_candidates else procedure.without_penalty())
     if len(result.taus) == 0:
-        raise QdslError("the censoring leaves no level identified", hint="ask for lower levels")
+        hint = f"ask for {plan.mirror.safer} levels"
+        raise QdslError("the censoring leaves no level identified", hint=hint)
     used, values = problem.in_data_units(result.solution)
     return Coefficients(columns[used], values)
 
@@ -83,13 +78,15 @@ def _determined(problem: Problem, X: Floats) -> Ints:
 
 
 def score_rows(plan: Plan, coefficients: Coefficients, rows: Ints) -> Floats:
-    """The loss of `Fit.score` at each of the `grid_levels`; NaN at those not identified."""
+    """The loss of `Fit.score` at each of `plan.taus`; NaN at those not identified."""
     problem, outcome, columns = plan.problem, plan.outcome, coefficients.columns
     X = problem.sample.X[np.ix_(rows, columns)] * problem.scale[columns] + problem.centre[columns]
-    fitted = coefficients.values @ X.T + (0.0 if plan.offset is None else plan.offset[rows])
+    mirror = plan.mirror
+    offset = 0.0 if plan.offset is None else mirror.sign * plan.offset[rows]
+    fitted = coefficients.values @ X.T + offset
     event = None if outcome.event is None else outcome.event[rows]
-    scorer = Scorer.of(outcome.y[rows], event, problem.sample.weights[rows])
-    taus = grid_levels(plan)
+    scorer = mirror.scorer(outcome.y[rows], event, problem.sample.weights[rows])
+    taus = mirror.taus(plan.taus)
     losses = np.full(len(taus), np.nan)
     losses[: len(fitted)] = scorer.loss(fitted, taus[: len(fitted)])
-    return losses
+    return losses[mirror.order]

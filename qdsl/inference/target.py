@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
+from qdsl.compiler.mirror import Mirror
 from qdsl.compiler.plan import Plan
 from qdsl.compiler.record import Coefficients, Record
 from qdsl.design.redundancy import dependent_columns
@@ -33,6 +34,7 @@ class Target:
     groups: Ints | None  # the cluster of each row, numbered from 0
     aliased: Ints  # selected columns of the design that these rows cannot tell from the others
     entangled: Bools  # (m,) the columns that absorb them
+    mirror: Mirror = field(default_factory=Mirror)  # leads from `task` to all the rest
 
     @property
     def problem(self) -> Problem:
@@ -40,7 +42,7 @@ class Target:
 
     @property
     def taus(self) -> Floats:
-        return self.task.levels.taus[self.task.levels.reported]
+        return self.mirror.taus(self.task.levels.taus[self.task.levels.reported])
 
     @property
     def n_units(self) -> int:
@@ -61,7 +63,7 @@ class Target:
         problem = self.problem
         values = self.coefficients * problem.scale
         if problem.has_intercept:
-            values[:, 0] += self.coefficients @ problem.centre - problem.y_centre
+            values[:, 0] += self.coefficients @ problem.centre - self.mirror.sign * problem.y_centre
         return values
 
     @cached_property
@@ -90,7 +92,8 @@ class Target:
 
     def residuals(self, level: int) -> Floats:
         """Exactly zero for the rows that the fit passes through."""
-        residuals = self.problem.sample.y - self.problem.sample.X @ self.values[level]
+        sample = self.problem.sample
+        residuals = self.mirror.sign * sample.y - sample.X @ self.values[level]
         return np.where(np.abs(residuals) > self.rounding, residuals, 0.0)
 
     @cached_property
@@ -99,7 +102,7 @@ class Target:
         if self.present.all():
             return Costs.of(np.zeros(len(self.columns)), len(levels))
         by_column = np.zeros((len(levels), len(self.columns)))
-        by_column[levels.reported] = np.where(self.present, 0.0, np.inf)
+        by_column[levels.reported] = np.where(self.present[self.mirror.order], 0.0, np.inf)
         return Costs.of(by_column, len(levels))
 
     def solve(self, solver: Solver) -> Floats:
@@ -108,12 +111,12 @@ class Target:
         solution = solver.solve(levels.taus, self.costs, self.task.hazard)
         values = np.full((len(levels), len(self.columns)), np.nan)
         values[: solution.n_levels] = solution.dense(len(self.columns))
-        return values[levels.reported]
+        return self.mirror.values(values[levels.reported])
 
     def at_levels(self, places: Ints) -> Target:
         """Some of the levels. Censored and coupled fits still pass through the others."""
         task, levels = self.task, self.task.levels
-        kept = np.flatnonzero(levels.reported)[places]
+        kept = np.flatnonzero(levels.reported)[self.mirror.order][places]
         if self.problem.censored or self.problem.shared.any() or task.noncrossing:
             levels = replace(levels, reported=np.isin(np.arange(len(levels)), kept))
         else:
@@ -138,6 +141,8 @@ def find_target(record: Record, plan: Plan, request: Request, by_level: bool) ->
     if request.split:
         selection, rows = _select_on_half(plan, request, rows)
     chosen = _whole_terms(problem, selection, len(record.taus))
+    if request.split:  # `fit_rows` answers in the order of solving
+        chosen = chosen[plan.mirror.order]
     if not (by_level and record.local):
         chosen[:] = chosen.any(axis=0)
     wanted = np.flatnonzero(chosen.any(axis=0))
@@ -154,7 +159,7 @@ def find_target(record: Record, plan: Plan, request: Request, by_level: bool) ->
     target = replace(target, present=chosen[:, columns], aliased=aliased, entangled=entangled)
     coefficients = target.solve(target.task.solver()) @ target.to_data_units.T
     if problem.has_intercept:
-        coefficients[:, 0] += problem.y_centre
+        coefficients[:, 0] += plan.mirror.sign * problem.y_centre
     return replace(target, coefficients=coefficients)
 
 
@@ -165,7 +170,7 @@ def _unsolved(record: Record, plan: Plan, request: Request, rows: Ints, columns:
     task = replace(plan.procedure.without_penalty().task(problem), backend="simplex")
     levels = Levels.of(record.taus)
     if problem.censored:
-        taus = task.levels.taus[task.levels.taus <= record.taus[-1]]
+        taus = task.levels.taus[task.levels.taus <= plan.mirror.taus(record.taus)[-1]]
         levels = Levels(taus, task.levels.reported[: len(taus)], False)
     groups = request.groups
     shape = (len(record.taus), len(columns))
@@ -177,6 +182,7 @@ def _unsolved(record: Record, plan: Plan, request: Request, rows: Ints, columns:
         None if groups is None else np.unique(groups[rows], return_inverse=True)[1],
         np.empty(0, np.int64),
         np.zeros(len(columns), bool),
+        plan.mirror,
     )
 
 

@@ -140,7 +140,8 @@ class _Writer:
             case Chain():
                 return self._chain(node)
             case Surv():
-                return self._call("Surv", node.time, node.event, log=None if node.log else False)
+                side, log = '"left"' if node.left else None, None if node.log else False
+                return self._call("Surv", node.time, node.event, type=side, log=log)
             case Intercept():
                 return "1" if node.present else "0"
             case Dot():

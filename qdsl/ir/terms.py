@@ -17,6 +17,7 @@ class Surv(Node):
     time: Expression
     event: Expression
     log: bool = True
+    left: bool = False
 
 
 @dataclass(frozen=True)

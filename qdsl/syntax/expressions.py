@@ -9,7 +9,7 @@ from qdsl.ir.expressions import Call, Chain, Column, Constant, Expression, Funct
 from qdsl.ir.names import BOOLEANS
 from qdsl.ir.terms import BlockKind, Response, Surv
 from qdsl.syntax.tree import Apply, Formula, Infix, Name, Number, Prefix, Syntax, Text
-from qdsl.syntax.values import Read, bind, boolean, ungrouped
+from qdsl.syntax.values import Read, bind, boolean, one_of, ungrouped
 
 FUNCTIONS = get_args(Function)
 BLOCKS = get_args(BlockKind)
@@ -34,10 +34,12 @@ def response(node: Syntax) -> Response:
         return varying(node, "the response")
     values = [argument.value for argument in call.arguments if argument.name is None]
     if len(values) > 2:
-        hint = "write `Surv(time, event)`, or `Surv(y, event, log=false)` to leave out the log"
-        raise QdslError("`Surv()` takes right-censored times only", values[2].span, hint)
+        hint = 'write `Surv(time, event)`, adding `type="left"` or `log=false` by name'
+        raise QdslError("`Surv()` takes one time, censored on one side", values[2].span, hint)
     readers = {"time": argument_of("Surv"), "event": argument_of("Surv"), "log": boolean}
-    return Surv(**bind(call, readers, positional=2, required=2), span=call.span)
+    given = bind(call, readers | {"type": one_of("right", "left")}, positional=2, required=2)
+    left = given.pop("type", None) == "left"
+    return Surv(**given, left=left, span=call.span)
 
 
 def argument_of(function: str) -> Read:

@@ -11,6 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from qdsl.arrays import Floats
+from qdsl.compiler.mirror import Mirror
 from qdsl.compiler.reading import draws, predictions
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training, require
@@ -85,7 +86,8 @@ def qq(record: Record, training: Training | None, *, seed: int | None = None) ->
     first, last = record.taus[[0, -1]]
     values, below = observed.distribution()
     shares = np.linspace(first, last, min(_MOST_POINTS, len(observed.y)) + 2)[1:-1]
-    shares = shares[shares <= below[-1]]
+    lowest = below[0] if Mirror.of(record.model).left else 0.0
+    shares = shares[(lowest <= shares) & (shares <= below[-1])]
     if not len(shares):
         return canvas.message("The censoring hides every observed quantile at the fitted levels.")
     seen = values[np.searchsorted(below, shares)]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from qdsl.arrays import Floats, Ints
+from qdsl.compiler.mirror import Mirror
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 from qdsl.design.evaluation import columns_in
@@ -95,9 +96,12 @@ class Observed:
 
     def distribution(self) -> tuple[Floats, Floats]:
         """The distinct responses and the share at or below each, by Kaplan and Meier."""
-        values, place = np.unique(self.y, return_inverse=True)
+        mirror = Mirror.of(self.record.model)
+        values, place = np.unique(mirror.sign * self.y, return_inverse=True)
         at_risk = np.bincount(place, self.weights)[::-1].cumsum()[::-1]
-        return values, 1 - np.cumprod(1 - np.bincount(place, self.weights * self.event) / at_risk)
+        surviving = np.cumprod(1 - np.bincount(place, self.weights * self.event) / at_risk)
+        below = np.append(1.0, surviving[:-1])[::-1] if mirror.left else 1 - surviving
+        return mirror.values(values), below
 
     def _feeds_factor(self, name: str) -> bool:
         variables = self.record.recipe.predictors.variables

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from qdsl.compiler.explanation import describe_levels
+from qdsl.compiler.mirror import Mirror
 from qdsl.compiler.record import Record, TuningPath
 from qdsl.presentation.summary.layout import Remark
 from qdsl.presentation.words import count, number, ranges, runs, shorten
@@ -45,14 +46,16 @@ def _ties(record: Record) -> list[str]:
     if record.unique is None or record.unique.all():
         return []
     where = ranges(record.taus, runs(~record.unique))
-    return [f"the optimum is not unique at tau = {where}; this one has the lowest mean fit"]
+    extreme = "highest" if Mirror.of(record.model).left else "lowest"
+    return [f"the optimum is not unique at tau = {where}; this one has the {extreme} mean fit"]
 
 
 def _data(record: Record) -> str:
     text = count(record.n_obs, "row")
     if record.n_events is not None:
+        side = "left-" if Mirror.of(record.model).left else ""
         censored = 1 - record.n_events / record.n_obs
-        text += f", {count(record.n_events, 'event')} ({censored:.0%} censored)"
+        text += f", {count(record.n_events, 'event')} ({censored:.0%} {side}censored)"
     text += f"; {describe_levels(record.taus)}" + (", every breakpoint" if record.exact else "")
     if record.recipe.log_time:
         text += f"; coefficients on {response_scale(record)}"
