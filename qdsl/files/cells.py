@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,10 +26,37 @@ _NEUTRAL_GROUPING = " \u00a0\u202f\u2009'’"
 _EITHER_WAY = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _FROM_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _PADDING = " \t\n\u00a0\u202f\u2009\u3000\u200b\ufeff"
+_FORMULA = re.compile(r"'*(\s*[-+=@＝＋－＠]|[\t\r])")
+_SIGNED_NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_MANY_CELLS = 20
 
 
 def trimmed(cell: str) -> str:
     return cell.strip(_PADDING)
+
+
+def needs_mark(text: str) -> bool:
+    """Whether `text` is written with a leading `'`, lest a spreadsheet take it for a formula."""
+    return bool(_FORMULA.match(text)) and not _SIGNED_NUMBER.fullmatch(text)
+
+
+def unmarked(cell: str) -> str:
+    return cell[1:] if cell[:1] == "'" and needs_mark(cell[1:]) else cell
+
+
+def one_form(texts: list[str]) -> list[str]:
+    """`texts`, with a word that occurs in several Unicode forms given its composed one."""
+    forms: dict[str, set[str]] = {}
+    for text in texts:
+        if not text.isascii():
+            forms.setdefault(unicodedata.normalize("NFC", text), set()).add(text)
+    composed = {text: form for form, found in forms.items() if len(found) > 1 for text in found}
+    return [composed.get(text, text) for text in texts] if composed else texts
+
+
+def marks_missing_number(cell: str) -> bool:
+    """Whether `cell` is, like `.`, missing among numbers beyond doubt, and text among words."""
+    return cell.lower() in _MISSING_NUMBER and cell.lower() not in _DOUBTFUL
 
 
 class AmbiguousNumber(Exception):
@@ -106,10 +134,40 @@ def count_marks(columns: Iterable[Iterable[str]]) -> tuple[Mapping[str, int], li
     return votes, undecided
 
 
-def looks_grouped_by_points(cells: Sequence[str]) -> bool:
-    """Whether a column is like `1.200` and `560`: decimals are padded in all cells or in none."""
-    padded = any(cell.endswith("0") and _EITHER_WAY.fullmatch(cell) for cell in cells)
-    return padded and any(cell.isdigit() for cell in cells)
+def looks_grouped_by_points(cells: Sequence[str], sep: str) -> bool:
+    """Whether a column has whole numbers such as `560` beside others that all read either way.
+
+    Decimals are padded in all cells or in none, which `1.200` would go against. Failing that,
+    `7.223` is odd beside a far larger `523`, or when no number among many has fewer decimals.
+    """
+    marked = [cell for cell in cells if _EITHER_WAY.fullmatch(cell)]
+    whole = [cell.lstrip("0") for cell in cells if cell.isdigit()]
+    if not (marked and whole):
+        return False
+    if any(cell.endswith("0") for cell in marked):
+        return True
+    digits = max(map(len, whole))
+    larger = digits > min(len(cell.lstrip("-+−")) - 4 for cell in marked)
+    return sep != "," and 0 < digits <= 3 and (larger or len(marked) >= _MANY_CELLS)
+
+
+def as_factor(column: pd.Series) -> pd.Series:
+    """Categories in numeric order if all are numbers, and otherwise by character code."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column
+    levels = sorted(column.dropna().unique().tolist(), key=str)
+    if all(POINT.reads(str(level)) for level in levels):
+        levels.sort(key=lambda level: float(POINT.plain(str(level))))
+    return column.astype(pd.CategoricalDtype(levels))
+
+
+def as_written(column: pd.Series, missing: Iterable[str]) -> pd.Series:
+    """A column of text, trimmed and no more."""
+    codes, distinct = pd.factorize(column)
+    absent = {"", *missing}
+    cells = one_form([trimmed(cell) for cell in distinct.tolist()])
+    lookup = [np.nan if cell in absent else unmarked(cell) for cell in cells]
+    return pd.Series(np.array([*lookup, np.nan], dtype=object)[codes], index=column.index)
 
 
 def typed(column: pd.Series, notation: Notation, missing: list[str], label: str) -> pd.Series:
@@ -119,7 +177,7 @@ def typed(column: pd.Series, notation: Notation, missing: list[str], label: str)
     """
     codes, distinct = pd.factorize(column)
     absent = MISSING.union(missing)
-    cells = [trimmed(str(cell)) for cell in distinct.tolist()]
+    cells = one_form([trimmed(str(cell)) for cell in distinct.tolist()])
     present = [cell for cell in cells if cell not in absent]
     numbers = {cell: notation.plain(cell) for cell in present if notation.reads(cell)}
     if numbers:
@@ -147,7 +205,8 @@ def typed(column: pd.Series, notation: Notation, missing: list[str], label: str)
                 f"{label} stays text, because the file mixes decimal marks: it has `{words[0]}`. "
                 f"Use one mark throughout, or choose with {spelled('decimal', mark)}"
             )
-        return spread_out({cell: mostly_numbers.get(cell, cell) for cell in present}, object)
+        texts = {cell: mostly_numbers.get(cell) or unmarked(cell) for cell in present}
+        return spread_out(texts, object)
 
     if not notation.stated:
         _check_grouping(numbers, notation)

@@ -12,10 +12,15 @@ import pandas as pd
 
 from qdsl.errors import QdslError
 from qdsl.files import formats
+from qdsl.files.cells import as_factor
 from qdsl.files.delimited import read_delimited
+from qdsl.files.doubts import doubt_repeated_names
 from qdsl.files.options import Options
+from qdsl.files.r_objects import read_r
 from qdsl.files.source import FilePath, read_bytes, unpacked
 from qdsl.files.text import as_utf8
+from qdsl.files.value_labels import value_labels, with_factors
+from qdsl.files.workbooks import read_excel
 
 
 class _Format(NamedTuple):
@@ -23,11 +28,11 @@ class _Format(NamedTuple):
     options: tuple[str, ...]
 
 
-_CELL_OPTIONS = ("decimal", "thousands", "skip", "na")
-_EXCEL = _Format(formats.read_excel, ("sheet", *_CELL_OPTIONS))
-_ARROW = _Format(formats.read_arrow, ("na",))
-_LABELLED = _Format(formats.read_labelled, ("encoding", "na"))
-_R = _Format(formats.read_r, ("encoding", "sheet", "na"))
+_CELL_OPTIONS = ("decimal", "thousands", "skip", "na", "factors")
+_EXCEL = _Format(read_excel, ("sheet", *_CELL_OPTIONS))
+_ARROW = _Format(formats.read_arrow, ("na", "factors"))
+_LABELLED = _Format(formats.read_labelled, ("encoding", "na", "factors"))
+_R = _Format(read_r, ("encoding", "sheet", "na", "factors"))
 _BY_CONTENT = {
     rb"PK\x03\x04|\xd0\xcf\x11\xe0": _EXCEL,
     rb"PAR1[\x00-\x08\x0e-\x1f]|ARROW1\x00": _ARROW,
@@ -50,18 +55,20 @@ def read_table(
     skip: int | None = None,
     sheet: str | int | None = None,
     na: str | float | Iterable[str | float] | None = None,
+    factors: str | Iterable[str] | None = None,
 ) -> pd.DataFrame:
     """Read a local CSV, TSV, Excel, Parquet, Feather, Stata, SPSS, SAS or R file.
 
     The separator, the decimal and thousands marks, the encoding and the number of lines to `skip`
     above the header are detected unless given. `sheet` picks an Excel sheet or the data frame of
     an .RData file, by name or by position from 1. `na` adds spellings of a missing value.
+    `factors` names columns to read as categories, exactly as written: `NA` and `01` are levels.
     """
-    options = Options(sep, decimal, thousands, encoding, skip, sheet, na)
+    options = Options(sep, decimal, thousands, encoding, skip, sheet, na, factors)
     name = str(path)
-    content = unpacked(read_bytes(path), name)
+    content, inner_name = unpacked(read_bytes(path), name)
     by_content = (kind for start, kind in _BY_CONTENT.items() if re.match(start, content))
-    kind = next(by_content, _BY_SUFFIX.get(os.path.splitext(name)[1].lower()))
+    kind = next(by_content, _BY_SUFFIX.get(os.path.splitext(inner_name)[1].lower()))
     if kind is None:
         options.allow_only(("sep", "encoding", *_CELL_OPTIONS), name)
         content = as_utf8(content, name, encoding)
@@ -71,7 +78,7 @@ def read_table(
 
     options.allow_only(kind.options, name)
     try:
-        frame = kind.read(content, name, options)
+        frame = kind.read(content, inner_name if kind is _LABELLED else name, options)
     except (QdslError, MemoryError, Warning):
         raise
     except Exception as error:  # each reader has its own errors for a damaged file
@@ -79,7 +86,15 @@ def read_table(
             f"cannot read {name}: {error}",
             hint="the file may be damaged, protected, or of another format than its name says",
         ) from error
-    return frame if kind is _EXCEL else _without(frame, options.missing)
+    if kind is _EXCEL:
+        return frame
+    doubt_repeated_names(frame, name)
+    labels, frame = value_labels(frame), _without(frame, options.missing)
+    if kind is not _ARROW:
+        frame = with_factors(frame, labels, options.missing)
+    for position in options.factor_positions(list(frame.columns), name):
+        frame.isetitem(position, as_factor(frame.iloc[:, position]))
+    return frame
 
 
 def _without(frame: pd.DataFrame, missing: list[str]) -> pd.DataFrame:

@@ -12,12 +12,14 @@ from itertools import dropwhile, islice, pairwise
 from typing import NamedTuple
 
 from qdsl.errors import QdslError, warn
-from qdsl.files.cells import COMMA, POINT, is_number, is_word, trimmed
+from qdsl.files.cells import COMMA, POINT, is_number, is_word, trimmed, unmarked
 from qdsl.files.options import Options, spelled
 
 ONE_COLUMN = "\x1f"  # a separator that text does not hold
 _SEPARATORS = "\t;|, "  # the first wins a tie: commas and spaces also occur within cells
 _SAMPLE_LINES, _FEWEST_LINES, _SAMPLE_BYTES = 300, 12, 200_000
+_CONTENT = re.compile(rb'[^\s,;|"]')
+_MANY_ROWS = 10
 
 
 class Record(NamedTuple):
@@ -41,6 +43,7 @@ class Layout:
     header: Record
     names: list[str]  # one per column, empty where the header has none
     sample: list[Record]  # the first rows of data
+    text: bytes  # the lines of the header and the sample
 
 
 def records(lines: Iterable[bytes], sep: str, start: int = 0) -> Iterator[Record]:
@@ -74,25 +77,26 @@ def find_layout(content: bytes, name: str, options: Options) -> Layout:
     if not sample:
         raise QdslError(f"{name} has a header on line {header.line} and no rows below it")
     names = header.cells[: header.reach]
-    if _has_row_names(names, sample, lines[sample[0].line - start - 1]):
+    if _has_row_names(names, sample, lines[sample[0].line - start - 1], sep):
         names = ["", *names]
     else:
         reach = max(row.reach for row in sample)
         names = header.cells[: max(header.reach, reach)]
     if options.skip is None:
         _doubt_header(header, sample, name, quoted=b'"' in lines[header.line - start - 1])
-    return Layout(sep, header, names, sample)
+    text = b"".join(lines[header.line - start - 1 :])
+    return Layout(sep, header, list(map(unmarked, names)), sample, text)
 
 
 def _head(content: bytes, start: int) -> list[bytes]:
     lines: list[bytes] = []
-    size = 0
+    size = count = 0
     for line in islice(io.BytesIO(content), start, None):
         lines.append(line)
-        size += len(line)
-        enough = len(lines) >= (_FEWEST_LINES if size > _SAMPLE_BYTES else _SAMPLE_LINES)
-        if enough and line.strip() and sum(map(bool, map(bytes.strip, lines))) >= _FEWEST_LINES:
-            break
+        if _CONTENT.search(line):
+            size, count = size + len(line), count + 1
+            if count >= (_FEWEST_LINES if size > _SAMPLE_BYTES else _SAMPLE_LINES):
+                break
     return lines
 
 
@@ -184,16 +188,22 @@ def _heads(row: Record, below: Sequence[Record]) -> bool:
     )
 
 
-def _has_row_names(names: list[str], sample: list[Record], first_line: bytes) -> bool:
+def _has_row_names(names: list[str], sample: list[Record], first_line: bytes, sep: str) -> bool:
     """Whether this is the header of R's write.table, which has no cell over the row names."""
     wider = [row for row in sample if len(row.cells) == len(names) + 1]
     if 2 * len(wider) <= len(sample) or not names[0] or not any(row.cells[-1] for row in wider):
         return False
     labels = [row.cells[0] for row in wider]
-    counting = labels == [str(number + 1) for number in range(len(labels))]
-    return len(set(labels)) == len(labels) and (
-        first_line.startswith(b'"') or (counting and len(labels) > 1) or all(map(is_word, labels))
-    )
+    if len(set(labels)) < len(labels):
+        return False
+    if first_line.startswith(b'"') or all(map(is_word, labels)):
+        return True
+    if len(labels) < 2 or not all(re.fullmatch(r"[1-9][0-9]{0,9}", label) for label in labels):
+        return False
+    # Row numbers, of which a subset leaves some out and a sorted table changes the order.
+    numbers = list(map(int, labels))
+    signs = [numbers == sorted(numbers), len(numbers) >= _MANY_ROWS, sep in "\t "]
+    return numbers == list(range(1, len(numbers) + 1)) or sum(signs) >= 2
 
 
 def _doubt_header(header: Record, sample: list[Record], name: str, quoted: bool) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from numbers import Integral
 
-from qdsl.errors import QdslError
+from qdsl.errors import QdslError, did_you_mean, listing
 
 _SEPARATOR_NAMES = {"\\t": "\t", "tab": "\t", "space": " ", "": " ", "\\s+": " "}
 
@@ -27,8 +27,10 @@ class Options:
     skip: int | None = None
     sheet: str | int | None = None
     na: str | float | Iterable[str | float] | None = None
+    factors: str | Iterable[str] | None = None
 
     def __post_init__(self) -> None:
+        self.na, self.factors = _texts(self.na) or None, _texts(self.factors) or None
         if isinstance(self.sep, str):
             self.sep = _SEPARATOR_NAMES.get(self.sep, self.sep)
         sep, thousands = self.sep, self.thousands
@@ -54,10 +56,16 @@ class Options:
     @property
     def missing(self) -> list[str]:
         """The user's own spellings of a missing value."""
-        if self.na is None:
-            return []
-        several = isinstance(self.na, Iterable) and not isinstance(self.na, str)
-        return [str(value).strip() for value in (self.na if several else [self.na])]  # type: ignore[union-attr]
+        return _texts(self.na)
+
+    def factor_positions(self, names: list[str], file: str) -> list[int]:
+        """Where the columns that `factors` names are among `names`."""
+        wanted = _texts(self.factors)
+        for name in wanted:
+            if name not in names:
+                hint = did_you_mean(name, map(str, names)) or f"it has {listing(names)}"
+                raise QdslError(f"`factors` (`--factors`): {file} has no `{name}`", hint=hint)
+        return [position for position, name in enumerate(names) if name in wanted]
 
     def allow_only(self, allowed: Iterable[str], file: str) -> None:
         """Refuse options that would have no effect on `file`."""
@@ -71,6 +79,13 @@ class Options:
         value = getattr(self, name)
         if value is not None and not valid:
             raise QdslError(f"`{name}` (`--{name}`) cannot be {value!r}", hint=hint)
+
+
+def _texts(given: object) -> list[str]:
+    if given is None:
+        return []
+    several = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return [str(value).strip() for value in several]
 
 
 def _is_mark(value: object) -> bool:

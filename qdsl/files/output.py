@@ -8,11 +8,9 @@ from typing import IO
 
 import pandas as pd
 
+from qdsl.files.cells import needs_mark
 from qdsl.files.source import FilePath
 from qdsl.runtime.atomic import write_atomically
-
-_FORMULA = re.compile(r"\s*[-+=@＝＋－＠]|[\t\r]")
-_SIGNED_NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 def write_csv(
@@ -42,5 +40,5 @@ def _as_text(cell: object) -> object:
     """A leading apostrophe is how spreadsheets mark a cell as text."""
     if not isinstance(cell, str):
         return cell
-    marked = "'" + cell if _FORMULA.match(cell) and not _SIGNED_NUMBER.fullmatch(cell) else cell
+    marked = "'" + cell if needs_mark(cell) else cell
     return re.sub(r"\r\n?", "\n", marked)  # a bare \r goes unquoted, and would start a new row

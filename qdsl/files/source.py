@@ -36,15 +36,19 @@ def read_bytes(path: FilePath) -> bytes:
         raise QdslError(f"cannot read {path}: {str(reason).lower()}") from error
 
 
-def unpacked(content: bytes, name: str) -> bytes:
-    """The content of a gzip, bzip2, xz or one-file zip archive. Anything else is left as it is."""
+def unpacked(content: bytes, name: str) -> tuple[bytes, str]:
+    """The content of a gzip, bzip2, xz or one-file zip archive, and the name that it would have.
+
+    Anything else is left as it is.
+    """
+    inner_name = re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)
     try:
         if content.startswith(b"\x1f\x8b"):
-            return gzip.decompress(content)
+            return gzip.decompress(content), inner_name
         if re.match(rb"BZh\d1AY&SY", content):
-            return bz2.decompress(content)
+            return bz2.decompress(content), inner_name
         if content.startswith(b"\xfd7zXZ\0"):
-            return lzma.decompress(content)
+            return lzma.decompress(content), inner_name
         if content.startswith(b"PK\3\4"):
             return _unzipped(content, name)
     except (
@@ -59,17 +63,17 @@ def unpacked(content: bytes, name: str) -> bytes:
         raise QdslError(
             f"cannot unpack {name}: {error}", hint="the file may be damaged or incomplete"
         ) from error
-    return content
+    return content, name
 
 
-def _unzipped(content: bytes, name: str) -> bytes:
+def _unzipped(content: bytes, name: str) -> tuple[bytes, str]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = [m for m in archive.namelist() if not re.search(r"^__MACOSX/|/$", m)]
         if "[Content_Types].xml" in members:  # an Excel workbook is itself a zip
-            return content
+            return content, name
         if len(members) != 1:
             raise QdslError(
                 f"{name} holds {len(members)} files: {listing(members)}",
                 hint="unpack the table you want, or save it as CSV or .xlsx",
             )
-        return archive.read(members[0])
+        return archive.read(members[0]), f"{name}/{members[0]}"

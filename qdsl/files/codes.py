@@ -1,0 +1,62 @@
+"""Columns of codes that look like numbers, in which `250.1` is not `250.10` and `01` is not `1`."""
+
+from __future__ import annotations
+
+import re
+
+import pandas as pd
+
+from qdsl.files.body import Body
+from qdsl.files.cells import as_written, is_number
+from qdsl.files.value_labels import ByColumn
+
+_DIGITS = r"[0-9]{1,15}(?:\.[0-9]{1,9})?"
+_LEADING_ZERO = re.compile(r"0[0-9]")
+_SAMPLE_COLUMNS = 500
+_MOST_SPELLINGS = 10_000
+
+
+def find_codes(frame: pd.DataFrame, body: Body) -> tuple[dict[int, pd.Series], ByColumn]:
+    """The numeric columns that must stay text, since two of their codes are one number.
+
+    Other columns of codes stay numbers, and their spellings are returned as value labels. They
+    tell `250.10` from `250.1` when these are new rows for a model that knows both.
+    """
+    texts, spellings = {}, {}
+    suspects = [position for position in _suspects(body) if frame[position].dtype.kind in "fi"]
+    for position, cells in body.cells(suspects).items():
+        numbers = frame[position]
+        written = as_written(cells, ()).where(numbers.notna())
+        first = written.dropna().drop_duplicates()
+        if not first.astype(object).str.fullmatch(_DIGITS).all():
+            continue
+        by_number = dict(zip(numbers[first.index].tolist(), first.tolist(), strict=True))
+        if len(by_number) < len(first):
+            texts[position] = written
+            continue
+        padded = {n: text for n, text in by_number.items() if text != f"{n:.15g}"}
+        if 0 < len(padded) <= _MOST_SPELLINGS:
+            spellings[body.layout.names[position]] = padded
+    return texts, spellings
+
+
+def _suspects(body: Body) -> list[int]:
+    """Columns whose first rows have leading zeros, or numbers that the writer marked as text."""
+    layout = body.layout
+    quoted = {match.decode() for match in re.findall(f'"({_DIGITS})"'.encode(), layout.text)}
+    rows = (row.cells[:_SAMPLE_COLUMNS] for row in layout.sample)
+    columns = [list(filter(is_number, cells)) for cells in zip(*rows, strict=False)]
+    marked = [quoted.issuperset(cells) for cells in columns]
+    all_quoted = all(marked)  # then quotes say nothing, and only mixed padding is a sign
+
+    def is_suspect(position: int, cells: list[str]) -> bool:
+        if any(map(_LEADING_ZERO.match, cells)):
+            return True
+        if not (cells and marked[position]):
+            return False
+        decimals = {cell.partition(".")[2] for cell in cells}
+        padded = any(len(each) > 1 and each.endswith("0") for each in decimals)
+        return not all_quoted or (padded and len(set(map(len, decimals))) > 1)
+
+    named = zip(layout.names, columns, strict=False)
+    return [i for i, (name, cells) in enumerate(named) if name and is_suspect(i, cells)]

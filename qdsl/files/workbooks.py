@@ -1,0 +1,119 @@
+"""Excel sheets. They have titles, blank rows and numbers typed as text, so they are read as CSV."""
+
+from __future__ import annotations
+
+import io
+import re
+import struct
+import warnings
+import zipfile
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from qdsl.errors import listing, warn
+from qdsl.files.delimited import read_delimited
+from qdsl.files.formats import chosen, require
+from qdsl.files.options import Options, spelled
+
+Grid = list[list[Any]]
+Merged = tuple[int, int, int, int]  # top, left, bottom and right, inclusive and counted from 0
+
+# The BOOLERR and FORMULA records of an .xls file that hold an error, with their row and column.
+_XLS_ERROR = re.compile(
+    rb"\x05\x02\x08\x00(....)...\x01|\x06\x00..(....)..\x02\x00.\x00\x00\x00\xff\xff", re.DOTALL
+)
+
+
+def read_excel(content: bytes, name: str, options: Options) -> pd.DataFrame:
+    grid, merged = (_read_xlsx if content.startswith(b"PK") else _read_xls)(content, name, options)
+    width = max(map(len, grid), default=0)
+    for row in grid:
+        row += [None] * (width - len(row))
+    _fill(grid, merged)
+    decimal = options.decimal or "."
+    lines = ("\t".join([_as_text(cell, decimal) for cell in row]) + "\n" for row in grid)
+    options.sep = "\t"
+    return read_delimited("".join(lines).encode(), name, options)
+
+
+def _read_xlsx(content: bytes, name: str, options: Options) -> tuple[Grid, list[Merged]]:
+    """Through openpyxl, since calamine reads an error such as `#DIV/0!` as an empty cell."""
+    openpyxl = require("openpyxl", name)
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        parts = (archive.read(part) for part in archive.namelist() if "worksheets/" in part)
+        has_merged = any(b"mergeCell " in part for part in parts)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it would not save
+        # Only the slower, full model of a workbook knows its merged cells.
+        book = openpyxl.load_workbook(
+            io.BytesIO(content), read_only=not has_merged, data_only=True, keep_links=False
+        )
+        sheets = {sheet.title: sheet for sheet in book.worksheets}
+        for sheet in () if has_merged else sheets.values():
+            sheet.reset_dimensions()  # many programs state a wrong size
+
+        def is_used(title: str) -> bool:
+            return any(cell not in (None, "") for row in sheets[title].values for cell in row)
+
+        sheet = sheets[_sheet(list(sheets), is_used, name, options)]
+        grid = [list(row) for row in sheet.values]
+    ranges = sheet.merged_cells.ranges if has_merged else ()
+    return grid, [(r.min_row - 1, r.min_col - 1, r.max_row - 1, r.max_col - 1) for r in ranges]
+
+
+def _read_xls(content: bytes, name: str, options: Options) -> tuple[Grid, list[Merged]]:
+    book = require("python_calamine", name).CalamineWorkbook.from_filelike(io.BytesIO(content))
+    title = _sheet(
+        book.sheet_names, lambda title: book.get_sheet_by_name(title).height > 0, name, options
+    )
+    sheet = book.get_sheet_by_name(title)
+    grid = sheet.to_python(skip_empty_area=False)
+    for record in _XLS_ERROR.finditer(content):
+        row, column = struct.unpack("<HH", record[1] or record[2])
+        if row < len(grid) and grid[row][column : column + 1] == [""]:
+            warn(f"{name}: an error such as `#DIV/0!` in row {row + 1} is read as missing")
+            break
+    return grid, [(*first, *last) for first, last in sheet.merged_cell_ranges or ()]
+
+
+def _sheet(titles: list[str], is_used: Callable[[str], bool], name: str, options: Options) -> str:
+    if options.sheet is not None:
+        return chosen(titles, options.sheet, name, "sheet")
+    used = [title for title in titles if is_used(title)] or titles[:1]
+    if len(used) > 1:
+        warn(
+            f"{name} has the sheets {listing(used)}, and the first is read. "
+            f"Choose with {spelled('sheet', used[0])}"
+        )
+    return used[0]
+
+
+def _fill(grid: Grid, merged: Sequence[Merged]) -> None:
+    """Give every cell of a merged range its value. A title or a heading is not spread across."""
+    across = {(top, left) for top, left, _, right in merged if right > left}
+    for top, left, bottom, right in merged:
+        if top >= len(grid) or left >= len(grid[top]):
+            continue
+        others = (cell for i, cell in enumerate(grid[top]) if (top, i) not in across)
+        in_data = right > left and any(isinstance(cell, int | float) for cell in others)
+        columns = range(left, min(right + 1, len(grid[top])) if in_data else left + 1)
+        for row in grid[top : bottom + 1] if in_data or right == left else ():
+            for column in columns:
+                row[column] = grid[top][left]
+
+
+def _as_text(cell: object, decimal: str) -> str:
+    if cell is None:
+        return ""
+    if isinstance(cell, float):
+        text = repr(cell).removesuffix(".0")
+        # A fourth decimal keeps 1.234 from ever being taken for a thousand.
+        return (text + "0" if text[-4:-3] == "." and "e" not in text else text).replace(
+            ".", decimal
+        )
+    if not isinstance(cell, str):
+        return str(cell)
+    text = " ".join(cell.splitlines())  # so that a line's number is its row's
+    return '"' + text.replace('"', '""') + '"' if re.search(r'["\t]|^[\d.]+$', text) else text
