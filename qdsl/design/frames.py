@@ -23,6 +23,18 @@ def as_frame(data: object) -> pd.DataFrame:
     if frame.columns.inferred_type != "string" or frame.columns.hasnans:
         frame = frame.copy(deep=False)
         frame.columns = [str(name) for name in frame.columns]
+    return _without_views(frame)
+
+
+def _without_views(frame: pd.DataFrame) -> pd.DataFrame:
+    """pandas can neither take rows from Arrow's view types nor tell their values apart."""
+    if not any(isinstance(block.dtype, pd.ArrowDtype) for block in frame._mgr.blocks):
+        return frame
+    frame = frame.copy(deep=False)
+    for position, dtype in enumerate(frame.dtypes):
+        if isinstance(dtype, pd.ArrowDtype) and "_view" in str(dtype):
+            values = frame.iloc[:, position].array.__arrow_array__().to_pylist()
+            frame.isetitem(position, np.fromiter(values, dtype=object, count=len(values)))
     return frame
 
 
@@ -72,8 +84,8 @@ def _column(name: object, values: Any) -> Any:
 def _polars_column(series: Any) -> Any:
     """Converted without polars' own `to_pandas`, which needs pyarrow."""
     if type(series.dtype).__name__ == "Enum":
-        return pd.Categorical(series.to_list(), categories=series.dtype.categories.to_list())
-    if series.dtype.is_nested():
+        return pd.Categorical(series.to_list(), series.dtype.categories.to_list(), ordered=True)
+    if series.dtype.is_nested() or type(series.dtype).__name__.endswith("Int128"):
         return np.fromiter(series.to_list(), dtype=object, count=len(series))
     return series.to_numpy()
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qdsl.arrays import Floats
 from qdsl.design.evaluation import Evaluator, columns_in, is_logical, unwrapped
+from qdsl.design.levels import match_labels, truth_of
 from qdsl.design.matrices import Outcome
-from qdsl.design.values import Labelled, match_labels, truth_of
+from qdsl.design.values import Labelled
 from qdsl.errors import QdslError, listing
 from qdsl.ir.expressions import Call, Column, Expression
 from qdsl.ir.model import Model
@@ -17,6 +19,7 @@ from qdsl.ir.printing import label
 from qdsl.ir.terms import Surv
 
 _MOST_CODES = 10  # a column with more values is no event
+_NO_EVENT = re.compile(r"cens|\balive|living|surviv|^(no|not|non|nein|nee|nej)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -43,11 +46,13 @@ class ResponseCoding:
         if self.event is None or is_logical(self.event):
             return self
         values = evaluator.labelled(self.event)
-        found = [values.labels[i] for i in np.flatnonzero(values.counts())]
+        used, stored = np.flatnonzero(values.counts()), _event_codes(values)
         for censored in (0, 1):
-            if (match_labels(found, [str(censored), str(censored + 1)]) >= 0).all():
+            events = match_labels([stored[i] for i in used], [str(censored), str(censored + 1)])
+            if (events >= 0).all():
+                _refuse_reversed(self.event, values, str(censored + 1))
                 return replace(self, censored_code=censored)
-        raise _coding_error(self.event, found, "0/1, true/false or 1/2")
+        raise _coding_error(self.event, [values.labels[i] for i in used], "0/1, true/false or 1/2")
 
     def outcome(self, evaluator: Evaluator) -> Outcome:
         y = self._values(evaluator)
@@ -59,7 +64,7 @@ class ResponseCoding:
         column = unwrapped(self.value)
         if isinstance(column, Column):
             values = evaluator.table.values(column)
-            if _is_text(values):
+            if _is_text(values) and _is_text(evaluator.labelled(column)):
                 raise QdslError(
                     f"the response `{column.name}` holds text, not numbers",
                     column.span,
@@ -86,7 +91,7 @@ class ResponseCoding:
         truths = not np.isnan([truth_of(each) for each in values.labels]).any()
         censored = 0 if truths else self.censored_code
         coding = [str(censored), str(censored + 1)]
-        events = match_labels(values.labels, coding)[values.codes]
+        events = match_labels(_event_codes(values), coding)[values.codes]
         if (events < 0).any():
             found = [values.labels[i] for i in np.flatnonzero(values.counts())]
             raise _coding_error(event, found, f"{'/'.join(coding)}, as when the model was fitted")
@@ -133,10 +138,27 @@ def _is_text(values: Floats | Labelled) -> bool:
     return bool(np.isnan(values.numbers).any() and not truths.all())
 
 
+def _event_codes(values: Labelled) -> list[str]:
+    truths = not np.isnan([truth_of(each) for each in values.labels]).any()
+    return values.stored if values.by_code and not truths else values.labels
+
+
+def _refuse_reversed(event: Expression, values: Labelled, code: str) -> None:
+    """Refuse to take as the event a code whose label says that it is none."""
+    word = values.book.label_for([code])[0] if values.book else None
+    if word and _NO_EVENT.search(word):
+        raise QdslError(
+            f"the code {code} of `{label(event)}` would be the event, but its label is `{word}`",
+            event.span,
+            f'say which rows are events, as in Surv(time, {label(event)} != "{word}")',
+        )
+
+
 def _coding_error(event: Expression, found: list[str], expected: str) -> QdslError:
     name = label(event)
-    last = found[-1] if found[-1].isdecimal() else f'"{found[-1]}"'
-    hint = f"say which value is the event, as in Surv(time, {name} == {last})"
+    values = [each if each.isdecimal() else f'"{each}"' for each in found]
+    choices = (f"Surv(time, {name} == {each})" for each in (values if len(found) < 3 else ["..."]))
+    hint = f"say which value is the event: {' or '.join(choices)}"
     if len(found) > _MOST_CODES:
         hint = "the time comes first and the event second: Surv(time, event)"
     message = f"events must be coded {expected}, but `{name}` holds {listing(found)}"

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from qdsl.arrays import Bools, Floats, Ints
-from qdsl.design.values import Labelled, as_labelled, read_series, truth_of
+from qdsl.design.codebook import Codebook
+from qdsl.design.levels import truth_of
+from qdsl.design.values import Labelled, as_labelled, read_series
 from qdsl.errors import QdslError, Span, did_you_mean, listing
+from qdsl.files.value_labels import value_labels
 from qdsl.ir.expressions import Column
 from qdsl.ir.printing import show
 
@@ -46,6 +50,8 @@ class Table:
         self._read: dict[int, Floats | Labelled] = {}
         self.complete: Bools = np.ones(frame.shape[0], dtype=bool)
         self.gaps: dict[str, int] = {}  # the first missing row of each column that has one
+        self._value_labels = value_labels(frame)
+        self.codes_as_numbers: dict[str, None] = {}  # the partly labelled columns read as numbers
 
     def __contains__(self, name: str) -> bool:
         return name in self._position
@@ -98,11 +104,29 @@ class Table:
             array = self._arrays[self._array_of[position]]
             return np.asarray(array[self._row_in_array[position]], dtype=float)
         try:
-            return read_series(self._frame.iloc[:, position])
+            series = self._frame.iloc[:, position]
+            values = read_series(series)
         except TypeError as error:
             raise QdslError(
                 f"`{column.name}` holds {error}", column.span, "a column must hold numbers or text"
             ) from None
+        if isinstance(values, Labelled):
+            return replace(values, book=self._codebook(column.name, values, series.dtype))
+        return values
+
+    def _codebook(self, name: str, values: Labelled, dtype: Any) -> Codebook | None:
+        by_code = self._value_labels.get(name)
+        if by_code and set(values.labels) <= set(by_code.values()) and values.kind == "declared":
+            return Codebook.of_value_labels(by_code, values.labels)
+        if getattr(dtype, "ordered", False):
+            return Codebook(tuple(values.labels), ordered=True)
+        if by_code:
+            return Codebook.of_value_labels(by_code, None)
+        if values.kind != "dates" and values.labels and values.labels[0][:1].isdigit():
+            numbers = values.numbers[~np.isnan(values.numbers)]
+            if len(np.unique(numbers)) < len(numbers):  # such as `250.1` and `250.10`
+                return Codebook(tuple(values.labels))
+        return None
 
     def check(self, column: Column) -> None:
         """Mark the rows where a column is missing, and refuse infinite values."""
@@ -144,10 +168,15 @@ class Table:
     def _complete_only(self, values: Any) -> Any:
         return values[self.complete] if self.gaps else values
 
-    def numbers(self, column: Column) -> Floats:
-        """The complete rows of a column that must be numeric; true and false count as 1 and 0."""
-        values = self.values(column)
+    def numbers(self, column: Column, values: Floats | Labelled | None = None) -> Floats:
+        """The complete rows of a column that must be numeric; true and false count as 1 and 0.
+
+        `values` are all its rows, if they are not to be read as they stand.
+        """
+        values = self.values(column) if values is None else values
         if not isinstance(values, Labelled):
+            if column.name in self._value_labels:
+                self.codes_as_numbers[column.name] = None
             return self._complete_only(values)
         if values.kind == "dates":
             raise dates_error(column)
@@ -167,15 +196,25 @@ class Table:
         self._refuse_infinite(column, numbers)
         return self._complete_only(numbers)
 
-    def labelled(self, column: Column) -> Labelled:
+    def labelled(self, column: Column, values: Labelled | None = None) -> Labelled:
         """The complete rows of a column, read as categories."""
+        values = self.categories(column) if values is None else values
+        return replace(values, codes=self._complete_only(values.codes))
+
+    def categories(self, column: Column) -> Labelled:
+        """Every row of a column, read as categories."""
         values = self.values(column)
-        if not isinstance(values, Labelled):
-            values = as_labelled(self._frame.iloc[:, self._position[column.name]])
-        return Labelled(self._complete_only(values.codes), values.labels, values.kind)
+        if isinstance(values, Labelled):
+            return values
+        by_code = self._value_labels.get(column.name)
+        book = Codebook.of_value_labels(by_code, None) if by_code else None
+        return replace(as_labelled(self._frame.iloc[:, self._position[column.name]]), book=book)
 
     def copy_block(self, positions: Ints, X: Floats, targets: Ints) -> None:
         """Write the complete rows of columns held in numeric blocks into `X[:, targets]`."""
+        for position in positions.tolist() if self._value_labels else ():
+            if self.names[position] in self._value_labels:
+                self.codes_as_numbers[self.names[position]] = None
         rows = np.flatnonzero(self.complete) if self.gaps else None
         for start, block in self._runs(positions, targets):
             out = X[:, targets[start] : targets[start] + len(block)]

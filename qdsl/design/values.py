@@ -5,7 +5,6 @@ from __future__ import annotations
 import datetime
 import math
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,12 +14,22 @@ import numpy as np
 import pandas as pd
 
 from qdsl.arrays import Floats, Ints
+from qdsl.design.codebook import Codebook
+from qdsl.design.levels import label_of, number_of
+from qdsl.files.cells import one_form
 
 _NUMBER_OBJECTS = {"floating", "integer", "mixed-integer-float", "decimal", "empty"}
 _DATE_OBJECTS = (datetime.date, datetime.time, datetime.timedelta, pd.Period, np.datetime64)
 _DATE_TEXT = re.compile(r"(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})([ T]\d.*)?")
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_CLOCK = r"(-?\d+ days?,? )?\d+:[0-5]\d(:[0-5]\d(\.\d+)?)?( ?[ap]m)?"
+# A few values like these may well be categories, such as the dilutions `1:10` and `1:20`.
+_LOOSE_DATE_TEXT = re.compile(
+    rf"(\d\d?[-/]\d\d?[-/]\d\d|\d\d\.\d\d\.\d\d|\d\d?[-/ ]?{_MONTH}[-/ ]?\d\d(\d\d)?"
+    rf"|{_MONTH} \d\d?,? \d{{4}})([ T:]{_CLOCK})?|{_CLOCK}",
+    re.IGNORECASE,
+)
 _FORMATTED_NUMBER = re.compile(r"[-+<>$€£ ]*\d[\d.,' ]*[%$€£]?")
-_TRUTH = {"true": 1.0, "false": 0.0}
 _FEW_LEVELS = 10
 
 
@@ -34,11 +43,23 @@ class Labelled:
     codes: Ints
     labels: list[str]
     kind: Literal["declared", "text", "dates"]
+    book: Codebook | None = None
+
+    @property
+    def stored(self) -> list[str]:
+        """The code behind each label, or the label itself where there is none."""
+        code_of = self.book.code_of if self.book and self.book.is_factor else {}
+        return [code_of.get(label, label) for label in self.labels]
+
+    @property
+    def by_code(self) -> bool:
+        return self.book is not None and self.book.by_code
 
     @cached_property
     def numbers(self) -> Floats:
-        """Each label as a number, NaN for a word."""
-        return np.array([_number(label) for label in self.labels], dtype=float)
+        """Each label as a number, NaN for a word that has no code."""
+        texts = self.stored if self.by_code else self.labels
+        return np.array([number_of(text) for text in texts], dtype=float)
 
     def counts(self) -> Ints:
         return np.bincount(self.codes + 1, minlength=len(self.labels) + 1)[1:]
@@ -61,7 +82,7 @@ def read_series(series: pd.Series) -> Floats | Labelled:
     dtype = series.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         codes = series.array.codes.astype(np.int64)
-        return _labelled(codes, dtype.categories.tolist(), "declared")
+        return from_labels(codes, dtype.categories.tolist(), "declared")
     if dtype.kind == "c":
         raise TypeError("complex numbers")
     if dtype.kind in "fiu" or (
@@ -84,64 +105,31 @@ def as_labelled(values: pd.Series | Floats) -> Labelled:
         raise TypeError("lists or other nested values") from None
     found = uniques.tolist()
     if values.dtype.kind in "mM" or any(isinstance(value, _DATE_OBJECTS) for value in found):
-        return _labelled(codes, found, "dates")
-    if found and all(isinstance(value, str) and _DATE_TEXT.fullmatch(value) for value in found):
-        return _labelled(codes, found, "dates")
+        return from_labels(codes, found, "dates")
+    patterns = [_DATE_TEXT, _LOOSE_DATE_TEXT][: 1 + (len(found) > _FEW_LEVELS)]
+    if found and all(
+        isinstance(value, str) and any(pattern.fullmatch(value) for pattern in patterns)
+        for value in found
+    ):
+        return from_labels(codes, found, "dates")
     truths = bool(found) and all(isinstance(value, bool | np.bool_) for value in found)
-    return _labelled(codes, found, "declared" if truths else "text", ordered=False)
+    return from_labels(codes, found, "declared" if truths else "text", ordered=False)
 
 
-def _labelled(
+def from_labels(
     codes: Ints,
     values: list[object],
     kind: Literal["declared", "text", "dates"],
     ordered: bool = True,
 ) -> Labelled:
     """Values with one label are merged, and blank text is missing."""
-    written = [label_of(value) for value in values]
+    written = one_form([label_of(value) for value in values])
     labels = [label for label in dict.fromkeys(written) if label.strip()]
     if not ordered or kind == "dates":
         labels.sort()
-        if not any(math.isnan(_number(label)) for label in labels):
-            labels.sort(key=_number)
+        if not any(math.isnan(number_of(label)) for label in labels):
+            labels.sort(key=number_of)
     if labels != written:
         position = {label: i for i, label in enumerate(labels)}
         codes = np.array([*(position.get(label, -1) for label in written), -1])[codes]
     return Labelled(codes, labels, kind)
-
-
-def label_of(value: object) -> str:
-    """A value as it stands in a column's name: 2.0 is `2`."""
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
-        return str(int(value))
-    if isinstance(value, bytes):
-        return value.decode(errors="backslashreplace")
-    return str(value)
-
-
-def _number(label: str) -> float:
-    try:
-        return math.nan if "_" in label else float(label)
-    except ValueError:
-        return math.nan
-
-
-def truth_of(label: str) -> float:
-    """1 for `true` and 0 for `false` in any case, NaN for other text."""
-    return _TRUTH.get(label.strip().casefold(), math.nan)
-
-
-def match_labels(labels: Sequence[str], levels: Sequence[str]) -> Ints:
-    """Where each label is among `levels`, or -1. Failing its spelling, `1.0` finds `1`."""
-    position: dict[str | float, int] = {level: i for i, level in enumerate(levels)}
-    if not all(label in position for label in labels):
-        position.update((_meaning(level), i) for i, level in enumerate(levels))
-    found = [position.get(label, position.get(_meaning(label), -1)) for label in labels]
-    return np.array(found, dtype=np.int64)
-
-
-def _meaning(label: str) -> str | float:
-    for number in (_number(label), truth_of(label)):
-        if abs(number) < 2**53:  # beyond, different integers share a float
-            return number
-    return label

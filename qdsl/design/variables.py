@@ -8,10 +8,13 @@ import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.design.basis_splines import BSplines, learn_b_splines
+from qdsl.design.categories import among
+from qdsl.design.cautions import doubt_spellings
 from qdsl.design.evaluation import Evaluator, is_logical, unwrapped
+from qdsl.design.levels import label_of, match_labels
 from qdsl.design.splines import SplineBasis
 from qdsl.design.table import dates_error
-from qdsl.design.values import Labelled, label_of, match_labels
+from qdsl.design.values import Labelled
 from qdsl.errors import QdslError, did_you_mean, listing
 from qdsl.ir import terms as ir
 from qdsl.ir.expressions import Column, Expression
@@ -46,7 +49,7 @@ class Dummies:
     def codes(self, evaluator: Evaluator) -> Ints:
         """The level of each row."""
         values = evaluator.labelled(self.argument)
-        codes = match_labels(values.labels, self.levels)[values.codes]
+        codes = among(values, self.levels)
         unknown = codes < 0
         if unknown.any():
             level = values.labels[values.codes[unknown.argmax()]]
@@ -113,7 +116,7 @@ def learn(node: ir.Variable, evaluator: Evaluator, swept: bool) -> Variable:
         case ir.BasisSpline():
             return learn_b_splines(node, evaluator.numbers(node.argument))
     inner = unwrapped(node)
-    if not (is_logical(inner) or (isinstance(inner, Column) and _is_factor(inner, evaluator))):
+    if not (is_logical(inner) or _is_factor(inner, evaluator)):
         return Numeric(label(node), node)
     dummies = _dummies(label(node), node, evaluator)
     if swept:
@@ -121,13 +124,12 @@ def learn(node: ir.Variable, evaluator: Evaluator, swept: bool) -> Variable:
     return dummies
 
 
-def _is_factor(column: Column, evaluator: Evaluator) -> bool:
-    values = evaluator.table.values(column)
-    if not isinstance(values, Labelled):
-        return False
-    if values.kind == "dates":
-        raise dates_error(column)
-    return not values.meant_as_numbers()
+def _is_factor(expression: Expression, evaluator: Evaluator) -> bool:
+    if isinstance(expression, Column):
+        values = evaluator.table.values(expression)
+        if isinstance(values, Labelled) and values.kind == "dates":
+            raise dates_error(expression)
+    return evaluator.is_factor(expression)
 
 
 def _refuse_identifier(dummies: Dummies, n_rows: int) -> None:
@@ -145,10 +147,15 @@ def _dummies(
     name: str, argument: Expression, evaluator: Evaluator, factor: ir.Factor | None = None
 ) -> Dummies:
     values = evaluator.labelled(argument)
-    levels = [values.labels[i] for i in np.flatnonzero(values.counts())]
+    used = np.flatnonzero(values.counts())
+    levels = [values.labels[i] for i in used]
+    evaluator.warnings += doubt_spellings(label(argument), levels)
     if factor and factor.ref is not None:
         reference = label_of(factor.ref)
         position = match_labels([reference], levels)[0]
+        if position < 0:
+            stored = values.stored
+            position = match_labels([reference], [stored[i] for i in used])[0]
         if position < 0:
             raise QdslError(
                 f"`{label(argument)}` has no level `{reference}` in the rows used",

@@ -51,9 +51,13 @@ class Body:
         marks = [] if dtype else [cell for cell in cells - MISSING if marks_missing_number(cell)]
         frame = self._checked(decimal=decimal, dtype=dtype, na_values=[*self._missing, *marks])
         if marks:
-            counts, text = frame.count().to_numpy(), set(text_columns(frame))
-            gaps = np.flatnonzero(counts < len(frame)).tolist()
-            wordy = [position for position in gaps if position in text or not counts[position]]
+            is_text = np.isin(np.arange(self._width), text_columns(frame))
+            starts_empty = frame.iloc[0].isna().to_numpy()
+            wordy = [
+                position
+                for position in np.flatnonzero(is_text | starts_empty).tolist()
+                if (frame[position].hasnans if is_text[position] else not frame[position].count())
+            ]
             again = self.cells(wordy, self._missing)
             frame = replaced(frame, {p: again[p] for p in wordy if again[p].count()})
         return frame

@@ -43,20 +43,17 @@ def find_codes(frame: pd.DataFrame, body: Body) -> tuple[dict[int, pd.Series], B
 def _suspects(body: Body) -> list[int]:
     """Columns whose first rows have leading zeros, or numbers that the writer marked as text."""
     layout = body.layout
-    quoted = {match.decode() for match in re.findall(f'"({_DIGITS})"'.encode(), layout.text)}
     rows = (row.cells[:_SAMPLE_COLUMNS] for row in layout.sample)
-    columns = [list(filter(is_number, cells)) for cells in zip(*rows, strict=False)]
-    marked = [quoted.issuperset(cells) for cells in columns]
-    all_quoted = all(marked)  # then quotes say nothing, and only mixed padding is a sign
+    columns = zip(*rows, strict=False)
 
-    def is_suspect(position: int, cells: list[str]) -> bool:
+    def is_suspect(position: int, cells: tuple[str, ...]) -> bool:
         if any(map(_LEADING_ZERO.match, cells)):
             return True
-        if not (cells and marked[position]):
-            return False
-        decimals = {cell.partition(".")[2] for cell in cells}
+        if layout.marked_text is not None:
+            return position in layout.marked_text
+        decimals = {cell.partition(".")[2] for cell in cells if is_number(cell)}
         padded = any(len(each) > 1 and each.endswith("0") for each in decimals)
-        return not all_quoted or (padded and len(set(map(len, decimals))) > 1)
+        return padded and len(set(map(len, decimals))) > 1
 
     named = zip(layout.names, columns, strict=False)
     return [i for i, (name, cells) in enumerate(named) if name and is_suspect(i, cells)]

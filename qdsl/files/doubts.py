@@ -46,7 +46,7 @@ def _ends_in_sums(frame: pd.DataFrame) -> bool:
         if np.isfinite(last) and last != 0:
             with np.errstate(all="ignore"):
                 near = abs(np.nansum(above, dtype=float) - last) <= 1e-4 * abs(last)
-            is_sum.append(near and np.count_nonzero(abs(above) > 0) >= _FEWEST_SUMMED)
+            is_sum.append(bool(near and np.count_nonzero(abs(above) > 0) >= _FEWEST_SUMMED))
     return any(is_sum) and 2 * sum(is_sum) >= len(is_sum)
 
 
@@ -56,13 +56,14 @@ def doubt_na_level(columns: Mapping[int, pd.Series], body: Body) -> None:
     if not gaps or b"NA" not in body.content:
         return
     layout = body.layout
-    rows = layout.text.partition(b"\n")[2]
-    quotes_text = re.search(rb'"[^\W\d]', rows) is not None
-    if quotes_text and b'"NA"' not in body.content:  # as R writes a missing value
-        return
-    bare_numbers = re.search(rb"(?m)(^|%b)[0-9]" % re.escape(layout.sep.encode()), rows)
-    if not (quotes_text and bare_numbers):
-        gaps = [p for p in gaps if _are_like_na(columns[p].dropna().unique().tolist())]
+    marked = layout.marked_text
+    if marked != set() and b'"NA"' not in body.content:  # text is quoted, and this is R's own NA
+        gaps = [p for p in gaps if marked is not None and p not in marked]
+    gaps = [
+        p
+        for p in gaps
+        if p in (marked or ()) or _are_like_na(columns[p].dropna().unique().tolist())
+    ]
     for position, cells in body.cells(gaps).items():
         if (name := layout.names[position]) and (cells == "NA").any():
             warn(

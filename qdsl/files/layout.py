@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import dropwhile, islice, pairwise
 from typing import NamedTuple
 
@@ -43,7 +44,22 @@ class Layout:
     header: Record
     names: list[str]  # one per column, empty where the header has none
     sample: list[Record]  # the first rows of data
-    text: bytes  # the lines of the header and the sample
+    text: bytes  # the lines of the sample
+
+    @cached_property
+    def marked_text(self) -> set[int] | None:
+        """The columns that the writer marked as text, by quoting them and not its numbers.
+
+        None if it quoted every number, which says nothing.
+        """
+        if b'"' not in self.text:
+            return set()
+        masked = re.sub(rb'"(?:[^"]|"")*+"', b"Q", self.text)
+        rows = (row.cells for row in records(io.BytesIO(masked), self.sep))
+        columns = [set(cells) for cells in zip(*rows, strict=False)]
+        bare = [any(map(is_number, cells)) for cells in columns]
+        marked = {i for i, cells in enumerate(columns) if "Q" in cells and not bare[i]}
+        return marked if any(bare) else None
 
 
 def records(lines: Iterable[bytes], sep: str, start: int = 0) -> Iterator[Record]:
@@ -84,7 +100,7 @@ def find_layout(content: bytes, name: str, options: Options) -> Layout:
         names = header.cells[: max(header.reach, reach)]
     if options.skip is None:
         _doubt_header(header, sample, name, quoted=b'"' in lines[header.line - start - 1])
-    text = b"".join(lines[header.line - start - 1 :])
+    text = b"".join(lines[header.last_line - start :])
     return Layout(sep, header, list(map(unmarked, names)), sample, text)
 
 

@@ -126,7 +126,7 @@ class _Converter:
             positions = codes[pd.Series(values).fillna(0).to_numpy(int)]
             return pd.Categorical.from_codes(positions, kept, ordered="ordered" in classes)
         if "integer64" in classes:
-            whole = values.view(np.int64)
+            whole = item.value.astype(np.float64).view(np.int64)
             return pd.arrays.IntegerArray(whole, whole == _MISSING_INT64)
         if "Date" in classes or "POSIXct" in classes:
             return self._times(values, "D" if "Date" in classes else "s", attributes)
@@ -142,7 +142,7 @@ class _Converter:
             return pd.arrays.BooleanArray(values.astype(bool), missing)
         if _type(item) == "INT":
             return pd.arrays.IntegerArray(values.astype(np.int32), missing)
-        return values.astype(values.dtype.newbyteorder("="))
+        return np.where(np.isnan(values), np.nan, values)  # R's NA is a signalling NaN
 
     def _times(self, values: Any, unit: str, attributes: dict[str, Any]) -> Any:
         numbers = pd.Series(values).to_numpy(float, na_value=np.nan)

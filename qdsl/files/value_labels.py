@@ -38,6 +38,7 @@ def with_factors(frame: pd.DataFrame, labels: ByColumn, missing: list[str]) -> p
 
     A code whose label is among `missing` is missing.
     """
+    labels = dict(labels)
     for position, name in enumerate(frame.columns):
         if not (by_code := labels.get(name)):
             continue
@@ -47,5 +48,6 @@ def with_factors(frame: pd.DataFrame, labels: ByColumn, missing: list[str]) -> p
         levels = [by_code.get(code) for code in codes]
         if None not in levels and len(set(levels)) == len(levels):
             column = pd.Categorical(column, codes).rename_categories(levels)
+            labels[name] = {c: w for c, w in by_code.items() if c in codes or w not in levels}
         frame.isetitem(position, column)
     return attach(frame, labels)

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
 from qdsl.ir.node import Node
 
-Function = Literal["I", "log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "scale"]
+Elementwise = Literal["log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos"]
+Combining = Literal["ifelse", "pmin", "pmax"]
+Categorising = Literal["as.factor", "factor", "relevel", "cut"]
+Function = Literal[Elementwise, "I", "scale", Combining, Categorising, "quantile"]
+Setting = float | str | bool | tuple[float | str | bool, ...]
 Operator = Literal["+", "-", "*", "/", "^", "==", "!=", "<", "<=", ">", ">=", "&", "|"]
 
 
@@ -22,9 +27,20 @@ class Constant(Node):
 
 
 @dataclass(frozen=True)
+class Pi(Constant):
+    """`pi`, within `sin()` and `cos()`."""
+
+    value: float = math.pi
+
+
+@dataclass(frozen=True)
 class Call(Node):
+    """`function(argument, *more, **settings)`. `quantile` stands only as the breaks of `cut`."""
+
     function: Function
     argument: Expression
+    more: tuple[Expression, ...] = ()
+    settings: tuple[tuple[str, Setting], ...] = ()
 
 
 @dataclass(frozen=True)

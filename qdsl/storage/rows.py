@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qdsl.design.levels import label_of
 from qdsl.design.values import Labelled, read_series
+from qdsl.files.value_labels import attach, value_labels
 from qdsl.storage.archive import Reader, Writer, items, optional, require, typed
 
 _ARRAY_KINDS = "biufcmM"
@@ -48,6 +50,10 @@ def dump_rows(frame: pd.DataFrame, archive: Writer) -> dict[str, Any]:
         "blocks": blocks,
         "columns": single,
         "index": None if counted else _dump_column(_series(index), archive),
+        "value_labels": {
+            str(name): {label_of(code): str(label) for code, label in labels.items()}
+            for name, labels in value_labels(frame).items()
+        },
     }
 
 
@@ -106,7 +112,8 @@ def _as_read(series: pd.Series) -> pd.Series:
     if not isinstance(values, Labelled):
         return pd.Series(values)
     labels = pd.Index([str(label) for label in values.labels], dtype=object)
-    labelled = pd.Series(pd.Categorical.from_codes(values.codes, labels))
+    ordered = getattr(series.dtype, "ordered", False)
+    labelled = pd.Series(pd.Categorical.from_codes(values.codes, labels, ordered))
     return labelled.astype(object) if values.kind == "text" else labelled
 
 
@@ -129,7 +136,10 @@ def load_rows(data: Any, archive: Reader) -> pd.DataFrame:
     if data["index"] is not None:
         labels = _load_column(data["index"], archive, length)
         frame.index = pd.Index(labels, dtype=labels.dtype)
-    return frame
+    by_column = typed(data.get("value_labels", {}), dict)
+    for by_code in by_column.values():
+        items(list(typed(by_code, dict).values()), str)
+    return attach(frame, by_column)
 
 
 def _load_column(data: Any, archive: Reader, length: int | None) -> pd.Series:

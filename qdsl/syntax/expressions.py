@@ -4,21 +4,35 @@ from __future__ import annotations
 
 from typing import cast, get_args
 
-from qdsl.errors import QdslError, did_you_mean, listing
-from qdsl.ir.expressions import Call, Chain, Column, Constant, Expression, Function, Operator, Unary
+from qdsl.errors import QdslError, listing
+from qdsl.ir.expressions import (
+    Call,
+    Chain,
+    Column,
+    Constant,
+    Expression,
+    Function,
+    Operator,
+    Pi,
+    Unary,
+)
 from qdsl.ir.names import BOOLEANS
 from qdsl.ir.terms import BlockKind, Response, Surv
+from qdsl.syntax.misspelling import is_misspelling
+from qdsl.syntax.r_functions import r_call
 from qdsl.syntax.tree import Apply, Formula, Infix, Name, Number, Prefix, Syntax, Text
 from qdsl.syntax.values import Read, bind, boolean, one_of, ungrouped
 
-FUNCTIONS = get_args(Function)
+FUNCTIONS = tuple(name for name in get_args(Function) if name not in ("factor", "quantile"))
+_R_FUNCTIONS = ("ifelse", "pmin", "pmax", "relevel", "cut")
 BLOCKS = get_args(BlockKind)
 SELECTORS = ("starts_with", "ends_with", "contains")
 TERM_FUNCTIONS = (*BLOCKS, *SELECTORS, "s", "bs", "ns", "poly", "factor", "C", "offset")
 
 _OTHER_SPELLINGS = {
     **dict.fromkeys(("cr", "rcs", "qss", "spline", "pspline"), "s"),
-    **dict.fromkeys(("as.factor", "relevel", "c"), "factor"),
+    **dict.fromkeys(("c", "ordered", "as.character"), "factor"),
+    **{"min": "pmin", "max": "pmax", "if_else": "ifelse"},
     **dict.fromkeys(("standardize", "center"), "scale"),
     "ln": "log",
 }
@@ -42,6 +56,18 @@ def response(node: Syntax) -> Response:
     return Surv(**given, left=left, span=call.span)
 
 
+def recoded_factor(call: Apply) -> Call | None:
+    """`factor(x, levels=, labels=)`; None for any other call."""
+    names = [argument.name.text if argument.name else None for argument in call.arguments]
+    recodes = {"levels", "labels"} & set(names) or names.count(None) > 1
+    if call.function.text != "factor" or not recodes:
+        return None
+    result = r_call(call, expression)
+    if not _uses_column(result):
+        raise QdslError("this term uses no column", call.span)
+    return result
+
+
 def argument_of(function: str) -> Read:
     """Reads an argument that must differ from row to row."""
     return lambda node, _: varying(node, f"this argument of `{function}()`")
@@ -60,14 +86,17 @@ def varying(node: Syntax, what: str) -> Expression:
 
 def _uses_column(node: Expression) -> bool:
     match node:
-        case Call(_, inner) | Unary(_, inner):
+        case Call():
+            return any(map(_uses_column, (node.argument, *node.more)))
+        case Unary(_, inner):
             return _uses_column(inner)
         case Chain():
             return _uses_column(node.first) or any(_uses_column(item) for _, item in node.rest)
     return isinstance(node, Column)
 
 
-def expression(node: Syntax) -> Expression:
+def expression(node: Syntax, angle: bool = False) -> Expression:
+    """In an `angle`, the argument of `sin()` or `cos()`, `pi` is the number."""
     node = ungrouped(node)
     span = node.span
     match node:
@@ -75,6 +104,10 @@ def expression(node: Syntax) -> Expression:
             raise QdslError("`.` can only be a term", span, "name one column here")
         case Name(text=text, quoted=False) if text in BOOLEANS:
             return Constant(BOOLEANS[text], span=span)
+        case Name(text="pi") if angle:
+            if node.quoted:
+                raise QdslError("here `pi` is the number", span, "rename the column")
+            return Pi(span=span)
         case Name():
             return Column(node.text, span=span)
         case Number():
@@ -82,7 +115,8 @@ def expression(node: Syntax) -> Expression:
         case Text():
             return Constant(node.value, span=span)
         case Prefix():
-            return Unary("-" if node.operator == "-" else "!", expression(node.operand), span=span)
+            operand = expression(node.operand, angle)
+            return Unary("-" if node.operator == "-" else "!", operand, span=span)
         case Infix(operators=[":", *_]):
             raise QdslError("`:` joins terms and is not arithmetic", span, "multiply with `*`")
         case Infix(operators=[".."]):
@@ -91,11 +125,11 @@ def expression(node: Syntax) -> Expression:
         case Infix(operators=["%in%"]):
             raise QdslError("`%in%` belongs in `subset()`", span, "here, write `x == 1 | x == 2`")
         case Infix():
-            first, *rest = [expression(operand) for operand in node.operands]
+            first, *rest = [expression(operand, angle) for operand in node.operands]
             operators = cast(list[Operator], node.operators)
             return Chain(first, tuple(zip(operators, rest, strict=True)), span=span)
         case Apply():
-            return _call(node)
+            return _call(node, angle)
     raise misplaced(node)
 
 
@@ -106,7 +140,7 @@ def misplaced(node: Syntax) -> QdslError:
     return QdslError("only round brackets can group here", node.span, "use `(` and `)`")
 
 
-def _call(call: Apply) -> Call:
+def _call(call: Apply, angle: bool) -> Call:
     name, span = call.function.text, call.function.span
     if name == "Surv":
         hint = "write `Surv(time, event) ~ ...`"
@@ -116,10 +150,13 @@ def _call(call: Apply) -> Call:
         raise QdslError(f"`{name}()` cannot be the response or stand in a function", span, hint)
     if name not in FUNCTIONS:
         raise QdslError(f"unknown function `{name}`", span, _function_hint(name))
+    if name in _R_FUNCTIONS:
+        return r_call(call, lambda node: expression(node, angle))
     if name == "log" and len(call.arguments) == 2:
         hint = "use `log2(x)`, `log10(x)` or `I(log(x) / log(3))`"
         raise QdslError("`log()` takes no base", call.arguments[1].span, hint)
-    given = bind(call, {"x": lambda node, _: expression(node)}, positional=1, required=1)
+    angle = angle or name in ("sin", "cos")
+    given = bind(call, {"x": lambda node, _: expression(node, angle)}, positional=1, required=1)
     return Call(cast(Function, name), given["x"], span=call.span)
 
 
@@ -127,6 +164,8 @@ def _function_hint(name: str) -> str:
     if name in _FROM_SURVIVAL:
         return _FROM_SURVIVAL[name]
     known = [function for function in (*FUNCTIONS, *TERM_FUNCTIONS, "Surv") if function != "C"]
-    return did_you_mean(_OTHER_SPELLINGS.get(name, name[:100]), known) or (
-        f"compute it as a column of the data, or use {listing(FUNCTIONS, len(FUNCTIONS))}"
-    )
+    near = [_OTHER_SPELLINGS[name]] if name in _OTHER_SPELLINGS else []
+    near += [function for function in known if is_misspelling(name, function)]
+    if near:
+        return f"did you mean `{near[0]}`?"
+    return f"compute it as a column of the data, or use {listing(FUNCTIONS, len(FUNCTIONS))}"

@@ -37,7 +37,7 @@ def test_events(design, event, column, expected):
         ("Surv(t, e) ~ 1", [0, 1, 2, 2], "holds `0`, `1`, `2`"),
         ("Surv(t, e) ~ 1", ["a", "d", "d", "a"], 'e == "d"'),
         ("Surv(t, e) ~ 1", [0, 0, 0, 0], "no events"),
-        ('Surv(t, e == "D") ~ 1', ["a", "d", "d", "a"], "`e` holds `a`, `d`"),
+        ('Surv(t, e == "D") ~ 1', ["a", "d", "d", "a"], "did you mean `d`"),
         ("Surv(t, t > 6) ~ 1 | weights=e", [1, 1, 1, 0], "no events"),
         ("Surv(t - 3, e) ~ 1", [0, 1, 1, 1], "in 2 rows"),
         ("t ~ 1 | weights=e", [1, -1, 1, 1], "negative in row 2"),
