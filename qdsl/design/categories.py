@@ -58,13 +58,12 @@ def named(codes: Ints, given: Sequence[object], count: int) -> Labelled:
     return from_labels(codes, list(given), "declared")
 
 
-def among(values: Labelled, levels: Sequence[object]) -> Ints:
+def among(values: Labelled, levels: Sequence[str]) -> Ints:
     """The place of each row's value among `levels`, as a label or as a code; or -1."""
-    wanted = [label_of(level) for level in levels]
-    places = match_labels(values.labels, wanted)
-    return np.append(np.where(places < 0, match_labels(values.stored, wanted), places), -1)[
-        values.codes
-    ]
+    places = match_labels(values.labels, levels)
+    if values.book and values.book.codes:
+        places = np.where(places < 0, match_labels(values.stored, levels), places)
+    return np.append(places, -1)[values.codes]
 
 
 def releveled(name: str, values: Labelled, reference: float | str | bool) -> Labelled:

@@ -15,6 +15,8 @@ _LONGEST_SCALE = 11  # points, as from 0 to 10
 
 
 def doubt_spellings(name: str, levels: list[str]) -> list[str]:
+    if "".join(levels).isdigit():
+        return []
     first: dict[str, str] = {}
     for level in levels:
         if (other := first.setdefault(level.strip().casefold(), level)) != level:

@@ -207,10 +207,10 @@ class Evaluator:
             return values
         if "levels" not in settings:
             settings["levels"] = self.scales.setdefault(call, tuple(values.labels))
-        levels = settings["levels"]
+        levels = [label_of(level) for level in settings["levels"]]
         codes = categories.among(values, levels)
         if (bad := (codes < 0) & self._needed).any():
-            hint = f"its levels are {listing([label_of(level) for level in levels])}"
+            hint = f"its levels are {listing(levels)}"
             raise self._undefined(call, bad, "has no level for the value", hint)
         return categories.named(codes, settings.get("labels", levels), len(levels))
 

@@ -37,11 +37,13 @@ def truth_of(label: str) -> float:
 
 def match_labels(labels: Sequence[str], levels: Sequence[str]) -> Ints:
     """Where each label is among `levels`, or -1. Failing its spelling, `1.0` finds `1`."""
-    position: dict[str | float, int] = {level: i for i, level in enumerate(levels)}
+    if list(labels) == list(levels):
+        return np.arange(len(labels))
+    position = {level: i for i, level in enumerate(levels)}
     if all(label in position for label in labels):
         return np.array([position[label] for label in labels], dtype=np.int64)
     by_meaning = {meaning(level): i for i, level in enumerate(levels)}
-    found = [position.get(label, by_meaning.get(meaning(label), -1)) for label in labels]
+    found = [position[x] if x in position else by_meaning.get(meaning(x), -1) for x in labels]
     return np.array(found, dtype=np.int64)
 
 

@@ -48,6 +48,7 @@ class Table:
         ]
         self.in_block: Bools = np.array(numeric, dtype=bool)[self._array_of]
         self._read: dict[int, Floats | Labelled] = {}
+        self._categories: dict[str, Labelled] = {}
         self.complete: Bools = np.ones(frame.shape[0], dtype=bool)
         self.gaps: dict[str, int] = {}  # the first missing row of each column that has one
         self._value_labels = value_labels(frame)
@@ -206,9 +207,12 @@ class Table:
         values = self.values(column)
         if isinstance(values, Labelled):
             return values
-        by_code = self._value_labels.get(column.name)
-        book = Codebook.of_value_labels(by_code, None) if by_code else None
-        return replace(as_labelled(self._frame.iloc[:, self._position[column.name]]), book=book)
+        if column.name not in self._categories:
+            by_code = self._value_labels.get(column.name)
+            book = Codebook.of_value_labels(by_code, None) if by_code else None
+            found = as_labelled(self._frame.iloc[:, self._position[column.name]])
+            self._categories[column.name] = replace(found, book=book)
+        return self._categories[column.name]
 
     def copy_block(self, positions: Ints, X: Floats, targets: Ints) -> None:
         """Write the complete rows of columns held in numeric blocks into `X[:, targets]`."""

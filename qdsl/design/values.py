@@ -103,6 +103,10 @@ def as_labelled(values: pd.Series | Floats) -> Labelled:
         codes, uniques = pd.factorize(values)
     except (TypeError, NotImplementedError):
         raise TypeError("lists or other nested values") from None
+    if values.dtype.kind in "fiu" and _are_whole(numbers := np.asarray(uniques)):  # ids are many
+        order = numbers.argsort()
+        labels = list(map(str, numbers[order].astype(np.int64).tolist()))
+        return Labelled(np.append(order.argsort(), -1)[codes], labels, "text")
     found = uniques.tolist()
     if values.dtype.kind in "mM" or any(isinstance(value, _DATE_OBJECTS) for value in found):
         return from_labels(codes, found, "dates")
@@ -114,6 +118,11 @@ def as_labelled(values: pd.Series | Floats) -> Labelled:
         return from_labels(codes, found, "dates")
     truths = bool(found) and all(isinstance(value, bool | np.bool_) for value in found)
     return from_labels(codes, found, "declared" if truths else "text", ordered=False)
+
+
+def _are_whole(numbers: Floats) -> bool:
+    is_small = numbers.dtype.kind in "fiu" and (abs(numbers.astype(float)) < 1e15).all()
+    return bool(is_small and (numbers % 1 == 0).all())
 
 
 def from_labels(
