@@ -54,7 +54,7 @@ def _build(model: Model, table: Table, has_penalty: bool) -> Design:
     find_complete_rows(table, coder.block_positions, reserved + coder.columns())
     warnings = response.warnings() + expansion.warnings + _missing_rows(table, model)
 
-    evaluator = Evaluator(table, {})
+    evaluator = Evaluator(table, {}, learning=True)
     response = response.learned(evaluator)
     outcome = response.outcome(evaluator)
     response.require_information(outcome, evaluator)
@@ -62,6 +62,7 @@ def _build(model: Model, table: Table, has_penalty: bool) -> Design:
     penalised, shared = _roles(model, expansion, predictors, has_penalty)
     X = design_matrix(predictors, penalised, evaluator, positions)
     offset = predictors.offset(evaluator)
+    warnings += evaluator.cautions()
 
     weights = outcome.weights
     rows = None if weights is None or weights.all() else np.flatnonzero(weights)

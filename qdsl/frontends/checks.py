@@ -17,7 +17,7 @@ from qdsl.design.table import Table
 from qdsl.errors import QdslError
 from qdsl.ir.model import Model
 
-READING = ("sep", "decimal", "thousands", "encoding", "skip", "sheet", "na")
+READING = ("sep", "decimal", "thousands", "encoding", "skip", "sheet", "na", "factors")
 INFERENCE = ("se", "level", "cluster", "draws", "split")
 
 

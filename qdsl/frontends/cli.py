@@ -171,6 +171,7 @@ def _reader(parser: _Parser) -> None:
     add("--skip", metavar="N", type=int, help="lines above the header")
     add("--sheet", type=_sheet, help="a sheet's name, or its position from 1")
     add("--na", metavar="TEXT", action="append", help="a missing value's spelling; repeatable")
+    add("--factors", metavar="COLUMN", action="append", help="categories as written; repeatable")
 
 
 def _work(parser: _Parser) -> None:

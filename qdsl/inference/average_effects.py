@@ -19,7 +19,6 @@ from qdsl.compiler.training import Training
 from qdsl.design import Recipe
 from qdsl.design.evaluation import Evaluator, columns_in
 from qdsl.design.table import Table
-from qdsl.design.values import match_labels
 from qdsl.design.variables import Dummies
 from qdsl.errors import QdslError, did_you_mean, listing, warn
 from qdsl.inference.assessment import assess
@@ -166,8 +165,7 @@ def _contrasts(
     if len(factor.levels) > _MOST_GROUPS:
         message = f"`{factor.label}` has {len(factor.levels):,} levels, too many to contrast"
         raise QdslError(message, hint="`coef` has their coefficients")
-    found = Evaluator(Table(own), averager.recipe.scales).labelled(factor.argument)
-    codes = match_labels(found.labels, factor.levels)[found.codes]
+    codes = factor.codes(Evaluator(Table(own), averager.recipe.scales))
     column, size = own[averager.name].array, len(averager.frame)
     designs = (
         averager.design(column.take(np.full(size, (codes == code).argmax())))

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from decimal import Decimal
 
-from qdsl.ir.expressions import Call, Chain, Column, Constant, Unary
+from qdsl.ir.expressions import Call, Chain, Column, Constant, Pi, Setting, Unary
 from qdsl.ir.model import Model
 from qdsl.ir.names import is_bare, numbered_alike
 from qdsl.ir.node import Node, written
@@ -131,10 +132,14 @@ class _Writer:
         match node:
             case Column():
                 return self.name(node.name)
+            case Pi():
+                return "pi"
             case Constant():
                 return self._literal(node.value)
             case Call():
-                return self._call(node.function, node.argument)
+                given = {name: self._literal(value) for name, value in node.settings}
+                listed = [given.pop(name) for name in ("breaks", "probs") if name in given]
+                return self._call(node.function, node.argument, *node.more, *listed, **given)
             case Unary():
                 return node.operator + self.operand(node.operand, _precedence(node))
             case Chain():
@@ -219,7 +224,11 @@ class _Writer:
                 return self._call(word, *values, **node.changed(*node.NAMED))
         raise TypeError(f"{type(node).__name__} has no written form")
 
-    def _literal(self, value: float | str | bool) -> str:
+    def _literal(self, value: Setting) -> str:
+        if isinstance(value, tuple):
+            return self._call("c", *map(self._literal, value))
+        if value in (math.inf, -math.inf):
+            return str(value).replace("inf", "Inf")
         return _quoted(value) if isinstance(value, str) else self.value(value)
 
     def _call(self, function: str, *values: object, **named: object) -> str:

@@ -1,7 +1,8 @@
 """A recipe as JSON values. This is a file format: add to it, never change it.
 
 An expression is a column's name, or a list: `["constant", value]`, `["call", function, argument]`,
-`["unary", operator, operand]` or `["chain", first, [[operator, operand], ...]]`.
+`["unary", operator, operand]` or `["chain", first, [[operator, operand], ...]]`. A call with more
+arguments adds `[argument, ...]` and `[[name, value], ...]`, where infinity is `{"inf": sign}`.
 """
 
 from __future__ import annotations
@@ -24,6 +25,7 @@ from qdsl.design.variables import Dummies, Numeric, Polynomial, Variable
 from qdsl.ir.expressions import Call, Chain, Column, Constant, Expression, Function, Operator, Unary
 from qdsl.ir.limits import MAX_COLUMNS
 from qdsl.ir.terms import Shape
+from qdsl.storage.codebooks import dump_codebooks, dump_settings, load_codebooks, load_settings
 
 T = TypeVar("T")
 
@@ -54,6 +56,9 @@ def _dump_expression(expression: Expression) -> Any:
             return expression.name
         case Constant():
             return ["constant", expression.value]
+        case Call() if expression.more or expression.settings:
+            first, *more = map(_dump_expression, (expression.argument, *expression.more))
+            return ["call", expression.function, first, more, dump_settings(expression.settings)]
         case Call():
             return ["call", expression.function, _dump_expression(expression.argument)]
         case Unary():
@@ -71,6 +76,9 @@ def _load_expression(data: Any) -> Expression:
             return Constant(value)
         case ["call", function, argument] if function in get_args(Function):
             return Call(function, _load_expression(argument))
+        case ["call", function, argument, list(more), named] if function in get_args(Function):
+            first, *others = map(_load_expression, (argument, *more))
+            return Call(function, first, tuple(others), load_settings(named))
         case ["unary", "-" | "!" as operator, operand]:
             return Unary(operator, _load_expression(operand))
         case ["chain", first, [_, *_] as rest]:
@@ -191,14 +199,20 @@ def load_predictors(data: Any) -> Predictors:
 
 
 def dump_scales(scales: Scales) -> list[Any]:
-    return [[_dump_expression(argument), *moments] for argument, moments in scales.items()]
+    return [
+        [_dump_expression(key), *values]
+        for key, values in scales.items()
+        if not isinstance(key, str)
+    ]
 
 
 def load_scales(data: Any) -> Scales:
     scales: Scales = {}
-    for argument, *moments in _typed(data, list):
-        mean, spread = _floats(moments)
-        scales[_load_expression(argument)] = (mean, spread)
+    for argument, *values in _typed(data, list):
+        key = _load_expression(argument)
+        are_levels = isinstance(key, Call) and key.function == "factor"
+        scales[key] = _items(values, str) if are_levels else _floats(values)
+        _require(len(values) == 2 or (values and isinstance(key, Call)), "scales")
     return scales
 
 
@@ -225,6 +239,7 @@ def dump_recipe(recipe: Recipe) -> dict[str, Any]:
         "response": dump_response(recipe.response),
         "predictors": dump_predictors(recipe.predictors),
         "scales": dump_scales(recipe.scales),
+        "codebooks": dump_codebooks(recipe.scales),
         "penalised": dump_flags(recipe.penalised),
         "shared": dump_flags(recipe.shared),
         "dropped": list(recipe.dropped),
@@ -237,7 +252,7 @@ def load_recipe(data: Mapping[str, Any]) -> Recipe:
     return Recipe(
         load_response(data["response"]),
         predictors,
-        load_scales(data["scales"]),
+        load_scales(data["scales"]) | load_codebooks(data.get("codebooks", {})),
         load_flags(data["penalised"], predictors.n_terms),
         load_flags(data["shared"], predictors.n_terms),
         load_positions(data["dropped"], predictors.n_columns),

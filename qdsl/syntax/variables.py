@@ -9,7 +9,7 @@ from qdsl.ir.expressions import Call, Column
 from qdsl.ir.limits import MAX_DEGREE
 from qdsl.ir.names import BOOLEANS
 from qdsl.ir.terms import Factor, Offset, Poly, Selector, Term
-from qdsl.syntax.expressions import SELECTORS, argument_of, varying
+from qdsl.syntax.expressions import SELECTORS, argument_of, recoded_factor, varying
 from qdsl.syntax.splines import basis_spline, spline
 from qdsl.syntax.tree import Apply, Name, Number, Prefix, Syntax, Text
 from qdsl.syntax.values import Read, bind, boolean, number, ungrouped, whole
@@ -24,6 +24,8 @@ def variable(call: Apply) -> Term:
         given = bind(call, {"x": argument_of(name), **readers}, positional, required=1)
         return {"argument": given.pop("x"), **given}
 
+    if recoded := recoded_factor(call):
+        return recoded
     if name in SELECTORS:
         given = bind(call, {"text": _pattern}, positional=1, required=1)
         return Selector(cast(Any, name), given["text"], span=span)

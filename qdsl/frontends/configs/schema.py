@@ -52,6 +52,7 @@ class Source(Section):
     skip: int | None = _key("Lines above the header", ge=0)
     sheet: str | int | None = _key("A sheet's name, or its position from 1")
     na: str | int | float | list[str | int | float] | None = _key("Spellings of a missing value")
+    factors: str | list[str] | None = _key("Columns to read as categories, exactly as written")
 
 
 class Options(Section):
