@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from qdsl.arrays import Bools, Floats
+from qdsl.compiler.factors import reason_for_dense
 from qdsl.compiler.mirror import Mirror
 from qdsl.design import Design, Outcome, Recipe, build
 from qdsl.design.large_factors import expanded
@@ -57,8 +58,9 @@ def make_plan(model: Model, procedure: Procedure, frame: pd.DataFrame) -> Plan:
     design = design_for(model, procedure, frame)
     layout, outcome = design.recipe.layout, design.outcome
     y = outcome.y if design.offset is None else outcome.y - design.offset
+    dense = layout.large.any() and reason_for_dense(model, procedure, design.recipe, len(y))
     problem = Problem.of(
-        expanded(design.X),
+        expanded(design.X) if dense else design.X,
         -y if Mirror.of(model).left else y,
         penalised=layout.penalised,
         event=outcome.event,

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from qdsl.arrays import Bools, Floats, Ints
 
 
@@ -18,6 +20,12 @@ class Layout:
     shared: Bools  # (p,) inside const()
     has_intercept: bool
     large: Bools  # (p,) in an unpenalised term with a factor of many levels
+
+    @property
+    def large_terms(self) -> dict[str, int]:
+        """The terms that `large` flags, with their numbers of columns."""
+        terms, widths = np.unique(self.term_of[self.large], return_counts=True)
+        return {self.terms[term]: int(width) for term, width in zip(terms, widths, strict=True)}
 
 
 @dataclass(frozen=True)

@@ -91,6 +91,11 @@ class Problem:
         return 2 * self.p > self.n
 
     @property
+    def sparse(self) -> bool:
+        """Whether `sample.X` is a `MixedMatrix`."""
+        return isinstance(self.sample.X, MixedMatrix)
+
+    @property
     def censored(self) -> bool:
         return self.sample.event is not None
 

@@ -6,11 +6,16 @@ from typing import Literal
 from qdsl.arrays import Bools
 from qdsl.solvers.conditioning import Conditioned
 from qdsl.solvers.program import Sample, Solver
+from qdsl.sparse import MixedMatrix
 
 
 def make_solver(
     sample: Sample, backend: Literal["simplex", "highs", "cvxpy"], shared: Bools, noncrossing: bool
 ) -> Solver:
+    if isinstance(sample.X, MixedMatrix):  # its solvers orthogonalise the columns themselves
+        from qdsl.solvers.factors import FactorSolver, SharedFactorSolver
+
+        return SharedFactorSolver(sample, shared) if shared.any() else FactorSolver(sample)
     build = partial(_backend, backend=backend, shared=shared, noncrossing=noncrossing)
     return Conditioned(sample, build, shared)
 

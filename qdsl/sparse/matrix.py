@@ -55,6 +55,10 @@ class MixedMatrix(NDArrayOperatorsMixin):
     def copy(self) -> MixedMatrix:
         return MixedMatrix(self.dense.copy(), self.sparse.copy(), self.block_of)
 
+    def like(self, dense: Floats) -> MixedMatrix:
+        """Dense columns of as many rows, as a mixed matrix."""
+        return MixedMatrix(dense, self.sparse[:, :0], np.full(dense.shape[1], DENSE))
+
     def take(self, indices: Any, axis: int) -> Any:
         return self[indices] if axis == 0 else self[:, indices]
 

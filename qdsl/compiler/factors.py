@@ -1,0 +1,56 @@
+"""Whether large factors stay sparse, and why."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qdsl.design import Recipe
+from qdsl.design.large_factors import large_terms
+from qdsl.errors import listing
+from qdsl.ir.model import Model
+from qdsl.methods.penalties import method_of
+from qdsl.methods.procedure import Procedure
+
+SOLVER = "interior point"
+SOLVER_IN_WORDS = (
+    f"{SOLVER}, because each of its steps can eliminate a factor; "
+    "then a vertex, from the rows near the fit"
+)
+
+# The simplex costs about rows times columns squared at first, and little for each further program.
+_FEW_COLUMNS, _FEW_CELLS = 100, 2e7
+_MANY_PROGRAMS, _LITTLE_WORK = 10, 3e8
+
+
+def reason_for_dense(model: Model, procedure: Procedure, recipe: Recipe, n: int) -> str | None:
+    """Why the large factors of a design with `n` rows get dense columns; None if they do not."""
+    method = method_of(procedure.penalty) if procedure.penalised else None
+    needs = {
+        f"solver={model.options.solver}": model.options.solver not in (None, "auto"),
+        "noncrossing": procedure.noncrossing,
+        "grid=exact": procedure.exact,
+        f"screen={procedure.screen}": procedure.screen and procedure.screen.method != "marginal",
+        f"penalty={procedure.penalty}": method and (method.own_solver or method.couples_levels),
+    }
+    for name in (name for name, holds in needs.items() if holds):
+        return f"`{name}` needs them"
+    width = int(recipe.layout.large.sum())
+    many = procedure.tuning or procedure.select or len(procedure.levels) >= _MANY_PROGRAMS
+    if (width < _FEW_COLUMNS and n * width <= _FEW_CELLS) or (
+        many and n * width**2 <= _LITTLE_WORK
+    ):
+        return "they are faster at this size"
+    return None
+
+
+def describe_factors(model: Model, procedure: Procedure, recipe: Recipe, n: int) -> list[str]:
+    """What becomes of each kind of large factor, for `explain`."""
+    layout, predictors, lines = recipe.layout, recipe.predictors, []
+    if names := [f"{term} ({width:,} columns)" for term, width in layout.large_terms.items()]:
+        reason = reason_for_dense(model, procedure, recipe, n)
+        held = f"dense columns, because {reason}" if reason else "one entry a row, never expanded"
+        lines.append(f"{listing(names)}: {held}")
+    candidates = large_terms(predictors, np.logical_not(recipe.penalised))
+    if names := [predictors.label(term) for term in candidates]:
+        lines.append(f"{listing(names)}: dense columns, as a candidate; `keep()` would spare them")
+    return lines

@@ -1,0 +1,59 @@
+"""A point near the optimum, by the interior-point engine, made ready for the crossover."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qdsl.arrays import Floats
+from qdsl.solvers.factors.crossover import AT_BOUND, first_in_each
+from qdsl.solvers.interior import Program, minimise
+from qdsl.sparse.blocks import Blocks
+
+_TOLERANCE = 1e-7  # the crossover does the rest
+_WILD = 100.0  # residuals this many times the typical one would set the scale of the tolerance
+_ON_FIT = 1e-4
+
+
+def approach(
+    blocks: Blocks, y: Floats, low: Floats, high: Floats, floor: float
+) -> tuple[Floats, Floats, float] | None:
+    """Guesses of b and u, and the residuals' scale, at least `floor`. None without a minimum."""
+    totals = blocks.members(np.ones(len(y))) @ np.column_stack([low, high - low])
+    if (totals[:-1, 0] > AT_BOUND * totals[:-1, 1]).any():
+        return None  # a group has run out of events
+    values, aim = np.zeros(len(blocks.columns)), y
+    for _ in range(5):
+        point = minimise(Program(blocks, aim, low, high), tolerance=_TOLERANCE)
+        if point.unbounded:
+            return None
+        values += point.values
+        residuals = y - blocks.times(values)
+        sizes = np.abs(point.residuals[high > low])
+        # Interpolated rows are many, so a high quantile stands for the others.
+        scale = max(float(np.quantile(sizes[:: 1 + len(sizes) // 5000], 0.9)), floor)
+        if sizes.mean() < _WILD * scale:
+            break
+        # Only the sign of a far residual matters to the optimum.
+        aim = np.clip(residuals, -_WILD * scale, _WILD * scale)
+    shifts = _lower_quantiles(blocks, residuals, low, high)
+    values[: blocks.n_groups] += shifts[:-1]
+    residuals -= shifts[blocks.group]
+    room = np.minimum(point.dual - low, high - point.dual)
+    widths = high - low
+    on_fit = np.abs(residuals) * widths < scale * np.minimum(room, _ON_FIT * widths)
+    return values, np.where(on_fit, point.dual, np.where(residuals > 0, high, low)), scale
+
+
+def _lower_quantiles(blocks: Blocks, residuals: Floats, low: Floats, high: Floats) -> Floats:
+    """The least best shift of each group's effect, and a zero for the rows without a group."""
+    n, count = len(residuals), blocks.n_groups + 1
+    order = np.argsort(residuals)
+    order = order[np.sort(blocks.group[order] * n + np.arange(n)) % n]
+    group, needed = blocks.group[order], np.bincount(blocks.group, high, count)
+    # As shares of each group's need, so that a light group loses no digits to the heavy ones.
+    shares = (high - low)[order] / np.where(needed > 0, needed, 1.0)[group]
+    totals = np.bincount(group, shares, count)
+    reached = np.cumsum(shares) - (np.cumsum(totals) - totals)[group]
+    first = first_in_each(group, np.where(reached >= 1 - 1e-7, np.arange(n), np.inf), count)
+    first[-1] = -1
+    return np.where(first >= 0, residuals[order[first]], 0.0)
