@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from qdsl.arrays import Floats
+from qdsl.compiler import factors
 from qdsl.compiler.explanation import describe_solver
 from qdsl.compiler.plan import Plan
 from qdsl.compiler.record import Coefficients, Record, TuningPath
@@ -18,6 +19,7 @@ def solve(plan: Plan) -> Record:
     result = estimate(problem, procedure)
     warnings = [*plan.warnings, *_identification(plan, result.taus), *_solver_warnings(result)]
     coefficients = Coefficients(*problem.in_data_units(result.solution))
+    shared = bool(problem.shared.any())
     record = Record(
         model=plan.model,
         recipe=plan.recipe,
@@ -29,7 +31,7 @@ def solve(plan: Plan) -> Record:
         n_events=None if event is None else int(event.sum()),
         penalty=str(procedure.penalty) if procedure.penalised else None,
         tuning=str(procedure.tuning) if procedure.tuning else None,
-        solver=describe_solver(procedure, bool(problem.shared.any())),
+        solver=factors.SOLVER if problem.sparse else describe_solver(procedure, shared),
         gap=result.solution.gap,
         fallbacks=result.solution.fallbacks,
         notes=plan.notes,

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qdsl.arrays import Bools, Floats
+from qdsl.compiler import factors
 from qdsl.compiler.plan import Plan
 from qdsl.methods.penalties import method_of
 from qdsl.methods.procedure import Procedure
@@ -53,6 +54,7 @@ def explain_plan(plan: Plan) -> Explanation:
     rows = f"{len(problem.sample.y):,} rows, {problem.p:,} columns"
     if plan.outcome.event is not None:
         rows += f", {int(plan.outcome.event.sum()):,} events"
+    large = factors.describe_factors(plan.model, plan.procedure, plan.recipe, len(plan.outcome.y))
     sections = [
         ("model", textwrap.shorten(str(plan.model), 500, placeholder=" ...")),
         ("data", rows),
@@ -60,6 +62,7 @@ def explain_plan(plan: Plan) -> Explanation:
         ("penalised", _columns(plan, layout.penalised)),
         ("unpenalised", _columns(plan, ~layout.penalised)),
         *([("one slope", _columns(plan, layout.shared))] if layout.shared.any() else []),
+        *(("large factor", line) for line in large),
         ("objective", _objective(plan)),
         *((f"stage {number}", stage) for number, stage in enumerate(_stages(plan), 1)),
         ("solver", _solver(plan)),
@@ -134,6 +137,8 @@ def _choice(procedure: Procedure) -> str:
 def _solver(plan: Plan) -> str:
     from qdsl.solvers.simplex.solver import is_tall
 
+    if plan.problem.sparse:
+        return factors.SOLVER_IN_WORDS
     name = describe_solver(plan.procedure, bool(plan.problem.shared.any()))
     if plan.procedure.penalised and (own := method_of(plan.procedure.penalty).own_solver):
         return " ".join(own)

@@ -61,6 +61,9 @@ class WarmModel:
     def set_gain(self, column: int, gain: float) -> None:
         _check(self._highs.changeColCost(column, -gain))
 
+    def set_gains(self, columns: Ints, gains: Floats) -> None:
+        _check(self._highs.changeColsCost(len(columns), columns.astype(np.int32), -gains))
+
     def maximise(self) -> tuple[Floats, Floats] | None:
         """The best x and the rows' multipliers, or None if no x is feasible."""
         status = self._run()
