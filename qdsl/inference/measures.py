@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from qdsl.arrays import Floats
+from qdsl.arrays import Floats, Ints
 from qdsl.compiler import reading
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
@@ -32,9 +32,10 @@ def residual_values(record: Record, training: Training) -> pd.DataFrame:
     return pd.DataFrame(values, frame.index, reading.tau_index(record.taus))
 
 
-def fit_measures(record: Record, training: Training) -> pd.DataFrame:
-    """See `Fit.glance`."""
-    plan, taus = training.plan, record.taus
+def fit_measures(record: Record, training: Training, places: Ints | None = None) -> pd.DataFrame:
+    """See `Fit.glance`. `places` picks some of the levels."""
+    places = np.arange(len(record.taus)) if places is None else places
+    plan, taus = training.plan, record.taus[places]
     rows, outcome = record.recipe.rows(used_rows(training)), plan.outcome
     offset = 0.0 if plan.offset is None else plan.offset
     weights, y = plan.problem.sample.weights, outcome.y - offset
@@ -45,17 +46,18 @@ def fit_measures(record: Record, training: Training) -> pd.DataFrame:
     null = mirror.values(null)
     step = max(1, _CHUNK // len(y))
     for part in (slice(start, start + step) for start in range(0, len(taus), step)):
-        fitted = reading.linear_quantiles(record, rows, part).T - offset
+        fitted = reading.linear_quantiles(record, rows, places[part]).T - offset
         loss[part] = mirror.loss(scorer, fitted, taus[part])
         null_loss[part] = mirror.loss(scorer, null[part, None], taus[part])
         on_fit[part] = (np.abs(y - fitted) <= rounding) @ (weights > 0).astype(float)
-    df, n = _degrees(record, on_fit), plan.problem.n
+    df, n = _degrees(record, places, on_fit), plan.problem.n
     with np.errstate(divide="ignore", invalid="ignore"):
         r1 = np.where(null_loss > 0, 1 - loss / null_loss, np.nan)
         # Minus twice the log likelihood of the asymmetric Laplace law, at its best scale.
         deviance = 2 * n * (np.log(loss / (taus * (1 - taus))) + 1)
     if outcome.event is not None:
         deviance[:] = np.nan
+    unique = [None] * len(taus) if record.unique is None else record.unique[places].tolist()
     columns = {
         "n_obs": record.n_obs,
         "df": df,
@@ -63,16 +65,17 @@ def fit_measures(record: Record, training: Training) -> pd.DataFrame:
         "r1": r1,
         "aic": deviance + 2 * df,
         "bic": deviance + np.log(n) * df,
+        "unique": pd.array(unique, "boolean"),
     }
     return pd.DataFrame(columns, reading.tau_index(taus))
 
 
-def _degrees(record: Record, on_fit: Floats) -> Floats:
+def _degrees(record: Record, places: Ints, on_fit: Floats) -> Ints:
     """Free and nonzero coefficients. A penalty that only shrinks passes through fewer rows."""
     layout, coefficients = record.recipe.layout, record.coefficients
     free = np.count_nonzero(~layout.penalised)
     chosen = np.count_nonzero(
-        coefficients.values[:, layout.penalised[coefficients.columns]], axis=1
+        coefficients.values[places][:, layout.penalised[coefficients.columns]], axis=1
     )
     if record.path is None or record.n_events is not None or record.model.options.noncrossing:
         return free + chosen

@@ -10,6 +10,7 @@ import numpy as np
 from qdsl.arrays import Bools, Floats
 
 _MOST_RANGES = 3
+STARS = "* p < 0.05, ** p < 0.01, *** p < 0.001."
 
 
 def printable(text: str) -> str:
@@ -43,6 +44,14 @@ def number(value: float, digits: int = 4) -> str:
     if 10**digits - 0.5 <= abs(value) < 1e7:
         return f"{value:.0f}"
     return f"{value + 0.0:.{digits}g}"
+
+
+def stars_of(p_value: float) -> str:
+    return "*" * sum(bool(p_value < limit) for limit in (0.05, 0.01, 0.001))
+
+
+def p_text(p_value: float) -> str:
+    return "<0.0001" if p_value < 1e-4 else "n/a" if np.isnan(p_value) else f"{p_value:.4f}"
 
 
 def level(tau: float) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Unpack
 
 from numpy.typing import ArrayLike
@@ -12,7 +12,8 @@ from qdsl.results.fit import Fit
 
 if TYPE_CHECKING:
     from qdsl.inference.hypotheses import FTest
-    from qdsl.inference.request import TestArguments
+    from qdsl.inference.request import IntervalArguments, TestArguments
+    from qdsl.presentation.paper import PaperTable
 
 
 def anova(
@@ -32,6 +33,35 @@ def anova(
 
     fits = _checked("anova", (small, large, *others))
     return compare_fits([(fit._record, fit._training) for fit in fits], tau, se, **inference)
+
+
+def table(
+    *fits: Fit | Mapping[str, Fit],
+    tau: ArrayLike | None = None,
+    se: str | bool | None = None,
+    digits: int | None = None,
+    stars: bool = True,
+    **inference: Unpack[IntervalArguments],
+) -> PaperTable:
+    """Terms by levels and models, with errors, stars and measures of fit.
+
+    Give the fits one by one, or one dict of them by name. `digits` fixes the decimals, which
+    otherwise follow each term's errors. Other arguments as for `Fit.tidy`.
+    """
+    from qdsl.presentation.paper import PaperTable
+    from qdsl.presentation.paper.content import make_grid
+    from qdsl.presentation.summary.facts import response_scale
+
+    if len(fits) == 1 and isinstance(fits[0], Mapping):
+        names, given = [str(name) for name in fits[0]], _checked("table", fits[0].values())
+    else:
+        given = _checked("table", fits)
+        names = [f"({number})" for number in range(1, len(given) + 1)]
+        names = [response_scale(given[0]._record)] if len(given) == 1 else names
+    if not given:
+        raise QdslError("`table` needs a fit", hint="give what `qdsl.fit` returns")
+    named = {name: (fit._record, fit._training) for name, fit in zip(names, given, strict=True)}
+    return PaperTable(make_grid(named, tau, se, digits, stars, inference))
 
 
 def _checked(function: str, given: Iterable[object]) -> list[Fit]:

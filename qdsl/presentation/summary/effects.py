@@ -9,6 +9,9 @@ import numpy as np
 from qdsl.arrays import Floats, Ints
 from qdsl.compiler.record import Record
 
+_MOST_LISTED = 9
+_FEW_LEVELS = 5
+
 
 @dataclass(frozen=True)
 class Effect:
@@ -78,6 +81,17 @@ def representative(taus: Floats, most: int) -> Ints:
         return np.arange(len(taus))
     targets = np.linspace(taus[0], taus[-1], most)
     return np.unique(np.abs(taus[:, None] - targets).argmin(axis=0))
+
+
+def listed(record: Record) -> bool:
+    """Whether the levels were named one by one, and are few enough for a column each."""
+    tau = record.model.options.tau
+    return len(record.taus) <= (_MOST_LISTED if tau is None or not tau.intervals else _FEW_LEVELS)
+
+
+def shown_levels(record: Record, most: int) -> Ints:
+    """The places of all listed levels, or else of `most` spread over them."""
+    return representative(record.taus, _MOST_LISTED if listed(record) else most)
 
 
 def middle_level(taus: Floats) -> int:

@@ -7,10 +7,12 @@ import numpy as np
 from qdsl.compiler.explanation import describe_levels
 from qdsl.compiler.mirror import Mirror
 from qdsl.compiler.record import Record, TuningPath
+from qdsl.design.variables import Dummies
 from qdsl.presentation.summary.layout import Remark
-from qdsl.presentation.words import count, number, ranges, runs, shorten
+from qdsl.presentation.words import count, number, ranges, runs, shorten, some_of
 
 _LONGEST_FORMULA = 170
+_MOST_REFERENCES = 12
 _VERY_FEW = 1  # selected terms
 _MANY_CANDIDATES = 10
 
@@ -48,6 +50,22 @@ def _ties(record: Record) -> list[str]:
     where = ranges(record.taus, runs(~record.unique))
     extreme = "highest" if Mirror.of(record.model).left else "lowest"
     return [f"the optimum is not unique at tau = {where}; this one has the {extreme} mean fit"]
+
+
+def reference_levels(record: Record) -> str:
+    """The level that each factor in use is compared with."""
+    layout, predictors = record.recipe.layout, record.recipe.predictors
+    used = {layout.terms[term] for term in np.unique(layout.term_of[~layout.penalised])}
+    used.update(record.selected_terms(record.coefficients))
+    references = {
+        f"{shorten(variable.label, 40)} = {shorten(variable.levels[0], 30)}": None
+        for term in predictors.coded
+        if predictors.label(term) in used
+        for number, skip in zip(term.variables, term.skips, strict=True)
+        if skip and isinstance(variable := predictors.variables[number], Dummies)
+        if variable.levels != ("False", "True")
+    }
+    return some_of(list(references), _MOST_REFERENCES, 80)
 
 
 def _data(record: Record) -> str:

@@ -32,7 +32,18 @@ class Intervals:
     table: pd.DataFrame
     smooth_band: Callable[[str, Floats], tuple[Floats, Floats, Floats]]
     confidence: float
+    method: str
     notes: tuple[str, ...]
+
+    @property
+    def by_ranks(self) -> bool:
+        """Whether there are intervals but no standard errors."""
+        return self.method == "rank"
+
+    @property
+    def bracketed(self) -> str:
+        """What stands under each estimate in a table of terms by levels."""
+        return self.label("rank intervals") if self.by_ranks else f"standard errors ({self.method})"
 
     @property
     def refitted(self) -> bool:
@@ -63,7 +74,7 @@ def inference_for(
             raise
         return f"No standard errors: {error.message}" + (f"; {error.hint}." if error.hint else ".")
     notes = (f"Standard errors: {result.method}.", *filter(None, [result.caveat]))
-    return Intervals(result.table, result.smooth_band, result.level, notes)
+    return Intervals(result.table, result.smooth_band, result.level, result.method, notes)
 
 
 def _reason_for_none(record: Record, training: Training | None) -> str | None:

@@ -23,7 +23,11 @@ class Remark:
 
 @dataclass(frozen=True)
 class Table:
-    """`kinds` has a letter per column: `t` for text, `n` for a number, `s` for a strip of signs."""
+    """`kinds` has a letter per column.
+
+    `t` is for text, `n` for a number, `e` for an estimate that stars may follow, and `s` for a
+    strip of signs.
+    """
 
     title: str
     header: tuple[str, ...]
@@ -32,17 +36,35 @@ class Table:
     notes: tuple[str, ...] = ()
 
     def lines(self) -> list[str]:
-        rows = [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
-        widths = self._fitted([max(map(width, column)) for column in zip(*rows, strict=True)])
+        columns = zip(zip(self.header, *self.rows, strict=True), self.kinds, strict=True)
+        cells = [_aligned(column) if kind == "e" else column for column, kind in columns]
+        rows = [[printable(cell) for cell in row] for row in zip(*cells, strict=True)]
+        widths = [max(map(width, column)) for column in zip(*rows, strict=True)]
         lines = _wrap(self.title)
+        for number, part in enumerate(self._parts(widths)):
+            own = [[row[column] for column in part] for row in rows]
+            lines += [""] * (number > 0) + self._set(own, [widths[c] for c in part], part)
+        return lines + [line for note in self.notes for line in _wrap(note, "  ", "  ")]
+
+    def _parts(self, widths: list[int]) -> list[list[int]]:
+        """Columns of numbers that are too many for the width continue below, under the names."""
+        others, room = range(1, len(widths)), WIDTH - 2 - min(widths[0], 2 * _LEAST_NAME)
+        for count in others if self.kinds[-1] in "ne" else ():
+            size = -(-len(others) // count)
+            parts = [others[start : start + size] for start in range(0, len(others), size)]
+            if size == 1 or all(sum(widths[c] + 2 for c in part) <= room for part in parts):
+                return [[0, *part] for part in parts]
+        return [[0, *others]]
+
+    def _set(self, rows: list[list[str]], widths: list[int], columns: list[int]) -> list[str]:
+        widths, kinds, lines = self._fitted(widths), [self.kinds[c] for c in columns], []
         for row in rows:
             overflow: list[str] = []
-            if self.kinds[-1] == "t":
+            if kinds[-1] == "t":
                 row[-1], *overflow = _wrap(row[-1], room=widths[-1]) or [""]
-            cells = map(_padded, row, widths, self.kinds)
-            lines.append(("  " + "  ".join(cells)).rstrip())
+            lines.append(("  " + "  ".join(map(_padded, row, widths, kinds))).rstrip())
             lines += [" " * (sum(widths[:-1]) + 2 * len(widths)) + part for part in overflow]
-        return lines + [line for note in self.notes for line in _wrap(note, "  ", "  ")]
+        return lines
 
     def _fitted(self, widths: list[int]) -> list[int]:
         """Make room by wrapping a last column of text, then by cutting the names."""
@@ -96,7 +118,13 @@ def _wrap(text: str, first: str = "", rest: str = "", room: int = WIDTH) -> list
         room -= 5
 
 
+def _aligned(cells: tuple[str, ...]) -> tuple[str, ...]:
+    """Padded so that the last digits line up, with stars and closing brackets to their right."""
+    tails = [len(cell) - len(cell.rstrip("*)]")) for cell in cells]
+    return tuple(c + " " * (max(tails) - tail) for c, tail in zip(cells, tails, strict=True))
+
+
 def _padded(cell: str, room: int, kind: str) -> str:
     cell = shorten(cell, room)
     padding = " " * (room - width(cell))
-    return padding + cell if kind == "n" else cell + padding
+    return padding + cell if kind in "ne" else cell + padding
