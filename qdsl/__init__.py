@@ -14,7 +14,7 @@ if _typing.TYPE_CHECKING:
     from qdsl.frontends.runner import run
     from qdsl.frontends.splits import compare, stability
     from qdsl.results.fit import Fit, load
-    from qdsl.results.several import anova
+    from qdsl.results.several import anova, table
     from qdsl.syntax import parse
 
 __all__ = [
@@ -32,6 +32,7 @@ __all__ = [
     "read_table",
     "run",
     "stability",
+    "table",
     "to_cvxpy",
 ]
 
@@ -48,6 +49,7 @@ _HOMES = {
     "read_table": "files",
     "run": "frontends.runner",
     "stability": "frontends.splits",
+    "table": "results.several",
     "to_cvxpy": "frontends.api",
 }
 

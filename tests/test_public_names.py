@@ -8,7 +8,7 @@ PUBLIC = {
     "qdsl": (
         qdsl,
         "Fit QdslError QdslWarning QuantileModel anova compare datasets explain fit load parse "
-        "read_table run stability to_cvxpy",
+        "read_table run stability table to_cvxpy",
     ),
     "datasets": (qdsl.datasets, "Simulation jiang2014 sherwood2016 zheng2015 zheng2018"),
     "Simulation": (qdsl.datasets.jiang2014(), "coef data quantile stand_in support"),
