@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qdsl.arrays import Floats, Ints
+from qdsl.arrays import Floats
 from qdsl.compiler.plan import Plan
 from qdsl.errors import QdslError
 from qdsl.ir.model import Model
 from qdsl.methods.paths import open_path
 from qdsl.methods.penalties import method_of
-from qdsl.methods.penalties.fused import FusedPath
 from qdsl.methods.penalties.lasso import LassoPath
 from qdsl.methods.procedure import Procedure
 from qdsl.solvers.fusion import Fusion
 from qdsl.solvers.program import Costs
+from qdsl.solvers.stated import Stated, Stating
 
 if TYPE_CHECKING:
     import cvxpy
@@ -41,7 +41,7 @@ def require_one_program(model: Model, procedure: Procedure) -> None:
                 f"this model is not one convex problem: {reason}",
                 span,
                 "`to_cvxpy` takes a plain response with no penalty, or with `lasso`, `alasso`, "
-                "`fused` or `supnorm` at one `lambda`",
+                "`ridge`, `enet`, `fused` or `supnorm` at one `lambda`",
             )
 
 
@@ -56,24 +56,31 @@ def as_cvxpy(plan: Plan, X: Floats) -> cvxpy.Problem:
     if procedure.settings is None:
         return as_problem(*data, shared=shared, noncrossing=noncrossing)
 
-    def in_data_units(weights: Floats, columns: Ints) -> Floats:
-        whole = np.full((len(weights), problem.p), np.inf)
-        whole[:, columns] = weights
-        return whole * problem.scale
-
     path, (setting,) = open_path(procedure.task(problem), procedure).inner, procedure.settings
     if isinstance(path, LassoPath):
-        costs = path.costs(setting)
-        costs = Costs(in_data_units(costs.by_column, path.columns), costs.by_level)
-        return as_problem(*data, costs, shared=shared, noncrossing=noncrossing)
-    assert isinstance(path, FusedPath)
-    levels = in_data_units(path.fusion.level_weights, path.columns)
-    differences = in_data_units(path.fusion.difference_weights, path.columns)
+        stated = Stated(path.columns, path.costs(setting))
+    else:
+        assert isinstance(path, Stating)
+        stated = path.stated(setting)
+
+    def in_data_units(weights: Floats, power: int = 1, absent: float = np.inf) -> Floats:
+        whole = np.full((*weights.shape[:-1], problem.p), absent)
+        whole[..., stated.columns] = weights
+        return whole * problem.scale**power
+
+    costs, curvature, fusion = stated.costs, stated.curvature, stated.fusion
+    if costs is not None:
+        costs = Costs(in_data_units(costs.by_column), costs.by_level)
+    if fusion is not None:
+        weights = in_data_units(fusion.level_weights), in_data_units(fusion.difference_weights)
+        fusion = Fusion(fusion.norm, *weights)
     return as_problem(
         *data,
-        fusion=Fusion(path.fusion.norm, levels, differences),
-        lambda_=None if procedure.by_budget else setting,
-        budget=setting if procedure.by_budget else None,
+        costs,
+        curvature=None if curvature is None else in_data_units(curvature, 2, 0.0),
+        fusion=fusion,
+        lambda_=stated.lambda_,
+        budget=stated.budget,
         shared=shared,
         noncrossing=noncrossing,
     )

@@ -30,6 +30,28 @@ class Lasso(Penalty):
 
 
 @dataclass(frozen=True)
+class ElasticNet(Penalty):
+    """`enet(l1=0.5)`."""
+
+    l1: float = 0.5
+
+    NAMED = ("l1",)
+
+    def spelling(self) -> Spelling:
+        return "enet", ()
+
+
+@dataclass(frozen=True)
+class Ridge(ElasticNet):
+    """`ridge`."""
+
+    l1: float = 0.0
+
+    def spelling(self) -> Spelling:
+        return "ridge", ()
+
+
+@dataclass(frozen=True)
 class AdaptiveLasso(Penalty):
     """`alasso(uniform, weight=inverse, init=lasso)`.
 

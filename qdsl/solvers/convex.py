@@ -39,6 +39,7 @@ def as_problem(
     taus: Floats,
     costs: Costs | None = None,
     *,
+    curvature: Floats | None = None,
     fusion: Fusion | None = None,
     lambda_: float | None = None,
     budget: float | None = None,
@@ -47,7 +48,7 @@ def as_problem(
 ) -> cp.Problem:
     """The sum over levels of each level's objective, in the one variable `coef`, (p, K).
 
-    The weights of `costs` and `fusion` are on the coefficients of `X` as it is given.
+    The weights of the penalties are on the coefficients of `X` as it is given.
     """
     coef = cp.Variable((X.shape[1], len(taus)), name="coef")
     objective = _loss(y[:, None] - X @ coef, weights / weights.sum(), taus[None, :], 1.0)
@@ -55,6 +56,8 @@ def as_problem(
     if costs is not None:
         penalty, zeros = _weighted(coef, _by_level(costs, len(taus)), "lasso")
         objective, constraints = objective + penalty, constraints + zeros
+    if curvature is not None:
+        objective += cp.sum_squares(cp.multiply(np.sqrt(curvature / 2)[:, None], coef))
     if fusion is not None:
         check_one_setting(lambda_, budget)
         penalty, zeros = _fused(coef, fusion)

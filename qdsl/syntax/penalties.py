@@ -11,7 +11,17 @@ from qdsl.errors import QdslError, listing
 from qdsl.ir.limits import MAX_COLUMNS, MAX_LEVELS
 from qdsl.ir.node import Node
 from qdsl.ir.options import Rule, Tuning
-from qdsl.ir.penalties import L0, AdaptiveLasso, Concave, Fused, Lasso, NoPenalty, Screen
+from qdsl.ir.penalties import (
+    L0,
+    AdaptiveLasso,
+    Concave,
+    ElasticNet,
+    Fused,
+    Lasso,
+    NoPenalty,
+    Ridge,
+    Screen,
+)
 from qdsl.syntax.tree import Apply, Name, Syntax
 from qdsl.syntax.values import (
     Read,
@@ -59,6 +69,13 @@ def _l0(**given: Any) -> L0:
     return best
 
 
+def _share(node: Syntax, what: str) -> float:
+    value = non_negative(node, what)
+    if value > 1:
+        raise QdslError(f"`{what}` must be between 0 and 1, not {value:g}", node.span)
+    return value
+
+
 def _qbic(form: str | None = None, **given: Any) -> Tuning:
     return Tuning("qbic(paper)" if form else "qbic", **given)
 
@@ -74,6 +91,8 @@ penalty = _reader(
     "penalty",
     {
         "lasso": _Form(Lasso),
+        "ridge": _Form(Ridge),
+        "enet": _Form(ElasticNet, {"l1": _share}),
         "alasso": _Form(
             AdaptiveLasso,
             {

@@ -67,7 +67,7 @@ def test_budgets_run_from_the_empty_model_to_the_unpenalised_fit(penalty):
     assert full.degrees == 12 and full.details == {"budget": budgets[-1]}
 
 
-@pytest.mark.parametrize("backend", ["highs", "cvxpy"])
+@pytest.mark.parametrize("backend", ["simplex", "highs", "cvxpy"])
 @pytest.mark.parametrize("penalty", PENALTIES)
 def test_the_first_lambda_only_just_empties_the_model(penalty, backend):
     path = FusedPath(make_task(backend=backend), penalty, False, lasso)
@@ -96,7 +96,7 @@ def test_wide_data_start_from_the_lasso(penalty):
     assert {1, 2} <= set(best_by_bic(path, 101).solution.columns)
 
 
-@pytest.mark.parametrize("backend", ["highs", "cvxpy"])
+@pytest.mark.parametrize("backend", ["simplex", "highs", "cvxpy"])
 @pytest.mark.parametrize("by_budget", [True, False])
 def test_a_first_stage_that_keeps_nothing_leaves_one_model(by_budget, backend):
     task = make_task(p=150, backend=backend)

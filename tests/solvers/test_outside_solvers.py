@@ -1,4 +1,4 @@
-"""HiGHS, the joint model and cvxpy against objectives written out here."""
+"""HiGHS, cvxpy and the solvers of coupled levels against objectives written out here."""
 
 from dataclasses import replace
 
@@ -13,6 +13,7 @@ from qdsl.solvers.fusion import Fusion
 from qdsl.solvers.highs import HighsSolver
 from qdsl.solvers.joint import JointSolver
 from qdsl.solvers.program import Costs, Sample
+from qdsl.solvers.stacked.coupled import CoupledSolver
 
 TAUS = np.array([0.2, 0.35, 0.4, 0.7])
 K = len(TAUS)
@@ -177,14 +178,16 @@ def test_a_long_run_passes_checkpoints_and_ends_at_the_same_minimum(monkeypatch)
 @pytest.mark.parametrize(("share", "noncrossing"), COUPLINGS[1:])
 def test_coupled_levels_reach_the_minimum(p, share, noncrossing):
     sample, shared = make_sample(p=p), np.isin(np.arange(p), [1, 5] * share)
-    solvers = [kind(sample, shared, noncrossing) for kind in (JointSolver, CvxpySolver)]
+    solvers = [
+        kind(sample, shared, noncrossing) for kind in (JointSolver, CvxpySolver, CoupledSolver)
+    ]
     for size in (0.08, 0.005, 0.03):
         costs = make_costs(p, size)
         least = oracle(sample, costs, shared=np.flatnonzero(shared), noncrossing=noncrossing)
         for solver in solvers:
             solution = solver.solve(TAUS, costs)
             assert objective(solution, costs) == pytest.approx(least, rel=1e-8)
-            assert solution.gap < 1e-9
+            assert solution.gap < 1e-9 and not solution.fallbacks
             assert not np.diff(solution.dense(p)[:, shared], axis=0).any()
             steps = np.diff(solution.fitted(sample.X[sample.weights > 0]), axis=0)
             assert not noncrossing or steps.min() > -1e-9
@@ -198,11 +201,11 @@ def test_fused_levels_reach_the_minimum_by_lambda_and_by_budget(norm, share, non
     coupling = {"shared": np.flatnonzero(shared), "noncrossing": noncrossing}
     by_lambda = oracle(sample, fused=(fusion, {"lambda_": 0.02}), **coupling)
     by_budget = oracle(sample, fused=(fusion, {"budget": 1.5}), **coupling)
-    for kind in (JointSolver, CvxpySolver):
+    for kind in (JointSolver, CvxpySolver, CoupledSolver):
         solver = kind(sample, shared, noncrossing)
         solution, _, used = solver.solve_fused(TAUS, fusion, lambda_=0.02)
         assert solution.loss.sum() + 0.02 * used == pytest.approx(by_lambda, rel=1e-8)
-        assert solution.gap < 1e-9
+        assert solution.gap < 1e-9 and not solution.fallbacks
         values = solution.dense(6)
         steps = np.abs(np.diff(values, axis=0))
         assert values[0, 4] == 0 and steps[-1, 1] == 0 and steps[steps > 0].min() > 1e-6

@@ -20,6 +20,7 @@ from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Candidate, Task
 from qdsl.solvers.fusion import FusedSolver, Fusion, term_sizes
 from qdsl.solvers.program import Solution
+from qdsl.solvers.stated import Stated
 from qdsl.solvers.vertex import response_size, snap_ties
 
 N_SETTINGS = 50
@@ -74,12 +75,13 @@ class FusedPath:
         else:
             solution, lambda_, budget = solve(taus, self.fusion, lambda_=setting)
         slopes = solution.values[:, self._penalised[solution.columns]]
-        degrees = sum(np.count_nonzero(np.unique(column)) for column in slopes.T)
+        ranked = np.sort(slopes, axis=0)
+        degrees = np.count_nonzero(ranked * (np.diff(ranked, axis=0, prepend=np.nan) != 0))
         solution = replace(
             solution,
             columns=self.columns[solution.columns],
             gap=max(solution.gap, self._initial_gap),
-            fallbacks=self._initial_fallbacks,
+            fallbacks=solution.fallbacks + self._initial_fallbacks,
         )
         return Candidate(
             lambda_,
@@ -88,6 +90,10 @@ class FusedPath:
             {"budget": float(budget)},
             entry_price=self._entry_price,
         )
+
+    def stated(self, setting: float) -> Stated:
+        lambda_, budget = (None, setting) if self._by_budget else (setting, None)
+        return Stated(self.columns, fusion=self.fusion, lambda_=lambda_, budget=budget)
 
     @cached_property
     def _emptying_lambda(self) -> float:
@@ -111,9 +117,13 @@ def _fused_solver(task: Task) -> FusedSolver:
         from qdsl.solvers.convex import CvxpySolver
 
         return CvxpySolver(problem.sample, problem.shared, task.noncrossing)
-    from qdsl.solvers.joint import JointSolver
+    if task.backend == "highs":
+        from qdsl.solvers.joint import JointSolver
 
-    return JointSolver(problem.sample, problem.shared, task.noncrossing)
+        return JointSolver(problem.sample, problem.shared, task.noncrossing)
+    from qdsl.solvers.stacked.coupled import CoupledSolver
+
+    return CoupledSolver(problem.sample, problem.shared, task.noncrossing)
 
 
 class FusedMethod(Method[Fused]):
@@ -152,6 +162,3 @@ class FusedMethod(Method[Fused]):
         if block := model.block("local"):
             hint = "use `global()`, or `penalty=alasso`"
             yield f"`{penalty}` ties the levels that `local()` keeps apart", block.span, hint
-        if options.solver == "simplex":
-            hint = "use `solver=highs`"
-            yield "the simplex kernel solves one level at a time", options.span_of("solver"), hint

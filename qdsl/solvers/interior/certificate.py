@@ -18,6 +18,23 @@ _FEASIBLE = 1e-8  # beyond this, the factorisation may be blind to the direction
 Metric = tuple[Floats, LinearMap]  # weights on the rows, and what the structure makes of them
 
 
+def row_widths(program: Program) -> Floats:
+    """The widths of the boxes. A constraint gets a typical one."""
+    widths, constraints = program.high - program.low, np.isinf(program.high)
+    if constraints.any():
+        boxes = widths[~constraints & (widths > 0)]
+        widths[constraints] = np.median(boxes) if len(boxes) else 1.0
+    return widths
+
+
+def even_metric(program: Program) -> Metric:
+    """Each row weighs by its width, per unit of y where a quadratic term makes that matter."""
+    weights, y = row_widths(program), program.y
+    if program.quadratic is not None:
+        weights /= float(np.abs(y - y.mean()).mean()) or 1.0
+    return weights, program.structure.factorise(weights)
+
+
 def row_losses(program: Program, residuals: Floats) -> Floats:
     """The loss of each row. That of a constraint leaves out its violation."""
     high = np.where(np.isinf(program.high), program.low, program.high)

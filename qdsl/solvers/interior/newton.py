@@ -16,7 +16,9 @@ from qdsl.runtime.state import checkpoint
 from qdsl.solvers.interior.certificate import (
     Metric,
     certified_gap,
+    even_metric,
     objective,
+    row_widths,
     smallest_objective,
 )
 from qdsl.solvers.interior.structure import LinearMap, Point, Program, Structure
@@ -76,11 +78,7 @@ class _Iterate:
         self._program, self._constant = program, constant
         structure, y, low = program.structure, program.y, program.low
         self._boxes = boxes = slice(int(np.isfinite(program.high).sum()))
-        widths = program.high - low
-        widths[boxes.stop :] = np.median(widths[boxes]) if boxes.stop else 1.0
-        # Weights are in dual units per unit of y, which matters beside a quadratic term.
-        unit = 1.0 if program.quadratic is None else float(np.abs(y - y.mean()).mean()) or 1.0
-        self._even: Metric = widths / unit, structure.factorise(widths / unit)
+        widths, self._even = row_widths(program), even_metric(program)
         if start is None:
             start = self._even[1](structure.transposed_times(self._even[0] * y))
         self.values = start.copy()

@@ -1,0 +1,63 @@
+"""Compact copies of the rows near their kinks. The others keep their side during the pivots."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qdsl.arrays import Floats, Ints
+from qdsl.solvers.stacked.kernel.slots import Entries, fill
+from qdsl.solvers.stacked.matrix import Stack
+from qdsl.solvers.stacked.terms import Terms
+
+_LEASH = 4.0  # half-widths of the band: a residual beyond it means that the band is left behind
+
+
+def near_rows(
+    terms: Terms, residuals: Floats, held: Ints, working: Ints, count: int
+) -> tuple[Ints, Floats]:
+    """About `count` rows of each level, all links and the working unit rows; and their leashes."""
+    stack = terms.stack
+    others = np.append(np.arange(stack.first_link, stack.first_unit), stack.first_unit + working)
+    n = len(stack.X)
+    if 2 * count > n and not stack.steps:
+        rows = np.append(np.arange(stack.first_link), others)
+        return rows, np.full(len(rows), np.inf)
+    distances = stack.blocks(residuals) / stack.reach
+    if stack.steps:
+        distances[1::2] *= -1  # so that every broken constraint is near
+    np.abs(distances[stack.levels], out=distances[stack.levels])
+    distances[stack.blocks(terms.high) == stack.blocks(terms.low)] = 1e300
+    distances.ravel()[held[held < stack.first_link]] = 0.0
+    limits = np.full(len(distances), 1e299)
+    if 2 * count <= n:
+        stride = 1 + count // 128
+        rank = count // stride
+        limits = np.clip(np.partition(distances[:, ::stride], rank)[:, rank], 0.0, 1e299)
+    rows = np.flatnonzero(distances <= limits[:, None])
+    leashes = _LEASH * limits + 1e-9 * terms.size
+    if stack.steps:
+        leashes[1::2] = np.inf
+    block, observation = np.divmod(rows, n)
+    leash = np.append(leashes[block] * stack.reach[observation], np.full(len(others), np.inf))
+    return np.append(rows, others), leash
+
+
+def gather(stack: Stack, rows: Ints, working: Ints) -> Entries:
+    """The entries of the rows that `near_rows` gives."""
+    links, loadings = stack.links, stack.loadings(working)
+    bounds = np.searchsorted(rows, len(stack.X) * np.arange(len(stack.mix) + 1))
+    touched = loadings != 0
+    first = bounds[touched.argmax(axis=1)]
+    last = bounds[len(stack.mix) - touched[:, ::-1].argmax(axis=1)]
+    offset = np.append(0, np.cumsum((last - first) * touched.any(axis=1)))
+    units = np.arange(len(working))
+    entries = Entries(
+        first,
+        offset,
+        np.empty(offset[-1]),
+        bounds[-1] + np.append(links.row, links.n_rows + units),
+        np.append(np.searchsorted(working, links.variable), units),
+        np.append(links.value, np.ones(len(working))),
+    )
+    fill(stack.X, rows, bounds, stack.column[working], np.ascontiguousarray(loadings), entries)
+    return entries

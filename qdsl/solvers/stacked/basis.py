@@ -1,0 +1,69 @@
+"""The working variables and their edges, between one band and the next."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qdsl.arrays import Bools, Floats, Ints
+from qdsl.solvers.stacked.kernel.edges import BUDGET, CURVED, LOOSE
+from qdsl.solvers.stacked.terms import Terms
+
+
+class Basis:
+    """`owner` names rows of the whole stack. A variable that is not working is zero."""
+
+    def __init__(self, terms: Terms, working: Ints) -> None:
+        """No row is held."""
+        self._terms, self._stack, self.working = terms, terms.stack, working
+        self.tableau, self.owner = np.eye(len(working)), np.full(len(working), LOOSE)
+        if terms.curvature is not None and terms.stiffness > 0:
+            curved = terms.curvature[working] > 0
+            self.tableau[curved, curved] = terms.curvature[working[curved]] ** -0.5
+            self.owner[curved] = CURVED
+
+    @property
+    def held(self) -> Ints:
+        return self.owner[self.owner >= 0]
+
+    @property
+    def zeros(self) -> Ints:
+        """The working variables that are held at zero."""
+        return self.owner[self.owner >= self._stack.first_unit] - self._stack.first_unit
+
+    def hold_budget(self, spending: Floats) -> None:
+        """Let the slack, the last variable, pay for each variable's `spending` per unit."""
+        self.tableau[:-1, -1] = -spending[:-1]
+        self.owner[-1] = BUDGET
+
+    def release_slack(self) -> None:
+        """Let the slack be positive, if it is held."""
+        edge = self.owner == self._stack.first_unit - 1
+        self.tableau[edge] -= self.tableau[self.owner == BUDGET]
+        self.owner[edge] = LOOSE
+
+    def correction(self, residuals: Floats, unspent: float) -> Floats:
+        """The move of the working variables that fits the held rows and spends the budget."""
+        misses = np.where(self.owner >= 0, residuals[self.owner], 0.0)
+        if unspent:
+            misses[self.owner == BUDGET] = unspent
+        return misses @ self.tableau
+
+    def exchange(self, leaving: Bools, entering: Ints) -> None:
+        """Drop variables that are held at zero, flagged among all, and add others at zero."""
+        stack, owner = self._stack, self.owner
+        stays = ~leaving[self.working]
+        if stays.all() and len(entering) == 0:
+            return
+        edges = (owner < stack.first_unit) | ~leaving[np.maximum(owner - stack.first_unit, 0)]
+        working = np.union1d(self.working[stays], entering)
+        source = np.minimum(np.searchsorted(self.working, working), len(self.working) - 1)
+        places, count = np.searchsorted(working, entering), int(edges.sum())
+        tableau, owner = np.zeros((len(working), len(working))), owner[edges]
+        if count:
+            self.tableau[edges].take(source, axis=1, out=tableau[:count], mode="clip")
+            tableau[:count, places] = 0.0
+            observed = np.flatnonzero((owner >= 0) & (owner < stack.first_link))
+            tableau[count:] = -stack.entries(owner[observed], entering).T @ tableau[observed]
+        tableau[count + np.arange(len(entering)), places] = 1.0
+        self.working, self.tableau = working, tableau
+        self.owner = np.append(owner, stack.first_unit + entering)

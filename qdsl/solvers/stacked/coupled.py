@@ -1,0 +1,130 @@
+"""The default solver for levels that shared slopes, non-crossing or fusion tie together."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qdsl.arrays import Bools, Floats
+from qdsl.solvers.fusion import Fusion, check_one_setting
+from qdsl.solvers.program import Costs, Sample, Solution
+from qdsl.solvers.stacked.centre import central_optimum
+from qdsl.solvers.stacked.posing import coupled_terms, fused_terms
+from qdsl.solvers.stacked.terms import Crowded, Optimum, Stalled, Terms, Unbounded
+from qdsl.solvers.stacked.walk import Walk
+from qdsl.solvers.vertex import require_plain, snap_ties
+
+if TYPE_CHECKING:
+    from qdsl.solvers.joint import JointSolver
+
+# Working variables beyond which the interior, or for a fused penalty HiGHS, is faster.
+MOST_COLD, _MOST_WARM, _MOST_FUSED = 250, 600, 3000
+IN_WORDS = (
+    f"from {MOST_COLD} nonzero coefficients ({_MOST_WARM} along a path) an interior-point method "
+    "is faster and takes over, except under a fused penalty"
+)
+
+
+class CoupledSolver:
+    """Walks on the tableau while that is small, and takes to the interior when it is not."""
+
+    def __init__(self, sample: Sample, shared: Bools, noncrossing: bool) -> None:
+        require_plain(sample)
+        self._sample = replace(sample, X=np.require(sample.X, np.float64, ["C", "W"]))
+        self._shared, self._noncrossing = shared, noncrossing
+        self._posed: tuple[object, ...] = ()
+
+    def solve(self, taus: Floats, costs: Costs, hazard: Floats | None = None) -> Solution:
+        try:
+            return self.solve_elastic(taus, costs, None, 0.0)
+        except (Stalled, Unbounded):
+            return replace(self._highs.solve(taus, costs), fallbacks=len(taus))
+
+    def solve_elastic(
+        self, taus: Floats, costs: Costs, curvature: Floats | None, stiffness: float
+    ) -> Solution:
+        """With `stiffness * curvature_j * b_j^2 / 2` added at each level; `curvature` is fixed."""
+        if self._is_new(taus.tobytes()):
+            terms = coupled_terms(self._sample, taus, self._shared, self._noncrossing, curvature)
+            self._walk = Walk(terms, MOST_COLD)
+        walk, n = self._walk, len(self._sample.y)
+        terms = walk.terms
+        terms.set_cost(n * terms.stack.pooled(np.array([costs.at(k) for k in range(len(taus))])))
+        terms.stiffness = n * stiffness
+        optimum = either_optimum(walk, self._shared)
+        walk.most_working = _MOST_WARM if walk.warm else MOST_COLD
+        return solution_of(terms, optimum)
+
+    def solve_fused(
+        self,
+        taus: Floats,
+        fusion: Fusion,
+        *,
+        lambda_: float | None = None,
+        budget: float | None = None,
+    ) -> tuple[Solution, float, float]:
+        """See `FusedSolver`. The walk goes on while `fusion` is the same object."""
+        check_one_setting(lambda_, budget)
+        n, coupling = len(self._sample.y), (self._shared, self._noncrossing)
+        if self._is_new(taus.tobytes(), fusion, budget is None):
+            terms, self._share = fused_terms(self._sample, taus, *coupling, fusion, lambda_ is None)
+            counted = self._share[: -1 if lambda_ is None else None]
+            self._typical = float(np.median(counted[counted > 0])) if counted.any() else 1.0
+            counted /= self._typical
+            self._walk = Walk(terms, _MOST_FUSED)
+        terms = self._walk.terms
+        if lambda_ is not None:
+            links = terms.stack.first_link + np.flatnonzero(self._share)
+            cost = n * lambda_ * self._typical * self._share[self._share > 0]
+            terms.high[links] = np.minimum(cost, terms.ceiling)
+            terms.low[links] = -terms.high[links]
+        elif budget is not None:
+            terms.share, terms.budget = self._share, budget / self._typical
+        try:
+            optimum = self._walk.solve()
+        except (Stalled, Unbounded, Crowded) as cause:
+            solution, lambda_, used = self._highs.solve_fused(
+                taus, fusion, lambda_=lambda_, budget=budget
+            )
+            fallbacks = 0 if isinstance(cause, Crowded) else len(taus)
+            return replace(solution, fallbacks=fallbacks), lambda_, used
+        solution = solution_of(terms, optimum)
+        multiplier = optimum.multiplier / (n * self._typical) if lambda_ is None else lambda_
+        return solution, multiplier, fusion.value(solution.dense(len(self._shared)))
+
+    def _is_new(self, *program: object) -> bool:
+        new, self._posed = program != self._posed, program
+        return new
+
+    @cached_property
+    def _highs(self) -> JointSolver:
+        from qdsl.solvers.joint import JointSolver
+
+        return JointSolver(self._sample, self._shared, self._noncrossing)
+
+
+def either_optimum(walk: Walk, shared: Bools) -> Optimum:
+    """By the walk if it can, and otherwise from the interior."""
+    try:
+        return walk.solve()
+    except (Crowded, Stalled):
+        optimum = central_optimum(walk.terms, shared, walk.values != 0)
+        walk.values = optimum.values.copy()
+        return optimum
+
+
+def solution_of(terms: Terms, optimum: Optimum) -> Solution:
+    stack = terms.stack
+    values = stack.coefficients(optimum.values)
+    columns = np.flatnonzero(values.any(axis=0))
+    values = snap_ties(values[:, columns], terms.size)
+    used = values.any(axis=0)
+    on_fit = np.abs(stack.blocks(optimum.residuals)[stack.levels]) <= 1e-8 * terms.size
+    # Tied rows may lie on the fit as well, but each coefficient is pinned by only one.
+    on_fit &= terms.weights > 0
+    interpolated = np.minimum(np.count_nonzero(on_fit, axis=1), np.count_nonzero(values, axis=1))
+    loss = optimum.losses / len(stack.X)
+    return Solution(columns[used], values[:, used], loss, interpolated, optimum.gap)
