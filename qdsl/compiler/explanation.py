@@ -43,10 +43,10 @@ def describe_solver(procedure: Procedure, shared: bool) -> str:
     method = method_of(procedure.penalty) if procedure.penalised else None
     if method and method.own_solver:
         return method.own_solver[0]
-    if procedure.backend == "cvxpy":
-        return "cvxpy"
+    if procedure.backend != "simplex":
+        return procedure.backend
     coupled = shared or procedure.noncrossing or (method and method.couples_levels)
-    return "highs" if coupled else procedure.backend
+    return "joint simplex" if coupled else "simplex"
 
 
 def explain_plan(plan: Plan) -> Explanation:
@@ -144,8 +144,10 @@ def _solver(plan: Plan) -> str:
         return " ".join(own)
     if name == plan.model.options.solver and name != "simplex":
         return f"{name}, as asked"
-    if name == "highs":
-        return "highs, on one warm model, because the levels are tied together"
+    if name == "joint simplex":
+        from qdsl.solvers.stacked.coupled import IN_WORDS
+
+        return f"{name}, because the levels are tied together; {IN_WORDS}"
     text = "simplex, warm-started, because the levels are separate programs; "
     n, p = plan.problem.sample.X.shape
     if is_tall(n, p):

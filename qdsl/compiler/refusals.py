@@ -99,5 +99,3 @@ def _of_coupling(model: Model, penalty: Penalty) -> Iterator[Refusal]:
         )
     if model.block("local"):
         yield f"{name} ties the levels that `local()` keeps apart", span, "use `global()`"
-    if options.solver == "simplex":
-        yield "the simplex kernel solves one level at a time", span, "use `solver=highs`"

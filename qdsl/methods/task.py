@@ -67,6 +67,12 @@ class Task:
         nonzero = solution.values[self.levels.reported[: solution.n_levels]].any(axis=0)
         return solution.columns[nonzero & self.problem.penalised[solution.columns]]
 
+    def size(self, candidate: Candidate) -> int:
+        """The most degrees of freedom that the penalised columns have at a reported level."""
+        if candidate.size is not None:
+            return candidate.size
+        return int(self.sizes(candidate.solution).max(initial=0))
+
     def sizes(self, solution: Solution) -> Ints:
         """The number of nonzero penalised coefficients at each reported level."""
         values = solution.values[self.levels.reported[: solution.n_levels]]
@@ -91,6 +97,7 @@ class Candidate:
     details: Mapping[str, float] = field(default_factory=dict)  # more columns for `fit.path`
     deviance: Floats | None = None  # at each level, for `gic(deviance)`
     entry_price: float = 0.0  # that `aic` and `bic` add for each variable, at each level
+    size: int | None = None  # the most degrees of freedom at a level, if not the nonzero slopes
 
 
 class Path(Protocol):

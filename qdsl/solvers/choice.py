@@ -26,6 +26,10 @@ def _backend(sample: Sample, backend: str, shared: Bools, noncrossing: bool) -> 
         from qdsl.solvers.convex import CvxpySolver
 
         return CvxpySolver(sample, shared, noncrossing)
+    if backend == "simplex" and (noncrossing or shared.any()):
+        from qdsl.solvers.stacked.coupled import CoupledSolver
+
+        return CoupledSolver(sample, shared, noncrossing)
     if noncrossing or shared.any():
         from qdsl.solvers.joint import JointSolver
 

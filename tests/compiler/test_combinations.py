@@ -90,7 +90,6 @@ def test_penalty_by_feature(data, penalty, row):
         ("y ~ x | penalty=l0, lambda=0.1", "a size, not a lambda"),
         ("y ~ x | penalty=fused(lasso)", "only one"),
         ("y ~ x | tau=c(0.2, 0.4), penalty=supnorm(budget=1), lambda=1", "the same thing"),
-        ("y ~ const(x) | solver=simplex", "one level at a time"),
         ("y ~ x | tau in [0.1, 0.9], grid=exact, solver=highs", "only the simplex"),
         ("Surv(t, e) ~ x | noncrossing=true", "rearrange"),
         ("Surv(t, e) ~ x | tau in [0.1, 0.5], grid=exact", "no exact process"),

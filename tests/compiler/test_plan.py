@@ -39,7 +39,7 @@ def test_where_a_censored_fit_begins(rest, first):
     [
         (5000, 16, "y ~ .", ["5,000 rows, 17 columns", "tall strategy", "unpenalised fit"]),
         (50, 400, "y ~ global(.) + x1", ["399 columns: x2", "wide strategy", "gic(refit)"]),
-        (50, 16, "y ~ . | tau=c(0.2, 0.8), penalty=supnorm", ["highs", "tied together", "bic"]),
+        (50, 16, "y ~ . | tau=c(0.2, 0.8), penalty=supnorm", ["joint", "tied together", "bic"]),
         (50, 16, "y ~ . | penalty=l0", ["no duality gap", "ebic"]),
     ],
 )

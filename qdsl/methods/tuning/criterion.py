@@ -51,4 +51,4 @@ class Criterion(PathRule):
             return False
         if self.prices_variables or candidate.entry_price:
             return len(task.support(candidate.solution)) > cap
-        return bool(task.sizes(candidate.solution).max(initial=0) > cap)
+        return task.size(candidate) > cap

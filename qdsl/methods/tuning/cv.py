@@ -91,7 +91,7 @@ def _run(job: _Job, fold: tuple[Ints, Ints] | None) -> _Result:
     task = job.task if fold is None else job.task.take_rows(fold[0])
 
     def too_large(candidate: Candidate) -> bool:
-        return bool(task.sizes(candidate.solution).max(initial=0) > job.most)
+        return task.size(candidate) > job.most
 
     candidates = walk(task, open_path(task, job.procedure), job.settings, too_large)
     if fold is None:
