@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import hashlib
-import threading
 from collections.abc import Callable
-from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
-from numba import njit
-from numba.core import event
+import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.types import unliteral
 
-from qdsl.runtime.progress import announce
+from qdsl.solvers.kernel_cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -23,48 +23,53 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "_nrt": False,
     "no_cfunc_wrapper": True,
+    "no_rewrites": True,
 }
+_NEWEST_KNOWN = (0, 68)  # `_Part` leans on numba's internals; later versions compile in full
 
 
-class _CompileNotice(event.Listener):
-    """Says once that the wait is a compilation."""
+class _Part(JITCodeLibrary):
+    """Code that is only linked into its callers.
 
-    def __init__(self) -> None:
-        self._first = threading.Lock()
+    numba would optimise it and make machine code of it here, and again at each level of calls.
+    """
 
-    def on_start(self, started: event.Event) -> None:
-        ours = started.data["dispatcher"].py_func.__module__.startswith("qdsl.")
-        if ours and self._first.acquire(blocking=False):
-            announce("compiling the solver for this machine; later runs reuse it")
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda name, environment: None)
 
-    def on_end(self, ended: event.Event) -> None:
+    def _optimize_final_module(self) -> None:
         pass
 
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
-event.register("numba:compile", _CompileNotice())
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
 
 
-def _jit(function: F, **options: Any) -> F:
-    return cast(F, njit(**_OPTIONS, **options)(function))
+class _PartCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Part(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+def _jit(function: F, **options: Any) -> Any:
+    return numba.njit(**_OPTIONS, **options)(function)
 
 
 def inner(function: F) -> F:
     """A function that only other kernels call."""
-    return _jit(function, no_cpython_wrapper=True)
-
-
-def inlined(function: F) -> F:
-    """An `inner` function with large callees, which would otherwise be optimised once more."""
-    return _jit(function, inline="always")
+    compiler = _PartCompiler if numba.version_info.short <= _NEWEST_KNOWN else Compiler
+    part = _jit(function, no_cpython_wrapper=True, pipeline_class=compiler)
+    # numba would compile it once more for each constant that a caller passes.
+    template_for = part.get_call_template
+    part.get_call_template = lambda args, named: template_for([*map(unliteral, args)], named)
+    return cast(F, part)
 
 
 def entry(function: F) -> F:
     """A kernel that Python calls."""
-    # numba watches only the function's own file; the name ties the cache to its neighbours too.
-    sources = sorted(Path(function.__code__.co_filename).parent.glob("*.py"))
-    digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources))
-    function.__qualname__ += "_" + digest.hexdigest()[:12]
-    try:
-        return _jit(function, cache=True)
-    except RuntimeError:  # no folder is writable
-        return _jit(function)
+    kernel = _jit(function)
+    kernel._cache = KernelCache(function)
+    return cast(F, kernel)

@@ -63,7 +63,7 @@ def test_a_quartic_in_calendar_years_reaches_the_optimum(solver):
     assert fit.score(data) / best - 1 <= fit.gap < 1e-4
 
 
-@pytest.mark.parametrize("solver", [HighsSolver])
+@pytest.mark.parametrize("solver", [HighsSolver, SimplexSolver])
 @pytest.mark.parametrize("lambda_", [0.0, 1e-16])
 @pytest.mark.parametrize("closeness", [1e-4, 1e-7, 1e-8, 2e-9, 5e-10])
 def test_without_a_twin_the_gap_still_bounds_the_distance(solver, lambda_, closeness):

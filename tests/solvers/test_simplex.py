@@ -106,3 +106,16 @@ def test_a_failed_certificate_goes_to_highs_and_is_counted(monkeypatch):
     assert solution.fallbacks == len(TAUS)
     for tau, coef in zip(TAUS, solution.dense(problem.p), strict=True):
         assert_optimal(problem.sample, tau, cost, coef)
+
+
+@pytest.mark.parametrize("kind", ["normal", "ties", "wide"])
+def test_every_call_makes_progress_however_small_its_budget(monkeypatch, kind):
+    problem = random_problem(kind, 1, n=40 if kind == "wide" else 6000)
+    costs = Costs.of(0.01 * problem.penalised, len(TAUS))
+    unhurried = SimplexSolver(problem.sample).solve(TAUS, costs)
+    calls = iter(range(20_000))
+    monkeypatch.setattr(solver, "_WORK_PER_CALL", 1)
+    monkeypatch.setattr(solver, "checkpoint", lambda: next(calls))
+    paused = SimplexSolver(problem.sample).solve(TAUS, costs)
+    assert next(calls) > 4 * len(TAUS) and paused.fallbacks == 0
+    assert paused.dense(problem.p) == pytest.approx(unhurried.dense(problem.p), abs=1e-9)

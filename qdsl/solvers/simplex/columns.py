@@ -1,12 +1,11 @@
 """Scores of all columns, and the working set of hot ones."""
 
-from qdsl.arrays import Floats
+from qdsl.arrays import Floats, Ints
 from qdsl.solvers.compiled import inner
 from qdsl.solvers.simplex.selection import select
 from qdsl.solvers.simplex.state import (
     ACTIVE,
     EDGES,
-    PRICE_TOLERANCE,
     WORK,
     Basis,
     Point,
@@ -16,6 +15,9 @@ from qdsl.solvers.simplex.state import (
 
 _ADMIT_ABOVE = 0.9  # shares of its cost that a column's score has reached
 _EVICT_BELOW = 0.8
+_BLOCK = (
+    1024  # rows summed apart: one running sum over sorted rows loses the digits that show a tie
+)
 
 
 @inner
@@ -37,24 +39,50 @@ def refresh_scores(X: Floats, point: Point, ranking: Ranking) -> int:
         if dual[i] != scored[i]:
             rows[count], changes[count], scored[i] = i, dual[i] - scored[i], dual[i]
             count += 1
-    for group in range(count // 4):
-        at = 4 * group
-        x0, x1, x2, x3 = X[rows[at]], X[rows[at + 1]], X[rows[at + 2]], X[rows[at + 3]]
-        c0, c1, c2, c3 = changes[at], changes[at + 1], changes[at + 2], changes[at + 3]
-        for j in range(p):
-            score[j] += c0 * x0[j] + c1 * x1[j] + c2 * x2[j] + c3 * x3[j]
-    for at in range(count - count % 4, count):
-        x0, c0 = X[rows[at]], changes[at]
-        for j in range(p):
-            score[j] += c0 * x0[j]
+    for first in range(0, count, _BLOCK):
+        stop = min(first + _BLOCK, count)
+        total = point.spread[0] if count > _BLOCK else score
+        for j in range(p if count > _BLOCK else 0):
+            total[j] = 0.0
+        _add_rows(X, rows[first:stop], changes[first:stop], total)
+        for j in range(p if count > _BLOCK else 0):
+            score[j] += total[j]
     return count
 
 
 @inner
-def count_cold_violators(basis: Basis, score: Floats, cost: Floats) -> int:
-    count = 0
+def _add_rows(X: Floats, rows: Ints, factors: Floats, total: Floats) -> None:
+    count = len(rows)
+    for group in range(count // 4):
+        at = 4 * group
+        x0, x1, x2, x3 = X[rows[at]], X[rows[at + 1]], X[rows[at + 2]], X[rows[at + 3]]
+        c0, c1, c2, c3 = factors[at], factors[at + 1], factors[at + 2], factors[at + 3]
+        for j in range(len(x0)):
+            total[j] += c0 * x0[j] + c1 * x1[j] + c2 * x2[j] + c3 * x3[j]
+    for at in range(count - count % 4, count):
+        x0, c0 = X[rows[at]], factors[at]
+        for j in range(len(x0)):
+            total[j] += c0 * x0[j]
+
+
+@inner
+def _most_admitted(basis: Basis) -> int:
+    return 16 + basis.counts[ACTIVE] // 2
+
+
+@inner
+def _is_crowded(basis: Basis) -> bool:
+    room = len(basis.edge)
+    return room < len(basis.is_hot) and basis.counts[EDGES] + _most_admitted(basis) > room
+
+
+@inner
+def count_cold_violators(program: Program, basis: Basis, score: Floats) -> int:
+    """While there is room for their edges, columns that tie count too."""
+    cost, count = program.cost, 0
+    margin = program.tolerance if _is_crowded(basis) else -program.tolerance
     for j in range(len(score)):
-        count += (abs(score[j]) - cost[j] > PRICE_TOLERANCE) & (not basis.is_hot[j])
+        count += (abs(score[j]) - cost[j] > margin) & (not basis.is_hot[j])
     return count
 
 
@@ -64,13 +92,12 @@ def choose_hot_columns(
 ) -> None:
     """Give edges to the columns most likely to enter. With `tidy`, first drop the unlikely."""
     score, cost, counts = point.score, program.cost, basis.counts
-    most = 16 + counts[ACTIVE] // 2
-    crowded = len(basis.edge) < len(cost) and counts[EDGES] + most > len(basis.edge)
+    most, crowded = _most_admitted(basis), _is_crowded(basis)
     if tidy or crowded:
         _evict(basis, score, cost, 2.0 if crowded else _EVICT_BELOW)
     count = 0
     for j in range(len(cost)):
-        if abs(score[j]) >= _ADMIT_ABOVE * cost[j] and not basis.is_hot[j]:
+        if abs(score[j]) >= _ADMIT_ABOVE * cost[j] - program.tolerance and not basis.is_hot[j]:
             ranking.key[count] = cost[j] - abs(score[j])
             ranking.weight[count], ranking.item[count] = 1.0, j
             count += 1

@@ -4,17 +4,20 @@ import numpy as np
 
 from qdsl.arrays import Floats
 from qdsl.solvers.compiled import inner
+from qdsl.solvers.simplex.pricing import choose_edge
 from qdsl.solvers.simplex.rows import band_stride, narrow_band
 from qdsl.solvers.simplex.selection import select
 from qdsl.solvers.simplex.state import (
     ACTIVE,
+    AIM,
     EDGES,
+    FAILED,
     LEFT_BAND,
     NEAR,
     OPTIMAL,
     PAUSED,
     PIVOTS,
-    PRICE_TOLERANCE,
+    TIE_PIVOTS,
     UNBOUNDED,
     WORK,
     Band,
@@ -43,12 +46,18 @@ def pivot_to_optimum(
     # Residuals that start spread evenly over the band double in size as the fit reaches its rim.
     rim = np.inf if near == len(X) else 2.0 * _advance(band, near, 0.0)[0]
     travel, pivots = 0.0, 0
-    while counts[WORK] < 0:
-        edge, heading, violation = _steepest_edge(program, basis, point.dual)
+    while True:
+        edge, heading, violation = choose_edge(program, basis, point.dual)
         if edge < 0:
             return OPTIMAL
         _follow(basis, band, X, edge, heading)
-        stop = _long_step(basis, band, ranking, program.cost, edge, heading, violation)
+        stop = _long_step(program, basis, band, ranking, edge, heading, violation)
+        if violation == 0:
+            counts[TIE_PIVOTS] += 1
+            # The tie has no end that way, or rounding blurs it: any optimum must do.
+            if (stop < 0 and near == len(X)) or counts[TIE_PIVOTS] > 200 + 20 * counts[ACTIVE]:
+                counts[AIM] = 0
+                continue
         if stop < 0:
             return UNBOUNDED if near == len(X) else LEFT_BAND
         step, blocker = ranking.key[stop], ranking.item[stop]
@@ -66,6 +75,8 @@ def pivot_to_optimum(
         _block(program, basis, point, band, edge, blocker)
         counts[PIVOTS] += 1
         counts[WORK] += (counts[ACTIVE] + 16) * (near + 2 * counts[EDGES]) + 4000
+        if counts[PIVOTS] > 5000 + 500 * counts[ACTIVE]:
+            return FAILED
         if spread > rim:
             return LEFT_BAND
         if may_narrow and near > _WIDE_BAND and pivots > max(counts[ACTIVE], 8):
@@ -77,28 +88,8 @@ def pivot_to_optimum(
                 near = counts[NEAR]
                 rim = 2.0 * _advance(band, near, 0.0)[0]
             travel, pivots = 0.0, 0
-    return PAUSED
-
-
-@inner
-def _steepest_edge(program: Program, basis: Basis, dual: Floats) -> tuple[int, float, float]:
-    """The edge that falls fastest per unit length, its heading, and its rate of fall."""
-    best, best_heading, best_violation, steepest = -1, 0.0, 0.0, 0.0
-    for e in range(basis.counts[EDGES]):
-        owner, price = basis.edge[e], basis.price[e]
-        if owner >= 0:
-            value = dual[owner] - price
-            forward, backward = program.low[owner] - value, value - program.high[owner]
-        else:
-            forward, backward = price - program.cost[~owner], -price - program.cost[~owner]
-        violation = max(forward, backward)
-        excess = max(violation - PRICE_TOLERANCE, 0.0)
-        # The margin gives a tie to the first edge, whatever the rounding.
-        if excess * excess > steepest * basis.norm[e]:
-            steepest = (1 + 1e-9) * excess * excess / basis.norm[e]
-            best, best_violation = e, violation
-            best_heading = 1.0 if forward > backward else -1.0
-    return best, best_heading, best_violation
+        if counts[WORK] >= 0:  # only after a pivot, so that every call makes progress
+            return PAUSED
 
 
 @inner
@@ -132,10 +123,10 @@ def _follow(basis: Basis, band: Band, X: Floats, edge: int, heading: float) -> N
 
 @inner
 def _long_step(
+    program: Program,
     basis: Basis,
     band: Band,
     ranking: Ranking,
-    cost: Floats,
     edge: int,
     heading: float,
     violation: float,
@@ -157,7 +148,8 @@ def _long_step(
         gain[slot] = rise if crosses else 0.0
         row_gain += gain[slot]
         distance += gap * width[slot] if crosses else 0.0
-    needed = violation - PRICE_TOLERANCE / 2
+    violation = max(violation, program.tolerance)
+    needed = violation - program.tolerance / 2
     # Cheap vector passes find a step that is surely long enough, so that few kinks are ranked.
     horizon = 1e300
     if row_gain > 2 * needed:
@@ -172,7 +164,7 @@ def _long_step(
             count, total = count + 1, total + gain[slot]
     for a in range(basis.counts[ACTIVE]):
         speed = -heading * basis.sign[a] * basis.tableau[edge, a]
-        gap, price = max(basis.sign[a] * basis.coef[a], 0.0), cost[basis.active[a]]
+        gap, price = max(basis.sign[a] * basis.coef[a], 0.0), program.cost[basis.active[a]]
         if (gap <= horizon * speed) & (speed > smallest) & (price > 0):
             ranking.key[count], ranking.weight[count] = gap / speed, 2 * price * speed
             ranking.item[count] = ~a
@@ -215,7 +207,7 @@ def _set_side(
     change, values = dual - point.dual[row], program.X[row]
     point.dual[row] = dual
     for place in range(basis.counts[EDGES]):
-        column = np.uint64(basis.hot[place])
+        column = basis.hot[place]
         point.hot_score[column] += change * values[column]
 
 

@@ -4,8 +4,6 @@ Rows outside the band keep their side while the kernel pivots, so they act as on
 (Portnoy and Koenker 1997). `refresh_sides` finds those for which that was wrong.
 """
 
-import numpy as np
-
 from qdsl.arrays import Floats
 from qdsl.solvers.compiled import inner
 from qdsl.solvers.simplex.selection import select
@@ -144,7 +142,7 @@ def choose_near_rows(
         limit = ranking.key[select(ranking, count, (k + target) / stride)]
         count = 0
         for i in range(n):
-            band.row[np.uint64(count)] = i
+            band.row[count] = i
             count += (abs(shaken[i]) <= limit * reach[i]) | (point.side[i] == 0)
     counts[NEAR] = count
     for slot in range(count):
@@ -156,9 +154,9 @@ def choose_near_rows(
             rows = band.row[first : min(first + _TILE, count)]
             for a in range(k):
                 values = band.values[a * band_stride(count) + first :]
-                column = np.uint64(basis.active[a])
+                column = basis.active[a]
                 for place in range(len(rows)):
-                    values[place] = X[np.uint64(rows[place]), column]
+                    values[place] = X[rows[place], column]
 
 
 @inner
@@ -166,17 +164,17 @@ def narrow_band(basis: Basis, band: Band, ranking: Ranking, reach: Floats, limit
     """Keep the near rows whose residual, per unit of reach, is within `limit`."""
     near, kept, count = basis.counts[NEAR], ranking.item, 0
     for slot in range(near):
-        kept[np.uint64(count)] = slot
+        kept[count] = slot
         count += (abs(band.residual[slot]) <= limit * reach[band.row[slot]]) | (
             band.side[slot] == 0
         )
     for slot in range(count):
-        old = np.uint64(kept[slot])
+        old = kept[slot]
         band.row[slot], band.residual[slot] = band.row[old], band.residual[old]
         band.side[slot], band.width[slot] = band.side[old], band.width[old]
         band.slot[band.row[slot]] = slot
     for a in range(basis.counts[ACTIVE]):
         source, target = band.values[a * band_stride(near) :], band.values[a * band_stride(count) :]
         for slot in range(count):
-            target[slot] = source[np.uint64(kept[slot])]
+            target[slot] = source[kept[slot]]
     basis.counts[NEAR] = count

@@ -11,7 +11,7 @@ def select(ranking: Ranking, count: int, needed: float) -> int:
     Items before that place have keys no larger than its key. If the weights fall short, the
     largest key is chosen.
     """
-    key, weight, item = ranking
+    key, weight, item = ranking.key, ranking.weight, ranking.item
     first, last = 0, count - 1
     while first < last:
         pivot = key[(first + last) // 2]

@@ -8,18 +8,20 @@ import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.runtime.parallel import checkpoint
+from qdsl.solvers.certificate import Certificate
 from qdsl.solvers.program import Costs, Sample, Solution
 from qdsl.solvers.simplex.state import (
     ACTIVE,
+    INTERRUPTED,
     NEAR_TARGET,
     OPTIMAL,
     PAUSED,
-    PIVOTS,
     UNBOUNDED,
     allocate,
 )
 from qdsl.solvers.simplex.sweep import Answer, Request, solve_levels
 
+_WORK_PER_CALL = 500_000_000  # multiplications, about a tenth of a second: then Ctrl-C is heard
 _SHAKES = (1e-9, 1e-12)  # the second is for responses that the model fits to many digits
 _NO_VECTOR, _NO_MATRIX = np.empty(0), np.empty((0, 0))
 
@@ -35,11 +37,13 @@ def _noise() -> Floats:
 
 
 class SimplexSolver:
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: Sample, settle: bool = True) -> None:
+        """Without `settle`, any one of several optima will do."""
         X, y = (np.require(a, np.float64, ["C", "W"]) for a in (sample.X, sample.y))
         event = None if sample.event is None else np.array(sample.event, np.float64)
         self._sample = Sample(X, y, np.require(sample.weights, np.float64, ["C", "W"]), event)
-        self._state = allocate(X, y)
+        self._state, self._settle = allocate(X, y), settle
+        self._certificate = Certificate(self._sample)
         self._last_tau: float | None = None
         n, p = X.shape
         self._pilot_size = min(n // 6, int(1.5 * (p * n * n) ** (1 / 3))) if is_tall(n, p) else 0
@@ -54,6 +58,7 @@ class SimplexSolver:
         self._sample = Sample(
             sample.X, sample.y, weights * (len(weights) / weights.sum()), sample.event
         )
+        self._certificate = Certificate(self._sample)
 
     def vertex(self) -> tuple[Ints, Ints, Floats, Floats]:
         """The basic rows, the active columns, the dual u and X'u at the last level solved."""
@@ -64,13 +69,15 @@ class SimplexSolver:
     def solve(self, taus: Floats, costs: Costs, hazard: Floats | None = None) -> Solution:
         request = self._request(taus, costs, hazard)
         n_levels, p = len(taus), self._sample.X.shape[1]
-        loss, gap = np.zeros((2, n_levels))
+        loss, gap, excess = np.zeros((3, n_levels))
         answer = Answer(
             np.zeros((n_levels, p)),
             np.zeros(p, bool),
             loss,
             gap,
-            np.zeros(n_levels, np.int64),
+            excess,
+            np.full(n_levels, -1, np.int64),
+            np.zeros(n_levels, bool),
             np.empty_like(request.hazard),
         )
         solved = fallbacks = 0
@@ -80,6 +87,9 @@ class SimplexSolver:
             reached, handed_over = self._run(stretch, answer, costs)
             solved, fallbacks = solved + reached, fallbacks + handed_over
             self._last_tau = float(taus[stretch.order[-1]])
+        for level in excess.nonzero()[0].tolist():
+            cost = len(self._sample.y) * costs.at(level)
+            gap[level] += self._certificate.hidden_gap(excess[level], cost)
         columns = answer.used.nonzero()[0]
         censored = self._sample.event is not None
         return Solution(
@@ -91,6 +101,7 @@ class SimplexSolver:
             fallbacks,
             request.hazard[:solved] if censored else None,
             answer.at_risk[:solved] if censored else None,
+            answer.unique[:solved] if self._settle else None,
         )
 
     def _request(self, taus: Floats, costs: Costs, hazard: Floats | None) -> Request:
@@ -111,6 +122,8 @@ class SimplexSolver:
             event,
             hazards,
             hazard is not None and hazard.ndim == 1,
+            self._settle,
+            _WORK_PER_CALL,
         )
 
     def _stretches(self, request: Request) -> list[Request]:
@@ -127,32 +140,41 @@ class SimplexSolver:
 
     def _run(self, request: Request, answer: Answer, costs: Costs) -> tuple[int, int]:
         """The number of levels solved, and how many of them HiGHS had to solve."""
-        place = fallbacks = 0
+        place = fallbacks = self._state.basis.counts[INTERRUPTED] = 0
         while True:
             checkpoint()
             rebuild, self._rebuild = self._rebuild, False
             place, status = solve_levels(self._state, request, answer, place, rebuild)
             if status == PAUSED:
                 continue
-            self._state.basis.counts[PIVOTS] = 0
             if status == OPTIMAL or (status == UNBOUNDED and len(request.event)):
                 return place, fallbacks
+            level = int(request.order[place])
+            answer.values[level], answer.interpolated[level] = 0.0, -1
             if self._shake_index + 1 < len(_SHAKES):
                 self._shake(self._shake_index + 1)
                 continue
-            if not self._fall_back(request, answer, costs, int(request.order[place])):
+            if not self._fall_back(request, answer, costs, level):
                 return place, fallbacks
             place, fallbacks = place + 1, fallbacks + 1
 
     def _shake(self, index: int) -> None:
         program = self._state.program
         shaken = program.shaken
-        np.abs(program.y, out=shaken)
-        np.add(shaken, program.y_scale, out=shaken)
-        noise = _noise()
-        for start in range(0, len(shaken), len(noise)):
-            part = shaken[start : start + len(noise)]
-            part *= (_SHAKES[index] * (1 + start / len(shaken))) * noise[: len(part)]
+        if self._sample.event is None:
+            np.abs(program.y, out=shaken)
+            np.add(shaken, program.y_scale, out=shaken)
+            noise = _noise()
+            for start in range(0, len(shaken), len(noise)):
+                part = shaken[start : start + len(noise)]
+                part *= (_SHAKES[index] * (1 + start / len(shaken))) * noise[: len(part)]
+        else:
+            # The hazard depends on which of several tied rows counts as failed first. So a row's
+            # noise comes from its values, which neither its place nor its copies change.
+            noise = np.sin(program.X @ np.resize(1e3 * _noise(), program.X.shape[1]))
+            shaken[:] = (
+                _SHAKES[index] * noise * np.maximum(np.abs(program.y) / 8, 2 * program.y_scale)
+            )
         shaken += program.y
         self._shake_index, self._rebuild = index, True
 
@@ -162,7 +184,8 @@ class SimplexSolver:
         rows = ((np.arange(size) + np.random.default_rng(0).random(size)) * (n // size)).astype(int)
         rows += np.arange(size) * (n % size) // size
         event = None if sample.event is None else sample.event[rows]
-        pilot = SimplexSolver(Sample(sample.X[rows], sample.y[rows], sample.weights[rows], event))
+        part = Sample(sample.X[rows], sample.y[rows], sample.weights[rows], event)
+        pilot = SimplexSolver(part, settle=False)
         hazard = None if event is None else request.hazard[level, rows]
         pilot.solve(request.taus[level : level + 1], Costs.of(costs.at(level), 1), hazard)
         basic, active, *_ = pilot.vertex()
@@ -192,6 +215,7 @@ class SimplexSolver:
         answer.used[solution.columns] = True
         answer.loss[level], answer.gap[level] = solution.loss[0], solution.gap
         answer.interpolated[level] = solution.interpolated[0]
+        answer.unique[level] = solution.unique is not None and solution.unique[0]
         if solution.at_risk is not None:
             answer.at_risk[level] = solution.at_risk[0]
         return True

@@ -8,12 +8,14 @@ import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
 
-# Slots of `Basis.counts`.
+# Slots of `Basis.counts`: sizes and effort,
 ACTIVE, EDGES, NEAR, NEAR_TARGET, PIVOTS, WORK = range(6)
+# how far the solve has come, so that it can pause between any two pivots,
+ROUNDS, SETBACKS, WIDENED, INTERRUPTED = range(6, 10)
+# and ties: -1, 1 or 0 to seek the lowest optimum, the highest or any; whether some edge is flat.
+AIM, FLAT, TIE_PIVOTS = range(10, 13)
 # How a solve ends.
 OPTIMAL, PAUSED, UNBOUNDED, FAILED, LEFT_BAND = range(5)
-
-PRICE_TOLERANCE = 1e-10
 
 
 class Program(NamedTuple):
@@ -25,6 +27,7 @@ class Program(NamedTuple):
     high: Floats
     cost: Floats
     y_scale: float
+    tolerance: float  # a price this small is rounding
 
 
 class Basis(NamedTuple):
@@ -57,7 +60,7 @@ class Point(NamedTuple):
     scored_dual: Floats
     score: Floats  # X' scored_dual
     hot_score: Floats  # X' dual, current on the hot columns only
-    spread: Floats  # (2, p) scratch: both coefficient vectors by column
+    spread: Floats  # (2, p) scratch, by column
 
 
 class Band(NamedTuple):
@@ -101,11 +104,12 @@ def allocate(X: Floats, y: Floats) -> State:
         return np.empty(size, np.int64)
 
     reach = np.sqrt(np.einsum("ij,ij->i", X, X)) + 1e-12
-    program = Program(X, y, np.empty(n), reach, zeros(n), zeros(n), zeros(p), _typical_size(y))
+    sizes = _typical_size(y), max(1e-10, 1e-13 * n)
+    program = Program(X, y, np.empty(n), reach, zeros(n), zeros(n), zeros(p), *sizes)
     coef, exact, sign, pull, normal, spare = floats(6, most_active)
     coef[:] = sign[:] = pull[:] = 0.0
     basis = Basis(
-        zeros(6, np.int64),
+        zeros(TIE_PIVOTS + 1, np.int64),
         ints(most_active),
         coef,
         exact,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
-from qdsl.solvers.compiled import entry, inlined, inner
+from qdsl.solvers.compiled import entry, inner
 from qdsl.solvers.hazard import TIE_TOLERANCE
 from qdsl.solvers.program import GAP_TOLERANCE
 from qdsl.solvers.simplex.columns import choose_hot_columns, count_cold_violators, refresh_scores
@@ -18,16 +18,22 @@ from qdsl.solvers.simplex.rows import (
 )
 from qdsl.solvers.simplex.state import (
     ACTIVE,
+    AIM,
     EDGES,
     FAILED,
+    FLAT,
+    INTERRUPTED,
     LEFT_BAND,
     NEAR,
     NEAR_TARGET,
     OPTIMAL,
     PAUSED,
     PIVOTS,
-    PRICE_TOLERANCE,
+    ROUNDS,
+    SETBACKS,
+    TIE_PIVOTS,
     UNBOUNDED,
+    WIDENED,
     WORK,
     Basis,
     Point,
@@ -35,11 +41,12 @@ from qdsl.solvers.simplex.state import (
     State,
 )
 from qdsl.solvers.simplex.tableau import refactor
+from qdsl.solvers.views import view
 
-_WORK_PER_CALL = 500_000_000  # multiplications, about a tenth of a second: then Ctrl-C is heard
 _FEWEST_NEAR = 192
 _HOPEFUL_ROUNDS = 2  # after these, the band only grows
 _MOST_ROUNDS = 200
+_SAME_POINT = 1e-10  # against the size of y and of the coefficients
 _GAP_FLOOR = 1e-4  # an objective below this share of the terms that cancel in it is an exact fit
 
 
@@ -52,6 +59,8 @@ class Request(NamedTuple):
     event: Floats  # empty for a plain response
     hazard: Floats  # (K, n); empty for a plain response
     accumulate: bool  # fill each level's hazard from the level before
+    settle: bool  # follow the tie rule, and find out whether each optimum is unique
+    work: int  # multiplications after which a call pauses
 
 
 class Answer(NamedTuple):
@@ -59,7 +68,9 @@ class Answer(NamedTuple):
     used: Bools  # (p,)
     loss: Floats
     gap: Floats
-    interpolated: Ints
+    excess: Floats  # of a score over its cost, where the gap does not account for it
+    interpolated: Ints  # -1 until the level is solved
+    unique: Bools
     at_risk: Floats  # (K, n); empty for a plain response
 
 
@@ -68,17 +79,39 @@ def solve_levels(
     state: State, request: Request, answer: Answer, first: int, rebuild: bool
 ) -> tuple[int, int]:
     """Work through `order` from `first`. Returns the place reached, and why it stopped there."""
-    counts = state.basis.counts
-    counts[WORK] = -_WORK_PER_CALL
-    for place in range(first, len(request.order)):
+    return _sweep(view(state), view(request), view(answer), first, rebuild)
+
+
+@inner
+def _sweep(
+    state: State, request: Request, answer: Answer, first: int, rebuild: bool
+) -> tuple[int, int]:
+    program, basis, point, counts = state.program, state.basis, state.point, state.basis.counts
+    counts[WORK], place = -request.work, first
+    while place < len(request.order):
         level = request.order[place]
-        _pose(state.program, state.point, request, answer.at_risk, level)
-        status = _solve(state, answer, level, rebuild and place == first)
+        if not counts[INTERRUPTED]:
+            if answer.interpolated[level] < 0:
+                if place > first and counts[WORK] >= 0:
+                    return place, PAUSED
+                _pose(program, point, request, answer.at_risk, level)
+                counts[AIM] = -1 if request.settle else 0
+            counts[ROUNDS] = counts[SETBACKS] = counts[WIDENED] = 0
+            counts[PIVOTS] = counts[TIE_PIVOTS] = 0
+        status = _solve(state, answer, level, rebuild)
         if status != OPTIMAL:
             return place, status
-        _record(state.program, state.basis, state.point, request, answer, level)
-        counts[PIVOTS] = 0
-    return len(request.order), OPTIMAL
+        rebuild = False
+        # Where an edge is flat, the optimum is unique only if the highest is the lowest again.
+        if answer.interpolated[level] < 0:
+            _record(program, basis, point, request, answer, level)
+            answer.unique[level] = not counts[FLAT]
+            counts[AIM] = 1 if counts[FLAT] and counts[AIM] else 0
+        else:
+            answer.unique[level] = counts[AIM] > 0 and _is_at(program, basis, answer.values[level])
+            counts[AIM] = 0
+        place += counts[AIM] == 0
+    return place, OPTIMAL
 
 
 @inner
@@ -108,59 +141,83 @@ def _pose(program: Program, point: Point, request: Request, at_risk: Floats, lev
         program.cost[j] = min(factor * by_column[j], ceiling)
 
 
-@inlined
+@inner
 def _solve(state: State, answer: Answer, level: int, rebuild: bool) -> int:
-    program, basis, point, band, ranking = state
-    X, counts = program.X, basis.counts
-    n, p = X.shape
-    setbacks, rounds, status = 0, 0, OPTIMAL
-    widened = False
-    while True:
-        if rebuild:
-            refactor(basis, X, point.hot_score, point.side)
-            counts[NEAR] = 0
-            refresh_coefficients(program, basis)
-        wrong = 0
-        if rebuild or rounds > 0:
-            size = refresh_coefficients(program, basis)
-            refresh_residuals(program, basis, point, band)
-            wrong = refresh_sides(program, basis, point, size)
-            for i in range(n if rebuild else 0):
-                point.scored_dual[i] = np.inf
-                point.dual[i] = program.high[i] if point.side[i] > 0 else program.low[i]
-        if status == PAUSED:
-            return FAILED if counts[PIVOTS] > 5000 + 500 * counts[ACTIVE] else PAUSED
-        counts[WORK] += p * refresh_scores(X, point, ranking) + n * (counts[ACTIVE] + 50)
-        if rounds > 0 and not rebuild:
-            if status == OPTIMAL and wrong == 0 and _certify(program, basis, point, answer, level):
-                if not widened:
-                    counts[NEAR_TARGET] -= counts[NEAR_TARGET] // 8
-                return OPTIMAL
-            if status == UNBOUNDED or (status == OPTIMAL and wrong == 0):
-                # Drift can cause either; a fresh tableau is believed.
-                setbacks, rebuild = setbacks + 1, True
-                if setbacks > 1:
-                    return UNBOUNDED if status == UNBOUNDED else FAILED
-                continue
-            widened = True
+    """Solve on a band and check on all rows, round after round."""
+    program, basis, point, counts = state.program, state.basis, state.point, state.basis.counts
+    while counts[ROUNDS] <= _MOST_ROUNDS:
+        if not counts[INTERRUPTED]:
+            if rebuild:
+                _rebuild(state)
+            if rebuild or counts[ROUNDS] == 0:
+                _rescore(state)
+            counts[NEAR_TARGET] = max(counts[NEAR_TARGET], _FEWEST_NEAR)
+            choose_near_rows(program, basis, point, state.band, state.ranking)
+        status = _solve_on_band(state)
+        counts[INTERRUPTED] = status == PAUSED
+        if counts[INTERRUPTED] or status == FAILED:
+            return status
+        counts[ROUNDS] += 1
+        settled = _refresh(state) == 0 and status == OPTIMAL
+        _rescore(state)
+        if settled and _certify(program, basis, point, answer, level):
+            if not counts[WIDENED]:
+                counts[NEAR_TARGET] -= counts[NEAR_TARGET] // 8
+            return OPTIMAL
+        rebuild = settled or status == UNBOUNDED
+        if rebuild:  # drift can cause either; a fresh tableau is believed
+            counts[SETBACKS] += 1
+            if counts[SETBACKS] > 1:
+                return UNBOUNDED if status == UNBOUNDED else FAILED
+        else:
             grown = counts[NEAR_TARGET] * (2.0 if status == LEFT_BAND else 1.25)
-            counts[NEAR_TARGET] = min(int(grown), n)
-        if rounds > _MOST_ROUNDS:
-            return FAILED
-        counts[NEAR_TARGET] = max(counts[NEAR_TARGET], _FEWEST_NEAR)
-        choose_near_rows(program, basis, point, band, ranking)
-        status = _solve_on_band(state, rounds)
-        rounds, rebuild = rounds + 1, False
+            counts[NEAR_TARGET], counts[WIDENED] = min(int(grown), len(program.y)), True
+    return FAILED
 
 
-@inlined
-def _solve_on_band(state: State, rounds: int) -> int:
+@inner
+def _refresh(state: State) -> int:
+    """Bring all rows up to the vertex. Returns how many were on the wrong side."""
+    size = refresh_coefficients(state.program, state.basis)
+    refresh_residuals(state.program, state.basis, state.point, state.band)
+    return refresh_sides(state.program, state.basis, state.point, size)
+
+
+@inner
+def _rescore(state: State) -> None:
+    n, p = state.program.X.shape
+    counts, changed = (
+        state.basis.counts,
+        refresh_scores(state.program.X, state.point, state.ranking),
+    )
+    counts[WORK] += p * changed + n * (counts[ACTIVE] + 50)
+
+
+@inner
+def _rebuild(state: State) -> None:
+    program, basis, point = state.program, state.basis, state.point
+    refactor(basis, program.X, point.hot_score, point.side)
+    basis.counts[NEAR] = 0
+    refresh_coefficients(program, basis)
+    _refresh(state)
+    for i in range(len(program.y)):
+        point.scored_dual[i] = np.inf
+        point.dual[i] = program.high[i] if point.side[i] > 0 else program.low[i]
+
+
+@inner
+def _solve_on_band(state: State) -> int:
     """Pivot, and widen the hot set, until no column is in violation."""
-    program, basis, point, band, ranking = state
+    program, basis, point, ranking = state.program, state.basis, state.point, state.ranking
+    rounds, resumed = basis.counts[ROUNDS], basis.counts[INTERRUPTED] != 0
     tidy = rounds == 0
     while True:
-        choose_hot_columns(program, basis, point, ranking, tidy)
-        status = pivot_to_optimum(program, basis, point, band, ranking, rounds < _HOPEFUL_ROUNDS)
+        if not resumed:
+            choose_hot_columns(program, basis, point, ranking, tidy)
+        may_narrow = rounds < _HOPEFUL_ROUNDS
+        status = pivot_to_optimum(program, basis, point, state.band, ranking, may_narrow)
+        if status == PAUSED:
+            return status
         for e in range(basis.counts[EDGES]):
             row = basis.edge[e]
             if row >= 0:
@@ -170,9 +227,9 @@ def _solve_on_band(state: State, rounds: int) -> int:
             return status
         changed = refresh_scores(program.X, point, ranking)
         basis.counts[WORK] += (changed + 8) * len(program.cost) + 4000
-        if count_cold_violators(basis, point.score, program.cost) == 0:
+        if count_cold_violators(program, basis, point.score) == 0:
             return status
-        tidy = False
+        tidy = resumed = False
 
 
 @inner
@@ -180,11 +237,17 @@ def _certify(program: Program, basis: Basis, point: Point, answer: Answer, level
     """Check the dual point against all columns and the gap on the unshaken data; note both."""
     n, p = program.X.shape
     y, residual, low, high = program.y, point.residual, program.low, program.high
-    slack = 1e-11 * n + 50 * PRICE_TOLERANCE
+    slack = 1e-11 * n + 50 * program.tolerance
     infeasible = 0
     for j in range(p):
         infeasible += not abs(point.score[j]) - program.cost[j] <= slack
-    loss = magnitude = bound = terms = penalty = coef_size = 0.0
+    # A column at zero that nearly repeats the active ones could enter very far.
+    excess = 0.0
+    for e in range(basis.counts[EDGES]):
+        column = ~basis.edge[e]
+        if column >= 0 and abs(point.score[column]) > (1 + 1e-10) * program.cost[column]:
+            excess = max(excess, abs(point.score[column]) - program.cost[column])
+    loss = magnitude = bound = terms = widths = penalty = coef_size = 0.0
     for a in range(basis.counts[ACTIVE]):
         penalty += program.cost[basis.active[a]] * abs(basis.exact[a])
         coef_size = max(coef_size, abs(basis.exact[a]))
@@ -193,10 +256,29 @@ def _certify(program: Program, basis: Basis, point: Point, answer: Answer, level
         loss += term
         magnitude += abs(term)
         bound += y[i] * point.dual[i]
-        terms += (abs(y[i]) + coef_size) * (abs(high[i]) + abs(low[i]))
-    gap = abs(loss + penalty - bound) / max(magnitude + penalty, _GAP_FLOOR * terms, 1e-300)
-    answer.loss[level], answer.gap[level] = loss / n, gap
-    return infeasible == 0 and gap <= GAP_TOLERANCE
+        terms += abs(y[i]) * (abs(high[i]) + abs(low[i]))
+        widths += abs(high[i]) + abs(low[i])
+    gap = abs(loss + penalty - bound)
+    size, lenient = magnitude + penalty, max(_GAP_FLOOR * (terms + coef_size * widths), 1e-300)
+    if size <= _GAP_FLOOR * terms:
+        size = lenient
+    if answer.interpolated[level] < 0:
+        answer.loss[level], answer.gap[level], answer.excess[level] = loss / n, gap / size, excess
+    # No solver can beat the rounding of large coefficients, but the gap that is reported shows it.
+    return infeasible == 0 and gap <= GAP_TOLERANCE * max(size, lenient)
+
+
+@inner
+def _is_at(program: Program, basis: Basis, values: Floats) -> bool:
+    """Whether the vertex has these coefficients."""
+    size, apart = program.y_scale, 0.0
+    for j in range(len(values)):
+        size += abs(values[j])
+        apart += abs(values[j])
+    for a in range(basis.counts[ACTIVE]):
+        value = values[basis.active[a]]
+        apart += abs(value - basis.exact[a]) - abs(value)
+    return apart <= _SAME_POINT * size
 
 
 @inner
