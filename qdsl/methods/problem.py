@@ -133,14 +133,6 @@ class Problem:
             deviation=self.deviation[columns],
         )
 
-    def rows_in_data_units(self, rows: Ints) -> Floats:
-        """These rows of the design as the user gave it."""
-        X = self.sample.X[rows] * self.scale
-        if not isinstance(X, MixedMatrix):
-            return X + self.centre
-        X.dense += self.centre[X.dense_columns]
-        return X
-
     def in_data_units(self, solution: Solution) -> tuple[Ints, Floats]:
         """The columns and (K, m) values of a solution, for the columns as the user gave them."""
         columns, values = solution.columns, solution.values / self.scale[solution.columns]

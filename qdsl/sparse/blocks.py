@@ -124,33 +124,43 @@ class Normal:
         totals = np.bincount(blocks.group, weights, blocks.n_groups + 1)
         totals[-1] = 0.0
         self.shares = shares = np.divide(1.0, totals, out=np.zeros(len(totals)), where=totals > 0)
-        self.dense_means = means = members @ blocks.dense * shares[:, None]
+        self._dense_means = means = members @ blocks.dense * shares[:, None]
         if rest.shape[1] == 0:
             self._dense = invert(_within_gram(blocks, means, weights))
             return
         weighted = rest.multiply(weights[:, None]).tocsr()
         sums, gram = (members @ rest).tocsr(), rest.T @ weighted
-        self.rest_means = sums.multiply(shares[:, None]).tocsr()
-        self._rest = invert(gram - sums.T @ self.rest_means, gram.diagonal())
+        self._rest_means = sums.multiply(shares[:, None]).tocsr()
+        self._rest = invert(gram - sums.T @ self._rest_means, gram.diagonal())
         within = blocks.dense - means.take(blocks.group, 0)
         self._crossed = weighted.T @ within
         self._through = self._rest(self._crossed)
         gram = within.T @ (within * weights[:, None])
         self._dense = invert(gram - self._crossed.T @ self._through, gram.diagonal())
 
+    def means(self) -> Floats:
+        """(groups, q + d) the other columns' weighted means in each group."""
+        rest = [self._rest_means.toarray()] if self._ends[1] > self._ends[0] else []
+        return np.hstack([*rest, self._dense_means])[:-1]
+
+    def of_rest(self) -> Floats:
+        """The block of the inverse that belongs to the columns other than the groups."""
+        size = self._ends[1] - self._ends[0] + self._dense_means.shape[1]
+        return self(np.eye(self._ends[0] + size, size, -self._ends[0]))[self._ends[0] :]
+
     def __call__(self, right: Floats) -> Floats:
         groups, rest, dense = np.split(right, self._ends)
         groups = np.concatenate([groups, np.zeros((1, *right.shape[1:]))])
-        dense = dense - self.dense_means.T @ groups
+        dense = dense - self._dense_means.T @ groups
         effects = (groups.T * self.shares).T
         if len(rest):
-            rest = self._rest(rest - self.rest_means.T @ groups)
+            rest = self._rest(rest - self._rest_means.T @ groups)
             dense = self._dense(dense - self._crossed.T @ rest)
             rest -= self._through @ dense
-            effects -= self.rest_means @ rest
+            effects -= self._rest_means @ rest
         else:
             dense = self._dense(dense)
-        effects -= self.dense_means @ dense
+        effects -= self._dense_means @ dense
         return np.concatenate([effects[:-1], rest, dense])
 
 

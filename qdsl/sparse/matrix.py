@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 DENSE = -1  # the block of a column that is held dense
+_ENTRYWISE: dict[Any, Any] = {np.subtract: operator.sub, np.multiply: operator.mul}
 _MOST_BYTES = 4e9  # that an operation may take by expanding the matrix
 
 
@@ -130,17 +132,35 @@ class MixedMatrix(NDArrayOperatorsMixin):
         return MixedMatrix(self.dense * factors[self.dense_columns], sparse, self.block_of)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        if method == "__call__" and len(inputs) == 2 and not options:
-            left, right = inputs
-            other = right if left is self else left
-            if ufunc is np.matmul and np.ndim(other) <= 2:
-                return self.times(other) if left is self else self.transposed_times(_flip(other)).T
-            scales = np.ndim(other) < 2 or np.shape(other) == (len(self), 1)
-            if scales and ufunc is np.multiply:
-                return self._scaled(np.asarray(other))
-            if scales and ufunc is np.true_divide and left is self:
-                return self._scaled(1 / np.asarray(other))
-        return _on_arrays(ufunc, method, inputs, options)
+        """An operation in place, such as `X += 1`, rebinds the name to a new result."""
+        if any(out is self for out in options.get("out", ())):
+            del options["out"]
+        result = self._operate(ufunc, *inputs) if method == "__call__" and not options else None
+        return _on_arrays(ufunc, method, inputs, options) if result is None else result
+
+    def _operate(self, ufunc: np.ufunc, left: Any, right: Any = None) -> Any:
+        """None if the result has no zeros to spare."""
+        other = right if left is self else left
+        if ufunc is np.absolute:
+            return MixedMatrix(abs(self.dense), abs(self.sparse), self.block_of)
+        if ufunc is np.matmul and np.ndim(other) <= 2:
+            return self.times(other) if left is self else self.transposed_times(_flip(other)).T
+        if isinstance(other, MixedMatrix):
+            combine = (
+                _ENTRYWISE.get(ufunc) if np.array_equal(self.block_of, other.block_of) else None
+            )
+            return combine and MixedMatrix(
+                combine(left.dense, right.dense), combine(left.sparse, right.sparse), self.block_of
+            )
+        scales = np.ndim(other) < 2 or np.shape(other) == (len(self), 1)
+        if scales and ufunc is np.multiply:
+            return self._scaled(np.asarray(other))
+        if scales and ufunc is np.true_divide and left is self:
+            return self._scaled(1 / np.asarray(other))
+        shifts = ufunc is np.add and np.shape(other) == self.block_of.shape
+        if shifts and not other[self.sparse_columns].any():
+            return MixedMatrix(self.dense + other[self.dense_columns], self.sparse, self.block_of)
+        return None
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         if 8 * self.size > _MOST_BYTES:
@@ -201,9 +221,6 @@ def _of_array(matrix: MixedMatrix | _Transposed, name: str) -> Any:
 
 
 def _on_arrays(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: Any) -> Any:
-    """An operation in place, such as `X += 1`, rebinds the name to the expanded result."""
     ours = MixedMatrix | _Transposed
-    if any(isinstance(out, ours) for out in options.get("out", ())):
-        del options["out"]
     arrays = [np.asarray(each) if isinstance(each, ours) else each for each in inputs]
     return getattr(ufunc, method)(*arrays, **options)
