@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from qdsl.arrays import Floats, Ints
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
-from qdsl.inference.bootstrap import Draws
+from qdsl.inference.bootstrap import Draws, largest_ratios
 from qdsl.inference.estimates import Estimates
 from qdsl.inference.request import Request
 from qdsl.inference.standard_errors import Uncertainty
@@ -112,7 +112,8 @@ def _thinned(record: Record) -> Ints:
 def _widening(draws: Draws, contrasts: Floats, errors: Floats, level: float) -> Floats:
     """For each term, the factor on its intervals that makes them hold at all levels at once."""
     factors = np.ones(len(contrasts))
+    values = draws.of(contrasts) if len(errors) > 1 else draws.values
     for column in np.flatnonzero(np.isfinite(errors).sum(axis=0) > 1):
-        ratios = draws.largest_ratios(contrasts[column], errors[:, column])
+        ratios = largest_ratios(values[:, :, column], errors[:, column])
         factors[column] = max(1.0, np.quantile(ratios, level) / ndtri((1 + level) / 2))
     return factors

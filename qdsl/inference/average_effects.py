@@ -26,6 +26,7 @@ from qdsl.inference.intervals import undetermined
 from qdsl.inference.measures import used_rows
 from qdsl.inference.request import requested
 from qdsl.ir.expressions import Column
+from qdsl.sparse.operations import sums_by, with_columns
 
 _MOST_GROUPS = 100  # values of `by`, and levels of a factor
 _STEP = 1e-5  # of the input's standard deviation
@@ -48,11 +49,11 @@ class _Averager:
         frame[self.name] = values
         rows = self.recipe.rows(frame)
         offset = np.zeros(len(frame)) if rows.offset is None else rows.offset
-        return np.column_stack([rows.X[:, self.columns], offset])
+        return with_columns(rows.X[:, self.columns], offset)
 
     def mean(self, changes: Floats) -> Floats:
-        sums = [np.bincount(self.groups, self.weights * column) for column in changes.T]
-        return np.column_stack(sums) / np.bincount(self.groups, self.weights)[:, None]
+        sums = np.asarray(sums_by(self.groups, self.weights, changes))
+        return sums / np.bincount(self.groups, self.weights)[:, None]
 
 
 def average_effects(
@@ -188,7 +189,7 @@ def _slopes(averager: _Averager, training_values: Floats) -> Floats:
         low, high = np.where(positive & (x == 0), x, x - factor * steps), x + factor * steps
         rise = averager.design(high) - averager.design(low)
         slopes.append(averager.mean(rise / (high - low)[:, None]))
-    sizes = np.abs(rise / (high - low)[:, None]).mean(axis=0)
+    sizes = (1 / (high - low)) @ abs(rise) / len(x)
     if (np.abs(slopes[0] - slopes[1]) > 1e-2 * sizes).any():
         message = f"the fit jumps or is infinitely steep at some values of `{averager.name}`"
         raise QdslError(f"{message}, so it has no average slope", hint=_BY_HAND)

@@ -46,18 +46,23 @@ class Draws:
 
     def joint(self, contrasts: Floats) -> Floats:
         """From the draws that identify all of the surviving levels."""
-        draws = (self.values @ contrasts.T).reshape(len(self.values), -1)
+        draws = self.of(contrasts).reshape(len(self.values), -1)
         known = np.repeat(self.surviving, len(contrasts))
         draws[:, ~known] = np.nan
         return np.atleast_2d(np.cov(draws[np.isfinite(draws[:, known]).all(axis=1)], rowvar=False))
 
-    def largest_ratios(self, contrast: Floats, errors: Floats) -> Floats:
-        """Each draw's largest distance from the mean over the levels, in (K,) `errors`."""
-        usable = np.isfinite(errors)
-        values = (self.values @ contrast)[:, usable]
-        distances = np.abs(values - np.nanmean(values, axis=0))
-        ratios = np.fmax.reduce(distances / errors[usable], axis=1)
-        return ratios[np.isfinite(ratios)]
+    def of(self, contrasts: Floats) -> Floats:
+        """(B, K, q) values of the contrasts."""
+        count, levels, width = self.values.shape
+        return (self.values.reshape(-1, width) @ contrasts.T).reshape(count, levels, -1)
+
+
+def largest_ratios(values: Floats, errors: Floats) -> Floats:
+    """Of draws (B, K): each one's largest distance from the mean over the levels, in `errors`."""
+    usable = np.isfinite(errors)
+    distances = np.abs(values[:, usable] - np.nanmean(values[:, usable], axis=0))
+    ratios = np.fmax.reduce(distances / errors[usable], axis=1)
+    return ratios[np.isfinite(ratios)]
 
 
 def bootstrap(target: Target, draws: int) -> Draws:

@@ -8,14 +8,18 @@ c = G / (G - 1) * (n - 1) / (n - m) is the usual factor for G clusters.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from qdsl.arrays import Floats
+from qdsl.inference.factor_sandwich import FactorSandwich
 from qdsl.inference.sandwich import Bread, hessian, kernel_spans, spread_of
 from qdsl.inference.target import Target
+from qdsl.sparse.operations import sums_by
 
 
 @dataclass(frozen=True)
@@ -24,13 +28,7 @@ class ClusteredSandwich:
     breads: list[Bread]
 
     def _scores(self, level: int) -> Floats:
-        """(G, m), made on demand because all levels together can outgrow the design."""
-        target, sample = self.target, self.target.problem.sample
-        assert target.groups is not None
-        signs = sample.weights * (target.taus[level] - (target.residuals(level) <= 0))
-        sums = [np.bincount(target.groups, signs * column) for column in sample.X.T]
-        n, m, count = len(signs), target.present[level].sum(), target.n_units
-        return np.column_stack(sums) * np.sqrt(count / (count - 1) * (n - 1) / (n - m))
+        return _scores(self.target, level)
 
     @cached_property
     def _meats(self) -> list[Floats]:
@@ -46,13 +44,28 @@ class ClusteredSandwich:
         return influence @ influence.T
 
 
-def clustered_sandwich(target: Target) -> ClusteredSandwich:
+def clustered_sandwich(target: Target) -> ClusteredSandwich | FactorSandwich:
+    if target.problem.sparse:
+        return FactorSandwich.of(target, _densities(target), partial(_scores, target))
     sample, breads = target.problem.sample, []
     gram = hessian(sample.X, sample.weights**2)
+    for density, present in zip(_densities(target), target.present, strict=True):
+        breads.append(Bread.of(hessian(sample.X, sample.weights * density), gram, present))
+    return ClusteredSandwich(target, breads)
+
+
+def _densities(target: Target) -> Iterator[Floats]:
     for level, span in enumerate(kernel_spans(target.taus, target.problem.n)):
         residuals = target.residuals(level)
         width = span * np.median(np.abs(residuals - np.median(residuals))) or np.nan
-        density = (np.abs(residuals) < width) / (2 * width)
-        curvature = hessian(sample.X, sample.weights * density)
-        breads.append(Bread.of(curvature, gram, target.present[level]))
-    return ClusteredSandwich(target, breads)
+        yield (np.abs(residuals) < width) / (2 * width)
+
+
+def _scores(target: Target, level: int) -> Any:
+    """(G, m), made on demand because all levels together can outgrow the design."""
+    sample = target.problem.sample
+    assert target.groups is not None
+    signs = sample.weights * (target.taus[level] - (target.residuals(level) <= 0))
+    n, m, count = len(signs), target.present[level].sum(), target.n_units
+    factor = np.sqrt(count / (count - 1) * (n - 1) / (n - m))
+    return sums_by(target.groups, factor * signs, sample.X)

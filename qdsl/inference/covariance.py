@@ -7,8 +7,9 @@ from typing import Protocol
 from qdsl.arrays import Floats
 from qdsl.inference.bootstrap import bootstrap
 from qdsl.inference.clustered import clustered_sandwich
+from qdsl.inference.factor_sandwich import FactorSandwich
 from qdsl.inference.request import Request
-from qdsl.inference.sandwich import sandwich
+from qdsl.inference.sandwich import densities, sandwich
 from qdsl.inference.target import Target
 
 
@@ -29,4 +30,6 @@ def covariance_of(target: Target, request: Request) -> Covariance:
         return bootstrap(target, request.draws)
     if request.se == "cluster":
         return clustered_sandwich(target)
+    if target.problem.sparse:
+        return FactorSandwich.of(target, densities(target, request.se))
     return sandwich(target, request.se)

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
+from qdsl.sparse import MixedMatrix
+from qdsl.sparse.operations import unit_rows
 
 
 @dataclass(frozen=True)
@@ -24,17 +26,29 @@ class Estimates:
     rounding: float  # a difference of responses or fitted values under this is no difference
     aliased: Ints  # selected columns of the design that the rows cannot tell from the others
     entangled: Bools  # (m,) the columns that absorb them
+    block_of: Ints | None = None  # (m,) marks sparse columns; contrasts may then be mixed too
+
+    def units(self, places: Ints) -> Floats:
+        """The contrasts that read these coefficients."""
+        return unit_rows(places, len(self.columns), self.block_of)
 
     def on_solver_scale(self, contrasts: Floats) -> Floats:
         """The same contrasts for the solvers' coefficients, up to a shift."""
+        if isinstance(contrasts, MixedMatrix) and not self.centre[contrasts.sparse_columns].any():
+            scaled, shifts = contrasts / self.scale, self.centre / self.scale
+            scaled.dense -= np.asarray(contrasts[:, :1]) * shifts[scaled.dense_columns]
+            return scaled
         return (contrasts - contrasts[:, :1] * self.centre) / self.scale
 
     def of(self, contrasts: Floats) -> Floats:
         """(K, q) values of the contrasts; NaN where they need a coefficient that is entangled."""
         values = self.coefficients @ contrasts.T
-        values[:, contrasts[:, self.entangled].any(axis=1)] = np.nan
+        values[:, self.entangles(contrasts)] = np.nan
         return values
+
+    def entangles(self, contrasts: Floats) -> Bools:
+        return abs(contrasts) @ self.entangled.astype(float) > 0
 
     def involves(self, contrasts: Floats) -> Bools:
         """(K, q) whether a contrast has any coefficient that was estimated at a level."""
-        return self.present.astype(float) @ (contrasts != 0).T > 0
+        return self.present.astype(float) @ abs(contrasts).T > 0

@@ -30,6 +30,7 @@ Terms = str | Iterable[str]
 
 _MOST_LISTED = 9  # more levels than this are thinned like an interval
 _MOST_SPREAD = 5
+_MOST_LEVELS_OF_FACTOR = 2000
 _SPACING = 0.2  # closer levels add degrees of freedom but little information
 
 
@@ -223,10 +224,20 @@ def _chi_square(uncertainty: Uncertainty, contrasts: Floats, steps: Floats) -> f
     return float(values @ inverse(covariance) @ values)
 
 
+def require_few_levels(count: int) -> None:
+    """A test needs the covariance of all that it tests."""
+    if count > _MOST_LEVELS_OF_FACTOR:
+        raise QdslError(
+            f"{count:,} levels of a factor are too many to test at once",
+            hint="test other `terms`; `qdsl.compare` shows whether the factor helps to predict",
+        )
+
+
 def _on_columns(
     title: str, layout: Layout, target: Target, tested: Bools, equal: bool
 ) -> Hypothesis:
     columns = target.columns[tested]
+    require_few_levels(int(layout.large[columns].sum()))
     terms = tuple(layout.terms[term] for term in np.unique(layout.term_of[columns]))
     contrasts = (np.flatnonzero(tested)[:, None] == np.arange(len(tested))).astype(float)
     return Hypothesis(title, contrasts, [layout.names[j] for j in columns], terms, equal)

@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from qdsl.arrays import Floats
+from qdsl.arrays import Bools, Floats, Ints
 from qdsl.compiler import reading
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 from qdsl.errors import QdslError, listing, warn
 from qdsl.inference.assessment import Assessment, assess
 from qdsl.inference.estimates import Estimates
-from qdsl.inference.request import requested
+from qdsl.inference.factor_sandwich import reaches_every_level
+from qdsl.inference.request import Request, requested
+from qdsl.sparse import MixedMatrix
 
 _LARGEST_COVARIANCE = 5000  # rows, which take 200 MB
 
@@ -46,18 +48,27 @@ class Inference:
 
 
 def infer(
-    record: Record, training: Training | None, se: str | None = None, **arguments: Any
+    record: Record,
+    training: Training | None,
+    se: str | None = None,
+    large: bool = True,
+    /,
+    **arguments: Any,
 ) -> Inference:
-    """See `Fit.tidy`."""
+    """See `Fit.tidy`. Without `large`, the table leaves out the levels of large factors."""
     with requested(training, se, arguments) as (training, request):
         assessment = assess(record, training, request)
         estimates = assessment.estimates
-        names = column_names(record, estimates)
-        statistics = assessment.statistics(np.eye(len(names)), names, bands=True)
-    gaps = statistics.gaps + undetermined(record, estimates)
+        is_large = record.recipe.layout.large
+        skipped = _why_not_levels(training, request) if large else None
+        places = np.flatnonzero(~is_large[estimates.columns] | (large and not skipped))
+        names = column_names(record, estimates.columns[places])
+        statistics = assessment.statistics(estimates.units(places), names, bands=True)
+    shown = ~is_large | large
+    gaps = statistics.gaps + undetermined(record, estimates, shown) + ([skipped] if skipped else [])
     for message in gaps:
         warn(message)
-    table = _table(record, estimates, statistics.numbers)
+    table = _table(record, estimates, statistics.numbers, places, shown)
     if request.label:
         table["inference"] = request.label
     doubts, caveat = statistics.doubts, assessment.uncertainty.caveat(gaps + statistics.doubts)
@@ -77,14 +88,18 @@ def covariance_table(
     taus, places = reading.find_levels(record, tau)
     with requested(training, se, arguments, intervals=False) as (training, request):
         assessment = assess(record, training, request, places)
-    uncertainty, names = assessment.uncertainty, column_names(record, assessment.estimates)
-    levels, columns = assessment.estimates.present[places].nonzero()
+    uncertainty, estimates = assessment.uncertainty, assessment.estimates
+    shown = np.flatnonzero(~record.recipe.layout.large[estimates.columns])
+    if len(shown) == 0:
+        raise QdslError("`vcov` leaves large factors out, and the model has no other column")
+    names = column_names(record, estimates.columns[shown])
+    levels, columns = estimates.present[places][:, shown].nonzero()
     if len(taus) > 1 and len(levels) > _LARGEST_COVARIANCE:
         raise QdslError(
             f"the covariance across {len(taus):,} levels would have {len(levels):,} rows",
             hint="give one level, or a few, as `tau`",
         )
-    contrasts = np.eye(len(names))
+    contrasts = np.asarray(estimates.units(shown))
     known = np.isfinite(uncertainty.errors(contrasts))
     for explain in (uncertainty.gaps, uncertainty.doubts):
         for message in explain(contrasts, names, known):
@@ -96,31 +111,52 @@ def covariance_table(
     return pd.DataFrame(uncertainty.joint(contrasts)[np.ix_(cells, cells)], index, index)
 
 
-def column_names(record: Record, estimates: Estimates) -> list[str]:
+def column_names(record: Record, columns: Ints) -> list[str]:
     names = record.recipe.layout.names
-    return [names[column] for column in estimates.columns.tolist()]
+    return [names[column] for column in columns.tolist()]
 
 
-def undetermined(record: Record, estimates: Estimates) -> list[str]:
-    if len(estimates.aliased) == 0:
-        return []
+def _why_not_levels(training: Training, request: Request) -> str | None:
+    """Why the levels of large factors get no errors, if they get none."""
+    X, terms = training.plan.problem.sample.X, list(training.plan.recipe.layout.large_terms)
+    if not isinstance(X, MixedMatrix) or request.se == "boot":
+        return None
+    if request.se == "rank":
+        return f"`rank` skips the levels of {listing(terms)}; other methods give them intervals"
+    if reaches_every_level(X):
+        return None
+    return f"the levels of {listing(terms)} are too many for errors by a formula; `boot` gives them"
+
+
+def undetermined(record: Record, estimates: Estimates, shown: Bools | None = None) -> list[str]:
     names = record.recipe.layout.names
     lost = np.union1d(estimates.aliased, estimates.columns[estimates.entangled])
+    lost = lost if shown is None else lost[shown[lost]]
+    if len(lost) == 0:
+        return []
     return [
         f"the rows of the refit do not determine {listing([names[j] for j in lost])} "
         "(collinear columns, or a factor level that they lack)"
     ]
 
 
-def _table(record: Record, estimates: Estimates, statistics: dict[str, Floats]) -> pd.DataFrame:
-    """One row per level and column present. Aliased columns get rows of NaN."""
-    columns = np.concatenate([estimates.columns, estimates.aliased])
-    order, padding = np.argsort(columns), ((0, 0), (0, len(estimates.aliased)))
-    levels, places = np.pad(estimates.present, padding, constant_values=True)[:, order].nonzero()
-    places, names = order[places], record.recipe.layout.names
-    numbers = {
-        name: np.pad(values, padding, constant_values=np.nan)[levels, places]
-        for name, values in statistics.items()
-    }
-    terms = [names[column] for column in columns[places].tolist()]
+def _table(
+    record: Record, estimates: Estimates, statistics: dict[str, Floats], known: Ints, shown: Bools
+) -> pd.DataFrame:
+    """One row per level and column that is present and shown.
+
+    The statistics are of the places `known`. Aliased columns get rows of NaN.
+    """
+    columns, m = np.concatenate([estimates.columns, estimates.aliased]), len(estimates.columns)
+    present = np.pad(estimates.present, ((0, 0), (0, len(columns) - m)), constant_values=True)
+    order = np.argsort(columns)
+    levels, places = (present & shown[columns])[:, order].nonzero()
+    places, numbers = order[places], {}
+    for name, values in statistics.items():
+        whole = np.full(present.shape, np.nan)
+        if name == "estimate":
+            whole[:, :m] = np.where(estimates.entangled, np.nan, estimates.coefficients)
+        whole[:, known] = values
+        numbers[name] = whole[levels, places]
+    terms = column_names(record, columns[places])
     return pd.DataFrame({"tau": record.taus[levels], "term": terms, **numbers})

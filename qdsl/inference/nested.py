@@ -10,17 +10,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import null_space, qr
 
-from qdsl.arrays import Floats
+from qdsl.arrays import Bools, Floats
 from qdsl.compiler.assembly import solve
 from qdsl.compiler.plan import Plan, make_plan
 from qdsl.compiler.record import Record
 from qdsl.compiler.resolve import resolve
 from qdsl.compiler.training import Training, require
 from qdsl.errors import QdslError, listing
-from qdsl.inference.hypotheses import FTest, Hypothesis, compare_slopes, run_test, tested_levels
+from qdsl.inference.hypotheses import (
+    FTest,
+    Hypothesis,
+    compare_slopes,
+    require_few_levels,
+    run_test,
+    tested_levels,
+)
+from qdsl.inference.intervals import column_names
 from qdsl.inference.request import read_request, requested
 from qdsl.inference.target import Target, find_target
 from qdsl.ir.options import TauSet
+from qdsl.sparse import MixedMatrix, residualise
 
 _INSIDE = 1e-7  # how far a column of unit size may lie from a span that holds it
 _HELD_OUT = "`qdsl.compare` gives their held-out losses"
@@ -67,7 +76,7 @@ def _nested(
     with requested(rows, se, arguments, intervals=False) as (training, request):
         large = find_target(record, training.plan, request, by_level=False)
         layout = record.recipe.layout
-        contrasts = _restrictions(small_record, small, large)
+        contrasts = _restrictions(small_record, small, record, large)
         leading = large.columns[np.abs(contrasts * large.problem.scale**-1.0).argmax(axis=1)]
         terms = tuple(layout.terms[term] for term in np.unique(layout.term_of[leading]))
         names = [layout.names[column] for column in leading]
@@ -77,31 +86,53 @@ def _nested(
         return run_test(hypothesis, large, levels, request, thinned=tau is None)
 
 
-def _restrictions(small_record: Record, small: Target, large: Target) -> Floats:
+def _restrictions(small_record: Record, small: Target, record: Record, large: Target) -> Floats:
     """The contrasts of the large model's coefficients, in the data's units, that the small fixes.
 
     Nesting is a matter of the columns' span, so a line is nested in a spline.
     """
-    outer, inner = large.problem.sample.X, small.problem.sample.X
+    theirs, own, outer, inner = _beside_common_factors(small_record, small, record, large)
     shares = np.linalg.lstsq(outer, inner)[0]
     outside = np.sqrt(np.mean((inner - outer @ shares) ** 2, axis=0)) > _INSIDE
     if outside.any():
-        names = [small_record.recipe.layout.names[column] for column in small.columns[outside]]
+        names = column_names(small_record, small.columns[own][outside])
         message = f"the fits are not nested: the larger one lacks {listing(names)}"
         raise QdslError(message, hint=_HELD_OUT)
     if inner.shape[1] == outer.shape[1]:
         hint = "`test_constant` on the freer one tests whether its slopes vary with the level"
         raise QdslError("the fits have the same columns, so there is no term to test", hint=hint)
-    ties = np.abs(shares[large.problem.shared]).max(axis=0, initial=0.0) > _INSIDE
-    if not np.array_equal(ties, small.problem.shared):
+    ties = np.abs(shares[large.problem.shared[theirs]]).max(axis=0, initial=0.0) > _INSIDE
+    if not np.array_equal(ties, small.problem.shared[own]):
         hint = "use `const()` alike in both; `test_constant` tests it"
         raise QdslError("the fits differ in which slopes are constant", hint=hint)
     basis = null_space(shares.T).T
     # In echelon form each added column has a contrast of its own, to name or to leave out.
     pivots = np.sort(qr(basis, mode="r", pivoting=True)[1][: len(basis)])
     basis = np.linalg.solve(basis[:, pivots], basis)
-    basis[np.abs(basis) < _INSIDE] = 0.0
-    return basis * large.estimates.scale + basis[:, :1] * large.estimates.centre
+    contrasts = np.zeros((len(basis), len(theirs)))
+    contrasts[:, theirs] = np.where(np.abs(basis) < _INSIDE, 0.0, basis)
+    return contrasts * large.estimates.scale + contrasts[:, :1] * large.estimates.centre
+
+
+def _beside_common_factors(
+    small_record: Record, small: Target, record: Record, large: Target
+) -> tuple[Bools, Bools, Floats, Floats]:
+    """Of the large and of the small fit: which columns are not sparse ones of both, and what those
+    leave of them."""
+    X, inner = large.problem.sample.X, small.problem.sample.X
+    if not isinstance(X, MixedMatrix):
+        return np.ones(X.shape[1], bool), np.ones(inner.shape[1], bool), X, np.asarray(inner)
+    large_keys, small_keys = (
+        list(zip(column_names(each, target.columns), target.problem.shared, strict=True))
+        for each, target in ((record, large), (small_record, small))
+    )
+    common = {large_keys[column] for column in X.sparse_columns} & set(small_keys)
+    theirs, own = (np.array([k not in common for k in keys]) for keys in (large_keys, small_keys))
+    require_few_levels(int(theirs[X.sparse_columns].sum()))
+    both = np.hstack([X[:, theirs], inner[:, own]])
+    if common:
+        both = residualise(X[:, ~theirs], both, np.ones(len(X)))
+    return theirs, own, both[:, : theirs.sum()], both[:, theirs.sum() :]
 
 
 def _require_same_rows(one: Plan, other: Plan) -> None:

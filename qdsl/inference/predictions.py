@@ -19,6 +19,7 @@ from qdsl.inference.assessment import assess
 from qdsl.inference.intervals import undetermined
 from qdsl.inference.measures import used_rows
 from qdsl.inference.request import checked_level, requested
+from qdsl.sparse.operations import row_norms
 
 _SAME_LEVEL = 1e-9
 
@@ -46,7 +47,7 @@ def quantile_intervals(
     numbers = {}
     for name in ("estimate", "std_error", "conf_low", "conf_high"):
         values = statistics.numbers[name][places].T
-        values[rows.X[:, estimates.aliased].any(axis=1)] = np.nan
+        values[row_norms(rows.X[:, estimates.aliased]) > 0] = np.nan
         numbers[name] = _for_every_row(rows, values).ravel()
     if record.recipe.log_time:
         error = numbers["std_error"] * np.exp(numbers["estimate"])

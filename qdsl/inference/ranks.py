@@ -14,11 +14,15 @@ import numpy as np
 from scipy.linalg import null_space
 
 from qdsl.arrays import Bools, Floats
-from qdsl.inference.sandwich import bridge, hessian, inverse, spread_of
+from qdsl.inference.sandwich import bridge, hessian, inverse
 from qdsl.inference.target import Target
 from qdsl.runtime.parallel import spread
+from qdsl.solvers.factors import FactorSolver
 from qdsl.solvers.program import Costs, Sample
 from qdsl.solvers.simplex import SimplexSolver
+from qdsl.sparse import MixedMatrix
+from qdsl.sparse.operations import with_columns, with_rows
+from qdsl.sparse.projection import Projection, least_norm
 
 _FAR = 1e6  # times the size of the data: where the pulling rows lie, and what counts as infinite
 _MOST_STEPS = 60
@@ -43,33 +47,35 @@ class RankScores:
     def spreads(self, contrasts: Floats, present: Bools) -> Floats:
         """(q, q): the inverse of the variance of the scores' sums, but for tau (1 - tau)."""
         sample, part = self.target.problem.sample, contrasts[:, present]
-        return part @ inverse(hessian(sample.X[:, present], sample.weights**2)) @ part.T
+        return part @ _solve(sample.X[:, present], sample.weights**2, part.T)
 
     def understated(self, contrasts: Floats) -> bool:
         """Whether the weights follow the inputs so closely that the scores vary more than that."""
         X, weights = self.target.problem.sample.X, self.target.problem.sample.weights
         if np.ptp(weights) == 0:
             return False
-        once, twice = hessian(X, weights), hessian(X, weights**2)
-        assumed, sides = spread_of(contrasts, inverse(twice)), contrasts @ inverse(once)
-        actual = spread_of(sides, twice) * assumed
-        return bool((actual > _UNDERSTATED * (sides * contrasts).sum(axis=1)).any())
+        columns = np.asarray(contrasts).T
+        assumed, sides = _solve(X, weights**2, columns), _solve(X, weights, columns)
+        actual = np.sqrt(weights**2 @ (X @ sides) ** 2 * (assumed * columns).sum(axis=0))
+        return bool((actual > _UNDERSTATED * (sides * columns).sum(axis=0)).any())
 
     def sums(self, contrasts: Floats, level: int, shifts: Floats) -> Floats:
         """(q,) sums of the scores along the contrasts, in the fit where those equal `shifts`."""
         target, present = self.target, self.target.present[level]
         sample, tau = target.problem.sample, target.taus[level]
         X, part = sample.X[:, present], contrasts[:, present]
-        along, free = X @ np.linalg.pinv(part), X @ null_space(part)
+        held = part.any(axis=0)
+        along = X @ np.linalg.pinv(part)
+        free = with_columns(X[:, ~held], X[:, held] @ null_space(part[:, held]))
         residuals = sample.y - along @ shifts
         if free.shape[1]:
             costs = Costs.of(np.zeros(free.shape[1]), 1)
-            solver = SimplexSolver(Sample(free, residuals, sample.weights))
+            solver = _solver(Sample(free, residuals, sample.weights))
             residuals = residuals - solver.solve(np.array([tau]), costs).fitted(free)[0]
         fitted = np.abs(residuals) <= target.rounding
         scores = np.where(fitted, tau - 0.5, tau - (residuals < 0)) * sample.weights
         # The rows on the fit take the scores that balance the others.
-        scores[fitted] -= np.linalg.lstsq(free[fitted].T, free.T @ scores)[0]
+        scores[fitted] -= least_norm(free[fitted], free.T @ scores)
         return along.T @ scores
 
     def ratios(self, contrasts: Floats, shifts: Floats) -> Floats:
@@ -89,6 +95,17 @@ class RankScores:
         sums = np.array([self.sums(contrasts, k, shifts) for k in range(len(target.taus))])
         products = sums @ self.spreads(contrasts, target.present[0]) @ sums.T
         return float((inverse(bridge(target.taus)) * products).sum())
+
+
+def _solver(sample: Sample) -> SimplexSolver | FactorSolver:
+    return FactorSolver(sample) if isinstance(sample.X, MixedMatrix) else SimplexSolver(sample)
+
+
+def _solve(X: Floats, weights: Floats, sums: Floats) -> Floats:
+    """The inverse of `X' diag(weights) X`, times columns."""
+    if isinstance(X, MixedMatrix):
+        return Projection(X, weights).solve(sums)
+    return inverse(hessian(X, weights)) @ sums
 
 
 class _Corner(NamedTuple):
@@ -119,9 +136,9 @@ class _Profile:
         sample = target.problem.sample
         self.direction, self._target = direction, target
         self._far = _FAR * (np.abs(sample.y).max() + np.abs(target.values).max() or 1.0)
-        X = np.vstack([sample.X, direction, direction])
+        X = with_rows(sample.X, np.array([direction, direction]))
         y = np.append(sample.y, [-self._far, self._far])
-        self._solver = SimplexSolver(Sample(X, y, np.append(sample.weights, [0.0, 0.0])))
+        self._solver = _solver(Sample(X, y, np.append(sample.weights, [0.0, 0.0])))
 
     def limit(self, level: int, side: int, slope: float) -> float:
         """As quantreg does, between the last two corners by the statistics that follow them."""

@@ -9,10 +9,10 @@ import numpy as np
 
 from qdsl.arrays import Bools, Floats
 from qdsl.inference.sandwich import hessian, inverse, spread_of
-from qdsl.inference.target import Target
+from qdsl.methods.problem import Problem
 
-_MOST_ROWS = 100  # of a group that can count as rare, at the most extreme levels
-_SHARE = 1 / 3  # of a contrast's variance that the rare rows must bring
+MOST_ROWS = 100  # of a group that can count as rare, at the most extreme levels
+SHARE = 1 / 3  # of a contrast's variance that the rare rows must bring
 _CHUNK = 1 << 22  # numbers held at once
 
 
@@ -31,16 +31,16 @@ class RareRows:
         for start in range(0, len(contrasts), step):
             part = contrasts[start : start + step]
             brought = np.cumsum((self.influence @ part.T) ** 2, axis=0)
-            short = brought <= _SHARE * spread_of(part, self.covariance) ** 2
+            short = brought <= SHARE * spread_of(part, self.covariance) ** 2
             found[start : start + step] = sizes[short.sum(axis=0)]
         return found
 
 
-def find_rare_rows(target: Target) -> RareRows | None:
-    sample = target.problem.sample
+def find_rare_rows(problem: Problem) -> RareRows | None:
+    sample = problem.sample
     sizes = np.full(len(sample.y), np.inf)
-    for members in _groups(target):
-        if 0 < (size := np.count_nonzero(members)) <= min(_MOST_ROWS, len(sizes) / 2):
+    for members in _groups(problem):
+        if 0 < (size := np.count_nonzero(members)) <= min(MOST_ROWS, len(sizes) / 2):
             sizes[members] = np.minimum(sizes[members], size)
     rows = np.flatnonzero(np.isfinite(sizes))
     if len(rows) == 0:
@@ -53,9 +53,8 @@ def find_rare_rows(target: Target) -> RareRows | None:
     return RareRows(sizes[rows], influence, bread @ hessian(sample.X, sample.weights**2) @ bread)
 
 
-def _groups(target: Target) -> Iterator[Bools]:
+def _groups(problem: Problem) -> Iterator[Bools]:
     """The rows where a column is not zero, either side of a binary one, and reference levels."""
-    problem = target.problem
     X, zeros = problem.sample.X, -problem.centre / problem.scale
     for columns in np.split(np.arange(problem.p), np.flatnonzero(np.diff(problem.term_of)) + 1):
         reference = np.ones(len(X), bool)

@@ -17,10 +17,13 @@ from qdsl.inference.bootstrap import Draws
 from qdsl.inference.covariance import Covariance, covariance_of
 from qdsl.inference.estimates import Estimates
 from qdsl.inference.ranks import RankScores
+from qdsl.inference.rare_groups import RareGroups
 from qdsl.inference.rare_levels import RareRows, find_rare_rows
 from qdsl.inference.request import Request
 from qdsl.inference.target import Target
 from qdsl.runtime.spelling import as_typed
+from qdsl.sparse import MixedMatrix
+from qdsl.sparse.operations import row_norms
 
 _SPARE_ROWS = 3  # beyond one for each column
 _THIN_TAIL = 5  # rows expected beyond a level
@@ -44,7 +47,7 @@ class Uncertainty:
     estimates: Estimates
     request: Request
     source: Covariance | RankScores
-    rare: RareRows | None = None
+    rare: RareRows | RareGroups | None = None
 
     @staticmethod
     def of(target: Target, request: Request) -> Uncertainty:
@@ -60,7 +63,9 @@ class Uncertainty:
                 "one cluster is left after the split", hint="clustered errors need many clusters"
             )
         source = RankScores(target) if request.se == "rank" else covariance_of(target, request)
-        return Uncertainty(target.estimates, request, source, find_rare_rows(target))
+        problem, X = target.problem, target.problem.sample.X
+        rare = RareGroups.of(problem, X) if isinstance(X, MixedMatrix) else find_rare_rows(problem)
+        return Uncertainty(target.estimates, request, source, rare)
 
     @property
     def degrees(self) -> Floats:
@@ -98,7 +103,7 @@ class Uncertainty:
     def _wanted(self, contrasts: Floats) -> Bools:
         """(K, q) where there is an estimate to put an error on."""
         estimates = self.estimates
-        return estimates.involves(contrasts) & ~contrasts[:, estimates.entangled].any(axis=1)
+        return estimates.involves(contrasts) & ~estimates.entangles(contrasts)
 
     def possible(self, contrasts: Floats) -> Bools:
         """(K, q) where nothing rules an error out, whatever the method."""
@@ -118,7 +123,7 @@ class Uncertainty:
         """(K, q) standard errors."""
         scaled = self.estimates.on_solver_scale(contrasts)
         errors = self._covariance.errors(scaled)
-        errors[errors <= self.estimates.rounding * np.linalg.norm(scaled, axis=1)] = np.nan
+        errors[errors <= self.estimates.rounding * row_norms(scaled)] = np.nan
         return np.where(self.possible(contrasts), errors, np.nan)
 
     def joint(self, contrasts: Floats) -> Floats:
@@ -134,11 +139,12 @@ class Uncertainty:
             errors = self.errors(contrasts)
             ratios = (self.estimates.of(contrasts) + shifts) / errors
             return Margins(errors, critical * errors, critical * errors, self.p_values(ratios))
+        contrasts = np.asarray(contrasts)
         scaled = self.estimates.on_solver_scale(contrasts)
         below, above = self.source.limits(scaled, critical[:, 0])
         ratios = self.source.ratios(scaled, self.source.zeros_of(contrasts) - shifts)
         known = self.possible(contrasts)
-        known &= below + above > self.estimates.rounding * np.linalg.norm(scaled, axis=1)
+        known &= below + above > self.estimates.rounding * row_norms(scaled)
         below, above, ratios = (np.where(known, each, np.nan) for each in (below, above, ratios))
         return Margins(np.full(known.shape, np.nan), below, above, self.p_values(ratios))
 

@@ -11,7 +11,7 @@ from qdsl.arrays import Bools, Floats, Ints
 from qdsl.compiler.mirror import Mirror
 from qdsl.compiler.plan import Plan
 from qdsl.compiler.record import Coefficients, Record
-from qdsl.design.redundancy import dependent_columns
+from qdsl.design.redundancy import constant_columns, dependent_columns
 from qdsl.errors import QdslError
 from qdsl.inference.estimates import Estimates
 from qdsl.inference.request import Request
@@ -19,6 +19,8 @@ from qdsl.inference.resampling import divide, fit_rows
 from qdsl.methods.problem import Problem
 from qdsl.methods.task import Levels, Task
 from qdsl.solvers.program import Costs, Solver
+from qdsl.sparse.operations import blocks_of, used_columns
+from qdsl.sparse.projection import least_squares
 
 _SPLIT_STREAM = 5
 
@@ -50,15 +52,6 @@ class Target:
         return self.problem.n if self.groups is None else int(self.groups.max()) + 1
 
     @cached_property
-    def to_data_units(self) -> Floats:
-        """(m, m): each row reads one coefficient in the data's units, up to a shift."""
-        problem = self.problem
-        matrix = np.diag(1 / problem.scale)
-        if problem.has_intercept:
-            matrix[0] -= problem.centre / problem.scale
-        return matrix
-
-    @cached_property
     def values(self) -> Floats:
         problem = self.problem
         values = self.coefficients * problem.scale
@@ -88,6 +81,7 @@ class Target:
             self.rounding,
             self.aliased,
             self.entangled,
+            blocks_of(problem.sample.X),
         )
 
     def residuals(self, level: int) -> Floats:
@@ -157,9 +151,10 @@ def find_target(record: Record, plan: Plan, request: Request, by_level: bool) ->
     columns, aliased, entangled = _independent(problem, rows, wanted)
     target = _unsolved(record, plan, request, rows, columns)
     target = replace(target, present=chosen[:, columns], aliased=aliased, entangled=entangled)
-    coefficients = target.solve(target.task.solver()) @ target.to_data_units.T
+    coefficients = target.solve(target.task.solver()) / target.problem.scale
     if problem.has_intercept:
-        coefficients[:, 0] += plan.mirror.sign * problem.y_centre
+        shift = coefficients @ target.problem.centre
+        coefficients[:, 0] += plan.mirror.sign * problem.y_centre - shift
     return replace(target, coefficients=coefficients)
 
 
@@ -215,12 +210,15 @@ def _whole_terms(problem: Problem, selection: Coefficients, n_levels: int) -> Bo
 def _independent(problem: Problem, rows: Ints, wanted: Ints) -> tuple[Ints, Ints, Bools]:
     """The columns to keep, those that they determine, and which of the kept take part in that."""
     X = problem.sample.X[np.ix_(rows, wanted)]
-    kept = np.ptp(X, axis=0) > 0 if problem.has_intercept else np.count_nonzero(X, axis=0) > 0
+    kept = used_columns(X)
+    kept[constant_columns(X, None)] &= not problem.has_intercept
     kept[0] |= problem.has_intercept
     kept[dependent_columns(X, None, np.flatnonzero(kept), problem.has_intercept)] = False
     if kept.all():
         return wanted, wanted[:0], ~kept
     # Uncentred, so that a dummy which is zero in every row involves no other column.
     X += (problem.centre / problem.scale)[wanted]
-    shares = np.linalg.lstsq(X[:, kept], X[:, ~kept])[0]
-    return wanted[kept], wanted[~kept], np.abs(shares).max(axis=1) > 1e-7
+    # One irregular mixture of the others involves every column that any of them does.
+    mixture = X @ (~kept * (1.5 + np.sin(np.arange(len(kept)))))
+    shares = least_squares(X[:, kept], mixture[:, None])[:, 0]
+    return wanted[kept], wanted[~kept], np.abs(shares) > 1e-7

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 from qdsl.errors import QdslError, did_you_mean, listing
+from qdsl.presentation.plots.choices import names_large_factor
 from qdsl.presentation.plots.coefficients import coef, heatmap
 from qdsl.presentation.plots.curves import fitted, smooth
 from qdsl.presentation.plots.distribution import qq, survival
@@ -43,6 +44,7 @@ def draw(record: Record, training: Training | None, kind: str, **options: Any) -
     if kind not in WITH_BANDS:
         return KINDS[kind](record, training, **options)
     se, chosen = options.pop("se", None), {name: options.pop(name, None) for name in own}
+    large = chosen.get("terms") is not None and names_large_factor(record, chosen["terms"])
     return KINDS[kind](
-        record, training, lambda: inference_for(record, training, se, options), **chosen
+        record, training, lambda: inference_for(record, training, se, options, large), **chosen
     )

@@ -39,6 +39,10 @@ def named_effects(record: Record, terms: object) -> list[Effect]:
     return effects_of(record, np.array(list(dict.fromkeys(columns))))
 
 
+def names_large_factor(record: Record, terms: object) -> bool:
+    return any(name.startswith(tuple(record.recipe.layout.large_terms)) for name in as_names(terms))
+
+
 def levels_shown(record: Record, tau: ArrayLike | None, most: int) -> tuple[Floats, Ints]:
     """The levels asked for; else all of a short list, or `most` spread over a long one."""
     if tau is None:

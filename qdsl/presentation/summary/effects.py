@@ -52,8 +52,8 @@ def selected_effects(record: Record) -> list[Effect]:
 
 
 def free_effects(record: Record) -> list[Effect]:
-    """The unpenalised columns other than those of splines, in the design's order."""
-    free = ~record.recipe.layout.penalised
+    """The unpenalised columns other than those of splines and large factors, in order."""
+    free = ~(record.recipe.layout.penalised | record.recipe.layout.large)
     for spline in record.recipe.splines.values():
         free[spline.columns] = False
     return effects_of(record, np.flatnonzero(free))

@@ -8,6 +8,7 @@ from qdsl.compiler.explanation import describe_levels
 from qdsl.compiler.mirror import Mirror
 from qdsl.compiler.record import Record, TuningPath
 from qdsl.design.variables import Dummies
+from qdsl.presentation.summary.factors import large_factor_lines
 from qdsl.presentation.summary.layout import Remark
 from qdsl.presentation.words import count, number, ranges, runs, shorten, some_of
 
@@ -22,6 +23,7 @@ def heading(record: Record) -> tuple[tuple[str, str], ...]:
     return (
         ("formula", shorten(str(record.model), _LONGEST_FORMULA)),
         ("data", _data(record)),
+        *(("factor", line) for line in large_factor_lines(record)),
         *([("penalty", _penalty(record, path))] if path else []),
         ("solver", _solver(record)),
         *(("note", note) for note in (*record.notes, *_ties(record))),

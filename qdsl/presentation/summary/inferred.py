@@ -55,7 +55,11 @@ class Intervals:
 
 
 def inference_for(
-    record: Record, training: Training | None, se: str | bool | None, options: Mapping[str, Any]
+    record: Record,
+    training: Training | None,
+    se: str | bool | None,
+    options: Mapping[str, Any],
+    large: bool = False,
 ) -> Intervals | str | None:
     """The inference asked for, or a plain fit's default; else a sentence on why there is none."""
     check_names(options)
@@ -68,7 +72,7 @@ def inference_for(
     if not asked and (reason := _reason_for_none(record, training)):
         return reason
     try:
-        result = infer(record, training, se if se is not True else None, **options)
+        result = infer(record, training, se if se is not True else None, large, **options)
     except QdslError as error:
         if asked:
             raise
