@@ -10,10 +10,12 @@ import numpy as np
 from qdsl.arrays import Bools, Floats
 from qdsl.errors import QdslError
 from qdsl.runtime.parallel import checkpoint
-from qdsl.solvers.fusion import Fusion, check_one_setting
+from qdsl.solvers.certificate import Certificate
+from qdsl.solvers.fusion import Fusion, check_one_setting, coupled_excess
 from qdsl.solvers.program import Costs, Sample, Solution
 from qdsl.solvers.vertex import (
     certify,
+    check_boxes,
     require_plain,
     response_size,
     snap_ties,
@@ -21,10 +23,11 @@ from qdsl.solvers.vertex import (
     solve_in_turn,
     weighted_sum,
 )
+from qdsl.solvers.warm_model import Aside
 
-# A simplex method ends on a vertex, where zeros and ties are exact.
+# HiGHS chooses its simplex method, which ends on a vertex, where zeros and ties are exact.
 _HIGHS_OPTIONS = {
-    "solver": "simplex",
+    "threads": 1,
     "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-9,
 }
@@ -60,7 +63,7 @@ def as_problem(
         objective += cp.sum_squares(cp.multiply(np.sqrt(curvature / 2)[:, None], coef))
     if fusion is not None:
         check_one_setting(lambda_, budget)
-        penalty, zeros = _fused(coef, fusion)
+        penalty, zeros = _fused(coef, cp.diff(coef, axis=1), fusion)
         constraints += zeros
         if budget is None:
             objective += lambda_ * penalty
@@ -74,15 +77,17 @@ class CvxpySolver:
 
     def __init__(self, sample: Sample, shared: Bools, noncrossing: bool) -> None:
         self._sample, self._shared, self._noncrossing = sample, shared, noncrossing
-        self._size = response_size(sample)
+        self._size, self._certificate = response_size(sample), Certificate(sample)
+        self._aside = Aside()
 
     def solve(self, taus: Floats, costs: Costs, hazard: Floats | None = None) -> Solution:
         if not (self._noncrossing or self._shared.any()):
             return solve_in_turn(self._sample, self._solve_level, taus, costs, hazard)
         cost = len(self._sample.y) * _by_level(costs, len(taus))
         coef = cp.Variable(cost.T.shape)
-        values, dual = self._solve_jointly(coef, taus, *_weighted(coef, cost, "lasso"))
-        return certify(self._sample, taus, values, dual, weighted_sum(cost, np.abs(values)))
+        values, dual, scores = self._solve_jointly(coef, taus, *_weighted(coef, cost, "lasso"))
+        paid, hidden = weighted_sum(cost, np.abs(values)), self._hidden(scores, cost)
+        return certify(self._sample, taus, values, dual, paid, hidden)
 
     def solve_fused(
         self,
@@ -96,18 +101,28 @@ class CvxpySolver:
         check_one_setting(lambda_, budget)
         n, p = self._sample.X.shape
         coef = cp.Variable((p, len(taus)))
-        penalty, zeros = _fused(coef, fusion.scaled(self._size))
+        # The terms are variables of their own, so that their dual values can be checked.
+        levels, differences = cp.Variable(coef.shape), cp.Variable((p, len(taus) - 1))
+        defined = [levels == coef, differences == cp.diff(coef, axis=1)]
+        penalty, zeros = _fused(levels, differences, fusion.scaled(self._size))
+        zeros += defined
         if lambda_ is None:
             within = penalty <= budget
-            values, dual = self._solve_jointly(coef, taus, 0.0, [*zeros, within])
+            values, dual, scores = self._solve_jointly(coef, taus, 0.0, [*zeros, within])
             lambda_ = max(float(within.dual_value or 0.0), 0.0) * self._size / n
         else:
-            values, dual = self._solve_jointly(
+            values, dual, scores = self._solve_jointly(
                 coef, taus, n * lambda_ / self._size * penalty, zeros
             )
         used = fusion.value(values)
         paid = n * lambda_ * (used if budget is None else budget)
-        return certify(self._sample, taus, values, dual, paid), lambda_, used
+        duals = (-np.reshape(each.dual_value, each.shape).T for each in defined)
+        hidden = self._hidden(scores - fusion.absorbed(n * lambda_, *duals), np.zeros(scores.shape))
+        return certify(self._sample, taus, values, dual, paid, hidden), lambda_, used
+
+    def _hidden(self, scores: Floats, cost: Floats) -> float:
+        excess = coupled_excess(scores, cost, self._shared)
+        return self._certificate.hidden_gap(excess, cost.min(axis=0))
 
     def _solve_level(self, hazard: Floats, cost: Floats) -> tuple[Floats, Floats] | None:
         coef = cp.Variable((len(cost), 1))
@@ -119,14 +134,19 @@ class CvxpySolver:
 
     def _solve_jointly(
         self, coef: cp.Variable, taus: Floats, penalty: Any, constraints: Constraints
-    ) -> tuple[Floats, Floats]:
+    ) -> tuple[Floats, Floats, Floats]:
+        """The coefficients, the dual u, and the scores that the penalty must balance."""
         sample = self._sample
         require_plain(sample)
         coupling = _coupling(coef, sample.X[sample.weights > 0], self._shared, self._noncrossing)
         dual = self._minimise(coef, taus[None, :], penalty, constraints + coupling)
         if dual is None:
             raise QdslError("cvxpy found no minimum of the joint program")
-        return snap_ties(_value(coef).T, 1.0) * self._size, dual
+        pull = np.clip(dual, *check_boxes(sample, taus))
+        if self._noncrossing and coupling:
+            orders = np.maximum(np.reshape(coupling[0].dual_value, coupling[0].shape).T, 0.0)
+            pull[:, sample.weights > 0] -= np.diff(orders, axis=0, prepend=0.0, append=0.0)
+        return snap_ties(_value(coef).T, 1.0) * self._size, dual, pull @ sample.X
 
     def _minimise(
         self, coef: cp.Variable, hazard: Floats, penalty: Any, constraints: Constraints
@@ -139,9 +159,13 @@ class CvxpySolver:
         event = 1.0 if sample.event is None else sample.event[:, None]
         loss = _loss(residuals, sample.weights, hazard, event)
         problem = cp.Problem(cp.Minimize(loss + penalty), [defined, *constraints])
+
+        @np.errstate(invalid="ignore")  # cvxpy multiplies infinite bounds by zero
+        def solve() -> None:
+            problem.solve(solver=cp.HIGHS, **_HIGHS_OPTIONS)
+
         try:
-            with np.errstate(invalid="ignore"):  # cvxpy multiplies infinite bounds by zero
-                problem.solve(solver=cp.HIGHS, highs_options=dict(_HIGHS_OPTIONS))
+            self._aside.run(solve)
         except (cp.SolverError, ValueError) as error:
             raise QdslError(f"cvxpy could not solve the program: {error}") from error
         if problem.status in cp.settings.INF_OR_UNB:  # zero is always feasible
@@ -168,12 +192,10 @@ def _weighted(terms: Any, weights: Floats, norm: str) -> tuple[Any, Constraints]
     return penalty, [terms[np.nonzero(np.broadcast_to(forced, terms.shape))] == 0]
 
 
-def _fused(coef: cp.Variable, fusion: Fusion) -> tuple[Any, Constraints]:
-    levels, zeros = _weighted(coef, fusion.level_weights, fusion.norm)
-    if coef.shape[1] == 1:
-        return levels, zeros
-    differences, ties = _weighted(cp.diff(coef, axis=1), fusion.difference_weights, fusion.norm)
-    return levels + differences, zeros + ties
+def _fused(levels: Any, differences: Any, fusion: Fusion) -> tuple[Any, Constraints]:
+    on_levels, zeros = _weighted(levels, fusion.level_weights, fusion.norm)
+    on_differences, ties = _weighted(differences, fusion.difference_weights, fusion.norm)
+    return on_levels + on_differences, zeros + ties
 
 
 def _coupling(coef: cp.Variable, X: Floats, shared: Bools | None, noncrossing: bool) -> Constraints:

@@ -7,7 +7,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from qdsl.arrays import Floats
+from qdsl.arrays import Bools, Floats
 from qdsl.solvers.program import Solution
 from qdsl.solvers.vertex import weighted_sum
 
@@ -30,6 +30,20 @@ class Fusion:
         return weighted_sum(self.level_weights, levels) + weighted_sum(
             self.difference_weights, differences
         )
+
+    def absorbed(self, multiplier: float, levels: Floats, differences: Floats) -> Floats:
+        """The scores (K, p) that the terms' dual values balance, once cut to what they may be."""
+        cut = []
+        for weights, duals in (
+            (self.level_weights, levels),
+            (self.difference_weights, differences),
+        ):
+            sizes = np.abs(duals) if self.norm == "lasso" else np.abs(duals).sum(0, keepdims=True)
+            limits = np.where(
+                np.isinf(weights), sizes, multiplier * np.nan_to_num(weights, posinf=0)
+            )
+            cut.append(duals * np.minimum(limits, sizes) / np.maximum(sizes, 1e-300))
+        return cut[0] - np.diff(cut[1], axis=0, prepend=0.0, append=0.0)
 
     def scaled(self, factor: Floats | float) -> Fusion:
         """The same penalty on coefficients that are divided by `factor`."""
@@ -67,3 +81,9 @@ class FusedSolver(Protocol):
 def check_one_setting(lambda_: float | None, budget: float | None) -> None:
     if (lambda_ is None) == (budget is None):
         raise ValueError("give either lambda_ or budget")
+
+
+def coupled_excess(scores: Floats, cost: Floats, shared: Bools) -> float:
+    """How far the scores (K, p) exceed their costs. A shared slope pools its levels."""
+    scores, cost = (np.where(shared, part.sum(axis=0), part) for part in (scores, cost))
+    return float((np.abs(scores) - cost).max(initial=0.0))

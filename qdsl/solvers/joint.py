@@ -12,7 +12,8 @@ import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.errors import QdslError
-from qdsl.solvers.fusion import Fusion, check_one_setting
+from qdsl.solvers.certificate import Certificate
+from qdsl.solvers.fusion import Fusion, check_one_setting, coupled_excess
 from qdsl.solvers.highs import most_violated
 from qdsl.solvers.program import Costs, Sample, Solution
 from qdsl.solvers.vertex import (
@@ -41,7 +42,7 @@ class JointSolver:
         dual = self._plain
         cost = len(self._sample.y) * np.array([costs.at(k) for k in range(len(taus))])
         values, x = dual.solve(cost)
-        return dual.certify(values, x, weighted_sum(cost, np.abs(values)))
+        return dual.certify(values, x, weighted_sum(cost, np.abs(values)), cost)
 
     def solve_fused(
         self,
@@ -68,7 +69,7 @@ class _CoupledDual:
     def __init__(self, sample: Sample, shared: Bools, noncrossing: bool, taus: Floats) -> None:
         self.sample, self.shared, self.taus = sample, shared, taus.copy()
         self.size = response_size(sample)
-        self.model = WarmModel()
+        self.model, self._certificate = WarmModel(), Certificate(sample)
         self.row_of = np.full((len(taus), len(shared)), -1)
         self._noncrossing = noncrossing
         low, high = check_boxes(sample, taus)
@@ -98,8 +99,17 @@ class _CoupledDual:
             self.admit(entering, limit)
             self._forbid(crossing)
 
-    def certify(self, values: Floats, x: Floats, penalty: float) -> Solution:
-        return certify(self.sample, self.taus, values, x[self._duals], penalty)
+    def certify(
+        self,
+        values: Floats,
+        x: Floats,
+        penalty: float,
+        cost: Floats,
+        absorbed: Floats | float = 0.0,
+    ) -> Solution:
+        excess = coupled_excess(self._scores(x) - absorbed, cost, self.shared)
+        hidden = self._certificate.hidden_gap(excess, cost.min(axis=0))
+        return certify(self.sample, self.taus, values, x[self._duals], penalty, hidden)
 
     def admit(self, wanted: Bools, limit: Floats) -> None:
         """Give a row to each wanted coefficient that has none."""
@@ -124,14 +134,18 @@ class _CoupledDual:
     def _pooled(self, by_level: Floats) -> Floats:
         return np.where(self.shared, by_level.sum(axis=0), by_level)
 
+    def _scores(self, x: Floats) -> Floats:
+        pull = np.clip(x[self._duals], *check_boxes(self.sample, self.taus))
+        orders = np.maximum(np.append(x, 0.0)[self._order_of], 0.0)
+        pull[1:] += orders
+        pull[:-1] -= orders
+        return pull @ self.sample.X
+
     def _entering(self, x: Floats, limit: Floats) -> Bools:
         entering = np.zeros(limit.shape, bool)
         outside = self._distinct & (self.row_of < 0)
         if outside.any():
-            pull, orders = x[self._duals], np.append(x, 0.0)[self._order_of]
-            pull[1:] += orders
-            pull[:-1] -= orders
-            excess = np.where(outside, np.abs(self._pooled(pull @ self.sample.X)) - limit, 0.0)
+            excess = np.where(outside, np.abs(self._pooled(self._scores(x))) - limit, 0.0)
             held = int((self._distinct & ~outside).sum())
             entering.flat[most_violated(excess.ravel(), held)] = True
         return entering
@@ -176,9 +190,9 @@ class _FusedDual:
         dual.admit(self._no_cost == 0, self._no_cost)
         self._lambda = dual.model.add_columns(np.zeros(1), np.zeros(1), np.zeros(1))
         rows = dual.row_of
-        self._add_terms(fusion.level_weights, [(rows, 1.0)])
+        levels = self._add_terms(fusion.level_weights, [(rows, 1.0)])
         differences = np.where(dual.shared, 0.0, fusion.difference_weights)
-        self._add_terms(differences, [(rows[1:], 1.0), (rows[:-1], -1.0)])
+        self._terms = levels, self._add_terms(differences, [(rows[1:], 1.0), (rows[:-1], -1.0)])
 
     def solve(self, lambda_: float | None, budget: float | None) -> tuple[Solution, float, float]:
         dual = self.dual
@@ -194,11 +208,16 @@ class _FusedDual:
         multiplier = max(float(x[self._lambda[0]]), 0.0) / typical
         used = self.fusion.value(values)
         paid = used if budget is None else charge * typical * dual.size
-        solution = dual.certify(values, x, multiplier * paid)
+        duals = (np.diff(np.append(x, 0.0)[sides], axis=0)[0] for sides in self._terms)
+        absorbed = self.fusion.absorbed(multiplier, *duals)
+        solution = dual.certify(values, x, multiplier * paid, self._no_cost, absorbed)
         return solution, multiplier / n if lambda_ is None else lambda_, used
 
-    def _add_terms(self, weights: Floats, summands: list[tuple[Ints, float]]) -> None:
-        """Terms that are sums of sign * coefficient. `weights` broadcasts against them."""
+    def _add_terms(self, weights: Floats, summands: list[tuple[Ints, float]]) -> Ints:
+        """Terms that are sums of sign * coefficient. `weights` broadcasts against them.
+
+        Gives the two variables of each term, or -1.
+        """
         model, shape = self.dual.model, summands[0][0].shape
         bounded = (weights > 0) & np.isfinite(weights)
         slopes = -weights[bounded][:, None] / self._typical
@@ -210,9 +229,11 @@ class _FusedDual:
         present = np.broadcast_to(weights > 0, shape)
         limits = np.broadcast_to(weight_row, shape)[present]
         terms, zeros = np.arange(len(limits)), np.zeros(len(limits))
-        for side in (1.0, -1.0):
+        variables = np.full((2, *shape), -1)
+        for added, side in zip(variables, (1.0, -1.0), strict=True):
             parts: list[Entries] = [
                 (terms, rows[present], zeros + side * sign) for rows, sign in summands
             ]
             parts.append(dense_entries((limits >= 0).astype(float)[:, None], limits[:, None]))
-            model.add_columns(zeros, zeros, zeros + np.inf, joined(*parts))
+            added[present] = model.add_columns(zeros, zeros, zeros + np.inf, joined(*parts))
+        return variables

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 import highspy
 import numpy as np
@@ -12,7 +14,10 @@ from qdsl.errors import QdslError
 from qdsl.runtime.parallel import checkpoint
 
 FEASIBILITY = 1e-9
-_SLICE_SECONDS = 0.5  # HiGHS returns this often, so that Ctrl-C is heard
+# HiGHS returns after this much work, about half a second, so that Ctrl-C is heard. A return changes
+# its later pivots, so slices by the clock would make equal calls differ in their last digits.
+_WORK_PER_SLICE = 5e8
+_FEWEST_PIVOTS = 100
 _Status = highspy.HighsModelStatus
 _OPTIONS: dict[str, Any] = {
     "output_flag": False,
@@ -32,12 +37,29 @@ _RESCUES: tuple[dict[str, Any], ...] = (
 
 Entries = tuple[Ints, Ints, Floats]  # which new row or column, the index along it, the value
 
+T = TypeVar("T")
+
+
+class Aside:
+    """A thread for HiGHS, which binds each thread for good to the `threads` of its first user."""
+
+    def __init__(self) -> None:
+        self._thread = ThreadPoolExecutor(1, "qdsl-highs")
+
+    def run(self, call: Callable[[], T]) -> T:
+        running = self._thread.submit(call)
+        try:
+            return running.result()
+        finally:
+            running.exception()  # after Ctrl-C too, nothing is left running
+
 
 class WarmModel:
     """Maximise `gain @ x` within bounds on x and on the rows. The maximum must be finite."""
 
     def __init__(self) -> None:
         self._highs: Any = highspy.Highs()  # its type stubs lack `changeRowsBounds`
+        self._aside = Aside()
         self._configure(_OPTIONS)
 
     def add_columns(
@@ -82,19 +104,17 @@ class WarmModel:
         return np.array(solution.col_value), -np.array(solution.row_dual)
 
     def _run(self) -> highspy.HighsModelStatus:
-        highs, seconds = self._highs, _SLICE_SECONDS
+        highs = self._highs
+        work = highs.getNumNz() + 10 * highs.getNumCol() + highs.getNumRow() ** 2 / 10 + 1e4
+        pivots = _FEWEST_PIVOTS + int(_WORK_PER_SLICE / work)
         while True:
             checkpoint()
-            highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
-            if highs.run() == highspy.HighsStatus.kError:
-                # HiGHS refuses a thread count other than that of its first user in this thread.
-                highs.setOptionValue("threads", 0)
-                highs.run()
+            highs.setOptionValue("simplex_iteration_limit", pivots)
+            self._aside.run(highs.run)
             status = highs.getModelStatus()
-            if status != _Status.kTimeLimit:
+            if status != _Status.kIterationLimit:
                 return status
-            if highs.getInfo().simplex_iteration_count < 10:
-                seconds *= 2  # the slice went on setting up
+            pivots += 1 + pivots // 20  # so that no stall outlasts every slice
 
     def _configure(self, options: dict[str, Any]) -> None:
         for name, value in options.items():

@@ -1,8 +1,10 @@
 """HiGHS, cvxpy and the solvers of coupled levels against objectives written out here."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import cvxpy as cp
+import highspy
 import numpy as np
 import pytest
 
@@ -168,10 +170,32 @@ def test_a_long_run_passes_checkpoints_and_ends_at_the_same_minimum(monkeypatch)
     sample, costs = make_sample(600, 80), Costs.of(np.zeros(80), 1)
     whole = HighsSolver(sample).solve(TAUS[:1], costs)
     slices = []
-    monkeypatch.setattr(warm_model, "_SLICE_SECONDS", 1e-4)
+    monkeypatch.setattr(warm_model, "_WORK_PER_SLICE", 0)
+    monkeypatch.setattr(warm_model, "_FEWEST_PIVOTS", 20)
     monkeypatch.setattr(warm_model, "checkpoint", lambda: slices.append(1))
-    assert HighsSolver(sample).solve(TAUS[:1], costs).loss == pytest.approx(whole.loss, rel=1e-10)
-    assert len(slices) > 2
+    sliced = HighsSolver(sample).solve(TAUS[:1], costs)
+    assert sliced.loss == pytest.approx(whole.loss, rel=1e-10) and len(slices) > 2
+    assert np.array_equal(HighsSolver(sample).solve(TAUS[:1], costs).values, sliced.values)
+
+
+@pytest.mark.parametrize("name", ["highs", "cvxpy"])
+@pytest.mark.parametrize("caller_first", [False, True])
+def test_the_caller_keeps_its_own_number_of_highs_threads(name, caller_first):
+    def own_run():
+        highs = highspy.Highs()
+        highs.silent()
+        highs.setOptionValue("threads", 3)
+        highs.minimize(highs.addVariable(1, 2))
+        assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+    def session():
+        if caller_first:
+            own_run()
+        assert one_level_solver(name, make_sample()).solve(TAUS, make_costs(6)).gap < 1e-9
+        own_run()
+
+    with ThreadPoolExecutor(1) as fresh:
+        fresh.submit(session).result()
 
 
 @pytest.mark.parametrize("p", [6, 50])
@@ -237,3 +261,19 @@ def test_the_exported_problem_has_the_same_minimum_on_unscaled_columns(setting):
     problem = as_problem(*data, **penalty, shared=np.arange(6) == 2, noncrossing=True)
     assert [(each.name(), each.shape) for each in problem.variables()] == [("coef", (6, K))]
     assert problem.solve() == pytest.approx(least, rel=1e-7)
+
+
+@pytest.mark.parametrize("kind", [JointSolver, CvxpySolver, CoupledSolver])
+@pytest.mark.parametrize("condition", [1e3, 1e6, 1e9])
+def test_a_fused_gap_covers_the_error_on_nearly_dependent_columns(kind, condition):
+    sample, none = make_sample(), np.zeros(6, bool)
+    fusion = Fusion("lasso", np.ones((K, 6)), np.ones((K - 1, 6)))
+    X = sample.X.copy()
+    X[:, 1] = X[:, 2] + X[:, 1] / condition
+    try:
+        solution = kind(replace(sample, X=X), none, True).solve_fused(TAUS, fusion, lambda_=0.0)[0]
+    except QdslError:
+        assert kind is CvxpySolver and condition > 1e6
+        return
+    error = solution.loss.sum() / oracle(sample, noncrossing=True) - 1
+    assert error <= solution.gap + 1e-9 + 1e-15 * condition
