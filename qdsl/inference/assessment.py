@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -17,7 +17,7 @@ from qdsl.inference.bootstrap import Draws, largest_ratios
 from qdsl.inference.estimates import Estimates
 from qdsl.inference.request import Request
 from qdsl.inference.standard_errors import Uncertainty
-from qdsl.inference.target import find_target
+from qdsl.inference.target import Target, find_target
 
 _MOST_BREAKPOINTS = 400  # of an exact process at which errors are computed
 
@@ -90,8 +90,7 @@ def assess(
     kept = _KEPT.get()
     if kept is None or places is not None:
         kept = {}
-    # The record is kept too, so its id cannot pass to another.
-    key = id(record), request.method, request.split, request.level
+    key = _key(record, request)
     if key not in kept:
         taus = record.taus
         computed = _thinned(record) if places is None else np.unique(places)
@@ -99,7 +98,23 @@ def assess(
         target = find_target(record, training.plan, request, by_level=True)
         uncertainty = Uncertainty.of(target.at_levels(computed), request)
         kept[key] = record, Assessment(target.estimates, uncertainty, nearest)
-    return kept[key][1]
+    found = kept[key][1]
+    return replace(found, uncertainty=replace(found.uncertainty, request=request))
+
+
+def uncertainty_at(record: Record, target: Target, levels: Ints, request: Request) -> Uncertainty:
+    """For a test at some levels, from kept draws if there are any."""
+    _, kept = (_KEPT.get() or {}).get(_key(record, request), (None, None))
+    part = target.at_levels(levels)
+    if kept and isinstance(kept.uncertainty.source, Draws) and not (record.local or record.exact):
+        draws = Draws(kept.uncertainty.source.values[:, levels])
+        return replace(kept.uncertainty, estimates=part.estimates, request=request, source=draws)
+    return Uncertainty.of(part, request)
+
+
+def _key(record: Record, request: Request) -> tuple[object, ...]:
+    """The record is kept under it, so its id cannot pass to another."""
+    return id(record), request.method, request.split
 
 
 def _thinned(record: Record) -> Ints:

@@ -46,6 +46,21 @@ class Inference:
         numbers = self._assessment.statistics(contrasts, [name] * len(basis)).numbers
         return numbers["estimate"], numbers["conf_low"], numbers["conf_high"]
 
+    def quantile_band(self, frame: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
+        """The quantiles of complete rows and their pointwise limits, each (levels, rows)."""
+        recipe, assessment = self._record.recipe, self._assessment
+        rows = recipe.rows(frame)
+        contrasts = rows.X[:, assessment.estimates.columns]
+        shifts = 0.0 if rows.offset is None else rows.offset
+        numbers = assessment.statistics(contrasts, frame.index.tolist(), shifts).numbers
+        values = (numbers[key] for key in ("estimate", "conf_low", "conf_high"))
+        estimate, low, high = map(np.exp, values) if recipe.log_time else values
+        return estimate, low, high
+
+    @property
+    def request(self) -> Request:
+        return self._assessment.uncertainty.request
+
 
 def infer(
     record: Record,

@@ -17,14 +17,8 @@ from qdsl.compiler.record import Record
 from qdsl.compiler.resolve import resolve
 from qdsl.compiler.training import Training, require
 from qdsl.errors import QdslError, listing
-from qdsl.inference.hypotheses import (
-    FTest,
-    Hypothesis,
-    compare_slopes,
-    require_few_levels,
-    run_test,
-    tested_levels,
-)
+from qdsl.inference.f_test import FTest, Hypothesis, Tester
+from qdsl.inference.hypotheses import compare_slopes, require_few_levels
 from qdsl.inference.intervals import column_names
 from qdsl.inference.request import read_request, requested
 from qdsl.inference.target import Target, find_target
@@ -77,13 +71,12 @@ def _nested(
         large = find_target(record, training.plan, request, by_level=False)
         layout = record.recipe.layout
         contrasts = _restrictions(small_record, small, record, large)
-        leading = large.columns[np.abs(contrasts * large.problem.scale**-1.0).argmax(axis=1)]
+        leading = large.columns[np.abs(contrasts / large.problem.scale).argmax(axis=1)]
         terms = tuple(layout.terms[term] for term in np.unique(layout.term_of[leading]))
         names = [layout.names[column] for column in leading]
         hypothesis = Hypothesis("Test of nested fits", contrasts, names, terms)
-        levels = tested_levels(record, training.plan, large, tau)
         request = replace(request, selects=any(each.plan.procedure.selects for _, each in held))
-        return run_test(hypothesis, large, levels, request, thinned=tau is None)
+        return Tester.of(record, training.plan, large, request, tau).run(hypothesis)
 
 
 def _restrictions(small_record: Record, small: Target, record: Record, large: Target) -> Floats:

@@ -7,50 +7,57 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qdsl.arrays import Bools, Floats
+from qdsl.arrays import Bools, Floats, Ints
 from qdsl.inference.sandwich import hessian, inverse, spread_of
 from qdsl.methods.problem import Problem
 
 MOST_ROWS = 100  # of a group that can count as rare, at the most extreme levels
-SHARE = 1 / 3  # of a contrast's variance that the rare rows must bring
+SHARE = 0.25  # of a contrast's variance that one group must bring to decide it
+_EXCESS = 1.5  # and that many times its share of the rows
 _CHUNK = 1 << 22  # numbers held at once
 
 
 @dataclass(frozen=True)
 class RareRows:
-    """The rows of small groups: levels of a factor, cells of an interaction, or rare dummies."""
+    """Small groups: levels of a factor, cells of an interaction, or rare dummies."""
 
-    sizes: Floats  # (r,) ascending: the rows, or the clusters, in each row's smallest group
+    sizes: Floats  # (g,) rows in each group
+    least_shares: Floats  # (g,) of a contrast's variance, from which the group decides it
+    starts: Ints  # (g,) in `influence`; a row stands only in its smallest group
     influence: Floats  # (r, m) of each row on the least-squares coefficients
     covariance: Floats  # of those coefficients, from all rows
 
     def behind(self, contrasts: Floats) -> Floats:
-        """(q,) the size of the small groups that decide each contrast; infinite if none does."""
-        sizes, step = np.append(self.sizes, np.inf), max(1, _CHUNK // len(self.sizes))
-        found = np.empty(len(contrasts))
+        """(q,) the size of the smallest group that decides each contrast; infinite if none does."""
+        found, step = np.empty(len(contrasts)), max(1, _CHUNK // len(self.influence))
         for start in range(0, len(contrasts), step):
             part = contrasts[start : start + step]
-            brought = np.cumsum((self.influence @ part.T) ** 2, axis=0)
-            short = brought <= SHARE * spread_of(part, self.covariance) ** 2
-            found[start : start + step] = sizes[short.sum(axis=0)]
+            brought = np.add.reduceat((self.influence @ part.T) ** 2, self.starts)
+            decides = brought > np.outer(self.least_shares, spread_of(part, self.covariance) ** 2)
+            found[start : start + step] = np.where(decides, self.sizes[:, None], np.inf).min(axis=0)
         return found
 
 
 def find_rare_rows(problem: Problem) -> RareRows | None:
-    sample = problem.sample
-    sizes = np.full(len(sample.y), np.inf)
-    for members in _groups(problem):
-        if 0 < (size := np.count_nonzero(members)) <= min(MOST_ROWS, len(sizes) / 2):
-            sizes[members] = np.minimum(sizes[members], size)
-    rows = np.flatnonzero(np.isfinite(sizes))
-    if len(rows) == 0:
+    sample, n = problem.sample, problem.n
+    sizes, groups = np.full(n, np.inf), np.full(n, -1)
+    for group, members in enumerate(_groups(problem)):
+        if 0 < (size := np.count_nonzero(members)) <= min(MOST_ROWS, n / 2):
+            smallest = members & (size < sizes)
+            sizes[smallest], groups[smallest] = size, group
+    rows = np.flatnonzero(groups >= 0)
+    if len(rows) == 0 or np.isnan(bread := inverse(hessian(sample.X, sample.weights))).any():
         return None
-    rows = rows[np.argsort(sizes[rows], kind="stable")]
-    bread = inverse(hessian(sample.X, sample.weights))
-    if np.isnan(bread).any():
-        return None
-    influence = (sample.X[rows] * sample.weights[rows, None]) @ bread
-    return RareRows(sizes[rows], influence, bread @ hessian(sample.X, sample.weights**2) @ bread)
+    rows = rows[np.argsort(groups[rows], kind="stable")]
+    starts = np.unique(groups[rows], return_index=True)[1]
+    sizes = sizes[rows[starts]]
+    return RareRows(
+        sizes,
+        np.maximum(SHARE, _EXCESS * sizes / n),
+        starts,
+        (sample.X[rows] * sample.weights[rows, None]) @ bread,
+        bread @ hessian(sample.X, sample.weights**2) @ bread,
+    )
 
 
 def _groups(problem: Problem) -> Iterator[Bools]:

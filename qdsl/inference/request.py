@@ -47,6 +47,7 @@ class Request:
     selects: bool  # the fit chose its terms from the data
     split: bool
     level: float = 0.95
+    by_default: bool = False  # `se` was left to us
     ignored_cluster: str | None = None  # the model's own, where `se` treats rows as independent
 
     @property
@@ -129,9 +130,20 @@ def read_request(
         )
     groups = None if cluster is None else _groups(training, cluster)
     # On half of the rows, with many columns, the intervals of the formulas are too short.
-    se = se or ("boot" if reason or split or cluster is not None else "nid")
-    request = Request(se, int(draws or _DRAWS), cluster, groups, selects, bool(split))
-    return replace(request, ignored_cluster=own if cluster is None else None)
+    default = "boot" if reason or split or cluster != own else "cluster" if own else "nid"
+    request = Request(se or default, int(draws or _DRAWS), cluster, groups, selects, bool(split))
+    return replace(request, by_default=se is None, ignored_cluster=None if cluster else own)
+
+
+def for_several_levels(plan: Plan, request: Request, equal: bool) -> Request:
+    """The default for a test across levels, where noisy densities would make it reject too often.
+
+    The test of equal slopes keeps `nid`, which is quantreg's and holds its size.
+    """
+    if not request.by_default or (equal and request.se == "nid") or plan.recipe.layout.large.any():
+        return request
+    by_ranks = request.se == "nid" and plan.outcome.weights is None
+    return replace(request, se="rank" if by_ranks else "boot")
 
 
 def _only_bootstrap(plan: Plan, draws: int | None) -> str | None:

@@ -27,6 +27,7 @@ from qdsl.sparse.operations import row_norms
 
 _SPARE_ROWS = 3  # beyond one for each column
 _THIN_TAIL = 5  # rows expected beyond a level
+_THIN_LEVEL = 10  # the same within a factor's level, where its own rows give the density
 _FEW_CLUSTERS = 20
 
 
@@ -192,12 +193,15 @@ class Uncertainty:
                 f"{describe_levels(estimates.taus[thin])}, where the errors are unreliable"
             )
         sizes = self._rows_behind(contrasts)
-        rare = known & ~thin[:, None] & (np.round(np.outer(self._tails, sizes), 9) < _THIN_TAIL)
+        least = _THIN_LEVEL if request.se in ("nid", "cluster") else _THIN_TAIL
+        rare = known & ~thin[:, None] & (np.round(np.outer(self._tails, sizes), 9) < least)
         if rare.any():
             doubts.append(
                 f"errors and p-values are unreliable for {_some(names, rare.any(axis=0))} at "
                 f"{describe_levels(estimates.taus[rare.any(axis=1)])}: they rest on a level with "
                 f"as few as {sizes[rare.any(axis=0)].min():.0f} rows"
+                + " (`rank` errs least there)"
+                * (request.se in ("nid", "iid", "ker"))
             )
         if estimates.n_clusters is not None and estimates.n_clusters < _FEW_CLUSTERS:
             doubts.append(f"errors from only {estimates.n_clusters} clusters may be too small")

@@ -14,19 +14,24 @@ from matplotlib.figure import Figure
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 from qdsl.errors import QdslError
+from qdsl.inference import reusing_inference
 from qdsl.presentation.plots import KINDS
 from qdsl.presentation.plots.canvas import png
 from qdsl.presentation.summary import compose
 from qdsl.presentation.summary.effects import free_slopes, selected_effects, strongest_first
-from qdsl.presentation.summary.inferred import Intervals, inference_for
+from qdsl.presentation.summary.inferred import Intervals, inference_for, intervals_in_full
+from qdsl.presentation.summary.measures import equal_slopes
 from qdsl.presentation.templates import render
 from qdsl.presentation.words import shorten
 from qdsl.runtime.atomic import write_atomically
 from qdsl.version import __version__
 
 _HEIGHT = 250  # lines of summary
+_DRAWS = 200
+_MOST_WORK = 200_000  # rows times columns in use
+_MOST_BANDS = 3  # levels whose bands can be told apart
 _MOST_PANELS = 12
-_QQ_SPAN = 0.5  # of tau: with less, the unfitted tails decide the picture
+_QQ_SPAN = 0.5  # of tau: with less, the picture can show little
 _PACKAGES = ("numpy", "scipy", "pandas", "numba", "highspy", "matplotlib")
 
 
@@ -39,8 +44,14 @@ def write_report(
 ) -> None:
     if not isinstance(path, str | PathLike):
         raise QdslError(f"`path` must be the name of a file, not {path!r}")
-    intervals = inference_for(record, training, se, inference)
-    summary = compose(record, intervals, _HEIGHT)
+    with reusing_inference():
+        intervals, inference = _uncertainty(record, training, se, inference)
+        tests, details = [], None
+        if isinstance(intervals, Intervals):
+            method = se if isinstance(se, str) and not intervals.by_ranks else None
+            tests = equal_slopes(record, training, method, inference)
+            details = intervals_in_full(record, intervals, _HEIGHT // 5)
+    summary = compose(record, training, intervals, _HEIGHT, tests)
     pictures = [
         (title, base64.b64encode(png(figure)).decode())
         for title, figure in _figures(record, training, intervals)
@@ -52,12 +63,25 @@ def write_report(
         formula=str(record.model),
         heading=[line for line in summary._heading if line[0] != "formula"],
         blocks=summary._blocks,
+        details=details if len(record.taus) > 1 else None,
         pictures=pictures,
         has_rows=training is not None,
         seed=record.model.options.seed or 0,
         versions=versions | {name: version(name) for name in _PACKAGES},
     )
     write_atomically(path, page.encode())
+
+
+def _uncertainty(
+    record: Record, training: Training | None, se: str | bool | None, options: dict[str, Any]
+) -> tuple[Intervals | str | None, dict[str, Any]]:
+    """As for a summary, but a censored fit gets a short bootstrap if that is quick."""
+    found = inference_for(record, training, se, options)
+    work = record.n_obs * len(record.coefficients.columns)
+    if isinstance(found, str) and training and record.model.censored and work <= _MOST_WORK:
+        options = {**options, "draws": _DRAWS}
+        found = inference_for(record, training, None, options, needed=False)
+    return found, options
 
 
 def _figures(
@@ -85,8 +109,11 @@ def _figures(
     if training is None:
         return
     if recipe.inputs:
-        yield "Fitted quantiles", plot("fit")
+        yield (
+            "Fitted quantiles",
+            plot("fit", lambda _: intervals if len(taus) <= _MOST_BANDS else None),
+        )
     if record.model.censored and len(taus) > 2:
         yield "Predicted survival", plot("survival")
-    if taus[-1] - taus[0] > _QQ_SPAN and len(taus) > 4:
+    if taus[-1] - taus[0] >= _QQ_SPAN and len(taus) > 4:
         yield "Simulated against observed quantiles", plot("qq")

@@ -20,7 +20,7 @@ from qdsl.errors import warn
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from qdsl.inference.hypotheses import FTest
+    from qdsl.inference.f_test import FTest
     from qdsl.inference.request import IntervalArguments, TestArguments
     from qdsl.presentation.summary import Summary
 

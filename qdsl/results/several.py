@@ -11,7 +11,7 @@ from qdsl.errors import QdslError
 from qdsl.results.fit import Fit
 
 if TYPE_CHECKING:
-    from qdsl.inference.hypotheses import FTest
+    from qdsl.inference.f_test import FTest
     from qdsl.inference.request import IntervalArguments, TestArguments
     from qdsl.presentation.paper import PaperTable
 

@@ -38,9 +38,19 @@ def test_all_levels_are_tested_with_their_joint_covariance(data):
     cells = [(tau, term) for tau in fit.taus for term in ("g[b]", "g[c]")]
     values = np.array([fit.coef(tau)[term] for tau, term in cells])
     expected = values @ np.linalg.solve(fit.vcov().loc[cells, cells], values) / 4
-    test = fit.test("g")
+    test = fit.test("g", se="nid")
     assert (test.statistic, test.df_num) == (pytest.approx(expected), 4)
     assert "Test of no effect at tau = 0.3, 0.6" in repr(test)
+
+
+def test_several_levels_avoid_estimated_densities_by_default(data):
+    def method(options, tau=None):
+        return qdsl.fit(f"y ~ x + z | {LEVELS}{options}", data).test("z", tau).method
+
+    assert (method(""), method("", 0.3)) == ("rank", "nid")
+    assert method(", weights=x") == "bootstrap, 500 draws"
+    assert method(", cluster=id") == "bootstrap, 500 draws, clustered by id"
+    assert method(", cluster=id", 0.3) == "sandwich, clustered by id"
 
 
 def test_a_constant_slope_is_tested_once(data):
@@ -110,7 +120,7 @@ def test_a_rank_interval_can_be_unbounded_and_has_no_covariance():
 def test_the_models_own_clusters_are_the_default(data):
     fit, plain = qdsl.fit("y ~ x | cluster=id", data), qdsl.fit("y ~ x", data)
     assert fit.tidy(draws=20).equals(plain.tidy(cluster="id", draws=20))
-    assert fit.tidy("cluster").equals(plain.tidy("cluster", cluster="id"))
+    assert fit.tidy().equals(plain.tidy("cluster", cluster="id"))
     with pytest.warns(QdslWarning, match="`nid` ignores the clusters of `id`"):
         assert fit.tidy("nid").equals(plain.tidy())
     with pytest.raises(QdslError, match="column that names the clusters"):
@@ -130,7 +140,7 @@ def test_a_level_with_one_row_loses_its_error_alone(data, se):
 
 def test_a_lone_reference_row_takes_the_errors_of_its_contrasts(data):
     with pytest.warns(QdslWarning, match="a level with one row"):
-        table = qdsl.fit("y ~ x + g", data.assign(g=["A", *data.g[1:]])).tidy(draws=20)
+        table = qdsl.fit("y ~ x + g", data.assign(g=["0", *data.g[1:]])).tidy(draws=20)
     assert table.term[table.std_error.notna()].tolist() == ["x"]
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from matplotlib.text import Text
 from statsmodels.duration.survfunc import SurvfuncRight
+from statsmodels.formula.api import wls
 
 import qdsl
 from qdsl.results.fit import Fit
@@ -162,14 +163,51 @@ def test_qq_tells_a_good_model_from_a_bad_one(plain, data):
     assert worst(plain) < 0.05 < 0.1 < worst(bent)
 
 
-def test_qq_shows_what_unfitted_levels_leave_open(data):
-    def spread(interval):
-        figure = qdsl.fit(f"y ~ x | tau in {interval}", data).plot("qq")
-        corners = figure.axes[0].collections[0].get_paths()[0].vertices
-        middle = corners[np.abs(corners[:, 0] - data.y.median()).argmin(), 0]
-        return np.ptp(corners[corners[:, 0] == middle, 1])
+@pytest.mark.parametrize("response", ["y", "Surv(time, event)", 'Surv(floored, seen, type="left")'])
+def test_qq_of_a_right_model_on_a_narrow_range_is_on_the_line(data, response):
+    data = data.assign(floored=np.exp(np.maximum(data.y, -4) / 4), seen=data.y > -4)
+    interval = "[0.6, 0.9]" if "left" in response else "[0.1, 0.4]"
+    fit = qdsl.fit(f"{response} ~ x + group + s(z) | tau in {interval}, grid=0.05", data)
+    seen, simulated = labelled(fit.plot("qq").axes[0], "quantiles").get_data()
+    assert np.mean(np.abs(seen - simulated)) < 0.02 * np.ptp(seen)
 
-    assert spread("[0.3, 0.7]") > 5 * spread("[0.01, 0.99]")
+
+def test_coef_has_the_least_squares_line_and_band(data):
+    fit = qdsl.fit("y ~ x + group | tau=c(0.3, 0.7), weights=noise", data)
+    reference = wls("y ~ x + group", data, weights=data.noise).fit(cov_type="HC1", use_t=True)
+    for axes, name in zip(fit.plot(terms=["Intercept", "x"]).axes, ["Intercept", "x"], strict=True):
+        line, band = labelled(axes, "least squares"), labelled(axes, "least squares, 95% interval")
+        assert line.get_ydata()[0] == pytest.approx(reference.params[name])
+        limits = band.get_patch_transform().transform(band.get_path().vertices)[:, 1]
+        assert np.unique(limits) == pytest.approx(reference.conf_int().loc[name].to_numpy())
+    assert "least squares" not in words(fit.plot(ols=False))
+
+
+def test_a_dummy_is_not_per_standard_deviation(data):
+    fit = qdsl.fit("y ~ x + group + high", data.assign(high=(data.z > 0.8) * 1))
+    points = labelled(fit.plot(se=False).axes[0], "estimate").get_xdata()
+    assert points == pytest.approx(fit.coef(0.5).to_numpy()[1:] * [data.x.std(ddof=0), 1, 1, 1])
+    assert "standard deviation" not in words(fit.plot(terms=["group", "high"]))
+
+
+def test_fit_by_a_factor_has_a_panel_and_bands_for_each_level(data):
+    fit = qdsl.fit("y ~ x * group", data)
+    panels = fit.plot("fit", by="group", bands=True).axes
+    assert [axes.get_title() for axes in panels] == ["group = a", "group = b", "group = c"]
+    x, y = labelled(panels[2], "τ = 0.5").get_data()
+    expected = fit.predictions(pd.DataFrame({"x": x, "group": "c"}))
+    assert y == pytest.approx(expected.estimate.to_numpy())
+    limits = np.unique(expected[["conf_low", "conf_high"]])
+    assert heights(panels[2].collections[0]) == pytest.approx(limits)
+    assert len(labelled(panels[2], "event").get_offsets()) == (data.group == "c").sum()
+    assert len(fit.plot("fit", by="x").axes) == 3 and "Shaded" not in words(fit.plot("fit"))
+
+
+def test_fit_follows_a_log_and_leaves_a_binary_input_unjoined(data):
+    fit = qdsl.fit("y ~ log(time) + high", data.assign(high=(data.z > 0.8) * 1))
+    assert fit.plot("fit", x="time").axes[0].get_xscale() == "log"
+    axes = fit.plot("fit", x="high").axes[0]
+    assert not axes.lines and len(labelled(axes, "τ = 0.5").get_segments()) == 2
 
 
 def test_without_its_rows_a_fit_draws_what_it_can(sparse, censored, data):
@@ -186,7 +224,9 @@ def test_without_its_rows_a_fit_draws_what_it_can(sparse, censored, data):
     [
         ("heatmp", {}, "did you mean `heatmap`"),
         ("coef", {"term": "x"}, "did you mean `terms`"),
-        ("fit", {"se": "nid"}, "its options are `x`, `tau`"),
+        ("qq", {"se": "nid"}, "no option `se`"),
+        ("fit", {"x": "x", "by": "x"}, "two different inputs"),
+        ("fit", {"bands": False, "se": "nid"}, "contradicts"),
         ("coef", {"terms": "grop"}, "did you mean `group`"),
         ("coef", {"terms": []}, "empty"),
         ("fit", {"x": "noise"}, "does not use"),

@@ -60,3 +60,20 @@ def test_a_failure_leaves_the_old_report(engel, tmp_path):
     assert (tmp_path / "report.html").read_text(encoding="utf-8") == page
     with pytest.raises(qdsl.QdslError, match="no folder"):
         engel.report(tmp_path / "missing" / "report.html")
+
+
+def test_terms_by_levels_come_first_and_then_the_test_of_equal_slopes(tmp_path):
+    fit = qdsl.fit("foodexp ~ income | tau=c(0.25, 0.5, 0.75)", r_data("quantreg", "engel"))
+    page = written(fit, tmp_path)
+    assert (
+        page.index(">tau=0.75</th>") < page.index("Test of equal slopes") < page.index("conf_low")
+    )
+    assert ">15.56<" in page  # quantreg's F
+
+
+def test_a_censored_report_has_errors_and_its_test_shares_their_draws(tmp_path):
+    fit = qdsl.fit("Surv(time, status) ~ sex | tau=c(0.2, 0.5)", r_data("survival", "cancer"))
+    page = written(fit, tmp_path)
+    assert f"({fit.tidy(draws=200).std_error[1]:.3g}<" in page
+    assert f">{fit.test_constant(draws=200).statistic:.4g}<" in page
+    assert "bootstrap" not in written(fit, tmp_path, se=False)

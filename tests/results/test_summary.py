@@ -159,3 +159,31 @@ def test_awkward_names_stay_text_and_within_the_width(data, penalty):
     summary = qdsl.fit(f"y ~ . | tau=seq(0.1, 0.9, by=0.2), penalty={penalty}", frame).summary()
     assert all(line.isprintable() and width(line) <= 100 for line in str(summary).split("\n"))
     assert "<b>" not in summary._repr_html_() and "&lt;b&gt;" in summary._repr_html_()
+
+
+@pytest.mark.parametrize("options", ["", ", penalty=lasso, lambda=0.001"])
+@pytest.mark.parametrize("count", [5, 9])
+def test_every_listed_level_is_shown(data, count, options):
+    taus = [k / 10 for k in range(1, count + 1)]
+    fit = qdsl.fit(f"y ~ I(flat * 1e6) + spread + noise + z | seed=1{options}", data, tau=taus)
+    for text in (str(fit.summary()), repr(fit)):
+        assert all(
+            f"tau={tau}" in text and f"{fit.coef(tau)['spread']:.4g}" in text for tau in taus
+        )
+        assert max(map(len, text.splitlines())) <= 100 and "..." not in text
+    assert options or ("***" in row(fit.summary(), "I(flat") and "* p < 0.05" in fit.summary())
+
+
+def test_reference_levels_and_measures_are_named():
+    fit = qdsl.fit("mpg ~ wt + factor(cyl, ref=6) + I(hp > 99)", r_data("datasets", "mtcars"))
+    assert re.search(r"^reference factor\(cyl.*\) = 6$", str(fit.summary()), re.MULTILINE)
+    assert float(row(fit.summary(), "R1").split()[1]) == pytest.approx(fit.glance().r1[0.5], 1e-2)
+    assert "std_error" not in fit.summary("rank") and "rank tests" in fit.summary("rank")
+
+
+def test_a_dummys_effect_is_its_step_even_after_saving(data, tmp_path):
+    frame = data.assign(high=(data.flat > 0.8) * 1)
+    qdsl.fit("y ~ high + spread | penalty=lasso, lambda=0", frame).save(tmp_path / "m.qfit")
+    summary = qdsl.load(tmp_path / "m.qfit").summary()
+    estimate, effect = map(float, row(summary, "high").split()[1:])
+    assert effect == pytest.approx(estimate, rel=0.01) and "per sd" not in summary

@@ -77,7 +77,7 @@ def test_models_of_every_kind_share_their_terms():
     text = " ".join(str(table).split())
     assert cells(table, "s(age)")[0] == ["yes"] and cells(table, "Events")[0] == ["164"]
     assert "(1): Reference levels: factor(sex) = 1." in text
-    assert "(2): This inference ignores selection" in text and "(1): Response: log(time)." in text
+    assert "(inference: ignores selection)" in text and "(1): Response: log(time)." in text
 
 
 def test_word(saved):

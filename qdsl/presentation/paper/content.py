@@ -17,7 +17,7 @@ from qdsl.compiler.reading import find_levels
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 from qdsl.design.predictors import INTERCEPT
-from qdsl.errors import QdslError
+from qdsl.errors import QdslError, warn
 from qdsl.inference.measures import fit_measures
 from qdsl.presentation.paper.grid import Cell, Grid, Line
 from qdsl.presentation.summary.effects import shown_levels
@@ -59,6 +59,8 @@ def make_grid(
         # A paper wants errors even where they take a bootstrap.
         asked = True if se is None and training is not None else se
         inference = inference_for(record, training, asked, arguments)
+        for doubt in inference.result.doubts if isinstance(inference, Intervals) else ():
+            warn(doubt)
         own = list(_columns(record, training, inference, tau))
         columns += own
         models.append((name, len(own)))
@@ -129,9 +131,11 @@ def _notes(record: Record, inference: Intervals | str | None, name: str) -> Iter
         yield f"Reference levels: {references}."
     if isinstance(inference, Intervals):
         yield f"In brackets: {inference.bracketed}."
-        yield from inference.notes[1:]
-        if inference.refitted:
-            yield "The measures of fit are those of the fit that selected the terms."
+        if label := inference.result.request.label:
+            yield (
+                f"The estimates are those of an unpenalised refit (inference: {label}), "
+                "and the measures those of the fit that selected the terms."
+            )
     elif inference:
         yield inference
 

@@ -13,10 +13,11 @@ from qdsl.compiler.training import Training
 from qdsl.errors import QdslError, did_you_mean, listing
 from qdsl.presentation.plots.choices import names_large_factor
 from qdsl.presentation.plots.coefficients import coef, heatmap
-from qdsl.presentation.plots.curves import fitted, smooth
+from qdsl.presentation.plots.curves import smooth
 from qdsl.presentation.plots.distribution import qq, survival
+from qdsl.presentation.plots.fitted import fitted
 from qdsl.presentation.plots.tuning import path
-from qdsl.presentation.summary.inferred import ARGUMENTS, inference_for
+from qdsl.presentation.summary.inferred import ARGUMENTS, Intervals, inference_for, requests_in
 
 KINDS: dict[str, Callable[..., Figure]] = {
     "coef": coef,
@@ -27,7 +28,7 @@ KINDS: dict[str, Callable[..., Figure]] = {
     "survival": survival,
     "qq": qq,
 }
-WITH_BANDS = ("coef", "smooth")  # these also take a function that gives the inference
+WITH_BANDS = ("coef", "smooth", "fit")  # these also take a function that gives the inference
 
 
 def draw(record: Record, training: Training | None, kind: str, **options: Any) -> Figure:
@@ -45,6 +46,14 @@ def draw(record: Record, training: Training | None, kind: str, **options: Any) -
         return KINDS[kind](record, training, **options)
     se, chosen = options.pop("se", None), {name: options.pop(name, None) for name in own}
     large = chosen.get("terms") is not None and names_large_factor(record, chosen["terms"])
-    return KINDS[kind](
-        record, training, lambda: inference_for(record, training, se, options, large), **chosen
-    )
+
+    def infer(bands: bool | None = None) -> Intervals | str | None:
+        """Bands over the data crowd the picture, so they are drawn only on request."""
+        asked = bool(se) or bool(requests_in(options))
+        if bands is not None and (asked if not bands else se is False):
+            raise QdslError("`bands` contradicts the other options", hint="leave it out")
+        if kind == "fit" and not (asked or bands):
+            return None
+        return inference_for(record, training, bands if se is None else se, options, large)
+
+    return KINDS[kind](record, training, infer, **chosen)

@@ -17,7 +17,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from qdsl.presentation.words import printable
 
@@ -26,6 +26,7 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 BLUE, VERMILION = PALETTE[:2]
 GREY, PALE = "#777777", "#C8C8C8"
 TAU = "quantile level τ"
+_MOST_IN_LEGEND = 12
 _LETTERS_PER_INCH = 15  # of a caption
 
 
@@ -86,9 +87,16 @@ def level_colours(n: int) -> list[Any]:
 def plain_log_ticks(axis: Axis) -> None:
     low, high = sorted(axis.get_view_interval())
     if high < 100 * low:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 5 * low else MaxNLocator(6))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
+
+
+def thinned(handles: list[Artist]) -> list[Artist]:
+    """Few enough for a legend."""
+    if len(handles) <= _MOST_IN_LEGEND:
+        return handles
+    return [handles[i] for i in np.linspace(0, len(handles) - 1, 9).round().astype(int)]
 
 
 def legend_above(figure: Figure, handles: Sequence[Artist]) -> None:

@@ -15,7 +15,9 @@ from matplotlib.ticker import MaxNLocator
 
 from qdsl.arrays import Floats
 from qdsl.compiler.record import Record
-from qdsl.compiler.training import Training
+from qdsl.compiler.training import Training, require
+from qdsl.errors import QdslError
+from qdsl.inference.least_squares import least_squares
 from qdsl.presentation.plots import canvas
 from qdsl.presentation.plots.canvas import BLUE, GREY, VERMILION
 from qdsl.presentation.plots.choices import MOST_TERMS, Names, cut_note, named_effects
@@ -26,12 +28,14 @@ from qdsl.presentation.summary.effects import (
     gaps,
     selected_effects,
     strongest_first,
+    units_of,
 )
 from qdsl.presentation.summary.facts import response_scale
 from qdsl.presentation.summary.inferred import Intervals
 from qdsl.presentation.words import level, shorten
 
 _FEW_LEVELS = 12  # get a marker each
+_MEAN, _DARK = "least squares", "#444444"
 _NONE_SELECTED = "No term was selected."
 
 
@@ -41,6 +45,7 @@ def coef(
     infer: Callable[[], Intervals | str | None],
     *,
     terms: Names = None,
+    ols: bool | None = None,
 ) -> Figure:
     one_level = len(record.taus) == 1
     caption: list[str | None] = []
@@ -63,7 +68,8 @@ def coef(
         caption += intervals.notes
         if not set(intervals.table["term"]) >= {effect.name for effect in effects}:
             caption.append("Terms outside the refit have no interval.")
-    figure = (_forest if one_level else _process)(record, effects, intervals)
+    means = _least_squares(record, training, intervals, ols)
+    figure = (_forest if one_level else _process)(record, effects, intervals, means)
     handles: dict[str, Artist] = {}
     for axes in figure.axes:
         artists, labels = axes.get_legend_handles_labels()
@@ -82,7 +88,7 @@ def heatmap(record: Record, training: Training | None, *, terms: Names = None) -
         every = effects = named_effects(record, terms)
     if not effects:
         return canvas.message(_NONE_SELECTED if selects else "The model has no linear term.")
-    values = np.array([effect.values * _unit(effect) for effect in effects])
+    values = np.array([effect.values * effect.unit for effect in effects])
     largest, taus = np.abs(values).max() or 1.0, record.taus
     figure, axes = canvas.single(7.5, max(2.8, 1.4 + 0.21 * len(effects)))
     listed = len(taus) <= _FEW_LEVELS and not record.exact
@@ -102,20 +108,34 @@ def heatmap(record: Record, training: Training | None, *, terms: Names = None) -
     axes.set_xlabel(canvas.TAU)
     axes.spines[:].set_visible(False)
     bar = figure.colorbar(mesh, ax=axes, aspect=max(12, len(effects)))
-    bar.set_label("effect per sd")
+    units = units_of(effects)
+    bar.set_label("effect per sd" if units and not any(e.dummy for e in effects) else "effect")
     bar.ax.tick_params(labelsize=9)
     scale = shorten(response_scale(record), 40)
     caption = [
-        f"The change in {scale} for one standard deviation of each term.",
+        f"The change in {scale} for {units or 'one unit of each term'}.",
         None if values.all() else "Grey is exactly zero.",
         cut_note(len(effects), len(every)),
     ]
     return canvas.finished(figure, caption)
 
 
-def _unit(effect: Effect) -> float:
-    """The intercept is shown as it is."""
-    return effect.deviation or 1.0
+def _least_squares(
+    record: Record, training: Training | None, intervals: Intervals | None, ols: bool | None
+) -> pd.DataFrame:
+    """On the terms in use; empty where it is not drawn."""
+    if ols not in (None, True, False):
+        raise QdslError(f"`ols` cannot be {ols!r}", hint="give True or False")
+    if ols and record.model.censored:
+        raise QdslError("least squares would ignore the censoring", hint="leave `ols` out")
+    if not (ols or (ols is None and training and not record.model.censored)):
+        return pd.DataFrame()
+    plan, layout = require(training, "`ols`").plan, record.recipe.layout
+    used = layout.term_of[record.coefficients.columns[record.coefficients.values.any(axis=0)]]
+    columns = np.flatnonzero(~layout.penalised | np.isin(layout.term_of, used))
+    if intervals is None:
+        return least_squares(plan, columns, None, 0.95)
+    return least_squares(plan, columns, intervals.result.request.groups, intervals.result.level)
 
 
 def _edges(centres: Floats, steps: bool) -> Floats:
@@ -142,28 +162,38 @@ def _own_label(record: Record) -> str:
     return "penalised estimate" if record.penalty and not record.model.options.refit else "estimate"
 
 
-def _forest(record: Record, effects: list[Effect], intervals: Intervals | None) -> Figure:
-    figure, axes = canvas.single(7.0, max(2.6, 1.7 + 0.24 * len(effects)))
+def _forest(
+    record: Record, effects: list[Effect], intervals: Intervals | None, means: pd.DataFrame
+) -> Figure:
+    figure, axes = canvas.single(7.0, max(2.6, 1.9 + 0.3 * len(effects)))
     axes.axvline(0, color=GREY, linewidth=0.8)
-    values = [effect.values[0] * _unit(effect) for effect in effects]
+    values = [effect.values[0] * effect.unit for effect in effects]
     axes.plot(values, range(len(effects)), "o", color=BLUE, label=_own_label(record), zorder=3)
     if intervals:
         colour, shift = (VERMILION, 0.25) if intervals.refitted else (BLUE, 0.0)
         for place, effect in enumerate(effects):
             rows = _rows_of(intervals, effect)[["estimate", "conf_low", "conf_high"]]
-            for estimate, low, high in rows.to_numpy() * _unit(effect):
+            for estimate, low, high in rows.to_numpy() * effect.unit:
                 y = place + shift
                 axes.plot([low, high], [y, y], color=colour, label=intervals.label("interval"))
                 if intervals.refitted:
                     axes.plot(estimate, y, "D", color=colour, ms=4, label="unpenalised refit")
+    for place, effect in enumerate(effects):
+        if effect.name in means.index:
+            estimate, low, high = means.loc[effect.name].to_numpy() * effect.unit
+            axes.plot(estimate, place - 0.25, "s", color=GREY, ms=3.5, label=_MEAN)
+            if intervals:
+                axes.plot([low, high], [place - 0.25] * 2, color=GREY, linewidth=1)
     _name_rows(axes, effects)
-    per = " per standard deviation" if any(effect.deviation for effect in effects) else ""
+    per = f"\nof {units}" if (units := units_of(effects)) else ""
     scale = shorten(response_scale(record), 30)
-    axes.set_xlabel(f"effect on {scale}{per}, at τ = {level(record.taus[0])}")
+    axes.set_xlabel(f"effect on {scale} at τ = {level(record.taus[0])}{per}")
     return figure
 
 
-def _process(record: Record, effects: list[Effect], intervals: Intervals | None) -> Figure:
+def _process(
+    record: Record, effects: list[Effect], intervals: Intervals | None, means: pd.DataFrame
+) -> Figure:
     figure, grid, across = canvas.panels(len(effects))
     few = len(record.taus) <= _FEW_LEVELS and not record.exact
     style = "steps-post" if record.exact else "default"
@@ -191,6 +221,13 @@ def _process(record: Record, effects: list[Effect], intervals: Intervals | None)
                         facecolor=(colour, alpha),
                         label=intervals.label(name),
                     )
+        if effect.name in means.index:
+            estimate, low, high = means.loc[effect.name].to_numpy()
+            axes.axhline(estimate, color=_DARK, linestyle=(0, (4, 2)), linewidth=1, label=_MEAN)
+            if intervals:
+                label = f"{_MEAN}, {intervals.label('interval')}"
+                axes.axhspan(low, high, facecolor=(GREY, 0.15), zorder=0, label=label)
+                axes.use_sticky_edges = False
         _zero_line(axes, always=effect.deviation > 0)
         axes.set_title(shorten(effect.name, 28), fontsize=10)
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))

@@ -10,13 +10,14 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from qdsl.arrays import Floats
+from qdsl.arrays import Floats, Ints
 from qdsl.compiler.mirror import Mirror
 from qdsl.compiler.reading import draws, predictions
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training, require
 from qdsl.design import as_frame
 from qdsl.errors import QdslError
+from qdsl.methods.scoring import uncensored_share
 from qdsl.presentation.plots import canvas
 from qdsl.presentation.plots.canvas import BLUE, GREY, PALETTE
 from qdsl.presentation.plots.observed import Observed
@@ -24,7 +25,7 @@ from qdsl.presentation.words import count, level, number, shorten
 
 _DRAWS = 50_000
 _MOST_ROWS = 5000
-_MOST_POINTS = 99
+_MOST_POINTS = 49
 _DASHES = ("-", "--", "-.", (0, (1, 1)))
 
 
@@ -83,36 +84,54 @@ def qq(record: Record, training: Training | None, *, seed: int | None = None) ->
         seed = record.model.options.seed or 0
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise QdslError(f"`seed` must be a whole number, 0 or more, not {seed!r}")
-    first, last = record.taus[[0, -1]]
-    values, below = observed.distribution()
-    shares = np.linspace(first, last, min(_MOST_POINTS, len(observed.y)) + 2)[1:-1]
-    lowest = below[0] if Mirror.of(record.model).left else 0.0
-    shares = shares[(lowest <= shares) & (shares <= below[-1])]
-    if not len(shares):
+    rows = observed.some_rows(_MOST_ROWS)
+    frame, weights = observed.inputs.iloc[rows], observed.weights[rows]
+    values, counts = _cut_responses(observed, rows, _quantiles(record, frame)[:, [0, -1]])
+    if not counts.any():
         return canvas.message("The censoring hides every observed quantile at the fitted levels.")
-    seen = values[np.searchsorted(below, shares)]
-    simulated, low, high = _simulated(record, observed, shares, seed)
+    each = math.ceil(_DRAWS / len(rows))
+    pooled, pooled_weights = draws(record, frame, each, seed).ravel(), np.repeat(weights, each)
+    shares = np.linspace(0.02, 0.98, min(_MOST_POINTS, len(rows)))
+    seen = np.quantile(values, shares, method="inverted_cdf", weights=counts)
+    margin = 1.96 * np.sqrt(shares * (1 - shares) * (counts @ counts)) / counts.sum()
+    around = np.clip([shares, shares - margin, shares + margin], 0, 1)
+    simulated, low, high = np.quantile(
+        pooled, around, method="inverted_cdf", weights=pooled_weights
+    )
 
     figure, axes = canvas.single(6.0, 6.2)
-    ends = [min(seen[0], simulated[0]), max(seen[-1], simulated[-1])]
-    axes.plot(ends, ends, color=GREY, linewidth=0.8, label="perfect agreement")
+    axes.plot(simulated, simulated, color=GREY, linewidth=0.8, label="perfect agreement")
     axes.plot(seen, simulated, "o", color=BLUE, markersize=4, label="quantiles")
-    limits = axes.get_ylim()
-    low, high = np.clip([low, high], *limits)
-    axes.fill_between(seen, low, high, facecolor=(BLUE, 0.15), label="left open by unfitted levels")
+    axes.fill_betweenx(simulated, low, high, facecolor=(BLUE, 0.15), label="sampling noise, 95%")
+    ends = min(seen[0], simulated[0]), max(seen[-1], simulated[-1])
+    limits = (ends[0] - np.ptp(ends) / 20, ends[1] + (np.ptp(ends) / 20 or 1.0))
     axes.set(xlim=limits, ylim=limits)
     name = shorten(record.recipe.response_name, 36)
-    source = " (Kaplan-Meier)" if record.model.censored else ""
-    axes.set(xlabel=f"observed {name}{source}", ylabel=f"simulated {name}")
+    axes.set(xlabel=f"observed {name}", ylabel=f"simulated {name}")
     canvas.legend_above(figure, axes.get_legend_handles_labels()[0])
+    first, last = map(level, record.taus[[0, -1]])
     caption = [
-        f"The fit covers τ from {level(first)} to {level(last)}, so only those quantiles are "
-        "compared. Draws beyond it are set to the nearest fitted quantile; other tails could move "
-        "the points anywhere in the shading, which is not a confidence band."
+        f"The fit covers τ from {first} to {last}, so each row's response and its draws are both "
+        "cut to its fitted quantiles there. The narrower that range, the less the plot can show."
     ]
     if record.model.censored:
-        caption.append("Kaplan-Meier assumes that censoring does not depend on the inputs.")
+        caption.append("It assumes that censoring does not depend on the inputs.")
     return canvas.finished(figure, caption)
+
+
+def _cut_responses(observed: Observed, rows: Ints, ends: Floats) -> tuple[Floats, Floats]:
+    """The responses cut to each row's `ends`, and their weights.
+
+    A row that is censored beyond its far end is known there. Other censored rows pass their weight
+    to the known ones, which count by the inverse of their chance of being known.
+    """
+    y, event, weights = observed.y[rows], observed.event[rows], observed.weights[rows]
+    mirror = Mirror.of(observed.record.model)
+    times, far = mirror.sign * y, mirror.sign * ends[:, 0 if mirror.left else 1]
+    order = np.argsort(times)
+    uncensored = uncensored_share(times, event, weights)[0][order]
+    chance = uncensored[np.searchsorted(times[order], np.minimum(times, far))]
+    return np.clip(y, *ends.T), weights * np.maximum(event, times >= far) / chance
 
 
 def _require_levels(record: Record, kind: str) -> None:
@@ -142,19 +161,3 @@ def _profiles(observed: Observed, name: str | None) -> tuple[pd.DataFrame, str |
             settings = np.unique(np.quantile(values, [0.1, 0.5, 0.9], method="lower"))
     labels = [number(value) if isinstance(value, float) else str(value) for value in settings]
     return observed.typical(name, settings), shorten(name, 24), labels
-
-
-def _simulated(record: Record, observed: Observed, shares: Floats, seed: int) -> list[Floats]:
-    """Quantiles of the pooled draws; then the least and the most that any tails could make them."""
-    rows = observed.some_rows(_MOST_ROWS)
-    frame, each = observed.inputs.iloc[rows], math.ceil(_DRAWS / len(rows))
-    values, ends = draws(record, frame, each, seed), _quantiles(record, frame)
-    weights = np.repeat(observed.weights[rows], each)
-    versions = (
-        values,
-        np.where(values <= ends[:, :1], -np.inf, values),
-        np.where(values >= ends[:, -1:], np.inf, values),
-    )
-    return [
-        np.quantile(v.ravel(), shares, method="inverted_cdf", weights=weights) for v in versions
-    ]

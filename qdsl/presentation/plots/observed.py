@@ -11,12 +11,15 @@ from qdsl.arrays import Floats, Ints
 from qdsl.compiler.mirror import Mirror
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
-from qdsl.design.evaluation import columns_in
+from qdsl.design.evaluation import columns_in, unwrapped
 from qdsl.design.table import Table
 from qdsl.design.variables import Dummies, Variable
 from qdsl.errors import QdslError, did_you_mean, listing
+from qdsl.ir.expressions import Call, Column
 from qdsl.presentation.summary.effects import free_slopes, selected_effects, strongest_first
 
+_LEADING = 10  # columns among which to look for an input to plot against
+_LOGS = ("log", "log2", "log10")
 _MOST_CATEGORIES = 24  # of a numeric column that is drawn as a factor
 
 
@@ -48,11 +51,11 @@ class Observed:
         n = len(self.y)
         return np.arange(n) if n <= most else np.random.default_rng(0).choice(n, most, False)
 
-    def input_named(self, x: object) -> str | None:
+    def input_named(self, x: object, other_than: str | None = None) -> str | None:
         """`x`, checked; without it, the input behind a spline or else the strongest term."""
         names = self.record.recipe.inputs
         if x is None:
-            return _leading_input(self.record)
+            return _leading_input(self.record, other_than)
         if str(x) not in names:
             known = f"its inputs are {listing(names)}" if names else "it has no inputs"
             raise QdslError(
@@ -78,7 +81,15 @@ class Observed:
         seen = np.unique(values)
         if self._feeds_factor(name) or len(seen) <= 2:
             return seen[np.unique(np.linspace(0, len(seen) - 1, size).round().astype(int))]
-        return np.linspace(seen[0], seen[-1], size)
+        return (np.geomspace if self.logged(name) else np.linspace)(seen[0], seen[-1], size)
+
+    def logged(self, name: str) -> bool:
+        """Whether the model reads this input only through its logarithm."""
+        predictors = self.record.recipe.predictors
+        uses = [unwrapped(v.argument) for v in predictors.variables if name in _sources(v)]
+        logs = [use for use in uses if isinstance(use, Call) and use.function in _LOGS]
+        plain = name in predictors.plain or any(use.argument != Column(name) for use in logs)
+        return 0 < len(logs) == len(uses) and not plain
 
     def typical(self, name: str | None = None, values: object = (0,)) -> pd.DataFrame:
         """A row for each of the `values` of one input; the others at their median or mode."""
@@ -112,7 +123,7 @@ def _sources(variable: Variable) -> list[str]:
     return [column.name for column in columns_in(variable.argument)]
 
 
-def _leading_input(record: Record) -> str | None:
+def _leading_input(record: Record, other_than: str | None) -> str | None:
     recipe = record.recipe
     layout, predictors = recipe.layout, recipe.predictors
     behind = {name: [name] for name in predictors.plain}
@@ -120,6 +131,6 @@ def _leading_input(record: Record) -> str | None:
         behind[predictors.label(term)] = _sources(predictors.variables[term.variables[0]])
     effects = strongest_first(free_slopes(record) + selected_effects(record))
     columns = [spline.columns[0] for spline in recipe.splines.values()]
-    columns += [layout.names.index(effect.name) for effect in effects[:1]]
+    columns += [layout.names.index(effect.name) for effect in effects[:_LEADING]]
     names = [name for c in columns for name in behind.get(layout.terms[layout.term_of[c]], ())]
-    return next(iter([*names, *recipe.inputs]), None)
+    return next((name for name in (*names, *recipe.inputs) if name != other_than), None)

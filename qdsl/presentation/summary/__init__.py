@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from qdsl.compiler.record import Record
@@ -9,12 +10,13 @@ from qdsl.compiler.training import Training
 from qdsl.presentation.summary import facts, tables
 from qdsl.presentation.summary.inferred import Intervals, inference_blocks, inference_for
 from qdsl.presentation.summary.layout import Remark, Summary, Table
+from qdsl.presentation.summary.measures import measures_table
 from qdsl.presentation.summary.rivals import runners_up
 
 __all__ = ["Summary", "brief", "compose", "summarise"]
 
 _SCREEN = 40  # lines
-_REFIT = 30  # more lines, when intervals were asked for after selection
+_INFERENCE = 40  # more lines, where there are standard errors
 _BRIEF_SCREEN = 24
 _LEAST_ROWS = 5
 
@@ -23,8 +25,8 @@ def summarise(
     record: Record, training: Training | None, se: str | bool | None = None, **inference: Any
 ) -> Summary:
     intervals = inference_for(record, training, se, inference)
-    has_refit = isinstance(intervals, Intervals) and intervals.refitted
-    return compose(record, intervals, _SCREEN + _REFIT * has_refit)
+    height = _SCREEN + _INFERENCE * isinstance(intervals, Intervals)
+    return compose(record, training, intervals, height)
 
 
 def brief(record: Record) -> Summary:
@@ -32,16 +34,30 @@ def brief(record: Record) -> Summary:
     return _within(record, None, [], _BRIEF_SCREEN)
 
 
-def compose(record: Record, inference: Intervals | str | None, height: int) -> Summary:
-    """About `height` lines. Text in place of `inference` says why there is none."""
-    closing: list[Table | Remark] = [*runners_up(record), *facts.advice(record)]
+def compose(
+    record: Record,
+    training: Training | None,
+    inference: Intervals | str | None,
+    height: int,
+    tests: Sequence[Table | Remark] | None = None,
+) -> Summary:
+    """About `height` lines. Text in place of `inference` says why there is none.
+
+    A report gives its `tests`, and always has terms by levels.
+    """
+    closing = [*measures_table(record, training), *(tests or ())]
+    closing += [*runners_up(record), *facts.advice(record)]
     if isinstance(inference, str):
         return _within(record, None, [*closing, Remark(inference)], height)
-    return _within(record, inference, closing, height)
+    return _within(record, inference, closing, height, by_level=tests is not None)
 
 
 def _within(
-    record: Record, inference: Intervals | None, closing: list[Table | Remark], height: int
+    record: Record,
+    inference: Intervals | None,
+    closing: list[Table | Remark],
+    height: int,
+    by_level: bool = False,
 ) -> Summary:
     heading = facts.heading(record)
 
@@ -51,7 +67,7 @@ def _within(
         if inference is None or record.recipe.layout.penalised.any():
             blocks += tables.unpenalised(record, most)
         if inference is not None:
-            blocks += inference_blocks(record, inference, most)
+            blocks += inference_blocks(record, inference, most, by_level)
         return Summary(heading, (*blocks, *tables.splines(record, most), *closing))
 
     low, high = _LEAST_ROWS, height

@@ -8,6 +8,7 @@ import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.compiler.record import Record
+from qdsl.design.variables import Dummies
 
 _MOST_LISTED = 9
 _FEW_LEVELS = 5
@@ -20,15 +21,24 @@ class Effect:
     name: str
     values: Floats
     deviation: float  # 0 for the intercept
+    dummy: bool = False
 
     @property
-    def per_deviation(self) -> Floats:
-        return self.values * self.deviation
+    def unit(self) -> float:
+        """The change whose effect is shown: a standard deviation, or a dummy's step."""
+        return 1.0 if self.dummy else self.deviation or 1.0
 
     @property
     def peak(self) -> float:
-        """The effect of one standard deviation, at the level where it is largest."""
-        return float(self.per_deviation[np.abs(self.values).argmax()])
+        """The effect of one `unit`, at the level where it is largest."""
+        return float(self.values[np.abs(self.values).argmax()] * self.unit)
+
+
+def units_of(effects: list[Effect]) -> str | None:
+    """What `unit` is for these effects; None if it is 1 for all."""
+    if not any(effect.deviation and not effect.dummy for effect in effects):
+        return None
+    return "one standard deviation" + ", or a dummy's step" * any(e.dummy for e in effects)
 
 
 def effects_of(record: Record, columns: Ints) -> list[Effect]:
@@ -36,12 +46,25 @@ def effects_of(record: Record, columns: Ints) -> list[Effect]:
     places = {column: place for place, column in enumerate(coefficients.columns.tolist())}
     is_intercept = (coefficients.columns == 0) & record.recipe.layout.has_intercept
     deviations = np.where(is_intercept, 0.0, record.deviations)
+    dummies = _dummy_columns(record)
     return [
-        Effect(names[column], coefficients.values[:, place], float(deviations[place]))
+        Effect(names[column], coefficients.values[:, place], deviations[place], dummies[column])
         if (place := places.get(column)) is not None
         else Effect(names[column], np.zeros(len(record.taus)), 0.0)
         for column in columns.tolist()
     ]
+
+
+def _dummy_columns(record: Record) -> list[bool]:
+    layout, predictors = record.recipe.layout, record.recipe.predictors
+    factors = {
+        predictors.label(term)
+        for term in predictors.coded
+        if all(isinstance(predictors.variables[number], Dummies) for number in term.variables)
+    }
+    flags = np.array([term in factors for term in layout.terms], bool)[layout.term_of]
+    flags |= np.isin(np.arange(len(flags)), record.indicators)
+    return flags.tolist()
 
 
 def selected_effects(record: Record) -> list[Effect]:
@@ -64,7 +87,7 @@ def free_slopes(record: Record) -> list[Effect]:
 
 
 def strongest_first(effects: list[Effect]) -> list[Effect]:
-    return sorted(effects, key=lambda effect: -abs(effect.peak))
+    return sorted(effects, key=lambda effect: -np.abs(effect.values).max() * effect.deviation)
 
 
 def gaps(record: Record) -> list[int]:

@@ -19,12 +19,13 @@ _MANY_CANDIDATES = 10
 
 
 def heading(record: Record) -> tuple[tuple[str, str], ...]:
-    path = record.path
+    path, references = record.path, reference_levels(record)
     return (
         ("formula", shorten(str(record.model), _LONGEST_FORMULA)),
         ("data", _data(record)),
         *(("factor", line) for line in large_factor_lines(record)),
         *([("penalty", _penalty(record, path))] if path else []),
+        *([("reference", references)] if references else []),
         ("solver", _solver(record)),
         *(("note", note) for note in (*record.notes, *_ties(record))),
         *(("warning", warning) for warning in record.warnings),

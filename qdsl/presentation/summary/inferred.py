@@ -2,48 +2,65 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from qdsl.arrays import Floats
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 from qdsl.errors import QdslError
-from qdsl.inference import infer
+from qdsl.inference import Inference, infer
 from qdsl.inference.request import check_names
-from qdsl.presentation.summary.effects import free_effects, representative, selected_effects
+from qdsl.presentation.summary.effects import free_effects, selected_effects, shown_levels
 from qdsl.presentation.summary.layout import Remark, Table
-from qdsl.presentation.words import level, number
+from qdsl.presentation.words import STARS, level, number, p_text, stars_of
 from qdsl.runtime.spelling import as_typed
 
 _REQUESTS = ("level", "cluster", "draws", "split")
 ARGUMENTS = (*_REQUESTS, "n_jobs", "progress")
-_MOST_LEVELS = 5
+_MOST_LEVELS = 5  # shown of an interval
+_MOST_IN_FULL = 20  # lines
+
+_Found = dict[tuple[str, float], dict[Any, float]]  # the rows of `tidy`, by term and level
 
 
 @dataclass(frozen=True)
 class Intervals:
     """An inference, with the words that must stand beside it."""
 
-    table: pd.DataFrame
-    smooth_band: Callable[[str, Floats], tuple[Floats, Floats, Floats]]
-    confidence: float
-    method: str
-    notes: tuple[str, ...]
+    result: Inference
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self.result.table
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        method = f"Standard errors: {self.result.method}."
+        method = "Intervals and p-values: rank tests." if self.by_ranks else method
+        return (method, *filter(None, [self.result.caveat]))
+
+    @property
+    def shading(self) -> list[str]:
+        """The caption of bands around curves."""
+        centre = ", around the unpenalised refit (dashed)" if self.refitted else ""
+        return [f"Shaded: {self.label('pointwise')} intervals{centre}.", *self.notes]
 
     @property
     def by_ranks(self) -> bool:
         """Whether there are intervals but no standard errors."""
-        return self.method == "rank"
+        return self.result.request.se == "rank"
 
     @property
     def bracketed(self) -> str:
         """What stands under each estimate in a table of terms by levels."""
-        return self.label("rank intervals") if self.by_ranks else f"standard errors ({self.method})"
+        return (
+            self.label("rank intervals")
+            if self.by_ranks
+            else f"standard errors ({self.result.method})"
+        )
 
     @property
     def refitted(self) -> bool:
@@ -51,7 +68,7 @@ class Intervals:
         return "inference" in self.table
 
     def label(self, kind: str) -> str:
-        return f"{100 * self.confidence:g}% {kind}"
+        return f"{100 * self.result.level:g}% {kind}"
 
 
 def inference_for(
@@ -60,10 +77,11 @@ def inference_for(
     se: str | bool | None,
     options: Mapping[str, Any],
     large: bool = False,
+    needed: bool = True,
 ) -> Intervals | str | None:
     """The inference asked for, or a plain fit's default; else a sentence on why there is none."""
     check_names(options)
-    given = [n for n in _REQUESTS if options.get(n) is not None and options[n] is not False]
+    given = requests_in(options)
     if se is False:
         if given:
             raise QdslError(f"`{given[0]}` has no effect with `se=False`", hint="leave one out")
@@ -74,11 +92,15 @@ def inference_for(
     try:
         result = infer(record, training, se if se is not True else None, large, **options)
     except QdslError as error:
-        if asked:
+        if asked and needed:
             raise
         return f"No standard errors: {error.message}" + (f"; {error.hint}." if error.hint else ".")
-    notes = (f"Standard errors: {result.method}.", *filter(None, [result.caveat]))
-    return Intervals(result.table, result.smooth_band, result.level, result.method, notes)
+    return Intervals(result)
+
+
+def requests_in(options: Mapping[str, Any]) -> list[str]:
+    """The arguments that ask for inference."""
+    return [n for n in _REQUESTS if options.get(n) is not None and options[n] is not False]
 
 
 def _reason_for_none(record: Record, training: Training | None) -> str | None:
@@ -92,30 +114,32 @@ def _reason_for_none(record: Record, training: Training | None) -> str | None:
     return None
 
 
-def inference_blocks(record: Record, inference: Intervals, most: int) -> list[Table | Remark]:
-    """In full where `most` rows allow it, else each estimate with its standard error."""
-    table = inference.table
-    names = _ordered_terms(record, table)
-    taus = np.unique(table["tau"].to_numpy())
-    taus = taus[representative(taus, _MOST_LEVELS if len(taus) <= _MOST_LEVELS else 3)]
-    table = table[table["tau"].isin(taus)].set_index(["tau", "term"])
-    notes = list(inference.notes)
+def inference_blocks(
+    record: Record, inference: Intervals, most: int, by_level: bool = False
+) -> list[Table | Remark]:
+    """A line for each term and level where those are few, and otherwise terms by levels."""
+    names, notes = _ordered_terms(record, inference.table), list(inference.notes)
     if not names:
         return [Remark(note) for note in notes]
+    taus = record.taus[shown_levels(record, _MOST_LEVELS)].tolist()
     if len(names) > most:
         notes.insert(0, f"and {len(names) - most:,} more; {as_typed('tidy()')} has them all")
     title = "Unpenalised refit" if inference.refitted else "Coefficients"
-    if len(taus) == 1 or len(taus) * len(names) <= most:
-        title += f", with {inference.label('intervals')}"
-        return [_in_full(title, table, taus.tolist(), names[:most], tuple(notes))]
-    taus = taus[representative(taus, 3)]
-    rows = tuple(
-        (name, *(_with_error(_row(table, tau, name)) for tau in taus)) for name in names[:most]
-    )
-    rest = f"{as_typed('tidy()')} has every level, with intervals and p-values."
-    notes.insert(len(names) > most, rest)
+    names, found = names[:most], _by_term(inference.table, taus)
+    if len(taus) == 1 or (not by_level and len(taus) * len(names) <= min(most, _MOST_IN_FULL)):
+        return [_in_full(title, inference, found, taus, names, tuple(notes))]
+    rows = [row for name in names for row in _two_lines(name, found, taus, inference.by_ranks)]
+    which = "" if len(taus) == len(record.taus) else "every level, with "
+    notes.append(f"{STARS} {as_typed('tidy()')} has {which}intervals and p-values.")
     header = ("term", *(f"tau={level(tau)}" for tau in taus))
-    return [Table(f"{title} (standard errors)", header, "t" + "n" * len(taus), rows, tuple(notes))]
+    title += f" ({inference.label('intervals') if inference.by_ranks else 'standard errors'} below)"
+    return [Table(title, header, "t" + "e" * len(taus), tuple(rows), tuple(notes))]
+
+
+def intervals_in_full(record: Record, inference: Intervals, most: int) -> Table:
+    taus = record.taus[shown_levels(record, _MOST_LEVELS)].tolist()
+    names, found = _ordered_terms(record, inference.table)[:most], _by_term(inference.table, taus)
+    return _in_full("Each level", inference, found, taus, names, ())
 
 
 def _ordered_terms(record: Record, table: pd.DataFrame) -> list[str]:
@@ -128,27 +152,39 @@ def _ordered_terms(record: Record, table: pd.DataFrame) -> list[str]:
     return list(dict.fromkeys([*(name for name in known if name in present), *present]))
 
 
-def _row(table: pd.DataFrame, tau: float, name: str) -> pd.Series | None:
-    """None where a term was not selected at that level."""
-    return table.loc[(tau, name), :] if (tau, name) in table.index else None
+def _by_term(table: pd.DataFrame, taus: list[float]) -> _Found:
+    rows = table[table["tau"].isin(taus)].to_dict("records")
+    return {(row["term"], row["tau"]): row for row in rows}
 
 
-def _with_error(row: pd.Series | None) -> str:
-    return "" if row is None else f"{number(row['estimate'])} ({number(row['std_error'], 3)})"
+def _two_lines(
+    name: str, found: _Found, taus: list[float], by_ranks: bool
+) -> tuple[tuple[str, ...], ...]:
+    """Blank where a term was not selected at a level."""
+    estimates, errors = [name], [""]
+    for row in (found.get((name, tau)) for tau in taus):
+        estimates.append(number(row["estimate"]) + stars_of(row["p_value"]) if row else "")
+        if row and by_ranks:
+            errors.append(f"[{number(row['conf_low'], 3)}, {number(row['conf_high'], 3)}]")
+        else:
+            errors.append(f"({number(row['std_error'], 3)})" if row else "")
+    return tuple(estimates), tuple(errors)
 
 
 def _in_full(
-    title: str, table: pd.DataFrame, taus: list[float], names: list[str], notes: tuple[str, ...]
+    title: str,
+    inference: Intervals,
+    found: _Found,
+    taus: list[float],
+    names: list[str],
+    notes: tuple[str, ...],
 ) -> Table:
-    measures = ("estimate", "std_error", "conf_low", "conf_high")
+    keys = ("estimate", *(() if inference.by_ranks else ("std_error",)), "conf_low", "conf_high")
     rows = tuple(
-        (name, level(tau), *(number(row[key]) for key in measures), _p_value(row["p_value"]))
+        (name, level(tau), *(number(row[key]) for key in keys), p_text(row["p_value"]))
         for name in names
         for tau in taus
-        if (row := _row(table, tau, name)) is not None
+        if (row := found.get((name, tau)))
     )
-    return Table(title, ("term", "tau", *measures, "p_value"), "tnnnnnn", rows, notes)
-
-
-def _p_value(value: float) -> str:
-    return "<0.0001" if value < 1e-4 else "n/a" if np.isnan(value) else f"{value:.4f}"
+    title += f", with {inference.label('intervals')}"
+    return Table(title, ("term", "tau", *keys, "p_value"), "tnn" + "n" * len(keys), rows, notes)

@@ -35,6 +35,17 @@ class Table:
     rows: tuple[tuple[str, ...], ...]
     notes: tuple[str, ...] = ()
 
+    @property
+    def split_rows(self) -> list[list[tuple[str, str]]]:
+        """Each cell, and apart from it what stands to the right of an estimate's last digit."""
+        return [
+            [
+                _split(cell) if kind == "e" else (cell, "")
+                for cell, kind in zip(row, self.kinds, strict=True)
+            ]
+            for row in self.rows
+        ]
+
     def lines(self) -> list[str]:
         columns = zip(zip(self.header, *self.rows, strict=True), self.kinds, strict=True)
         cells = [_aligned(column) if kind == "e" else column for column, kind in columns]
@@ -118,9 +129,14 @@ def _wrap(text: str, first: str = "", rest: str = "", room: int = WIDTH) -> list
         room -= 5
 
 
+def _split(cell: str) -> tuple[str, str]:
+    digits = cell.rstrip("*)]")
+    return digits, cell[len(digits) :]
+
+
 def _aligned(cells: tuple[str, ...]) -> tuple[str, ...]:
-    """Padded so that the last digits line up, with stars and closing brackets to their right."""
-    tails = [len(cell) - len(cell.rstrip("*)]")) for cell in cells]
+    """Padded so that the decimal points line up, or where there is none the last digits."""
+    tails = [len(c) - c.rindex(".") if "." in c else len(_split(c)[1]) for c in cells]
     return tuple(c + " " * (max(tails) - tail) for c, tail in zip(cells, tails, strict=True))
 
 

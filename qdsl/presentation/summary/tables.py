@@ -9,19 +9,24 @@ from qdsl.compiler.reading import spline_curve
 from qdsl.compiler.record import Record
 from qdsl.ir.penalties import Fused
 from qdsl.presentation.summary.effects import (
+    Effect,
     free_effects,
     gaps,
+    listed,
     middle_level,
-    representative,
     selected_effects,
+    shown_levels,
+    units_of,
 )
 from qdsl.presentation.summary.layout import Remark, Table
 from qdsl.presentation.words import count, level, number, ranges, runs, some_of
 from qdsl.runtime.spelling import as_typed
 
+_Column = tuple[str, str, list[str]]  # its heading, its kind and its cells
+
 _STRIP = 17  # characters
 _MARKS = {1.0: "+", -1.0: "-", 0.0: "."}
-_ALL_LEVELS = 5  # up to this many get a column each
+_FEW_LEVELS = 5  # more than these get a strip of signs
 _FLAT = 1e-9  # relative to the largest size of the slope
 
 
@@ -35,46 +40,56 @@ def selection(record: Record, most: int) -> list[Table | Remark]:
     if not effects:
         return [Remark(f"{title}: all are zero at every level.")]
     fused = isinstance(record.model.options.penalty, Fused)
-    places, shown = _shown_levels(taus), effects[:most]
-    columns = [
-        ("term", "t", [effect.name for effect in shown]),
-        *((f"tau={level(taus[k])}", "n", [number(e.values[k]) for e in shown]) for k in places),
-        ("per sd", "n", [number(effect.peak, 3) for effect in shown]),
-    ]
-    if len(places) < len(taus):
+    shown, many = effects[:most], len(taus) > _FEW_LEVELS
+    # Many listed levels leave no room for the strip, and get a table of their own.
+    apart = many and listed(record)
+    by_level = _by_level(record, shown, shown_levels(record, 3))
+    columns = [("term", "t", [effect.name for effect in shown]), *([] if apart else by_level)]
+    if units := units_of(shown):
+        which = "largest effect" if len(taus) > 1 else "effect"
+        head, meaning = "per sd", f"the {which} of {units}"
+        if any(effect.dummy for effect in shown):
+            head, meaning = "effect", f"the {which} of one sd, or of a dummy's step"
+        columns.append((head, "n", [number(effect.peak, 3) for effect in shown]))
+        title += f" ({head}: {meaning})"
+    if many:
         ends = level(taus[0]), level(taus[-1])
         axis = ends[0].ljust(min(len(taus), _STRIP) - len(ends[1]) - 1) + " " + ends[1]
         columns.append((axis, "s", [_strip(record, e.values, len(axis)) for e in shown]))
     if fused:
         columns.append(("across tau", "t", [_shape(record, effect.values) for effect in shown]))
-    elif len(places) < len(taus):
+    elif many:
         columns.append(("nonzero at", "t", [_support(record, effect.values) for effect in shown]))
     notes = _left_out([effect.name for effect in effects[most:]], "weaker")
     if fused and len(chosen) < len(candidates):
         kept = set(chosen)
         zero = [name for term in candidates if (name := layout.terms[term]) not in kept]
         notes += (f"zero at every level: {some_of(zero, most)}",)
-    header, kinds, cells = zip(*columns, strict=True)
-    meaning = "largest effect" if len(taus) > 1 else "effect"
-    title += f" (per sd: the {meaning} of one standard deviation)"
-    return [Table(title, header, "".join(kinds), tuple(zip(*cells, strict=True)), notes)]
+    second = [_of_columns("Selected, by level", [columns[0], *by_level], ())] if apart else []
+    return [_of_columns(title, columns, notes), *second]
 
 
 def unpenalised(record: Record, most: int) -> list[Table | Remark]:
-    effects, taus = free_effects(record), record.taus
+    effects = free_effects(record)
     if not effects:
         return []
-    selects = record.recipe.layout.penalised.any()
-    places = _shown_levels(taus) if selects else representative(taus, _ALL_LEVELS)
+    selects, shown = record.recipe.layout.penalised.any(), effects[:most]
+    columns = [("term", "t", [effect.name for effect in shown])]
+    columns += _by_level(record, shown, shown_levels(record, 3 if selects else _FEW_LEVELS))
+    notes = _left_out([effect.name for effect in effects[most:]], "more")
+    return [_of_columns("Unpenalised terms" if selects else "Coefficients", columns, notes)]
+
+
+def _by_level(record: Record, effects: list[Effect], places: Ints) -> list[_Column]:
     return [
-        Table(
-            "Unpenalised terms" if selects else "Coefficients",
-            ("term", *(f"tau={level(tau)}" for tau in taus[places])),
-            "t" + "n" * len(places),
-            tuple((e.name, *map(number, e.values[places])) for e in effects[:most]),
-            _left_out([effect.name for effect in effects[most:]], "more"),
-        )
+        (f"tau={level(record.taus[k])}", "n", [number(effect.values[k]) for effect in effects])
+        for k in places
     ]
+
+
+def _of_columns(title: str, columns: list[_Column], notes: tuple[str, ...]) -> Table:
+    header, kinds, cells = zip(*columns, strict=True)
+    return Table(title, header, "".join(kinds), tuple(zip(*cells, strict=True)), notes)
 
 
 def splines(record: Record, most: int) -> list[Table | Remark]:
@@ -96,10 +111,6 @@ def splines(record: Record, most: int) -> list[Table | Remark]:
     title = f"Splines, centred, at tau={level(record.taus[place])}"
     notes = (f"and {some_of([f's({name})' for name in names[most:]], 3)}",) if names[most:] else ()
     return [Table(title, ("term", "df", "range", "lowest", "highest"), "tnnnn", tuple(rows), notes)]
-
-
-def _shown_levels(taus: Floats) -> Ints:
-    return representative(taus, _ALL_LEVELS if len(taus) <= _ALL_LEVELS else 3)
 
 
 def _left_out(names: list[str], adjective: str) -> tuple[str, ...]:
