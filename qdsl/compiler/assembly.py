@@ -7,6 +7,7 @@ import numpy as np
 from qdsl.arrays import Floats
 from qdsl.compiler import factors
 from qdsl.compiler.explanation import describe_solver
+from qdsl.compiler.indicators import indicator_columns
 from qdsl.compiler.plan import Plan
 from qdsl.compiler.record import Coefficients, Record, TuningPath
 from qdsl.errors import QdslError
@@ -37,6 +38,7 @@ def solve(plan: Plan) -> Record:
         notes=plan.notes,
         warnings=tuple(warnings),
         unique=result.solution.unique,
+        indicators=indicator_columns(plan, coefficients.columns),
     )
     return plan.mirror.record(record)
 

@@ -52,6 +52,7 @@ class Record:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     unique: Bools | None = None  # (K,) whether no other solution is as good; None if not known
+    indicators: tuple[int, ...] = ()  # columns in `coefficients` known to hold only 0 and 1
 
     @property
     def exact(self) -> bool:

@@ -29,7 +29,7 @@ def outlier_limit(sample: Sample, taus: Floats) -> float:
     return limit if 0 < limit < distances.max() else np.inf
 
 
-def _uncensored_share(y: Floats, event: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def uncensored_share(y: Floats, event: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Kaplan-Meier's estimate of P(censoring >= y) and of P(censoring > y), for each row."""
     times, time_of = np.unique(y, return_inverse=True)
     censored = np.bincount(time_of, weights * (1 - event), len(times))
@@ -43,7 +43,7 @@ def _uncensored_share(y: Floats, event: Floats, weights: Floats) -> tuple[Floats
 
 def censoring_weights(y: Floats, event: Floats, weights: Floats) -> Floats:
     """Inverse probabilities of not being censored; zero for censored rows."""
-    before, _ = _uncensored_share(y, event, weights)
+    before, _ = uncensored_share(y, event, weights)
     return np.divide(event, before, out=np.zeros(len(y)), where=before > 0)
 
 
@@ -63,7 +63,7 @@ class Scorer:
         weights = weights / weights.mean()
         if event is None:
             return Scorer(y, weights)
-        before, after = _uncensored_share(y, event, weights)
+        before, after = uncensored_share(y, event, weights)
         limit = float(y[after < _FOLLOW_UP].min(initial=np.inf))
         beyond = y >= limit
         before[beyond] = before[beyond].max(initial=0.0)

@@ -44,6 +44,7 @@ def dump_record(record: Record, archive: Writer) -> dict[str, Any]:
         "notes": list(record.notes),
         "warnings": list(record.warnings),
         "unique": None if record.unique is None else archive.add(record.unique),
+        "indicators": list(record.indicators),
     }
 
 
@@ -85,6 +86,7 @@ def load_record(data: Any, archive: Reader) -> Record:
         notes=items(data["notes"], str),
         warnings=items(data["warnings"], str),
         unique=None if unique is None else archive.array(unique, "b", len(taus)),
+        indicators=items(data.get("indicators", []), int),
     )
     _check(record)
     return record
