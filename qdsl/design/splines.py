@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from scipy.interpolate import BSpline
 
 _DEFAULT_DF = 3
-_AUTO_COLUMNS = 96  # for all curves with `df=auto` together
-_AUTO_DF = (12, 80)  # the least and the most for one of them
+_AUTO_COLUMNS = 120  # for all curves with `df=auto` together
+_AUTO_DF = (12, 120)  # the least and the most for one of them
 _SHAPE_PIECES = 32  # a shape is imposed on at least this many pieces of the range
 _DERIVATIVES = {"increasing": (1, 1), "decreasing": (1, -1), "convex": (2, 1), "concave": (2, -1)}
 
@@ -80,6 +80,7 @@ class SplineBasis:
         for knot in np.linspace(self.knots[:-1], self.knots[1:], max(parts, 1) + 1)[1:-1].ravel():
             splines = splines.insert_knot(knot)
         slopes = np.diff(splines.c, axis=0) / np.diff(_sites(splines))[:, None]
+        slopes = slopes.round() if self.bends and parts <= 1 else slopes  # 0 or 1, but for rounding
         for order, sign in map(_DERIVATIVES.__getitem__, self.shape):
             rows.append(sign * np.diff(slopes, order - 1, axis=0))
         return np.vstack(rows)
@@ -117,7 +118,7 @@ def continued(splines: BSpline, x: Floats) -> Floats:
 
 def auto_df(n_rows: float, n_curves: int) -> int:
     """The columns of each of `n_curves` penalised curves: more than the rows can resolve."""
-    return int(np.clip(min(4 * np.cbrt(n_rows), _AUTO_COLUMNS / n_curves), *_AUTO_DF))
+    return int(np.clip(min(5.5 * np.cbrt(n_rows), _AUTO_COLUMNS / n_curves), *_AUTO_DF))
 
 
 def learn_spline(

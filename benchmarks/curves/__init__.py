@@ -1,0 +1,1 @@
+"""Accuracy, coverage and speed of `s(x, df=auto)`."""

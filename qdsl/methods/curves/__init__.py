@@ -1,0 +1,1 @@
+"""Curves whose smoothness, shape or presence is part of the fit."""

@@ -1,0 +1,128 @@
+"""The solver of a problem with penalised or shaped curves. It chooses their smoothness itself."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from qdsl.arrays import Floats
+from qdsl.errors import QdslError
+from qdsl.methods.curves.smoothing import Penalty, Smoothing
+from qdsl.methods.curves.structure import shape_rows
+from qdsl.methods.problem import Problem
+from qdsl.runtime.progress import track
+from qdsl.solvers.elastic import ElasticSolver, Level
+from qdsl.solvers.hazard import hazard_between, share_at_risk
+from qdsl.solvers.program import Costs, Solution
+from qdsl.solvers.vertex import check_boxes, response_size
+
+_TIE = 1e-8  # against the size of y: what an interior point leaves of a zero residual
+_IDENTIFIED = 1e-7  # a censored level with a larger gap has no bounded solution
+
+
+class CurveSolver:
+    """A `Solver` whose costs are zero or infinite. `offsets`, (K, n), are taken from y."""
+
+    def __init__(self, problem: Problem, noncrossing: bool, offsets: Floats | None = None) -> None:
+        self._problem, self._noncrossing, self._offsets = problem, noncrossing, offsets
+        self._y = problem.sample.y if offsets is None else problem.sample.y - offsets.mean(axis=0)
+        self._chosen = self._smoothing = Smoothing(problem, self._y)
+        self._penalties: dict[float, Penalty] = {}
+
+    def reweight(self, weights: Floats) -> None:
+        """For a draw of the bootstrap, which refits the pilot and keeps the smoothness."""
+        sample = replace(self._problem.sample, weights=weights / weights.mean())
+        self._problem = replace(self._problem, sample=sample)
+        self._smoothing = Smoothing(self._problem, self._y, self._chosen)
+
+    def degrees(self, tau: float) -> Floats:
+        """The effective degrees of freedom of each column, at a level of the last solution."""
+        return self._smoothing.degrees(self._penalties[tau])
+
+    def solve(self, taus: Floats, costs: Costs, hazard: Floats | None = None) -> Solution:
+        problem, sample = self._problem, self._problem.sample
+        assert np.isin(costs.by_column, (0.0, np.inf)).all()
+        penalties = [self._smoothing.at(tau) for tau in taus.tolist()]
+        self._penalties = dict(zip(taus.tolist(), penalties, strict=True))
+        absent = np.array([np.isinf(costs.at(k)) for k in range(len(taus))])
+        centres = np.where(absent, 0.0, [penalty.centre for penalty in penalties])
+        stiffness = np.where(absent, np.inf, [penalty.stiffness for penalty in penalties])
+        y = np.broadcast_to(sample.y, (len(taus), len(sample.y)))
+        y = y if self._offsets is None else y - self._offsets
+        shapes = shape_rows(problem.curves, problem.scale)
+        solver = ElasticSolver(sample.X, shapes, self._smoothing.pilot.scales)
+        if len(taus) == 1 or not (self._noncrossing or problem.shared.any()):
+            return self._in_turn(solver, taus, y, centres, stiffness, hazard)
+        centres[:, problem.shared] = centres[:, problem.shared].mean(axis=0)
+        low, high = check_boxes(sample, taus)
+        levels = Level(y, low, high, centres, stiffness)
+        values, gap = solver.solve_together(levels, problem.shared, self._noncrossing)
+        residuals = y - values @ sample.X.T
+        rows = [self._describe(*level) for level in zip(residuals, low, high, strict=True)]
+        return _solution(values, rows, gap)
+
+    def _in_turn(
+        self,
+        solver: ElasticSolver,
+        taus: Floats,
+        y: Floats,
+        centres: Floats,
+        stiffness: Floats,
+        hazard: Floats | None,
+    ) -> Solution:
+        """Up to the first level that is unbounded."""
+        sample = self._problem.sample
+        widths = sample.weights if sample.event is None else sample.weights * sample.event
+        values, rows, gap = np.zeros(centres.shape), [], 0.0
+        hazards: list[Floats] = []
+        at_risk: list[Floats] = []
+        for k in track(range(len(taus)), "levels"):
+            if hazard is None:
+                high = sample.weights * taus[k]
+            else:
+                if k and hazard.ndim == 1:
+                    hazards.append(hazards[-1] + at_risk[-1] * hazard_between(taus[k - 1], taus[k]))
+                else:
+                    hazards.append(np.atleast_2d(hazard)[k])
+                high = sample.weights * hazards[k]
+            level = Level(y[k], high - widths, high, centres[k], stiffness[k])
+            near = k and taus[k] - taus[k - 1] < 0.03
+            answer = solver.solve(level, centres[k] + (values - centres)[k - 1] * near)
+            if hazard is not None:
+                if not answer.gap <= _IDENTIFIED:
+                    break
+                at_risk.append(
+                    share_at_risk(answer.residuals, answer.dual, level.low, high, self._tie)
+                )
+            values[k], gap = answer.values, max(gap, answer.gap)
+            rows.append(self._describe(answer.residuals, level.low, high))
+        solution = _solution(values[: len(rows)], rows, gap)
+        if hazard is None:
+            return solution
+        shape = len(rows), len(sample.y)
+        return replace(
+            solution,
+            hazard=np.reshape(hazards[: len(rows)], shape),
+            at_risk=np.reshape(at_risk, shape),
+        )
+
+    @cached_property
+    def _tie(self) -> float:
+        return _TIE * response_size(self._problem.sample)
+
+    def _describe(self, residuals: Floats, low: Floats, high: Floats) -> tuple[float, int]:
+        """The mean loss, and the rows on the fit."""
+        on_fit = int(np.sum((np.abs(residuals) <= self._tie) & (high > low)))
+        return float(np.maximum(high * residuals, low * residuals).mean()), min(
+            on_fit, self._problem.p
+        )
+
+
+def _solution(values: Floats, rows: list[tuple[float, int]], gap: float) -> Solution:
+    if not np.isfinite(values).all():
+        raise QdslError("the curves could not be fitted", hint="rescale the data, or give `df`")
+    columns = np.flatnonzero(values.any(axis=0))
+    loss, interpolated = np.reshape(rows, (-1, 2)).T
+    return Solution(columns, values[:, columns], loss, interpolated.astype(np.int64), gap)

@@ -1,0 +1,191 @@
+"""Programs with a quadratic pull on each coefficient and with linear constraints.
+
+    minimise   sum_i max(high_i r_i, low_i r_i) + sum_j stiffness_j (b_j - centre_j)^2 / 2
+    with       r = y - X b   and   constraints @ b >= 0
+
+Infinite stiffness holds a coefficient at its centre. Of tall data only the rows near the fit are
+solved, and every other row's side is checked (Portnoy and Koenker 1997).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from qdsl.arrays import Bools, Floats
+from qdsl.solvers.interior import Dense, Point, Program, cholesky, minimise
+from qdsl.solvers.interior.chain import Chain
+from qdsl.solvers.interior.dense import lower_factor, weighted_gram
+from qdsl.solvers.program import GAP_TOLERANCE
+
+_BAND = 2.0  # times sqrt(n p): the rows that are solved
+_APPROACHES = 2
+_BLOCK = 4096  # rows
+
+
+@dataclass(frozen=True)
+class Level:
+    """One program. The arrays have a leading axis of levels where those are solved together."""
+
+    y: Floats
+    low: Floats
+    high: Floats
+    centre: Floats
+    stiffness: Floats
+
+
+@dataclass(frozen=True)
+class Answer:
+    values: Floats
+    residuals: Floats
+    dual: Floats
+    gap: float  # relative; infinite if the program is unbounded
+
+
+class ElasticSolver:
+    """`scales` are the rows' rough spreads, which only decide the rows that are tried first."""
+
+    def __init__(self, X: Floats, constraints: Floats, scales: Floats) -> None:
+        self._X, self._constraints, self._scales = X, constraints, scales
+
+    def solve(self, level: Level, start: Floats) -> Answer:
+        X, widths = self._X, level.high - level.low
+        size = int(_BAND * np.sqrt(len(X) * np.isfinite(level.stiffness).sum()))
+        if 3 * size < np.count_nonzero(widths):
+            residuals = self._approach(level, start, size)
+            while 3 * size < len(X):
+                if answer := self._solve_near(level, residuals, size):
+                    return answer
+                size *= 3
+        rows = widths > 0
+        outside = np.where(rows, 0.0, level.low)
+        point, values = self._minimise(X[rows], _rows_of(level, rows), -outside @ X)
+        outside[rows] = point.dual[: rows.sum()]
+        return self._answer(level, values, outside, point)
+
+    def solve_together(
+        self, levels: Level, shared: Bools, noncrossing: bool
+    ) -> tuple[Floats, float]:
+        """The coefficients, (K, p), and the gap. `shared` columns have one centre."""
+        X, n = self._X, len(self._X)
+        used = np.isfinite(levels.stiffness)
+        used[:, shared] = used[:, shared].any(axis=0)
+        stiffness = np.where(np.isfinite(levels.stiffness), levels.stiffness, 0.0)
+        constraints = self._constraints[self._constraints[:, used.any(axis=0)].any(axis=1)]
+        chain = Chain(
+            np.vstack([X, constraints]), used, shared, X if noncrossing else None, stiffness
+        )
+        y, low, high = chain.zeros(), chain.zeros(), chain.zeros() + np.inf
+        own, _, steps = chain.split(y)
+        own[:, :n] = levels.y - levels.centre @ X.T
+        # A constraint on coefficients that cannot move at this level holds already.
+        own[:, n:] = np.where(used @ (constraints != 0).T, -levels.centre @ constraints.T, -1.0)
+        steps[:] = np.diff(own[:, :n], axis=0)[:, : steps.shape[1]]
+        chain.split(low)[0][:, :n], chain.split(high)[0][:, :n] = levels.low, levels.high
+        point = minimise(Program(chain, y, low, high, chain.curve if stiffness.any() else None))
+        return levels.centre + chain.coefficients(point.values), point.gap
+
+    @cached_property
+    def _reach(self) -> Floats:
+        """How far the fit may move at each row: its scale times the root of its leverage."""
+        X = self._X
+        inverse = _whitener(weighted_gram(X, np.ones(len(X))))
+        blocks = (X[first : first + _BLOCK] @ inverse for first in range(0, len(X), _BLOCK))
+        leverages = np.concatenate([np.einsum("ij,ij->i", block, block) for block in blocks])
+        return self._scales * np.sqrt(leverages + 1 / len(X))
+
+    def _approach(self, level: Level, values: Floats, size: int) -> Floats:
+        """The residuals after Newton's steps, with the curvature that the nearest rows show."""
+        X, widths, used = self._X, level.high - level.low, np.isfinite(level.stiffness)
+        values, stiffness = np.where(used, values, level.centre), level.stiffness[used]
+        residuals = level.y - X @ values
+        for _ in range(_APPROACHES):
+            rows, limit = self._nearest(residuals, widths, 2 * size)
+            if limit == 0:
+                break
+            densities = widths[rows] / (2 * limit * self._reach[rows])
+            curvature = weighted_gram(X[rows][:, used], densities) + np.diag(stiffness)
+            score = np.where(residuals > 0, level.high, level.low) @ X
+            values[used] += cholesky(curvature)(
+                score[used] - stiffness * (values - level.centre)[used]
+            )
+            residuals = level.y - X @ values
+        return residuals
+
+    def _nearest(self, residuals: Floats, widths: Floats, size: int) -> tuple[Bools, float]:
+        distances = np.where(widths > 0, np.abs(residuals) / self._reach, np.inf)
+        limit = float(np.partition(distances, size)[size])
+        return (distances <= limit) & (widths > 0), limit
+
+    def _solve_near(self, level: Level, residuals: Floats, size: int) -> Answer | None:
+        """None if the rows beyond the nearest `size` do not stay on their sides."""
+        X, widths = self._X, level.high - level.low
+        near, _ = self._nearest(residuals, widths, size)
+        # Each box is a shift of one that straddles zero, so that the rows of a side can be summed.
+        share = float(np.clip(level.high.sum() / widths.sum(), 0.01, 0.99))
+        shifts = level.high - share * widths
+        linear = -shifts @ X if np.abs(shifts).max() > 1e-12 else np.zeros(X.shape[1])
+        for _ in range(5):
+            sides = np.array([residuals < 0, residuals >= 0]) * (widths * ~near)
+            totals = sides.sum(axis=1)
+            means = sides[totals > 0] / totals[totals > 0, None]
+            sizes = np.append(widths[near], totals[totals > 0])
+            y = np.append(level.y[near], means @ level.y)
+            reduced = replace(level, y=y, low=(share - 1) * sizes, high=share * sizes)
+            point, values = self._minimise(np.vstack([X[near], means @ X]), reduced, linear)
+            dual = np.where(residuals < 0, level.low, level.high)
+            dual[near] = point.dual[: near.sum()] + shifts[near]
+            answer = self._answer(level, values, dual, point)
+            astray = ~near & (widths > 0) & (answer.residuals * np.where(residuals < 0, -1, 1) < 0)
+            if point.unbounded or astray.sum() > size:
+                return None
+            if not astray.any():
+                return answer if answer.gap <= GAP_TOLERANCE else None
+            near = near | astray
+        return None
+
+    def _minimise(self, X: Floats, level: Level, linear: Floats) -> tuple[Point, Floats]:
+        """Solves for the way from the centre, in a basis that is orthogonal with the penalty."""
+        used = np.isfinite(level.stiffness)
+        constraints = self._constraints[self._constraints[:, used].any(axis=1)]
+        y = np.append(level.y - X @ level.centre, -constraints @ level.centre)
+        low = np.append(level.low, np.zeros(len(constraints)))
+        high = np.append(level.high, np.full(len(constraints), np.inf))
+        X, stiffness = X[:, used], level.stiffness[used]
+        unit = float(np.median(np.abs(y[: len(X)]))) or 1.0
+        basis = _whitener(X.T @ X + np.diag(stiffness * unit)) * np.sqrt(len(X))
+        Q = basis.T @ (basis * stiffness[:, None]) if stiffness.any() else None
+        A = np.vstack([X, constraints[:, used]]) @ basis
+        sizes = np.linalg.norm(A[len(X) :], axis=1)
+        A[len(X) :] /= sizes[:, None]
+        y[len(X) :] /= sizes
+        slope = linear[used] @ basis if linear.any() else None
+        point = minimise(Program(Dense(A, Q), y, low, high, None if Q is None else Q.dot, slope))
+        values = level.centre.copy()
+        values[used] += basis @ point.values
+        return point, values
+
+    def _answer(self, level: Level, values: Floats, dual: Floats, point: Point) -> Answer:
+        """The point's gap is relative to an objective that lacks the summed rows' constants."""
+        residuals = level.y - self._X @ values
+        loss = abs(float(np.maximum(level.high * residuals, level.low * residuals).sum()))
+        gap = (
+            point.gap * max(abs(point.objective) / loss, 1.0)
+            if loss > 1e-4 * abs(point.objective)
+            else point.gap
+        )
+        return Answer(values, residuals, dual, np.inf if point.unbounded else gap)
+
+
+def _rows_of(level: Level, rows: Bools) -> Level:
+    return replace(level, y=level.y[rows], low=level.low[rows], high=level.high[rows])
+
+
+def _whitener(gram: Floats) -> Floats:
+    """An invertible T for which `T' gram T` is about the identity."""
+    sizes = gram.diagonal()
+    factor = lower_factor(gram + np.diag(1e-13 * sizes), sizes)
+    return np.tril(lapack.dtrtri(factor, lower=True)[0]).T
