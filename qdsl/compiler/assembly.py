@@ -5,19 +5,20 @@ from __future__ import annotations
 import numpy as np
 
 from qdsl.arrays import Floats
-from qdsl.compiler import factors
+from qdsl.compiler import curves, factors
 from qdsl.compiler.explanation import describe_solver
 from qdsl.compiler.indicators import indicator_columns
 from qdsl.compiler.plan import Plan
 from qdsl.compiler.record import Coefficients, Record, TuningPath
 from qdsl.errors import QdslError
-from qdsl.methods.estimation import Estimate, estimate
+from qdsl.methods.curves.fitting import estimate_with_curves
+from qdsl.methods.estimation import Estimate
 
 
 def solve(plan: Plan) -> Record:
     """Issues no warnings: they are in the record."""
     problem, procedure, event = plan.problem, plan.procedure, plan.outcome.event
-    result = estimate(problem, procedure)
+    result = estimate_with_curves(problem, procedure)
     warnings = [*plan.warnings, *_identification(plan, result.taus), *_solver_warnings(result)]
     coefficients = Coefficients(*problem.in_data_units(result.solution))
     shared = bool(problem.shared.any())
@@ -32,13 +33,16 @@ def solve(plan: Plan) -> Record:
         n_events=None if event is None else int(event.sum()),
         penalty=str(procedure.penalty) if procedure.penalised else None,
         tuning=str(procedure.tuning) if procedure.tuning else None,
-        solver=factors.SOLVER if problem.sparse else describe_solver(procedure, shared),
+        solver=factors.SOLVER
+        if problem.sparse or problem.constrained
+        else describe_solver(procedure, shared),
         gap=result.solution.gap,
         fallbacks=result.solution.fallbacks,
         notes=plan.notes,
         warnings=tuple(warnings),
         unique=result.solution.unique,
         indicators=indicator_columns(plan, coefficients.columns),
+        curve_df=curves.curve_degrees(plan.recipe, result),
     )
     return plan.mirror.record(record)
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qdsl.arrays import Floats
+from qdsl.compiler.curve_refusals import first_constrained
 from qdsl.compiler.plan import Plan
 from qdsl.errors import QdslError
 from qdsl.ir.model import Model
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 def require_one_program(model: Model, procedure: Procedure) -> None:
     at = model.options.span_of
     convex = not procedure.penalised or method_of(procedure.penalty).convex
+    curve = first_constrained(model)
     reasons = [
         (model.censored, "a censored fit is a sequence of programs", model.response.span),
         (not convex, "the penalty is not convex", at("penalty")),
@@ -34,6 +36,7 @@ def require_one_program(model: Model, procedure: Procedure) -> None:
         (procedure.local, "`local()` treats each level apart", None),
         (procedure.screen is not None, "screening is not a convex program", at("screen")),
         (procedure.select is not None, "the forward search is not a convex program", at("select")),
+        (curve is not None, "a curve with `df=auto` or `shape` is fitted in stages", None),
     ]
     for applies, reason, span in reasons:
         if applies:

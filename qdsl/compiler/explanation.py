@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qdsl.arrays import Bools, Floats
-from qdsl.compiler import factors
+from qdsl.compiler import curves, factors
 from qdsl.compiler.plan import Plan
 from qdsl.methods.penalties import method_of
 from qdsl.methods.procedure import Procedure
@@ -97,6 +97,8 @@ def _objective(plan: Plan) -> str:
     if procedure.penalised:
         text += " " + method_of(procedure.penalty).objective
         text += ", b_j per standard deviation" if plan.problem.standardize else ""
+    if len(plan.problem.bends):
+        text += " + the roughness of the curves"
     if plan.problem.censored:
         text += "; r is the residual, w the accumulated hazard (Peng-Huang)"
         text += ", for -y at 1 - tau" if plan.mirror.left else ""
@@ -112,12 +114,13 @@ def _stages(plan: Plan) -> list[str]:
         stages.append(f"select={procedure.select} admits terms by rank-score tests, {scope}")
     if procedure.penalised:
         stages += method_of(procedure.penalty).stages(plan.problem)
-    stages.append(_choice(procedure))
+    if procedure.selects or not plan.problem.constrained:
+        stages.append(_choice(procedure))
     if procedure.refit:
         stages.append("unpenalised refit of the selected terms")
     if procedure.exact:
         stages.append("every breakpoint in tau, by parametric pivoting")
-    return stages
+    return stages + curves.curve_stages(plan.recipe, procedure.selects)
 
 
 def _choice(procedure: Procedure) -> str:
@@ -137,6 +140,8 @@ def _choice(procedure: Procedure) -> str:
 def _solver(plan: Plan) -> str:
     from qdsl.solvers.simplex.solver import is_tall
 
+    if plan.problem.constrained:
+        return curves.SOLVER_IN_WORDS
     if plan.problem.sparse:
         return factors.SOLVER_IN_WORDS
     name = describe_solver(plan.procedure, bool(plan.problem.shared.any()))

@@ -88,6 +88,7 @@ class Mirror:
             taus=self.taus(record.taus),
             coefficients=self._point(record.coefficients, len(record.taus)),
             unique=None if record.unique is None else record.unique[::-1],
+            curve_df=None if record.curve_df is None else record.curve_df[::-1],
             path=record.path and self._path(record.path),
         )
 

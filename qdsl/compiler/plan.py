@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from qdsl.arrays import Bools, Floats
+from qdsl.compiler.curves import curves_of
 from qdsl.compiler.factors import reason_for_dense
 from qdsl.compiler.mirror import Mirror
 from qdsl.design import Design, Outcome, Recipe, build
@@ -66,6 +67,7 @@ def make_plan(model: Model, procedure: Procedure, frame: pd.DataFrame) -> Plan:
         event=outcome.event,
         weights=outcome.weights,
         clusters=design.clusters,
+        curves=curves_of(design.recipe, Mirror.of(model).sign),
         shared=layout.shared,
         term_of=layout.term_of,
         has_intercept=layout.has_intercept,

@@ -53,6 +53,7 @@ class Record:
     warnings: tuple[str, ...]
     unique: Bools | None = None  # (K,) whether no other solution is as good; None if not known
     indicators: tuple[int, ...] = ()  # columns in `coefficients` known to hold only 0 and 1
+    curve_df: Floats | None = None  # (K, splines) effective; None where each column counts 1
 
     @property
     def exact(self) -> bool:

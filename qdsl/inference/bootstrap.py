@@ -77,7 +77,8 @@ def _draw_chunk(target: Target, chunk: tuple[int, int]) -> Floats:
     start, count = chunk
     rng = np.random.default_rng([target.task.seed, _STREAM, start])
     values = np.empty((count, *target.present.shape))
-    n_units, solver = target.n_units, None
+    # The smoothness of curves is chosen on the rows as they are.
+    n_units, solver = target.n_units, target.task.solver() if target.problem.constrained else None
     for draw in range(count):
         factors = rng.standard_exponential(n_units)
         if target.groups is not None:

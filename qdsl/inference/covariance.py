@@ -8,6 +8,7 @@ from qdsl.arrays import Floats
 from qdsl.inference.bootstrap import bootstrap
 from qdsl.inference.clustered import clustered_sandwich
 from qdsl.inference.factor_sandwich import FactorSandwich
+from qdsl.inference.posterior import curve_covariance
 from qdsl.inference.request import Request
 from qdsl.inference.sandwich import densities, sandwich
 from qdsl.inference.target import Target
@@ -26,6 +27,8 @@ class Covariance(Protocol):
 
 
 def covariance_of(target: Target, request: Request) -> Covariance:
+    if len(target.problem.bends):
+        return curve_covariance(target, request)
     if request.se == "boot":
         return bootstrap(target, request.draws)
     if request.se == "cluster":

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,7 @@ from qdsl.compiler.record import Record
 from qdsl.errors import QdslError, listing, warn
 from qdsl.inference.assessment import uncertainty_at
 from qdsl.inference.bootstrap import Draws
+from qdsl.inference.curve_tests import on_stand_ins, tests_a_curve
 from qdsl.inference.ranks import RankScores
 from qdsl.inference.request import Request, for_several_levels
 from qdsl.inference.sandwich import inverse
@@ -99,6 +101,11 @@ class Tester:
         """Contrasts that have no standard error are left out, with a warning."""
         uncertainty, contrasts, names = self.uncertainty, hypothesis.contrasts, hypothesis.names
         request = uncertainty.request
+        if tests_a_curve(self.target, contrasts):
+            target, contrasts, left, request = on_stand_ins(self.target, contrasts, request)
+            tester = replace(self, target=target, uncertainty=Uncertainty.of(target, request))
+            names = list(compress(names, left))
+            return tester.run(replace(hypothesis, contrasts=contrasts, names=names), quietly)
         if request.se == "rank" and not self.equal:
             known = uncertainty.possible(contrasts)
         else:
@@ -170,7 +177,7 @@ def _denominator(uncertainty: Uncertainty, df_num: int, equal: bool) -> tuple[in
         counts = {"usable draws": source.counts.min(), **counts}
     kind = min(counts, key=counts.__getitem__)
     if counts[kind] == np.inf:
-        used = df_num if equal else int(estimates.present.sum())
+        used = df_num if equal else int((estimates.present.sum(axis=1) - estimates.n_bends).sum())
         return estimates.n * len(estimates.taus) - used, 1.0
     # Hotelling's distribution, as the covariance rests on this many independent pieces.
     pieces = int(counts[kind])

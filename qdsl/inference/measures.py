@@ -70,13 +70,17 @@ def fit_measures(record: Record, training: Training, places: Ints | None = None)
     return pd.DataFrame(columns, reading.tau_index(taus))
 
 
-def _degrees(record: Record, places: Ints, on_fit: Floats) -> Ints:
+def _degrees(record: Record, places: Ints, on_fit: Floats) -> Ints | Floats:
     """Free and nonzero coefficients. A penalty that only shrinks passes through fewer rows."""
     layout, coefficients = record.recipe.layout, record.coefficients
     free = np.count_nonzero(~layout.penalised)
     chosen = np.count_nonzero(
         coefficients.values[places][:, layout.penalised[coefficients.columns]], axis=1
     )
+    if record.curve_df is not None:
+        curves = np.concatenate([spline.columns for spline in record.recipe.splines.values()])
+        others = ~layout.penalised | (coefficients.dense(len(layout.names))[places] != 0)
+        return np.delete(others, curves, axis=1).sum(axis=1) + record.curve_df[places].sum(axis=1)
     if record.path is None or record.n_events is not None or record.model.options.noncrossing:
         return free + chosen
     return np.clip(on_fit.astype(int), free, free + chosen)

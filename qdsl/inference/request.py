@@ -20,6 +20,7 @@ from qdsl.runtime.parallel import execution
 from qdsl.runtime.spelling import as_typed
 
 METHODS = ("nid", "iid", "ker", "boot", "rank", "cluster")
+POSTERIOR = "posterior"  # the default beside a penalised curve
 _DRAWS = 500
 _FEWEST_DRAWS, _MOST_DRAWS = 10, 10_000_000
 
@@ -119,6 +120,9 @@ def read_request(
             hint="give it as `cluster`, here or in the model",
         )
     reason = _only_bootstrap(plan, draws)
+    if se == "rank" and plan.problem.constrained:
+        message = "`rank` has no method for a curve with `df=auto` or `shape`"
+        raise QdslError(message, hint="leave `se` out")
     if reason and se not in (None, "boot"):
         hint = "use " + as_typed('se="boot"')
         raise QdslError(f"`{se}` standard errors have no method for {reason}", hint=hint)
@@ -129,6 +133,9 @@ def read_request(
             hint="leave `split` out",
         )
     groups = None if cluster is None else _groups(training, cluster)
+    smoothed = len(np.intersect1d(plan.problem.bends, plan.problem.free)) > 0
+    if smoothed and draws is None and not plan.problem.shared.any():
+        se = se or POSTERIOR
     # On half of the rows, with many columns, the intervals of the formulas are too short.
     default = "boot" if reason or split or cluster != own else "cluster" if own else "nid"
     request = Request(se or default, int(draws or _DRAWS), cluster, groups, selects, bool(split))

@@ -11,7 +11,8 @@ from qdsl.compiler.plan import Plan
 from qdsl.compiler.record import Coefficients
 from qdsl.design.redundancy import constant_columns, dependent_columns
 from qdsl.errors import QdslError
-from qdsl.methods.estimation import estimate
+from qdsl.methods.curves.fitting import estimate_with_curves
+from qdsl.methods.curves.structure import curves_among
 from qdsl.methods.problem import Problem
 
 
@@ -46,13 +47,15 @@ def fit_rows(plan: Plan, rows: Ints) -> Coefficients:
         event=event,
         weights=sample.weights[rows],
         clusters=None if whole.clusters is None else whole.clusters[rows],
+        curves=curves_among(whole.curves, columns),
         shared=whole.shared[columns],
         term_of=whole.term_of[columns],
         has_intercept=whole.has_intercept,
         standardize=whole.standardize,
     )
     procedure = replace(plan.procedure, exact=())
-    result = estimate(problem, procedure if problem.n_candidates else procedure.without_penalty())
+    procedure = procedure if problem.n_candidates else procedure.without_penalty()
+    result = estimate_with_curves(problem, procedure)
     if len(result.taus) == 0:
         hint = f"ask for {plan.mirror.safer} levels"
         raise QdslError("the censoring leaves no level identified", hint=hint)
@@ -61,7 +64,7 @@ def fit_rows(plan: Plan, rows: Ints) -> Coefficients:
 
 
 def _determined(problem: Problem, X: Floats) -> Ints:
-    if len(problem.free) >= len(X):
+    if len(problem.free) - len(problem.bends) >= len(X):
         raise QdslError(
             f"{len(X):,} rows are too few for {len(problem.free):,} unpenalised columns",
             hint="move terms under a penalty, or remove some",
@@ -70,7 +73,8 @@ def _determined(problem: Problem, X: Floats) -> Ints:
     constants = constant_columns(X, None)
     kept[constants] = False
     kept[constants[X[0, constants] != 0][:1]] = True  # the intercept, or what stands in for it
-    free = np.flatnonzero(kept & ~problem.penalised)
+    kept[problem.bends] = True
+    free = np.setdiff1d(np.flatnonzero(kept & ~problem.penalised), problem.bends)
     kept[dependent_columns(X, None, free, problem.has_intercept)] = False
     if not kept.any():
         raise QdslError("every column is zero in these rows")

@@ -53,6 +53,7 @@ class Uncertainty:
     @staticmethod
     def of(target: Target, request: Request) -> Uncertainty:
         n, m = target.problem.n, int(target.present.sum(axis=1).max())
+        m -= len(target.problem.bends)
         if n < m + _SPARE_ROWS:
             raise QdslError(
                 f"{n:,} rows are too few for standard errors of {m:,} coefficients",
@@ -72,7 +73,7 @@ class Uncertainty:
     def degrees(self) -> Floats:
         """(K, 1) degrees of freedom of the t distribution."""
         estimates = self.estimates
-        degrees = estimates.n - estimates.present.sum(axis=1, keepdims=True)
+        degrees = estimates.n + estimates.n_bends - estimates.present.sum(axis=1, keepdims=True)
         return np.minimum(degrees, (estimates.n_clusters or np.inf) - 1.0)
 
     @cached_property

@@ -82,6 +82,7 @@ class Target:
             self.aliased,
             self.entangled,
             blocks_of(problem.sample.X),
+            len(problem.bends),
         )
 
     def residuals(self, level: int) -> Floats:
@@ -106,6 +107,14 @@ class Target:
         values = np.full((len(levels), len(self.columns)), np.nan)
         values[: solution.n_levels] = solution.dense(len(self.columns))
         return self.mirror.values(values[levels.reported])
+
+    def refitted(self) -> Target:
+        problem = self.problem
+        coefficients = self.solve(self.task.solver()) / problem.scale
+        if problem.has_intercept:
+            shift = coefficients @ problem.centre
+            coefficients[:, 0] += self.mirror.sign * problem.y_centre - shift
+        return replace(self, coefficients=coefficients)
 
     def at_levels(self, places: Ints) -> Target:
         """Some of the levels. Censored and coupled fits still pass through the others."""
@@ -140,7 +149,7 @@ def find_target(record: Record, plan: Plan, request: Request, by_level: bool) ->
     if not (by_level and record.local):
         chosen[:] = chosen.any(axis=0)
     wanted = np.flatnonzero(chosen.any(axis=0))
-    if len(wanted) >= len(rows):
+    if len(np.setdiff1d(wanted, problem.bends)) >= len(rows):
         raise QdslError(
             f"intervals come from an unpenalised refit, and {len(wanted):,} columns "
             f"are too many for {len(rows):,} rows",
@@ -151,11 +160,7 @@ def find_target(record: Record, plan: Plan, request: Request, by_level: bool) ->
     columns, aliased, entangled = _independent(problem, rows, wanted)
     target = _unsolved(record, plan, request, rows, columns)
     target = replace(target, present=chosen[:, columns], aliased=aliased, entangled=entangled)
-    coefficients = target.solve(target.task.solver()) / target.problem.scale
-    if problem.has_intercept:
-        shift = coefficients @ target.problem.centre
-        coefficients[:, 0] += plan.mirror.sign * problem.y_centre - shift
-    return replace(target, coefficients=coefficients)
+    return target.refitted()
 
 
 def _unsolved(record: Record, plan: Plan, request: Request, rows: Ints, columns: Ints) -> Target:
@@ -204,7 +209,10 @@ def _whole_terms(problem: Problem, selection: Coefficients, n_levels: int) -> Bo
     values = selection.values[np.minimum(np.arange(n_levels), len(selection.values) - 1)]
     levels, places = values.nonzero()
     terms[levels, problem.term_of[selection.columns[places]]] = True
-    return terms[:, problem.term_of] | ~problem.penalised
+    chosen = terms[:, problem.term_of]
+    for curve in problem.curves:  # one that was selected as a line stays one
+        chosen[:, curve.bends] &= np.isin(curve.bends, selection.columns).any()
+    return chosen | ~problem.penalised
 
 
 def _independent(problem: Problem, rows: Ints, wanted: Ints) -> tuple[Ints, Ints, Bools]:
@@ -213,7 +221,9 @@ def _independent(problem: Problem, rows: Ints, wanted: Ints) -> tuple[Ints, Ints
     kept = used_columns(X)
     kept[constant_columns(X, None)] &= not problem.has_intercept
     kept[0] |= problem.has_intercept
-    kept[dependent_columns(X, None, np.flatnonzero(kept), problem.has_intercept)] = False
+    bends = np.isin(wanted, problem.bends)
+    kept[dependent_columns(X, None, np.flatnonzero(kept & ~bends), problem.has_intercept)] = False
+    kept |= bends
     if kept.all():
         return wanted, wanted[:0], ~kept
     # Uncentred, so that a dummy which is zero in every row involves no other column.

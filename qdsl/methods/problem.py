@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
+from qdsl.methods.curves.structure import Curve, curves_among, penalised_bends
 from qdsl.solvers.program import Sample, Solution
 from qdsl.solvers.scaling import standardise
 from qdsl.sparse import MixedMatrix
@@ -35,6 +36,7 @@ class Problem:
     deviation: Floats  # the standard deviation in the data's units
     y_centre: float
     clusters: Ints | None = None  # of each row, under `cluster=`; numbers from 0, maybe with gaps
+    curves: tuple[Curve, ...] = ()  # those that are penalised, shaped or candidates
 
     @staticmethod
     def of(
@@ -45,6 +47,7 @@ class Problem:
         event: Floats | None = None,
         weights: Floats | None = None,
         clusters: Ints | None = None,
+        curves: tuple[Curve, ...] = (),
         shared: Bools | None = None,
         term_of: Ints | None = None,
         has_intercept: bool = True,
@@ -74,6 +77,7 @@ class Problem:
             deviation,
             y_centre,
             clusters,
+            curves,
         )
 
     @cached_property
@@ -105,6 +109,16 @@ class Problem:
         return np.flatnonzero(~self.penalised)
 
     @cached_property
+    def bends(self) -> Ints:
+        """The columns under a roughness penalty, which need no rows to determine them."""
+        return penalised_bends(self.curves)
+
+    @property
+    def constrained(self) -> bool:
+        """Whether some curve is penalised or has a shape."""
+        return any(curve.constrained for curve in self.curves)
+
+    @cached_property
     def n_candidates(self) -> int:
         return self.p - len(self.free)
 
@@ -131,6 +145,7 @@ class Problem:
             centre=self.centre[columns],
             scale=self.scale[columns],
             deviation=self.deviation[columns],
+            curves=curves_among(self.curves, columns),
         )
 
     def in_data_units(self, solution: Solution) -> tuple[Ints, Floats]:

@@ -53,6 +53,10 @@ class Task:
 
     def solver(self) -> Solver:
         problem = self.problem
+        if problem.constrained:
+            from qdsl.methods.curves.solver import CurveSolver
+
+            return CurveSolver(problem, self.noncrossing)
         return make_solver(problem.sample, self.backend, problem.shared, self.noncrossing)
 
     def take_columns(self, columns: Ints) -> Task:

@@ -45,6 +45,7 @@ def dump_record(record: Record, archive: Writer) -> dict[str, Any]:
         "warnings": list(record.warnings),
         "unique": None if record.unique is None else archive.add(record.unique),
         "indicators": list(record.indicators),
+        "curve_df": None if record.curve_df is None else archive.add(record.curve_df),
     }
 
 
@@ -69,6 +70,7 @@ def load_record(data: Any, archive: Reader) -> Record:
     values = archive.floats(data["coefficients"], len(taus), len(columns))
     require(np.isfinite(values).all(), "coefficients")
     gap, path, unique = optional(data["gap"], float), data["path"], data.get("unique")
+    df = data.get("curve_df")
     record = Record(
         model=model,
         recipe=recipe,
@@ -87,6 +89,7 @@ def load_record(data: Any, archive: Reader) -> Record:
         warnings=items(data["warnings"], str),
         unique=None if unique is None else archive.array(unique, "b", len(taus)),
         indicators=items(data.get("indicators", []), int),
+        curve_df=None if df is None else archive.floats(df, len(taus), len(recipe.splines)),
     )
     _check(record)
     return record
