@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +11,7 @@ from qdsl.arrays import Floats, Ints
 from qdsl.errors import QdslError
 from qdsl.methods.task import Task
 from qdsl.runtime.progress import track
+from qdsl.solvers.conditioning import twin_of
 from qdsl.solvers.program import Costs, Solution, stack
 
 MAX_BREAKPOINTS = 200_000
@@ -23,8 +25,13 @@ def exact_process(
     Costs that differ by level hold from their level of the task's grid to the next.
     """
     from qdsl.solvers.parametric import trace
+    from qdsl.solvers.simplex import SimplexSolver
 
     sample, grid = task.problem.take_columns(columns).sample, task.levels.taus
+    twin = twin_of(sample, np.flatnonzero(~costs.by_column.any(axis=0)))
+    if twin is not None:
+        sample, costs = twin.sample, replace(costs, by_column=costs.by_column.copy())
+        costs.by_column[:, twin.repeats] = np.inf
     taus: list[float] = []
     pieces: list[Solution] = []
     for lower, upper in intervals:
@@ -41,15 +48,16 @@ def exact_process(
                         f"the process has more than {MAX_BREAKPOINTS:,} breakpoints",
                         hint="use a step such as `grid=0.001`, or a narrower interval",
                     )
-        last = task.take_columns(columns).solver().solve(np.array([upper]), Costs.of(cost, 1))
+        last = SimplexSolver(sample).solve(np.array([upper]), Costs.of(cost, 1))
         taus.append(upper)
         pieces.append(last)
-    return np.array(taus), stack(pieces).among(columns)
+    process = stack(pieces)
+    return np.array(taus), (process if twin is None else twin.restore(process)).among(columns)
 
 
 def _same(one: Solution, other: Solution) -> bool:
     """Ties make vertices that differ only in which of the tied rows is basic."""
-    if not np.array_equal(one.columns, other.columns):
+    if one.columns.tobytes() != other.columns.tobytes():
         return False
-    size = np.abs(one.values).max(initial=0.0)
-    return bool(np.abs(one.values - other.values).max(initial=0.0) <= 1e-10 * size)
+    values, change = one.values[0], one.values[0] - other.values[0]
+    return bool(change @ change <= 1e-20 * (values @ values))
