@@ -2,30 +2,34 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
-
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
-from qdsl.methods.selection.rank_scores import RankScores, Tests, ranking_task, tested_levels
+from qdsl.methods.selection.rank_scores import RankScores, Tests, ranking_task
 from qdsl.methods.task import Task
 
 Chosen = frozenset[int]  # candidates, by their number
 
-_REFINED_AT_ONCE = 3
+_KEPT_ENTRIES = 1 << 22  # of the ranked models that are kept for further tests
+_RELATIVES = 6
+_RELATED = 0.25  # correlation
 
 
 class Candidates:
     """Numbered from 0 in the order of the design."""
 
-    def __init__(self, task: Task) -> None:
-        problem = task.problem
-        self._task, self._taus = ranking_task(task), tested_levels(task.levels)
+    def __init__(self, task: Task, rows: Ints | None = None) -> None:
+        self.task = task if rows is None else task.take_rows(rows)
+        problem, sample = self.task.problem, self.task.problem.sample
+        self.taus = task.levels.taus[task.levels.reported]
+        self._ranking = ranking_task(self.task)
         self._columns = np.flatnonzero(problem.penalised)
         self.terms, self._starts, self.widths = np.unique(
             problem.term_of[self._columns], return_index=True, return_counts=True
         )
-        self.scores = lru_cache(maxsize=2)(self._scores)
+        informative = sample.weights if sample.event is None else sample.weights * sample.event
+        self.n_informative = int(np.count_nonzero(informative))
+        self._ranked: dict[Chosen, RankScores] = {}
         self._known: dict[tuple[Chosen, int], float] = {}
 
     def __len__(self) -> int:
@@ -38,14 +42,22 @@ class Candidates:
 
     def holding(self, columns: Ints) -> Chosen:
         """The candidates that any of these columns belong to."""
-        terms = self._task.problem.term_of[columns]
+        terms = self.task.problem.term_of[columns]
         return frozenset(np.flatnonzero(np.isin(self.terms, terms)).tolist())
 
-    def test(self, given: Chosen, which: Ints, refined_below: float = 0.5) -> Tests:
-        scores, X = self.scores(given), self._task.problem.sample.X
-        parts, df = np.zeros((len(which), 3)), np.zeros(len(which), np.int64)
+    def scores(self, given: Chosen) -> RankScores:
+        if given not in self._ranked:
+            n = len(self.task.problem.sample.y)
+            while self._ranked and len(self._ranked) * n * (len(given) + 50) > _KEPT_ENTRIES:
+                del self._ranked[next(iter(self._ranked))]
+            self._ranked[given] = ranked(self._ranking, self.columns(given), self.taus)
+        return self._ranked[given]
+
+    def test(self, given: Chosen, which: Ints, refined_below: float = 0.05) -> Tests:
+        scores, X = self.scores(given), self.task.problem.sample.X
+        parts, df = np.zeros((len(which), scores.n_parts)), np.zeros(len(which), np.int64)
         widths = self.widths[which]
-        for width in np.unique(widths).tolist():
+        for width in set(widths.tolist()):
             alike = widths == width
             blocks = self._columns[self._starts[which[alike], None] + np.arange(width)]
             tests = scores.test(X, blocks, refined_below)
@@ -54,32 +66,53 @@ class Candidates:
 
     def log_p(self, given: Chosen, candidate: int) -> float:
         if (given, candidate) not in self._known:
-            self._refine(given, np.array([candidate]))
+            self._known[given, candidate] = float(self.test(given, np.array([candidate])).log_p[0])
         return self._known[given, candidate]
 
-    def strongest(self, given: Chosen, among: Ints) -> tuple[int, float]:
-        """The candidate with the least p-value, and its log. Rough p-values bound the rest."""
+    def strongest(
+        self, given: Chosen, leaders: Ints, among: Ints, limit: float
+    ) -> tuple[int, float, Ints]:
+        """The best of `among` (of those in `leaders`, if any), its log p-value, and the next best.
+
+        Rough p-values bound the others from below, and are not refined above `limit`.
+        """
+        leaders = leaders[np.isin(leaders, among)]
+        among = leaders if len(leaders) else among
         rough = self.test(given, among, 0.0).log_p
         order = np.argsort(rough, kind="stable")
-        best, least = int(among[order[0]]), 0.0
-        for start in range(0, len(order), _REFINED_AT_ONCE):
-            some = order[start : start + _REFINED_AT_ONCE]
-            if rough[some[0]] >= least:
+        among, rough = among[order], rough[order]
+        best, least = 0, float(rough[0])
+        for place, candidate in enumerate(among[rough <= limit].tolist()):
+            if place and rough[place] >= least:
                 break
-            log_p = self._refine(given, among[some])
-            if log_p.min() < least:
-                best, least = int(among[some[log_p.argmin()]]), float(log_p.min())
-        return best, least
+            if (log_p := self.log_p(given, candidate)) < least or place == 0:
+                best, least = place, log_p
+        return int(among[best]), least, np.delete(among, best)
 
-    def _refine(self, given: Chosen, which: Ints) -> Floats:
-        log_p = self.test(given, which).log_p
-        self._known.update({(given, int(c)): float(p) for c, p in zip(which, log_p, strict=True)})
-        return log_p
+    def overlap(self, given: Chosen, candidate: int) -> float:
+        """The share of a candidate's variance, beyond the free columns, that `given` explain."""
+        block = self.task.problem.sample.X[:, self.columns(frozenset([candidate]))]
+        whole = self.scores(frozenset()).unexplained(block)
+        return 1 - self.scores(given).unexplained(block) / whole if whole > 0 else 1.0
 
-    def _scores(self, given: Chosen) -> RankScores:
-        task, sample = self._task, self._task.problem.sample
-        columns = np.union1d(task.problem.free, self.columns(given))
-        fitted = np.zeros((1, len(sample.y)))
-        if len(columns) and (solution := task.refit(columns)).n_levels:
-            fitted = solution.fitted(sample.X)
-        return RankScores(task, columns, sample.y - fitted, self._taus)
+    def relatives(self, candidate: int, among: Ints) -> Ints:
+        """The few of `among` that correlate most with a candidate, and enough to stand in."""
+        problem, X = self.task.problem, self.task.problem.sample.X
+        block = np.asarray(X[:, self.columns(frozenset([candidate]))])
+        products = np.abs((block.T * problem.sample.weights) @ X).max(axis=0) / len(X)
+        closeness = np.maximum.reduceat(products[self._columns], self._starts)[among]
+        related = np.flatnonzero((closeness > _RELATED) & (among != candidate))
+        return among[related[np.argsort(-closeness[related], kind="stable")[:_RELATIVES]]]
+
+
+def ranked(ranking: Task, columns: Ints, taus: Floats) -> RankScores:
+    """The scores of the fit on the free columns and `columns`.
+
+    Where the censoring leaves no level of that fit identified, the responses rank the rows.
+    """
+    sample = ranking.problem.sample
+    columns = np.union1d(ranking.problem.free, columns)
+    fitted = np.zeros((1, len(sample.y)))
+    if len(columns) and (solution := ranking.refit(columns)).n_levels:
+        fitted = solution.fitted(sample.X)
+    return RankScores(ranking, columns, sample.y - fitted, taus)

@@ -10,33 +10,50 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import boxcox
 
 from qdsl.arrays import Floats, Ints
 
+NORMAL_SHAPE = 0.14  # of Tukey's lambda law; 0 is the logistic, and -1 about Cauchy's
+_CHANCE_EXCESS = 1.1  # tails only this much longer than normal ones are taken for normal
 _NARROWEST = 1e-9  # share of the rows
 
 
-def shift_and_tilt(taus: Floats) -> Floats:
+def tail_shape(residuals: Floats) -> float:
+    """The shape of Tukey's lambda law whose tails are as long as the shorter of these two.
+
+    It ignores which row has which residual, so choosing the scores by it leaves a test valid.
+    """
+    places = (np.array([0.05, 0.25, 0.5, 0.75, 0.95]) * len(residuals)).astype(int)
+    lowest, low, middle, high, highest = np.partition(residuals, places)[places]
+    if not low < middle < high:
+        return NORMAL_SHAPE
+    shapes = np.array([NORMAL_SHAPE, -0.2, -0.6, -1.0])
+    ratios = (0.95**shapes - 0.05**shapes) / (0.75**shapes - 0.25**shapes)
+    seen = 2 * min(highest - middle, middle - lowest) / (high - low)
+    return float(np.interp(seen / _CHANCE_EXCESS, ratios, shapes))
+
+
+def shift_and_tilt(taus: Floats, shape: float) -> Floats:
     """The steps (K, 2) of the scores for a change of location and of scale; (1, 1) at one level.
 
-    They are the best scores for logistic noise, averaged between neighbouring levels.
+    They are the best scores for noise of this `shape`, averaged between neighbouring levels.
     """
-    density = taus * (1 - taus)
-    integrals = np.column_stack([density, density * np.log(taus / (1 - taus))])[:, : len(taus)]
+    quantiles = boxcox(taus, shape) - boxcox(1 - taus, shape)
+    density = 1 / (taus ** (shape - 1) + (1 - taus) ** (shape - 1))
+    integrals = np.column_stack([density, density * quantiles])[:, : len(taus)]
     widths = np.diff(taus, prepend=0.0, append=1.0)[:, None]
     return np.diff(-np.diff(integrals, axis=0, prepend=0.0, append=0.0) / widths, axis=0)
 
 
-def places_among(residuals: Floats, tie: float, between: bool) -> Floats:
+def places_among(residuals: Floats, tie: float) -> Floats:
     """How many of the fitted quantiles each row exceeds, from its residuals (K, n).
 
-    One that passes through the row counts half. With `between`, the other rows are also ordered
-    by how near they are to the quantiles on either side.
+    One that passes through the row counts half. The other rows are also ordered by how near
+    they are to the quantiles on either side.
     """
     above, below = residuals > tie, residuals < -tie
     places = (len(residuals) + above.sum(axis=0) - below.sum(axis=0)) / 2
-    if not between:
-        return places
     reach = float(np.abs(residuals).mean())  # stands in for a quantile beyond the last
     down = np.where(above, residuals, np.inf).min(axis=0)
     up = np.where(below, -residuals, np.inf).min(axis=0)

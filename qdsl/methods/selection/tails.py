@@ -23,11 +23,11 @@ Cumulants = tuple[Floats, Floats, Floats]  # K(t), K'(t) and K''(t) of each row'
 
 
 class Law(Protocol):
-    """The null distribution of each row's q scores."""
+    """The null distribution of each row's score."""
 
     @property
     def values(self) -> Floats:
-        """(J, q): what a score can be, or by how much it can jump."""
+        """(J,): what a score can be, or by how much it can jump."""
         ...
 
     def cumulants(self, terms: Floats, t: Floats, rows: Ints) -> Cumulants:
@@ -37,19 +37,15 @@ class Law(Protocol):
 
 @dataclass(frozen=True)
 class SharedLaw:
-    """Every row draws its scores from the same distribution."""
+    """Every row draws its score from the same distribution."""
 
     values: Floats
     chances: Floats
 
     @staticmethod
     def of(scores: Floats, weights: Floats) -> SharedLaw:
-        first = scores[:, 0] - scores[:, 0].min()
-        bins = (first * (_ATOMS - 0.5) / (first.max() or 1.0)).astype(np.int64)
-        masses = np.bincount(bins, weights)
-        sums = np.column_stack([np.bincount(bins, weights * score) for score in scores.T])
-        values, chances = sums[masses > 0] / masses[masses > 0, None], masses[masses > 0]
-        chances = chances / chances.sum()
+        bins = (scores - scores.min()) * (_ATOMS - 0.5) / (np.ptp(scores) or 1.0)
+        values, chances = _binned(bins, scores, weights / weights.sum())
         return SharedLaw(values - chances @ values, chances)
 
     def cumulants(self, terms: Floats, t: Floats, rows: Ints) -> Cumulants:
@@ -69,13 +65,10 @@ class CountingLaw:
     @staticmethod
     def of(jumps: Floats, hazard: Floats, place_of: Ints) -> CountingLaw:
         """`jumps` and `hazard` are by place."""
-        hazard = hazard * jumps.any(axis=1)
+        hazard = hazard * (np.abs(jumps) > 1e-6)
         total = np.cumsum(hazard)
         width = (total[-1] or 1.0) / _ATOMS
-        bins = np.minimum((total - hazard / 2) / width, _ATOMS - 1).astype(np.int64)
-        masses = np.bincount(bins, hazard)
-        sums = np.column_stack([np.bincount(bins, hazard * jump) for jump in jumps.T])
-        values, masses = sums[masses > 0] / masses[masses > 0, None], masses[masses > 0]
+        values, masses = _binned((total - hazard / 2) / width, jumps, hazard)
         starts = np.cumsum(masses) - masses
         return CountingLaw(values, np.clip(total[place_of, None] - starts, 0.0, masses))
 
@@ -89,14 +82,21 @@ class CountingLaw:
         )
 
 
+def _binned(bins: Floats, values: Floats, masses: Floats) -> tuple[Floats, Floats]:
+    """The mean value and the total mass in each bin that has any."""
+    whole = bins.astype(np.int64)
+    totals, sums = np.bincount(whole, masses), np.bincount(whole, masses * values)
+    return sums[totals > 0] / totals[totals > 0], totals[totals > 0].astype(float)
+
+
 def saddlepoint(law: Law, loadings: Floats, z: Floats, inflation: Floats) -> Floats:
     """The normal deviates that are as rare as sums of `z` standard deviations, and at most `z`.
 
-    Each of c sums weighs the rows' scores by `loadings` (c, n, q). With an `inflation` of the
+    Each of c sums weighs the rows' scores by `loadings` (c, n). With an `inflation` of the
     variance, each row counts as one of that many copies.
     """
     rows, counts = _stand_ins(loadings)
-    terms = np.take_along_axis(loadings, rows[:, :, None], axis=1) @ law.values.T
+    terms = np.take_along_axis(loadings, rows, axis=1)[:, :, None] * law.values
 
     def cumulants(t: Floats) -> list[Floats]:
         return [
@@ -131,13 +131,13 @@ def saddlepoint(law: Law, loadings: Floats, z: Floats, inflation: Floats) -> Flo
 
 def _stand_ins(loadings: Floats) -> tuple[Ints, Floats]:
     """Rows for each sum, and how many each stands for. Those that weigh most are always in."""
-    c, n, _ = loadings.shape
+    c, n = loadings.shape
     if n <= _MOST_ROWS:
         return np.broadcast_to(np.arange(n), (c, n)), np.ones((c, n))
     rows, counts = np.empty((c, _MOST_ROWS), np.int64), np.empty((c, _MOST_ROWS))
     for own, place, count in zip(loadings, rows, counts, strict=True):
-        order = np.argsort(own.sum(axis=1))
-        sizes = np.einsum("nq,nq->n", own, own)[order]
+        order = np.argsort(own)
+        sizes = own[order] ** 2
         total = np.cumsum(sizes)
         picked = np.searchsorted(total, (np.arange(_MOST_ROWS) + 0.5) * total[-1] / _MOST_ROWS)
         place[:], count[:] = order[picked], total[-1] / _MOST_ROWS / sizes[picked]

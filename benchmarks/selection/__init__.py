@@ -1,0 +1,1 @@
+"""What `select=forward` finds, and how often it is wrong."""
