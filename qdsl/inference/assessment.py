@@ -57,7 +57,7 @@ class Assessment:
             ratios = np.abs(estimate) / errors
             numbers["p_value"] = uncertainty.p_values(ratios, nearest)
         if bands and isinstance(uncertainty.source, Draws):
-            scaled = self.estimates.on_solver_scale(contrasts)
+            scaled = uncertainty.estimates.on_solver_scale(contrasts)
             level = uncertainty.request.level
             factors = _widening(uncertainty.source, scaled, margins.std_error, level)
             margin = margins.above[nearest] * factors
@@ -108,7 +108,8 @@ def uncertainty_at(record: Record, target: Target, levels: Ints, request: Reques
     part = target.at_levels(levels)
     if kept and isinstance(kept.uncertainty.source, Draws) and not (record.local or record.exact):
         draws = Draws(kept.uncertainty.source.values[:, levels])
-        return replace(kept.uncertainty, estimates=part.estimates, request=request, source=draws)
+        estimates = replace(part.estimates, whitening=kept.uncertainty.estimates.whitening)
+        return replace(kept.uncertainty, estimates=estimates, request=request, source=draws)
     return Uncertainty.of(part, request)
 
 

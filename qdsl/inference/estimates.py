@@ -28,6 +28,7 @@ class Estimates:
     entangled: Bools  # (m,) the columns that absorb them
     block_of: Ints | None = None  # (m,) marks sparse columns; contrasts may then be mixed too
     n_bends: int = 0  # columns under a roughness penalty, which use up next to no rows
+    whitening: Floats | None = None  # (m, m) a further change of the solvers' columns
 
     def units(self, places: Ints) -> Floats:
         """The contrasts that read these coefficients."""
@@ -39,7 +40,8 @@ class Estimates:
             scaled, shifts = contrasts / self.scale, self.centre / self.scale
             scaled.dense -= np.asarray(contrasts[:, :1]) * shifts[scaled.dense_columns]
             return scaled
-        return (contrasts - contrasts[:, :1] * self.centre) / self.scale
+        shifted = (contrasts - contrasts[:, :1] * self.centre) / self.scale
+        return shifted if self.whitening is None else shifted @ self.whitening
 
     def of(self, contrasts: Floats) -> Floats:
         """(K, q) values of the contrasts; NaN where they need a coefficient that is entangled."""

@@ -26,6 +26,7 @@ from qdsl.sparse.projection import Projection, least_norm
 
 _FAR = 1e6  # times the size of the data: where the pulling rows lie, and what counts as infinite
 _MOST_STEPS = 60
+_FEW_TIES, _TIED_SHARE = 5, 0.05  # of the rows on the fit, beyond those that define it
 _UNDERSTATED = 1.1  # the factor on an interval's width from which weights bring a doubt
 
 
@@ -49,7 +50,16 @@ class RankScores:
         sample, part = self.target.problem.sample, contrasts[:, present]
         return part @ _solve(sample.X[:, present], sample.weights**2, part.T)
 
-    def understated(self, contrasts: Floats) -> bool:
+    def doubts(self, contrasts: Floats) -> list[str]:
+        target, doubts = self.target, []
+        tied = [np.count_nonzero(target.residuals(k) == 0) for k in range(len(target.taus))]
+        if max(tied) - len(target.columns) > max(_FEW_TIES, _TIED_SHARE * target.problem.n):
+            doubts.append("many responses are tied, which makes `rank` unreliable")
+        if self._understated(contrasts):
+            doubts.append("the weights follow the inputs, so `rank` is too confident; use `nid`")
+        return doubts
+
+    def _understated(self, contrasts: Floats) -> bool:
         """Whether the weights follow the inputs so closely that the scores vary more than that."""
         X, weights = self.target.problem.sample.X, self.target.problem.sample.weights
         if np.ptp(weights) == 0:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,8 +38,9 @@ class RareRows:
         return found
 
 
-def find_rare_rows(problem: Problem) -> RareRows | None:
-    sample, n = problem.sample, problem.n
+def find_rare_rows(problem: Problem, X: Floats | None = None) -> RareRows | None:
+    """Contrasts will be of the columns `X`, which span those of the problem."""
+    sample, n = problem.sample if X is None else replace(problem.sample, X=X), problem.n
     sizes, groups = np.full(n, np.inf), np.full(n, -1)
     for group, members in enumerate(_groups(problem)):
         if 0 < (size := np.count_nonzero(members)) <= min(MOST_ROWS, n / 2):

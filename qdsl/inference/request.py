@@ -149,7 +149,7 @@ def for_several_levels(plan: Plan, request: Request, equal: bool) -> Request:
     """
     if not request.by_default or (equal and request.se == "nid") or plan.recipe.layout.large.any():
         return request
-    by_ranks = request.se == "nid" and plan.outcome.weights is None
+    by_ranks = request.se == "nid" and plan.outcome.weights is None and not plan.problem.constrained
     return replace(request, se="rank" if by_ranks else "boot")
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,7 @@ from qdsl.inference.rare_groups import RareGroups
 from qdsl.inference.rare_levels import RareRows, find_rare_rows
 from qdsl.inference.request import Request
 from qdsl.inference.target import Target
+from qdsl.inference.whitening import whitened
 from qdsl.runtime.spelling import as_typed
 from qdsl.sparse import MixedMatrix
 from qdsl.sparse.operations import row_norms
@@ -64,10 +65,13 @@ class Uncertainty:
             raise QdslError(
                 "one cluster is left after the split", hint="clustered errors need many clusters"
             )
-        source = RankScores(target) if request.se == "rank" else covariance_of(target, request)
-        problem, X = target.problem, target.problem.sample.X
-        rare = RareGroups.of(problem, X) if isinstance(X, MixedMatrix) else find_rare_rows(problem)
-        return Uncertainty(target.estimates, request, source, rare)
+        twin, whitening = whitened(target)
+        source = RankScores(twin) if request.se == "rank" else covariance_of(twin, request)
+        problem, X = target.problem, twin.problem.sample.X
+        rare = (
+            RareGroups.of(problem, X) if isinstance(X, MixedMatrix) else find_rare_rows(problem, X)
+        )
+        return Uncertainty(replace(target.estimates, whitening=whitening), request, source, rare)
 
     @property
     def degrees(self) -> Floats:
@@ -208,10 +212,8 @@ class Uncertainty:
             doubts.append(f"errors from only {estimates.n_clusters} clusters may be too small")
         if request.ignored_cluster is not None:
             doubts.append(f"`{request.se}` ignores the clusters of `{request.ignored_cluster}`")
-        if isinstance(source, RankScores) and source.understated(
-            estimates.on_solver_scale(contrasts)
-        ):
-            doubts.append("the weights follow the inputs, so `rank` is too confident; use `nid`")
+        if isinstance(source, RankScores):
+            doubts += source.doubts(estimates.on_solver_scale(contrasts))
         return doubts
 
     def caveat(self, doubts: list[str]) -> str | None:

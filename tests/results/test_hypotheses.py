@@ -161,3 +161,19 @@ def test_iid_errors_take_weights_as_sampling_weights():
     x, w = rng.normal(size=6000), np.where(rng.random(6000) < 0.2, 20.0, 1.0)
     fit = qdsl.fit("y ~ x | weights=w", {"x": x, "w": w, "y": x + rng.normal(size=6000)})
     assert_allclose(fit.tidy("iid").std_error, np.sqrt(np.pi / 2 * w @ w) / w.sum(), rtol=0.15)
+
+
+@pytest.mark.parametrize("se", ["nid", "ker", "rank", "boot"])
+def test_raw_powers_of_a_year_have_the_errors_of_their_orthogonal_twin(data, se):
+    data = data.assign(t=1975 + 15 * data.x)
+    tables = []
+    for terms in ("poly(t, 4)", "t + I(t^2) + I(t^3) + I(t^4)"):
+        fit = qdsl.fit(f"y ~ z + {terms}", data)
+        limits = fit.predictions(data.head(3), se=se)[["conf_low", "conf_high"]]
+        tables.append([*limits.to_numpy().ravel(), *fit.tidy(se).p_value.iloc[[1, -1]]])
+    assert_allclose(*tables, rtol=1e-4)
+
+
+def test_ranks_of_a_discrete_response_bring_a_warning(data):
+    with pytest.warns(QdslWarning, match="many responses are tied"):
+        qdsl.fit("y ~ g", data.round()).tidy("rank")
