@@ -47,10 +47,10 @@ def reason_for_dense(model: Model, procedure: Procedure, recipe: Recipe, n: int)
 def describe_factors(model: Model, procedure: Procedure, recipe: Recipe, n: int) -> list[str]:
     """What becomes of each kind of large factor, for `explain`."""
     layout, predictors, lines = recipe.layout, recipe.predictors, []
-    if names := [f"{term} ({width:,} columns)" for term, width in layout.large_terms.items()]:
+    if names := list(layout.large_terms):
         reason = reason_for_dense(model, procedure, recipe, n)
         held = f"dense columns, because {reason}" if reason else "one entry a row, never expanded"
-        lines.append(f"{listing(names)}: {held}")
+        lines.append(f"{listing(names)} ({layout.large.sum():,} columns): {held}")
     candidates = large_terms(predictors, np.logical_not(recipe.penalised))
     if names := [predictors.label(term) for term in candidates]:
         lines.append(f"{listing(names)}: dense columns, as a candidate; `keep()` would spare them")
