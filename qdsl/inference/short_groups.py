@@ -30,7 +30,7 @@ def doubt_about_clustered_levels(training: Training, clusters: Ints) -> list[str
     recipe = training.plan.recipe
     layout, counted = recipe.layout, training.plan.problem.sample.weights > 0
     X = recipe.rows(used_rows(training)).X[:, layout.large]
-    sums = sums_by(np.maximum(clusters, 0), counted * 1.0, abs(X)).sparse
+    sums = sums_by(np.maximum(clusters, 0), counted.astype(float), abs(X)).sparse
     inside = np.bincount(sums.indices[sums.data > 0], minlength=sums.shape[1]) == 1
     terms = [layout.terms[term] for term in np.unique(layout.term_of[layout.large][inside])]
     doubt = f"errors are far too small for the levels of {listing(terms)} that lie in one cluster"
