@@ -29,7 +29,7 @@ def compare_slopes(
     layout = record.recipe.layout
     with requested(training, se, arguments, intervals=False) as (training, request):
         target = find_target(record, training.plan, request, by_level=False)
-        hypothesis = _equal_slopes(layout, target, terms)
+        hypothesis = _equal_slopes(layout, target, terms, bool(terms) or not request.short_groups)
         return Tester.of(record, training.plan, target, request, None, equal=True).run(hypothesis)
 
 
@@ -57,7 +57,8 @@ def _equal_slopes(
     if not varying.any():
         raise QdslError(
             "there is no slope to compare across the levels",
-            hint="the intercept, `const()` terms and terms that were not selected are not tested",
+            hint="the intercept, `const()` terms, factors of short groups and terms that were not "
+            "selected are not tested",
         )
     return _on_columns("Test of equal slopes", layout, target, varying)
 

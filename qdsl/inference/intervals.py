@@ -18,6 +18,7 @@ from qdsl.inference.assessment import Assessment, assess
 from qdsl.inference.estimates import Estimates
 from qdsl.inference.factor_sandwich import reaches_every_level
 from qdsl.inference.request import Request, requested
+from qdsl.inference.short_groups import doubt_about_clustered_levels
 from qdsl.sparse import MixedMatrix
 
 _LARGEST_COVARIANCE = 5000  # rows, which take 200 MB
@@ -86,7 +87,10 @@ def infer(
     table = _table(record, estimates, statistics.numbers, places, shown)
     if request.label:
         table["inference"] = request.label
-    doubts, caveat = statistics.doubts, assessment.uncertainty.caveat(gaps + statistics.doubts)
+    doubts = statistics.doubts
+    if large and is_large.any() and request.groups is not None:
+        doubts = doubts + doubt_about_clustered_levels(training, request.groups)
+    caveat = assessment.uncertainty.caveat(gaps + doubts)
     return Inference(
         table, request.method, caveat, tuple(doubts), request.level, record, assessment
     )

@@ -16,6 +16,7 @@ from qdsl.compiler.plan import Plan
 from qdsl.compiler.training import Training, require
 from qdsl.design.table import Table
 from qdsl.errors import QdslError, did_you_mean, listing
+from qdsl.inference.short_groups import has_short_groups
 from qdsl.runtime.parallel import execution
 from qdsl.runtime.spelling import as_typed
 
@@ -50,6 +51,7 @@ class Request:
     level: float = 0.95
     by_default: bool = False  # `se` was left to us
     ignored_cluster: str | None = None  # the model's own, where `se` treats rows as independent
+    short_groups: bool = False
 
     @property
     def method(self) -> str:
@@ -137,8 +139,10 @@ def read_request(
     if smoothed and draws is None and not plan.problem.shared.any():
         se = se or POSTERIOR
     # On half of the rows, with many columns, the intervals of the formulas are too short.
-    default = "boot" if reason or split or cluster != own else "cluster" if own else "nid"
+    formula = "cluster" if own else "ker" if has_short_groups(plan) else "nid"
+    default = "boot" if reason or split or cluster != own else formula
     request = Request(se or default, int(draws or _DRAWS), cluster, groups, selects, bool(split))
+    request = replace(request, short_groups=has_short_groups(plan))
     return replace(request, by_default=se is None, ignored_cluster=None if cluster else own)
 
 

@@ -210,6 +210,8 @@ class Uncertainty:
             )
         if estimates.n_clusters is not None and estimates.n_clusters < _FEW_CLUSTERS:
             doubts.append(f"errors from only {estimates.n_clusters} clusters may be too small")
+        if request.short_groups and request.se == "nid":
+            doubts.append("`nid` is far too confident beside a factor of short groups; use `ker`")
         if request.ignored_cluster is not None:
             doubts.append(f"`{request.se}` ignores the clusters of `{request.ignored_cluster}`")
         if isinstance(source, RankScores):

@@ -36,10 +36,11 @@ def pivot_quantile(task: Task, draws: int) -> float:
     per_unit = problem.penalised / problem.unit
     typical = per_unit.max(initial=0.0) or 1.0  # keeps single precision within its range
     largest = np.zeros(draws, np.float32)
-    for start in range(0, problem.p, _BLOCK):
+    candidates = np.flatnonzero(problem.penalised)
+    for start in range(0, len(candidates), _BLOCK):
         checkpoint()
-        block = slice(start, start + _BLOCK)
-        scores = signs @ (X[:, block] * (per_unit[block] / typical)).astype(np.float32)
+        block = candidates[start : start + _BLOCK]
+        scores = signs @ (X.take(block, axis=1) * (per_unit[block] / typical)).astype(np.float32)
         np.maximum(largest, np.abs(scores, out=scores).reshape(draws, -1).max(axis=1), out=largest)
     # Rounded, so that noise in the last digits cannot move lambda.
     quantile = float(f"{np.quantile(largest, _COVERAGE):.4g}")

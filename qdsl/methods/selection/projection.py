@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from qdsl.arrays import Floats
-from qdsl.sparse import MixedMatrix, residualise
+from qdsl.sparse import MixedMatrix
+from qdsl.sparse.projection import Projection
 
 Residualiser = Callable[[Floats], Floats]
 
@@ -31,7 +31,7 @@ class Span:
     def residualiser(self, weights: Floats) -> Residualiser:
         """From columns (n, c) to what their fit leaves of them."""
         if self._mixed is not None:
-            return partial(residualise, self._mixed, weights=weights)
+            return Projection(self._mixed, weights).leave
         basis = self._basis
         weighted = basis.T * weights
         gram = weighted @ basis
