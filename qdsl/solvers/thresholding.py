@@ -11,11 +11,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.runtime.parallel import checkpoint
-from qdsl.solvers.program import Sample
+from qdsl.solvers.smoothing import SmoothedLoss
 
 MAX_ITERATIONS = 1000
 TOLERANCE = 1e-5  # on the relative change of the coefficients
@@ -23,23 +22,6 @@ _SUFFICIENT_DECREASE = 1e-5
 _SPARE_COLUMNS = 40  # in the working set, beyond the size
 _LONGEST_STEP = 100.0  # times the loss: long enough to exchange one column for another
 _MAX_HALVINGS = 60
-
-
-@dataclass(frozen=True)
-class SmoothedLoss:
-    sample: Sample
-    taus: Floats
-    bandwidth: float
-
-    def at(self, fitted: Floats) -> tuple[float, Floats]:
-        """The loss of fitted values (K, n), and K times its derivative in them."""
-        weights = self.sample.weights / len(self.sample.y)
-        z = (self.sample.y - fitted) / self.bandwidth
-        slope = self.taus[:, None] - ndtr(-z)
-        loss = self.bandwidth * ((z * slope) @ weights).mean()
-        # The floor keeps exp clear of subnormal numbers, which are slow.
-        slope += z * np.exp(np.maximum(-0.5 * z * z, -200.0)) / np.sqrt(2 * np.pi)
-        return float(loss), slope * -weights
 
 
 @dataclass(frozen=True)
@@ -94,13 +76,14 @@ class HardThresholding:
     ) -> tuple[Floats, bool]:
         """Backtracking steps until they are small, each loss appended to `losses`."""
         X, shared = self._loss.sample.X[:, working], self._shared[working]
+        by_column = np.ascontiguousarray(X.T)
         contenders = np.flatnonzero(self._penalised[working])
         unit = self._unit[working]
         step = longest_step = _LONGEST_STEP * max(losses[-1], self._loss.bandwidth)
         n_levels, first, held = len(values), len(losses), False
         # Large coefficients must not excuse an error that is large against the noise.
         largest_norm = 100 * self._loss.bandwidth * np.sqrt(n_levels)
-        gradient = _gradient(self._loss.at(values @ X.T)[1], X, shared)
+        gradient = _gradient(self._loss.at(values @ by_column)[1], X, shared)
         while len(losses) <= MAX_ITERATIONS:
             checkpoint()
             for _ in range(_MAX_HALVINGS):
@@ -108,7 +91,8 @@ class HardThresholding:
                 norms = _norms(values if held else unit * values - step * gradient / unit)
                 dropped = contenders[np.argsort(-norms[contenders], kind="stable")[size:]]
                 trial[:, dropped] = 0.0
-                loss, slope = self._loss.at(trial @ X.T)
+                used = trial.any(axis=0)
+                loss, slope = self._loss.at(trial[:, used] @ by_column[used])
                 move = trial - values
                 squared = float(np.vdot(move, move))
                 if loss <= losses[-1] - _SUFFICIENT_DECREASE * squared / (2 * n_levels * step):

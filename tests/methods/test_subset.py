@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import qdsl
 from qdsl.datasets import zheng2015
 from qdsl.ir.penalties import L0
 from qdsl.methods.penalties.subset import SubsetPath
@@ -106,3 +107,16 @@ def test_a_model_may_have_no_free_column():
     path = SubsetPath(task, L0())
     assert len(path.fit(0).solution.columns) == 0
     assert path.fit(1).solution.columns.tolist() == [4]
+
+
+def test_on_tall_data_the_path_ends_early_with_the_same_winner():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(2000, 16))
+    data = {f"x{j}": X[:, j] for j in range(16)}
+    data["y"] = X[:, :4] @ [1, 0.5, 0.2, 0.12] + rng.standard_t(3, 2000)
+    short, whole = (
+        qdsl.fit("y ~ . | tau=c(0.3, 0.7)", data, penalty=penalty)
+        for penalty in ("l0", "l0(max_size=16)")
+    )
+    assert len(short.selected) < len(short.path) < 10 and len(whole.path) == 17
+    assert short.coef().equals(whole.coef())

@@ -5,7 +5,8 @@ from scipy.stats import norm
 
 from qdsl.solvers import thresholding
 from qdsl.solvers.program import Sample
-from qdsl.solvers.thresholding import HardThresholding, SmoothedLoss
+from qdsl.solvers.smoothing import SmoothedLoss
+from qdsl.solvers.thresholding import HardThresholding
 
 TAUS = np.array([0.2, 0.5, 0.9])
 N, P = 80, 120
@@ -34,7 +35,7 @@ def test_the_gradient_matches_finite_differences():
     loss = make_loss()
     fitted = np.random.default_rng(1).normal(size=(3, N))
     value, slope = loss.at(fitted)
-    assert value == pytest.approx(published_loss(loss.sample, fitted))
+    assert value == pytest.approx(published_loss(loss.sample, fitted), rel=1e-13)
     nudges = 1e-5 * np.eye(3 * N).reshape(-1, 3, N)
     differences = [(loss.at(fitted + e)[0] - loss.at(fitted - e)[0]) / 2e-5 for e in nudges]
     np.testing.assert_allclose(slope.ravel() / 3, differences, atol=1e-9)

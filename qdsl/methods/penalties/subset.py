@@ -16,7 +16,8 @@ from qdsl.methods.penalties.method import Method, Refusal
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Candidate, Task
-from qdsl.solvers.thresholding import Descent, HardThresholding, SmoothedLoss
+from qdsl.solvers.smoothing import SmoothedLoss
+from qdsl.solvers.thresholding import Descent, HardThresholding
 from qdsl.solvers.vertex import check_boxes, describe
 
 _BANDWIDTH_FACTOR = 1.9
@@ -98,6 +99,9 @@ class SubsetMethod(Method[L0]):
 
     def given(self, options: Options) -> float | None:
         return None if self.penalty.size is None else float(self.penalty.size)
+
+    def grows_by_one(self) -> bool:
+        return self.penalty.size is None and self.penalty.max_size is None
 
     def refusals(self, model: Model) -> Iterator[Refusal]:
         options = model.options
