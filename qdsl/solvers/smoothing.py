@@ -26,10 +26,11 @@ class SmoothedLoss:
 
     def at(self, fitted: Floats) -> tuple[float, Floats]:
         """The loss of fitted values (K, n), and K times its derivative in them."""
-        y, weights, taus = self.sample.y, self.sample.weights, self.taus
-        arrays = (np.require(a, np.float64, ["C", "W"]) for a in (y, weights, taus, fitted))
+        given = self.sample.y, self.sample.weights, self.taus, fitted
+        y, weights, taus, fitted = (np.require(a, np.float64, ["C", "W"]) for a in given)
         slope = np.empty(fitted.shape)
-        return _evaluate(*arrays, float(self.bandwidth), _series(), slope) / fitted.size, slope
+        total = _evaluate(y, weights, taus, fitted, float(self.bandwidth), _series(), slope)
+        return total / fitted.size, slope
 
 
 @cache
