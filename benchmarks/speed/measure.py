@@ -91,7 +91,7 @@ class Bench:
         X, y = workload.arrays()
         np.ascontiguousarray(X.T).tofile(folder / "X.bin")
         y.tofile(folder / "y.bin")
-        spec = {name: getattr(workload, name) for name in ("taus", "lambdas", "draws")}
+        spec = {name: getattr(workload, name) for name in ("taus", "lambdas", "l1", "draws")}
         (folder / "workload.json").write_text(json.dumps({"n": len(y), "p": X.shape[1], **spec}))
 
     def _run(self, command: list[str], where: Path, limit: float) -> None:

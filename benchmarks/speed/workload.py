@@ -24,6 +24,7 @@ class Workload:
     options: dict[str, Any] = field(default_factory=dict)
     taus: tuple[float, ...] = (0.5,)
     lambdas: tuple[float, ...] = ()  # descending; none without a penalty
+    l1: float = 1.0  # the lasso's share of an elastic net
     pieces: int = 1  # equal runs of rows, each fitted on its own
     draws: int = 0  # of the bootstrap
     budgets: tuple[float, ...] = ()  # of a fused penalty
@@ -47,11 +48,12 @@ class Workload:
                     yield rows, tau, lambda_
 
     def objectives(self, answer: Floats) -> Floats:
-        """Mean check loss plus the lasso penalty, per program; under a budget, their one sum."""
+        """Mean check loss plus the penalty, per program; under a budget, their one sum."""
         X, y = self.arrays()
         values = []
         for (rows, tau, lambda_), coef in zip(self.programs(), answer, strict=True):
             residuals = y[rows] - coef[0] - X[rows] @ coef[1:]
             loss = np.mean(residuals * (tau - (residuals < 0)))
-            values.append(loss + lambda_ * np.abs(coef[1:]).sum())
+            penalty = self.l1 * np.abs(coef[1:]).sum() + (1 - self.l1) / 2 * coef[1:] @ coef[1:]
+            values.append(loss + lambda_ * penalty)
         return np.array([sum(values)] if self.budgets else values)

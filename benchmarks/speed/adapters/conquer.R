@@ -5,7 +5,10 @@ prepare <- function(X, y, work, setting) {
   if (length(work$lambdas)) {
     # Its warm-started path takes the lambdas in ascending order.
     function() {
-      fit <- conquer.reg(X, y, rev(work$lambdas), work$taus, kernel = setting, penalty = "lasso")
+      # Its elastic net does not halve the squares.
+      total <- (1 + work$l1) / 2
+      fit <- conquer.reg(X, y, total * rev(work$lambdas), work$taus, kernel = setting,
+                         penalty = if (work$l1 < 1) "elastic" else "lasso", para.elastic = work$l1 / total)
       fit$coeff[, order(fit$lambda, decreasing = TRUE)]
     }
   } else if (length(work$taus) > 1) {

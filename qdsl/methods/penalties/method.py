@@ -52,6 +52,10 @@ class Method(Generic[P]):
         """Whether the settings bound the penalty instead of multiplying it."""
         return False
 
+    def grows_by_one(self) -> bool:
+        """Whether the settings are the sizes 0, 1, 2, ..., with no end that the user chose."""
+        return False
+
     def tunes_lower_levels_apart(self) -> bool:
         """Whether the levels that lead a censored fit up to the reported ones get a lambda."""
         return False

@@ -2,17 +2,49 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from qdsl.methods.task import Candidate
+from qdsl.arrays import Floats
+from qdsl.methods.paths import ScreenedPath, walk
+from qdsl.methods.penalties import method_of
+from qdsl.methods.procedure import Procedure
+from qdsl.methods.task import Candidate, Task
 from qdsl.methods.tuning.criterion import Criterion
 from qdsl.methods.tuning.losses import Losses
+from qdsl.solvers.program import Solution
+
+_MANY_ROWS = 2000  # with fewer, the whole path is quick
 
 
 class Ebic(Criterion):
     name = "ebic"
 
     def score(self, losses: Losses, candidate: Candidate) -> float:
-        problem, size = losses.task.problem, len(losses.task.support(candidate.solution))
-        price = np.log(max(problem.n_candidates, 2)) / 2 * np.log(problem.n) / problem.n
-        return float(np.log(losses.positive(candidate.solution).mean()) + size * price)
+        size = len(losses.task.support(candidate.solution))
+        return _score(losses, candidate.solution, size)
+
+    def follow(
+        self, task: Task, procedure: Procedure, path: ScreenedPath, settings: Floats, reach: int
+    ) -> tuple[list[Candidate], Floats]:
+        """On tall data, a path of sizes ends where not even the loss of all columns could win."""
+        n, p = task.problem.n, task.problem.p
+        tall = n >= max(_MANY_ROWS, 20 * p) and p <= 4 * len(settings)
+        if not (tall and method_of(procedure.penalty).grows_by_one()):
+            return super().follow(task, procedure, path, settings, reach)
+        losses, scores = Losses(task, reach), []
+        fullest = replace(task, noncrossing=False).refit(np.arange(p))
+
+        def is_last(candidate: Candidate) -> bool:
+            scores.append(self.score(losses, candidate))
+            return _score(losses, fullest, len(scores)) > min(scores)
+
+        candidates = list(walk(task, path, settings, is_last))
+        return candidates, np.full(len(candidates), np.inf)
+
+
+def _score(losses: Losses, solution: Solution, size: int) -> float:
+    problem = losses.task.problem
+    price = np.log(max(problem.n_candidates, 2)) / 2 * np.log(problem.n) / problem.n
+    return float(np.log(losses.positive(solution).mean()) + size * price)
