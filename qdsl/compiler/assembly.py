@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from qdsl.arrays import Floats
@@ -45,6 +47,14 @@ def solve(plan: Plan) -> Record:
         curve_df=curves.curve_degrees(plan.recipe, result),
     )
     return plan.mirror.record(record)
+
+
+def with_whole_path(record: Record, plan: Plan) -> Record:
+    """On large data a fit skips the points of its path that cannot win. This computes them."""
+    if record.path is None or not record.path.abridged:
+        return record
+    whole = solve(replace(plan, procedure=replace(plan.procedure, whole_path=True)))
+    return replace(record, path=whole.path)
 
 
 def _identification(plan: Plan, taus: Floats) -> list[str]:
@@ -104,4 +114,5 @@ def _path(plan: Plan, result: Estimate) -> TuningPath:
             )
         taus = np.concatenate([taus, own])
     table = {name: np.array([row[name] for row in rows], float) for name in rows[0]}
-    return TuningPath(table, tuple(coefficients), taus, tuple(chosen))
+    abridged = any(block.tuned.abridged for block in result.blocks)
+    return TuningPath(table, tuple(coefficients), taus, tuple(chosen), abridged)

@@ -101,4 +101,4 @@ class Mirror:
         if "tau" in table:
             table["tau"] = self.taus(table["tau"])[::-1]
         points = tuple(self._point(point, len(path.taus)) for point in path.coefficients)
-        return TuningPath(table, points, self.taus(path.taus), path.chosen[::-1])
+        return TuningPath(table, points, self.taus(path.taus), path.chosen[::-1], path.abridged)

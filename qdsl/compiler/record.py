@@ -32,6 +32,7 @@ class TuningPath:
     coefficients: tuple[Coefficients, ...]
     taus: Floats  # the levels that `coefficients` count; the fit's own, unless those are exact
     chosen: tuple[int, ...]  # one point, or one per level under `local()`
+    abridged: bool = False  # see `with_whole_path`
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ class Procedure:
     noncrossing: bool
     seed: int
     select: Forward | None = None  # with its rate filled in
+    whole_path: bool = False  # even its points that cannot win
     lambda_at: dict[float, float] | None = None  # fixed at these levels, under `local()`
 
     @property

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from qdsl.arrays import Floats
 from qdsl.compiler import reading
+from qdsl.compiler.assembly import with_whole_path
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training, require
 from qdsl.design import as_frame
@@ -33,6 +34,12 @@ class Fit:
 
     def __init__(self, record: Record, training: Training | None = None) -> None:
         self._record, self._training = record, training
+
+    def _whole(self) -> Record:
+        """The record, with every point of its path."""
+        if self._training is not None:
+            self._record = with_whole_path(self._record, self._training.plan)
+        return self._record
 
     @property
     def formula(self) -> str:
@@ -75,7 +82,7 @@ class Fit:
     @property
     def path(self) -> pd.DataFrame:
         """The candidates, with their `lambda`, `size`, `loss` and `criterion`."""
-        path = self._record.path
+        path = self._whole().path
         if path is None:
             return pd.DataFrame(columns=["lambda", "size", "loss", "criterion"], dtype=float)
         kinds = {**dict.fromkeys(_COUNTS, int), "converged": bool}
@@ -94,7 +101,7 @@ class Fit:
             values = np.zeros((len(taus), len(names)))
             values[:, record.coefficients.columns] = record.coefficients.values[places]
         else:
-            values = reading.coefficients_on_path(record, taus, lambda_)
+            values = reading.coefficients_on_path(self._whole(), taus, lambda_)
         index = pd.Index(names, name="term")
         if tau is not None and np.ndim(tau) == 0:
             return pd.Series(values[0], index, name=float(taus[0]))
@@ -266,7 +273,8 @@ class Fit:
         """A matplotlib figure: `coef`, `heatmap`, `path`, `smooth`, `fit`, `survival` or `qq`."""
         from qdsl.presentation.plots import draw
 
-        return draw(self._record, self._training, kind, **options)
+        record = self._whole() if kind == "path" else self._record
+        return draw(record, self._training, kind, **options)
 
     def report(
         self,
@@ -277,21 +285,21 @@ class Fit:
         """Write one self-contained HTML file. Further arguments as for `tidy`."""
         from qdsl.presentation.report import write_report
 
-        write_report(self._record, self._training, path, se, **inference)
+        write_report(self._whole(), self._training, path, se, **inference)
 
     def save(self, path: str | PathLike[str], include_data: bool = False) -> None:
         """Write a file for `qdsl.load`. Inference and some plots need `include_data`."""
         from qdsl.storage import save
 
         save(
-            self._record, require(self._training, "`include_data`") if include_data else None, path
+            self._whole(), require(self._training, "`include_data`") if include_data else None, path
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the saved format, so that a pickle also opens in later releases.
         from qdsl.storage import to_bytes
 
-        return from_bytes, (to_bytes(self._record, self._training),)
+        return from_bytes, (to_bytes(self._whole(), self._training),)
 
     def __repr__(self) -> str:
         from qdsl.presentation.summary import brief

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 
@@ -118,5 +120,7 @@ def test_on_tall_data_the_path_ends_early_with_the_same_winner():
         qdsl.fit("y ~ . | tau=c(0.3, 0.7)", data, penalty=penalty)
         for penalty in ("l0", "l0(max_size=16)")
     )
-    assert len(short.selected) < len(short.path) < 10 and len(whole.path) == 17
+    assert len(short.selected) < len(short._record.path.coefficients) < 10
     assert short.coef().equals(whole.coef())
+    assert pickle.loads(pickle.dumps(short)).path.equals(whole.path)
+    assert short.path.equals(whole.path) and len(whole.path) == 17

@@ -114,7 +114,7 @@ MISTAKES = {
     "y ~ x | grid=⟦exakt⟧": "did you mean `exact`",
     "y ~ x | penalty=⟦laso⟧": "did you mean `lasso`",
     "y ~ x | penalty=⟦'laso'⟧": "did you mean `lasso`",
-    "y ~ x | penalty=⟦ridge⟧": "choose from `lasso`",
+    "y ~ x | penalty=⟦horseshoe⟧": "choose from `lasso`",
     "y ~ x | penalty=lasso(⟦0.1⟧)": "too many arguments",
     "y ~ x | penalty=alasso(⟦unifrom⟧)": "did you mean `uniform`",
     "y ~ x | penalty=scad(a=⟦2⟧)": "greater than 2",

@@ -25,16 +25,19 @@ class Ebic(Criterion):
         size = len(losses.task.support(candidate.solution))
         return _score(losses, candidate.solution, size)
 
+    def may_stop_early(self, task: Task, procedure: Procedure) -> bool:
+        n, p = task.problem.n, task.problem.p
+        tall = n >= max(_MANY_ROWS, 20 * p) and p <= 4 * n**0.2 * np.log(n)
+        return tall and not procedure.whole_path and method_of(procedure.penalty).grows_by_one()
+
     def follow(
         self, task: Task, procedure: Procedure, path: ScreenedPath, settings: Floats, reach: int
     ) -> tuple[list[Candidate], Floats]:
         """On tall data, a path of sizes ends where not even the loss of all columns could win."""
-        n, p = task.problem.n, task.problem.p
-        tall = n >= max(_MANY_ROWS, 20 * p) and p <= 4 * len(settings)
-        if not (tall and method_of(procedure.penalty).grows_by_one()):
+        if not self.may_stop_early(task, procedure):
             return super().follow(task, procedure, path, settings, reach)
         losses, scores = Losses(task, reach), []
-        fullest = replace(task, noncrossing=False).refit(np.arange(p))
+        fullest = replace(task, noncrossing=False).refit(np.arange(task.problem.p))
 
         def is_last(candidate: Candidate) -> bool:
             scores.append(self.score(losses, candidate))

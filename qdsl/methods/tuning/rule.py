@@ -26,6 +26,7 @@ class Tuned:
     losses: Floats
     scores: Floats  # NaN without a criterion; infinite for a candidate that may not be chosen
     chosen: int
+    abridged: bool = False  # points that cannot win may be missing, or unscored
 
     @property
     def winner(self) -> Candidate:
@@ -60,6 +61,10 @@ class PathRule(TuningRule):
         """What to try when the user gave nothing."""
         return path.settings()
 
+    def may_stop_early(self, task: Task, procedure: Procedure) -> bool:
+        """Whether the rule skips points that cannot win. It must not under `whole_path`."""
+        return False
+
     def follow(
         self, task: Task, procedure: Procedure, path: ScreenedPath, settings: Floats, reach: int
     ) -> tuple[list[Candidate], Floats]:
@@ -93,7 +98,8 @@ class PathRule(TuningRule):
         scores[reaches < judge.reach] = np.inf
         if np.isfinite(scores).any():
             chosen = best_of(self.without_unit(scores), supports)
-        return Tuned(candidates, supports, losses, scores, chosen)
+        abridged = self.may_stop_early(task, procedure)
+        return Tuned(candidates, supports, losses, scores, chosen, abridged)
 
 
 def only(task: Task, candidate: Candidate) -> Tuned:
