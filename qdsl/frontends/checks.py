@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -15,38 +15,52 @@ from qdsl.design.clusters import reserved_columns
 from qdsl.design.coding import Coder
 from qdsl.design.table import Table
 from qdsl.errors import QdslError
+from qdsl.files.partitions import Partitions
 from qdsl.ir.model import Model
 
 READING = ("sep", "decimal", "thousands", "encoding", "skip", "sheet", "na", "factors")
 INFERENCE = ("se", "level", "cluster", "draws", "split")
 
 
-def check_columns(model: Model, frame: pd.DataFrame) -> None:
-    """Refuse a model that names a column which `frame` lacks. Reads no values."""
+Data: TypeAlias = pd.DataFrame | Partitions
+
+
+def check_columns(model: Model, frame: Data) -> None:
+    """Refuse a model that names a column which `frame` lacks, or cannot be fitted in partitions."""
+    if isinstance(frame, Partitions):
+        from qdsl.partitioned.scope import scope_of
+
+        scope_of(model, resolve(model), frame)
+        return
     table = Table(frame)
     for column in reserved_columns(model) + _coder(model, table).columns():
         table.position(column.name, column.span)
 
 
-def check_predictors(model: Model, training: pd.DataFrame, new: pd.DataFrame) -> None:
+def check_predictors(model: Model, training: Data, new: Data) -> None:
     """Refuse `new` rows that lack a column which the model's terms read from `training`."""
-    table = Table(training)
+    table, fresh = (Table(d.head if isinstance(d, Partitions) else d) for d in (training, new))
     coder = _coder(model, table)
     plain = [table.names[position] for position in coder.block_positions]
-    Table(new).positions(plain + [column.name for column in coder.columns()])
+    fresh.positions(plain + [column.name for column in coder.columns()])
 
 
 def _coder(model: Model, table: Table) -> Coder:
     return Coder(expand(model.terms, table, model.response, reserved_columns(model)), table)
 
 
-def check_inference(model: Model, frame: pd.DataFrame, asked: Mapping[str, Any]) -> None:
+def check_inference(model: Model, frame: Data, asked: Mapping[str, Any]) -> None:
     """Refuse standard errors that the model has no method for."""
     if not 0 < asked.get("level", 0.5) < 1:
         raise QdslError(f"`level` cannot be {asked['level']:g}", hint="give a share such as 0.95")
     if asked.keys() <= {"level"}:
         return
     from qdsl.inference.request import read_request
+    from qdsl.inference.summed import summed_request
+
+    if isinstance(frame, Partitions):
+        summed_request(asked.get("se"), asked)
+        return
 
     try:
         plan = make_plan(model, resolve(model), frame)
@@ -54,3 +68,11 @@ def check_inference(model: Model, frame: pd.DataFrame, asked: Mapping[str, Any])
         return  # a fault of the data, which the fit itself reports
     se, cluster, draws = (asked.get(name) for name in ("se", "cluster", "draws"))
     read_request(Training(frame, plan), se, cluster, draws, asked.get("split", False))
+
+
+def require_in_memory(frame: Data, what: str) -> None:
+    if isinstance(frame, Partitions):
+        raise QdslError(
+            f"{what} needs the rows in memory, and a folder or a pattern is read in partitions",
+            hint="leave it out, or give one file",
+        )

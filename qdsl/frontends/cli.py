@@ -15,6 +15,9 @@ from qdsl.frontends import terminal
 from qdsl.version import __version__
 
 _MISTAKE = 2
+_DATA = (
+    "a CSV, Excel, Parquet, Stata, SPSS, SAS or R file; or a folder or pattern of CSV or Parquet"
+)
 _EXAMPLE = 'example: qdsl fit "y ~ x + s(age) | tau in [0.3, 0.7]" data.csv'
 
 
@@ -92,7 +95,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
             add_group(own)
 
     command("fit", "fit a model and print it", _model, _results, _inference, _reader, _work)
-    command("predict", "predict quantiles from a saved model, as CSV", _prediction, _reader)
+    command("predict", "predict quantiles from a saved model, as CSV", _prediction, _reader, _work)
     command("explain", "show what a fit would do, without solving", _model, _reader)
     command("run", "run a script or a config", _file, _work)
     return parser, dict(commands.choices)
@@ -126,7 +129,7 @@ def _sheet(text: str) -> str | int:
 def _model(parser: _Parser) -> None:
     add = parser.add_argument
     add("formula", metavar="FORMULA", help='in quotes, such as "y ~ x | tau=0.9"')
-    add("data", metavar="DATA", help="a CSV, Excel, Parquet, Stata, SPSS, SAS or R file")
+    add("data", metavar="DATA", help=_DATA)
 
 
 def _file(parser: _Parser) -> None:

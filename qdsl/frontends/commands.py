@@ -15,9 +15,12 @@ import pandas as pd
 
 from qdsl.compiler.resolve import resolve
 from qdsl.errors import QdslError
-from qdsl.files import check_table_name, read_table, write_csv, write_table
+from qdsl.files import check_table_name, write_csv, write_table
+from qdsl.files.partition_output import csv_pieces, write_partitions
+from qdsl.files.partitions import open_table
+from qdsl.files.parts import names_several
 from qdsl.frontends import api
-from qdsl.frontends.checks import INFERENCE, READING, check_inference
+from qdsl.frontends.checks import INFERENCE, READING, Data, check_inference, require_in_memory
 from qdsl.frontends.outputs import check_output, same_file
 from qdsl.frontends.runner import run as run_file
 from qdsl.frontends.terminal import show
@@ -37,6 +40,8 @@ def fit(flags: Namespace) -> None:
         check_output(output, _inputs(flags.data))
     frame = _table(flags)
     check_inference(model, frame, inference)
+    if flags.include_data:
+        require_in_memory(frame, "`--include-data`")
     from qdsl.inference import reusing_inference
 
     with execution(flags.jobs, flags.progress, flags.scheduler), reusing_inference():
@@ -55,6 +60,11 @@ def fit(flags: Namespace) -> None:
 
 def predict(flags: Namespace) -> None:
     taus = _levels(flags.tau) if flags.tau else None
+    if names_several(flags.data):
+        _predict_partitions(flags, taus)
+        return
+    for name in _given(flags, ("jobs", "scheduler", "progress")):
+        raise QdslError(f"`--{name}` has no effect on one file", hint="leave it out")
     if flags.out:
         check_table_name(flags.out)
         check_output(flags.out, _inputs(flags.model, flags.data))
@@ -64,6 +74,16 @@ def predict(flags: Namespace) -> None:
         write_table(table, flags.out, has_row_names)
     else:
         _show_csv(table, has_row_names)
+
+
+def _predict_partitions(flags: Namespace, taus: tuple[float, ...] | None) -> None:
+    table = load(flags.model).predict(_table(flags), taus, flags.rearrange)
+    with execution(flags.jobs, flags.progress, flags.scheduler):
+        if flags.out:
+            write_partitions(table, flags.out)
+        else:
+            for text in filter(None, csv_pieces(table)):
+                show(text)
 
 
 def explain(flags: Namespace) -> None:
@@ -85,8 +105,8 @@ def _given(flags: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
     return {name: getattr(flags, name) for name in names if getattr(flags, name) is not None}
 
 
-def _table(flags: Namespace) -> pd.DataFrame:
-    return read_table(flags.data, **_given(flags, READING))
+def _table(flags: Namespace) -> Data:
+    return open_table(flags.data, **_given(flags, READING))
 
 
 def _inputs(*names: str) -> list[Path]:

@@ -8,28 +8,23 @@ from __future__ import annotations
 
 import pickle
 import threading
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from contextvars import ContextVar
 from typing import Any
 from uuid import uuid4
 
 import cloudpickle
-from distributed import Client, KilledWorker, WorkerPlugin, get_worker
+from distributed import Client, KilledWorker, WorkerPlugin, as_completed, get_worker
 from distributed.comm import CommClosedError
 
-from qdsl.errors import QdslError, QdslWarning
-from qdsl.runtime.process import SharedSetting, one_blas_thread
+from qdsl.errors import QdslError
+from qdsl.runtime.messages import Outcome, with_warnings
+from qdsl.runtime.process import one_blas_thread
 from qdsl.runtime.state import Stopped, changed, checkpoint
-
-Outcome = tuple[Any, list[str]]  # a result, and the warnings given on the way to it
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
-
-_messages: ContextVar[list[str] | None] = ContextVar("qdsl_worker_warnings", default=None)
 
 
 def connect(address: str) -> Client:
@@ -56,12 +51,39 @@ def remote(
         future = client.submit(_run, name, key.encode(), cloudpickle.dumps(item), key=key)
         return _wait(future)
 
+    try:
+        with _watching(client):
+            capacity = 2 * sum(client.nthreads().values())  # one call running and one on its way
+            _deliver(client, _Parcel(cloudpickle.dumps(call)), name)
+            yield call_there, max(capacity, 2)
+    finally:
+        if client.status == "running":
+            with suppress(OSError, ValueError):  # must not hide the error that led here
+                client.unregister_worker_plugin(name)
+
+
+def computed(client: Any, tasks: Sequence[Any], advance: Callable[[], None]) -> list[Any]:
+    """The results of Dask tasks. The workers let go of each as soon as it has arrived."""
+    with _watching(client):
+        futures = client.compute(list(tasks))
+        position, results = {future.key: i for i, future in enumerate(futures)}, {}
+        try:
+            for future in as_completed(futures, loop=client.loop):
+                results[position[future.key]] = _wait(future)
+                advance()
+        finally:
+            for future in futures:
+                future.release()
+    return [results[i] for i in range(len(tasks))]
+
+
+@contextmanager
+def _watching(client: Any) -> Iterator[None]:
+    """Wait for a worker, and explain the loss of the scheduler."""
     address = client.scheduler.address
     try:
         _await_a_worker(client)
-        capacity = 2 * sum(client.nthreads().values())  # one call running and one on its way
-        _deliver(client, _Parcel(cloudpickle.dumps(call)), name)
-        yield call_there, max(capacity, 2)
+        yield
     except Exception as error:
         if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
             raise
@@ -69,10 +91,6 @@ def remote(
             f"lost the Dask cluster at {address} before the work was finished",
             hint="check that the scheduler is still running",
         ) from error
-    finally:
-        if client.status == "running":
-            with suppress(OSError, ValueError):  # must not hide the error that led here
-                client.unregister_worker_plugin(name)
 
 
 def _await_a_worker(client: Any) -> None:
@@ -124,42 +142,13 @@ class _Parcel(WorkerPlugin):
             return self._call
 
 
-@contextmanager
-def _divert_warnings() -> Iterator[None]:
-    """Send each QdslWarning to the list of the task that gave it."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", QdslWarning)
-        show = warnings.showwarning
-
-        def divert(message: Any, category: type[Warning], *where: Any, **named: Any) -> None:
-            messages = _messages.get()
-            if messages is not None and issubclass(category, QdslWarning):
-                messages.append(str(message))
-            else:
-                show(message, category, *where, **named)
-
-        warnings.showwarning = divert
-        yield
-
-
-_diverted_warnings = SharedSetting(_divert_warnings)
-
-
 def _run(name: str, key: bytes, item: bytes) -> Outcome:
     """What a worker does for one item."""
     worker: Any = get_worker()
     call = worker.plugins[name].unpacked()
     task = worker.state.tasks[key.decode()]
-    messages: list[str] = []
-    token = _messages.set(messages)
     try:
-        with (
-            one_blas_thread,
-            _diverted_warnings,
-            changed(progress=False, stopped=lambda: task.state == "cancelled"),
-        ):
-            return call(pickle.loads(item)), messages
+        with one_blas_thread, changed(progress=False, stopped=lambda: task.state == "cancelled"):
+            return with_warnings(call, pickle.loads(item))
     except Stopped:
         raise CancelledError from None
-    finally:
-        _messages.reset(token)

@@ -100,13 +100,15 @@ def spread(
 
 def lanes() -> int:
     """How many threads of this process may work at once."""
+    if current().stopped is not None:
+        return 1
     return _limit() or (1 if _inside_a_worker() else _usable_cores())
 
 
 def cluster_client() -> Any:
     """The Dask client that work goes to, or None if it stays in this process."""
     state = current()
-    if state.stopped is not None or _inside_a_worker():
+    if state.local or state.stopped is not None or _inside_a_worker():
         return None
     return state.client or (_active_client() if state.n_jobs != 1 else None)
 

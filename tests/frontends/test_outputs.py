@@ -85,8 +85,8 @@ def test_an_interrupted_config_keeps_each_finished_model(monkeypatch, capsys, n_
             time.sleep(0.01)
         return solve(work, index)
 
-    def interrupted(run, position, record):
-        finish(run, position, record)
+    def interrupted(*arguments):
+        finish(*arguments)
         raise KeyboardInterrupt
 
     monkeypatch.setattr(configs, "_solve", never_ending)

@@ -7,8 +7,6 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-import pandas as pd
-
 from qdsl.compiler.assembly import solve
 from qdsl.compiler.plan import make_plan
 from qdsl.compiler.record import Record
@@ -16,8 +14,11 @@ from qdsl.compiler.resolve import resolve
 from qdsl.design import as_frame
 from qdsl.errors import QdslError, Span, listing, warn
 from qdsl.files import write_atomically, write_csv
+from qdsl.files.partitions import Partitions
 from qdsl.frontends import splits
+from qdsl.frontends.api import fit_model
 from qdsl.frontends.batch import RunError, as_text, finished, placed
+from qdsl.frontends.checks import Data
 from qdsl.frontends.configs.documents import read_document
 from qdsl.frontends.configs.jobs import COMPARISON_FILE, OUTPUTS, Job, Planner
 from qdsl.frontends.configs.schema import Comparison
@@ -41,7 +42,7 @@ def prepare(text: str, file: Path) -> Callable[[], dict[str, Fit]]:
     )
 
 
-def _solve(work: Sequence[tuple[Model, pd.DataFrame]], index: int) -> Record | QdslError:
+def _solve(work: Sequence[tuple[Model, Data]], index: int) -> Record | QdslError:
     """Writes nothing, since a worker may not see the user's folders."""
     model, frame = work[index]
     try:
@@ -60,9 +61,15 @@ class _Run:
 
     def run(self, comparison: Comparison | None, span: Span) -> dict[str, Fit]:
         names = [job.name for job in self._jobs]
-        work = [(job.model, job.frame) for job in self._jobs]
+        whole = [job for job in self._jobs if not isinstance(job.frame, Partitions)]
+        work = [(job.model, job.frame) for job in whole]
         try:
-            spread(_solve, work, range(len(work)), "models", self._finish)
+            spread(_solve, work, range(len(work)), "models", lambda i, r: self._keep(whole[i], r))
+            # One at a time, since each spreads its own partitions.
+            for job in self._jobs:
+                if isinstance(job.frame, Partitions):
+                    with self._attempt(job.span, job.prefix):
+                        self._finish(job, fit_model(job.model, job.frame, job.prefix))
         except KeyboardInterrupt:
             tell(f"stopped: {self._outcome()}")
             raise
@@ -94,26 +101,29 @@ class _Run:
         except Exception as error:
             self._errors.append(placed(error, span, prefix))
 
-    def _finish(self, position: int, record: Record | QdslError) -> None:
-        """Describe one model, and put its files in place all at once."""
-        job = self._jobs[position]
+    def _keep(self, job: Job, record: Record | QdslError) -> None:
         if isinstance(record, QdslError):
             self._errors.append(placed(record, job.span, job.prefix))
             return
-        with self._attempt(job.span, job.prefix), reusing_inference():
+        with self._attempt(job.span, job.prefix):
             frame = as_frame(job.frame)
             plan = make_plan(job.model, resolve(job.model), frame)
-            fit = self._fits[job.name] = finished(record, plan, frame, job.prefix)
-            if job.folder is None:
-                self._describe(job, fit)
-                return
-            with together(job.folder) as files:
-                self._describe(job, fit)
-                self._write(job, fit, job.folder)
-            self._written.add(job.name)
-            stale = [name for name in OUTPUTS if str(job.folder / name) not in files]
-            if stale := [name for name in stale if (job.folder / name).exists()]:
-                warn(f"{job.prefix}{job.folder} still holds {listing(stale)} from an earlier run")
+            self._finish(job, finished(record, plan, frame, job.prefix))
+
+    @reusing_inference()
+    def _finish(self, job: Job, fit: Fit) -> None:
+        """Describe one model, and put its files in place all at once."""
+        self._fits[job.name] = fit
+        if job.folder is None:
+            self._describe(job, fit)
+            return
+        with together(job.folder) as files:
+            self._describe(job, fit)
+            self._write(job, fit, job.folder)
+        self._written.add(job.name)
+        stale = [name for name in OUTPUTS if str(job.folder / name) not in files]
+        if stale := [name for name in stale if (job.folder / name).exists()]:
+            warn(f"{job.prefix}{job.folder} still holds {listing(stale)} from an earlier run")
 
     def _describe(self, job: Job, fit: Fit) -> None:
         entry, attempt, parts = job.entry, partial(self._attempt, job.span, job.prefix), []

@@ -8,14 +8,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, get_args
 
-import pandas as pd
-
 from qdsl.compiler.resolve import resolve
 from qdsl.errors import QdslError, Span
-from qdsl.files import read_table
 from qdsl.files.options import Options as ReaderOptions
+from qdsl.files.partitions import Partitions, open_table
 from qdsl.frontends.batch import beside, placed, placing
-from qdsl.frontends.checks import INFERENCE, READING, check_columns, check_inference
+from qdsl.frontends.checks import (
+    INFERENCE,
+    READING,
+    Data,
+    check_columns,
+    check_inference,
+    require_in_memory,
+)
 from qdsl.frontends.configs.located import Document
 from qdsl.frontends.configs.schema import Config, Entry, Options, PlotKind
 from qdsl.frontends.outputs import check_output
@@ -37,7 +42,7 @@ class Job:
     name: str
     model: Model
     entry: Entry
-    frame: pd.DataFrame
+    frame: Data
     folder: Path | None
     span: Span  # of its formula
 
@@ -62,10 +67,15 @@ class Job:
         return names + [f"{kind}.png" for kind in self.entry.plots or ()]
 
 
+def _needing_rows(entry: Entry) -> list[str]:
+    keys = [key for key in ("include_data", "test_constant", "stability") if getattr(entry, key)]
+    return keys + ["plots"] * bool({"fit", "qq", "survival"} & set(entry.plots or ()))
+
+
 class Planner:
     def __init__(self, config: Config, document: Document, file: Path) -> None:
         self._config, self._document, self._file = config, document, file
-        self._tables: dict[tuple[Path, str], pd.DataFrame] = {}
+        self._tables: dict[tuple[Path, str], Data] = {}
         with placing(document.span("output")):
             self.output = None if config.output is None else beside(file, config.output)
 
@@ -130,6 +140,9 @@ class Planner:
         for count, key in enumerate(asked, start=1):  # one more at a time, to find the key at fault
             with placing(self._span(name, key)):
                 check_inference(model, frame, dict(list(asked.items())[:count]))
+        for key in _needing_rows(entry):
+            with placing(self._span(name, key)):
+                require_in_memory(frame, f"`{key}`")
         for key in ("plots", "include_data"):
             if getattr(entry, key) and self.output is None:
                 hint = "name a folder with `output`, at the top of the file"
@@ -137,7 +150,7 @@ class Planner:
         folder = self.output and self.output / name
         return Job(name, model, entry, frame, folder, self._span(name, "formula"))
 
-    def _table(self, name: str) -> pd.DataFrame:
+    def _table(self, name: str) -> Data:
         entry = self._config.models[name]
         source = {key: getattr(self._config, key) for key in ("data", *READING)}
         source |= {key: getattr(entry, key) for key in source if key in entry.model_fields_set}
@@ -156,17 +169,20 @@ class Planner:
             path = beside(self._file, source.pop("data"))
             key = (path, repr(source))
             if key not in self._tables:
-                self._tables[key] = read_table(path, **source)
+                self._tables[key] = open_table(path, **source)
         return self._tables[key]
 
     def _check_comparison(self, jobs: list[Job]) -> None:
         if self._config.compare is None:
             return
-        span, frames = self._document.span("compare", "models"), {j.name: j.frame for j in jobs}
+        span, frames = self._document.span("compare", "models"), dict[str, Any]()
+        frames |= {job.name: job.frame for job in jobs}
         names = list(dict.fromkeys(self._config.compare.models or frames))
         for name in names:
             if name not in frames:
                 raise QdslError(f"no model named `{name}`", span, suggestion(name, frames))
+            with placing(span):
+                require_in_memory(frames[name], "`compare`")
             if not frames[name].index.equals(frames[names[0]].index):
                 hint = "list models of the same data under `models`"
                 raise QdslError(f"`{names[0]}` and `{name}` have different rows", span, hint)
@@ -178,6 +194,8 @@ class Planner:
         if self.output and self._config.compare is not None:
             paths.append(self.output / COMPARISON_FILE)
         inputs = [self._file, *(path for path, _ in self._tables)]
+        split = (each for each in self._tables.values() if isinstance(each, Partitions))
+        inputs += {part.path for each in split for part in each.parts}
         with placing(self._document.span("output")):
             for path in paths:
                 check_output(path, inputs, makes_folders=True)
