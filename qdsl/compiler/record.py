@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,6 +36,20 @@ class TuningPath:
 
 
 @dataclass(frozen=True)
+class RowSums:
+    """What a fit in partitions keeps for standard errors. Rows are `(x - centre) / scale`."""
+
+    n: int  # rows of positive weight; those weights have mean 1
+    centre: Floats  # (m,)
+    scale: Floats
+    rounding: float  # a difference of responses under this is none
+    hessians: Floats  # (K, m, m) of `nid`
+    meat: Floats  # (m, m)
+    rows_behind: Floats  # (m,) the size of a small group that decides a coefficient, or infinity
+    more_hessians: Callable[[str], Floats] | None = None  # of another `se`; not saved
+
+
+@dataclass(frozen=True)
 class Record:
     model: Model
     recipe: Recipe
@@ -55,6 +69,7 @@ class Record:
     unique: Bools | None = None  # (K,) whether no other solution is as good; None if not known
     indicators: tuple[int, ...] = ()  # columns in `coefficients` known to hold only 0 and 1
     curve_df: Floats | None = None  # (K, splines) effective; None where each column counts 1
+    sums: RowSums | None = None  # only where the rows were read in partitions
 
     @property
     def exact(self) -> bool:

@@ -20,7 +20,8 @@ class Training:
 def require(training: Training | None, purpose: str) -> Training:
     if training is None:
         raise QdslError(
-            f"{purpose} needs the training rows, and this fit was saved without them",
-            hint=f"fit again, or save with {as_typed('include_data=True')}",
+            f"{purpose} needs the training rows, and this fit was saved without them "
+            "or read them in partitions",
+            hint=f"fit again on a table in memory, or save with {as_typed('include_data=True')}",
         )
     return training

@@ -66,7 +66,7 @@ def _build(model: Model, table: Table, has_penalty: bool) -> Design:
 
     weights = outcome.weights
     rows = None if weights is None or weights.all() else np.flatnonzero(weights)
-    dropped = _redundant(X, rows, predictors, penalised, warnings)
+    dropped = redundant_columns(X, rows, predictors, penalised, warnings)
     if len(dropped) == X.shape[1]:
         raise QdslError(
             "the model has no columns to fit",
@@ -117,7 +117,7 @@ def _roles(
     return penalised, roles & SHARED > 0
 
 
-def _redundant(
+def redundant_columns(
     X: Floats, rows: Ints | None, predictors: Predictors, penalised: Bools, warnings: list[str]
 ) -> tuple[int, ...]:
     """The constant columns, and the unpenalised ones that earlier unpenalised ones determine."""

@@ -45,6 +45,12 @@ def _library(value: object) -> str:
 def _converted(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
+    if _library(data) in ("dask", "dask_expr", "qdsl") and hasattr(data, "columns"):
+        raise QdslError(
+            "this needs its rows in memory, and the table is read in partitions",
+            hint="`fit`, `explain`, `predict` and `score` take partitions; for the rest, "
+            "give one file, or `data.sample(frac=0.01).compute()`",
+        )
     if isinstance(data, str | PathLike):
         from qdsl.files import read_table
 

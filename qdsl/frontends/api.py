@@ -13,6 +13,7 @@ from qdsl.compiler.training import Training
 from qdsl.design import as_frame
 from qdsl.design.large_factors import expanded
 from qdsl.errors import warn
+from qdsl.files.partitions import as_partitions
 from qdsl.ir.model import Model
 from qdsl.results.fit import Fit
 from qdsl.runtime.parallel import execution
@@ -37,24 +38,41 @@ def fit(
 ) -> Fit:
     """Fit a quantile regression.
 
-    `data` is a pandas, polars or pyarrow table, a dict of arrays, or a path. Any option of the
-    formula can be a keyword instead, with `lambda_` for `lambda`. `n_jobs` limits the threads,
-    and `progress` forces the progress bar on or off.
+    `data` is a pandas, polars or pyarrow table, a dict of arrays, or a path. A Dask DataFrame, a
+    folder or a pattern is read in partitions. Any option of the formula can be a keyword instead,
+    with `lambda_` for `lambda`. `n_jobs` limits the threads, and `progress` forces the progress
+    bar on or off.
     """
     model = as_model(formula, options)
-    procedure = resolve(model)
     with execution(n_jobs=n_jobs, progress=progress):
+        return fit_model(model, data)
+
+
+def fit_model(model: Model, data: object, prefix: str = "") -> Fit:
+    """`prefix` starts each warning."""
+    procedure, training = resolve(model), None
+    if (partitions := as_partitions(data)) is not None:
+        from qdsl.partitioned.fitting import fit_partitions
+        from qdsl.partitioned.scope import scope_of
+
+        record = fit_partitions(scope_of(model, procedure, partitions))
+    else:
         frame = as_frame(data)
-        plan = make_plan(model, procedure, frame)
-        record = solve(plan)
+        training = Training(frame.copy(deep=False), make_plan(model, procedure, frame))
+        record = solve(training.plan)
     for message in record.warnings:
-        warn(message)
-    return Fit(record, Training(frame.copy(deep=False), plan))
+        warn(prefix + message)
+    return Fit(record, training)
 
 
 def explain(formula: str | Model, data: object, **options: object) -> Explanation:
     """What `fit` would do: the columns, the objective, the stages, and the solver and why."""
     model = as_model(formula, options)
+    if (partitions := as_partitions(data)) is not None:
+        from qdsl.partitioned.explaining import explain_partitions
+        from qdsl.partitioned.scope import scope_of
+
+        return explain_partitions(scope_of(model, resolve(model), partitions))
     return explain_plan(make_plan(model, resolve(model), as_frame(data)))
 
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,9 +16,11 @@ from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 from qdsl.inference.bootstrap import Draws, largest_ratios
 from qdsl.inference.estimates import Estimates
-from qdsl.inference.request import Request
+from qdsl.inference.request import Request, requested
 from qdsl.inference.standard_errors import Uncertainty
+from qdsl.inference.summed import summed_request, summed_uncertainty
 from qdsl.inference.target import Target, find_target
+from qdsl.runtime.parallel import execution
 
 _MOST_BREAKPOINTS = 400  # of an exact process at which errors are computed
 
@@ -116,6 +119,23 @@ def uncertainty_at(record: Record, target: Target, levels: Ints, request: Reques
 def _key(record: Record, request: Request) -> tuple[object, ...]:
     """The record is kept under it, so its id cannot pass to another."""
     return id(record), request.method, request.split
+
+
+def assess_as_asked(
+    record: Record,
+    training: Training | None,
+    se: str | None,
+    arguments: Mapping[str, Any],
+    places: Ints | None = None,
+    intervals: bool = True,
+) -> Assessment:
+    """From the rows, or from the sums that a fit in partitions has in their place."""
+    if record.sums is None:
+        with requested(training, se, arguments, intervals) as (training, request):
+            return assess(record, training, request, places)
+    with execution(n_jobs=arguments.get("n_jobs"), progress=arguments.get("progress")):
+        uncertainty = summed_uncertainty(record, summed_request(se, arguments, intervals))
+    return Assessment(uncertainty.estimates, uncertainty, np.arange(len(record.taus)))
 
 
 def _thinned(record: Record) -> Ints:

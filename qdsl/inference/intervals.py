@@ -14,11 +14,12 @@ from qdsl.compiler import reading
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 from qdsl.errors import QdslError, listing, warn
-from qdsl.inference.assessment import Assessment, assess
+from qdsl.inference.assessment import Assessment, assess_as_asked
 from qdsl.inference.estimates import Estimates
 from qdsl.inference.factor_sandwich import reaches_every_level
-from qdsl.inference.request import Request, requested
+from qdsl.inference.request import Request
 from qdsl.inference.short_groups import doubt_about_clustered_levels
+from qdsl.runtime.parallel import execution
 from qdsl.sparse import MixedMatrix
 
 _LARGEST_COVARIANCE = 5000  # rows, which take 200 MB
@@ -72,13 +73,13 @@ def infer(
     **arguments: Any,
 ) -> Inference:
     """See `Fit.tidy`. Without `large`, the table leaves out the levels of large factors."""
-    with requested(training, se, arguments) as (training, request):
-        assessment = assess(record, training, request)
-        estimates = assessment.estimates
-        is_large = record.recipe.layout.large
-        skipped = _why_not_levels(training, request) if large else None
-        places = np.flatnonzero(~is_large[estimates.columns] | (large and not skipped))
-        names = column_names(record, estimates.columns[places])
+    assessment = assess_as_asked(record, training, se, arguments)
+    estimates, request = assessment.estimates, assessment.uncertainty.request
+    is_large = record.recipe.layout.large
+    skipped = _why_not_levels(training, request) if large and training else None
+    places = np.flatnonzero(~is_large[estimates.columns] | (large and not skipped))
+    names = column_names(record, estimates.columns[places])
+    with execution(n_jobs=arguments.get("n_jobs"), progress=arguments.get("progress")):
         statistics = assessment.statistics(estimates.units(places), names, bands=True)
     shown = ~is_large | large
     gaps = statistics.gaps + undetermined(record, estimates, shown) + ([skipped] if skipped else [])
@@ -88,7 +89,7 @@ def infer(
     if request.label:
         table["inference"] = request.label
     doubts = statistics.doubts
-    if large and is_large.any() and request.groups is not None:
+    if large and training and is_large.any() and request.groups is not None:
         doubts = doubts + doubt_about_clustered_levels(training, request.groups)
     caveat = assessment.uncertainty.caveat(gaps + doubts)
     return Inference(
@@ -105,8 +106,7 @@ def covariance_table(
 ) -> pd.DataFrame:
     """See `Fit.vcov`."""
     taus, places = reading.find_levels(record, tau)
-    with requested(training, se, arguments, intervals=False) as (training, request):
-        assessment = assess(record, training, request, places)
+    assessment = assess_as_asked(record, training, se, arguments, places, intervals=False)
     uncertainty, estimates = assessment.uncertainty, assessment.estimates
     shown = np.flatnonzero(~record.recipe.layout.large[estimates.columns])
     if len(shown) == 0:

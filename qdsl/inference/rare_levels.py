@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -17,6 +18,10 @@ _EXCESS = 1.5  # and that many times its share of the rows
 _CHUNK = 1 << 22  # numbers held at once
 
 
+class Rarity(Protocol):
+    def behind(self, contrasts: Floats) -> Floats: ...
+
+
 @dataclass(frozen=True)
 class RareRows:
     """Small groups: levels of a factor, cells of an interaction, or rare dummies."""
@@ -26,6 +31,16 @@ class RareRows:
     starts: Ints  # (g,) in `influence`; a row stands only in its smallest group
     influence: Floats  # (r, m) of each row on the least-squares coefficients
     covariance: Floats  # of those coefficients, from all rows
+
+    @staticmethod
+    def of(
+        weighted: Floats, starts: Ints, sizes: Floats, n: int, gram: Floats, meat: Floats
+    ) -> RareRows | None:
+        """From the groups' rows times their weights, and X'WX and X'W^2 X of all `n` rows."""
+        if np.isnan(bread := inverse(gram)).any():
+            return None
+        shares = np.maximum(SHARE, _EXCESS * sizes / n)
+        return RareRows(sizes, shares, starts, weighted @ bread, bread @ meat @ bread)
 
     def behind(self, contrasts: Floats) -> Floats:
         """(q,) the size of the smallest group that decides each contrast; infinite if none does."""
@@ -40,25 +55,27 @@ class RareRows:
 
 def find_rare_rows(problem: Problem, X: Floats | None = None) -> RareRows | None:
     """Contrasts will be of the columns `X`, which span those of the problem."""
-    sample, n = problem.sample if X is None else replace(problem.sample, X=X), problem.n
-    sizes, groups = np.full(n, np.inf), np.full(n, -1)
+    sample = problem.sample if X is None else replace(problem.sample, X=X)
+    rows, starts, sizes = small_groups(problem, problem.n, problem.n)
+    if len(rows) == 0:
+        return None
+    gram, meat = hessian(sample.X, sample.weights), hessian(sample.X, sample.weights**2)
+    weighted = sample.X[rows] * sample.weights[rows, None]
+    return RareRows.of(weighted, starts, sizes, problem.n, gram, meat)
+
+
+def small_groups(problem: Problem, among: int, n: int) -> tuple[Ints, Ints, Floats]:
+    """Their rows, and each one's start and size. Only those within the first `among` rows count."""
+    sizes, groups = np.full(problem.n, np.inf), np.full(problem.n, -1)
     for group, members in enumerate(_groups(problem)):
-        if 0 < (size := np.count_nonzero(members)) <= min(MOST_ROWS, n / 2):
+        size = np.count_nonzero(members)
+        if 0 < size <= min(MOST_ROWS, n / 2) and not members[among:].any():
             smallest = members & (size < sizes)
             sizes[smallest], groups[smallest] = size, group
     rows = np.flatnonzero(groups >= 0)
-    if len(rows) == 0 or np.isnan(bread := inverse(hessian(sample.X, sample.weights))).any():
-        return None
     rows = rows[np.argsort(groups[rows], kind="stable")]
     starts = np.unique(groups[rows], return_index=True)[1]
-    sizes = sizes[rows[starts]]
-    return RareRows(
-        sizes,
-        np.maximum(SHARE, _EXCESS * sizes / n),
-        starts,
-        (sample.X[rows] * sample.weights[rows, None]) @ bread,
-        bread @ hessian(sample.X, sample.weights**2) @ bread,
-    )
+    return rows, starts, sizes[rows[starts]]
 
 
 def _groups(problem: Problem) -> Iterator[Bools]:

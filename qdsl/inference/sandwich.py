@@ -123,7 +123,7 @@ def _bandwidths(taus: Floats, n: int) -> Floats:
     return np.cbrt(1.5 * ndtri(0.975) ** 2 * squared_density / ((2 * z * z + 1) * n))
 
 
-def _bandwidths_inside(taus: Floats, n: int) -> Floats:
+def bandwidths_inside(taus: Floats, n: int) -> Floats:
     """Halved until both neighbouring levels lie between 0 and 1."""
     widths = _bandwidths(taus, n)
     while (outside := widths >= np.minimum(taus, 1 - taus)).any():
@@ -134,21 +134,24 @@ def _bandwidths_inside(taus: Floats, n: int) -> Floats:
 def _by_neighbours(target: Target) -> Iterator[Floats]:
     """Hendricks and Koenker (1992): from the distance between fits at two neighbouring levels."""
     sample, taus = target.problem.sample, target.taus
-    widths = _bandwidths_inside(taus, len(sample.y))
+    widths = bandwidths_inside(taus, len(sample.y))
     neighbours = np.concatenate([taus - widths, taus + widths])
     order = np.argsort(neighbours)
     costs = np.where(target.present, 0.0, np.inf)[order % len(taus)]
     solution = target.task.solver().solve(neighbours[order], Costs.of(costs, len(order)))
     below, above = np.split(solution.dense(len(target.columns))[np.argsort(order)], 2)
     for width, step in zip(widths, above - below, strict=True):
-        rise = sample.X @ step
-        apart = rise > target.rounding  # where the two fits cross or touch, the row is left out
-        yield np.divide(2 * width, rise, out=np.zeros(len(rise)), where=apart)
+        yield density_between(sample.X @ step, width, target.rounding)
+
+
+def density_between(rise: Floats, width: float, rounding: float) -> Floats:
+    """Where the two fits cross or touch, the row is left out."""
+    return np.divide(2 * width, rise, out=np.zeros(len(rise)), where=rise > rounding)
 
 
 def kernel_spans(taus: Floats, n: int) -> Floats:
     """Bandwidths for residuals with a spread of one."""
-    widths = _bandwidths_inside(taus, n)
+    widths = bandwidths_inside(taus, n)
     return ndtri(taus + widths) - ndtri(taus - widths)
 
 
@@ -156,23 +159,40 @@ def _by_kernel(target: Target) -> Iterator[Floats]:
     """Powell (1991): a normal kernel on the residuals, which are weighted as in quantreg."""
     weights = target.problem.sample.weights
     for level, span in enumerate(kernel_spans(target.taus, target.problem.n)):
-        residuals = weights * target.residuals(level)
-        lower, upper = np.quantile(residuals, [0.25, 0.75])
-        width = span * min(residuals.std(ddof=1), (upper - lower) / 1.34) or np.nan
-        yield weights * np.exp(-0.5 * (residuals / width) ** 2) / (width * np.sqrt(2 * np.pi))
+        residuals = target.residuals(level)
+        weighted = weights * residuals
+        width = span * kernel_scale(weighted.std(ddof=1), *np.quantile(weighted, [0.25, 0.75]))
+        yield kernel_density(residuals, weights, width)
+
+
+def kernel_scale(deviation: float, lower_quartile: float, upper_quartile: float) -> float:
+    return min(deviation, (upper_quartile - lower_quartile) / 1.34) or np.nan
+
+
+def kernel_density(residuals: Floats, weights: Floats, width: float) -> Floats:
+    return (
+        weights * np.exp(-0.5 * (weights * residuals / width) ** 2) / (width * np.sqrt(2 * np.pi))
+    )
 
 
 def _by_sparsity(target: Target) -> Iterator[Floats]:
-    """One density for all rows, from the slope of the ordered residuals nearest to zero."""
     n = target.problem.n
-    widths, sizes = _bandwidths(target.taus, n), target.present.sum(axis=1)
-    for level, (width, size) in enumerate(zip(widths, sizes, strict=True)):
+    for level, (tau, size) in enumerate(zip(target.taus, target.present.sum(axis=1), strict=True)):
         residuals = target.residuals(level)
-        count = max(size + 1, ceil(n * width)) + 1
-        nonzero = residuals[residuals != 0]
-        sparsity = 0.0
-        if count <= len(nonzero):
-            nearest = np.sort(nonzero[np.argsort(np.abs(nonzero), kind="stable")[:count]])
-            ranks = n - len(nonzero) + np.arange(1, count + 1)
-            sparsity = median_slope(ranks / (n - size), nearest)
-        yield np.full(n, 1 / sparsity if sparsity * count / n > target.rounding else np.nan)
+        nonzero, count = residuals[residuals != 0], sparsity_count(tau, n, size)
+        yield np.full(n, common_density(nonzero, n - len(nonzero), count, n, size, target.rounding))
+
+
+def sparsity_count(tau: float, n: int, n_columns: int) -> int:
+    return max(n_columns + 1, ceil(n * _bandwidths(np.array([tau]), n)[0])) + 1
+
+
+def common_density(
+    nonzero: Floats, n_zeros: int, count: int, n: int, n_columns: int, rounding: float
+) -> float:
+    """One density for all rows, from the slope of the `count` ordered residuals nearest to zero."""
+    if count > len(nonzero):
+        return np.nan
+    nearest = np.sort(nonzero[np.argsort(np.abs(nonzero), kind="stable")[:count]])
+    sparsity = median_slope((n_zeros + np.arange(1, count + 1)) / (n - n_columns), nearest)
+    return 1 / sparsity if sparsity * count / n > rounding else np.nan

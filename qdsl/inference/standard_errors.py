@@ -18,7 +18,7 @@ from qdsl.inference.covariance import Covariance, covariance_of
 from qdsl.inference.estimates import Estimates
 from qdsl.inference.ranks import RankScores
 from qdsl.inference.rare_groups import RareGroups
-from qdsl.inference.rare_levels import RareRows, find_rare_rows
+from qdsl.inference.rare_levels import Rarity, find_rare_rows
 from qdsl.inference.request import Request
 from qdsl.inference.target import Target
 from qdsl.inference.whitening import whitened
@@ -49,18 +49,12 @@ class Uncertainty:
     estimates: Estimates
     request: Request
     source: Covariance | RankScores
-    rare: RareRows | RareGroups | None = None
+    rare: Rarity | None = None
 
     @staticmethod
     def of(target: Target, request: Request) -> Uncertainty:
-        n, m = target.problem.n, int(target.present.sum(axis=1).max())
-        m -= len(target.problem.bends)
-        if n < m + _SPARE_ROWS:
-            raise QdslError(
-                f"{n:,} rows are too few for standard errors of {m:,} coefficients",
-                hint=f"at least {m + _SPARE_ROWS:,} are needed; "
-                f"{as_typed('coef()')} gives the estimates",
-            )
+        m = int(target.present.sum(axis=1).max()) - len(target.problem.bends)
+        require_spare_rows(target.problem.n, m)
         if target.n_units < 2:
             raise QdslError(
                 "one cluster is left after the split", hint="clustered errors need many clusters"
@@ -236,6 +230,15 @@ class Uncertainty:
                 f"({as_typed('split=True')} accounts for it)",
             )
         return " ".join(f"{remark[0].upper()}{remark[1:]}." for remark in remarks) or None
+
+
+def require_spare_rows(n: int, m: int) -> None:
+    if n < m + _SPARE_ROWS:
+        raise QdslError(
+            f"{n:,} rows are too few for standard errors of {m:,} coefficients",
+            hint=f"at least {m + _SPARE_ROWS:,} are needed; "
+            f"{as_typed('coef()')} gives the estimates",
+        )
 
 
 def _some(names: Sequence[object], flags: ArrayLike) -> str:

@@ -17,6 +17,7 @@ from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training, require
 from qdsl.design import as_frame
 from qdsl.errors import warn
+from qdsl.files.partitions import as_partitions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -107,15 +108,19 @@ class Fit:
             return pd.Series(values[0], index, name=float(taus[0]))
         return pd.DataFrame(values.T, index, reading.tau_index(taus))
 
-    def predict(
-        self, data: object, tau: ArrayLike | None = None, rearrange: bool = False
-    ) -> pd.DataFrame:
+    def predict(self, data: object, tau: ArrayLike | None = None, rearrange: bool = False) -> Any:
         """One row per row of `data` and one column per level; NaN where an input is missing.
 
-        `rearrange` sorts each row's quantiles, so that they do not cross.
+        `rearrange` sorts each row's quantiles, so that they do not cross. A Dask DataFrame, a
+        folder or a pattern gives a lazy Dask DataFrame.
         """
-        frame = as_frame(data)
         taus, places = reading.find_levels(self._record, tau)
+        if (partitions := as_partitions(data)) is not None:
+            from qdsl.partitioned.applying import predictions
+
+            lazy = predictions(self._record, partitions, taus, places, rearrange)
+            return lazy if partitions is data else lazy.as_dask()
+        frame = as_frame(data)
         values = reading.predictions(self._record, frame, places, rearrange)
         return pd.DataFrame(values, frame.index, reading.tau_index(taus))
 
@@ -124,6 +129,10 @@ class Fit:
 
         For `Surv` it is on the scale of the coefficients, and is weighted for censoring.
         """
+        if (partitions := as_partitions(data)) is not None:
+            from qdsl.partitioned.applying import score
+
+            return score(self._record, partitions)
         return float(reading.held_out_loss(self._record, as_frame(data)).mean())
 
     def smooth(self, name: str, at: ArrayLike | None = None) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from qdsl.ir.limits import MAX_LENGTH
 from qdsl.ir.model import Model
 from qdsl.storage.archive import Reader, Writer, items, optional, require, typed
 from qdsl.storage.recipes import dump_recipe, load_recipe
+from qdsl.storage.sums import dump_sums, load_sums
 from qdsl.syntax import parse
 
 _PATH_COLUMNS = {"lambda", "size", "loss", "criterion"}
@@ -46,6 +47,7 @@ def dump_record(record: Record, archive: Writer) -> dict[str, Any]:
         "unique": None if record.unique is None else archive.add(record.unique),
         "indicators": list(record.indicators),
         "curve_df": None if record.curve_df is None else archive.add(record.curve_df),
+        "sums": dump_sums(record.sums, archive),
     }
 
 
@@ -90,6 +92,7 @@ def load_record(data: Any, archive: Reader) -> Record:
         unique=None if unique is None else archive.array(unique, "b", len(taus)),
         indicators=items(data.get("indicators", []), int),
         curve_df=None if df is None else archive.floats(df, len(taus), len(recipe.splines)),
+        sums=load_sums(data.get("sums"), archive, *values.shape),
     )
     _check(record)
     return record

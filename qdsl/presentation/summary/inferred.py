@@ -105,7 +105,7 @@ def requests_in(options: Mapping[str, Any]) -> list[str]:
 
 def _reason_for_none(record: Record, training: Training | None) -> str | None:
     layout, model = record.recipe.layout, record.model
-    if training is None:
+    if training is None and record.sums is None:
         return "No standard errors: this fit was saved without its training rows."
     if layout.penalised.any():
         return f"For intervals that account for the selection, give {as_typed('split=True')}."
