@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from math import exp, log
 from statistics import NormalDist
 
+import numpy as np
+
+from qdsl.arrays import Floats
 from qdsl.ir.options import Forward
 
 _NEAR_MISS = 9.0  # times the limit
@@ -30,7 +33,7 @@ class Limits:
             return log(self.rule.alpha) + log(
                 (_LATER_TERMS if size > 1 else 1) / (count - size + 1)
             )
-        limit = log(rate) + log(min(size / (count + 1 - size * (1 - rate)), 2.0))
+        limit = log(rate) + log(min(size / (count + 1 - size * (1 - rate)), 1.0))
         # A false term takes more than its share of the noise out of the scores, which flatters the
         # next. Unchecked, that runs away among many candidates.
         square = NormalDist().inv_cdf(max(exp(limit) / 2, 1e-300)) ** 2
@@ -43,3 +46,20 @@ class Limits:
         if self.rule.fdr is not None:
             return limit
         return max(limit, min(limit + log(_NEAR_MISS), log(_MOST_NEAR_MISS)))
+
+
+def adjusted(p_values: Floats, for_fdr: bool) -> Floats:
+    """For the number of candidates: Holm's, or the least `fdr` whose limit each one reaches.
+
+    A p-value that is not known counts as a candidate, and stays NaN.
+    """
+    order, count = np.argsort(p_values, kind="stable"), len(p_values)
+    ascending, rank = p_values[order], np.arange(1, count + 1)
+    if for_fdr:
+        rates = ascending * (count + 1 - rank) / (rank * np.maximum(1 - ascending, 1e-12))
+        rates = np.fmin.accumulate(np.maximum(rates, ascending)[::-1])[::-1]
+    else:
+        rates = np.maximum.accumulate(ascending * (count + 1 - rank))
+    result = np.empty(count)
+    result[order] = np.clip(rates, ascending, 1.0)
+    return result

@@ -1,0 +1,149 @@
+"""The evidence for each candidate of a model that selects. It is worked out when first wanted."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from qdsl.arrays import Bools, Floats, Ints
+from qdsl.compiler.findings import Findings, Patterns
+from qdsl.compiler.plan import Plan
+from qdsl.compiler.record import Record
+from qdsl.compiler.training import Training, require
+from qdsl.errors import QdslError, warn
+from qdsl.ir.options import Forward
+from qdsl.methods.curves.stand_in import StandIn
+from qdsl.methods.selection import evidence
+from qdsl.methods.selection.candidates import Candidates, Chosen
+from qdsl.methods.selection.error_rates import adjusted
+from qdsl.methods.selection.forward import search
+from qdsl.methods.selection.rank_scores import spread_over
+from qdsl.methods.selection.screening import screen
+
+LENIENT = Forward(fdr=0.1)
+_PATTERN_LEVELS = 9
+_MOST_PATTERNS = 30
+_QUICK = 2e8  # of `_work`: a second or two
+
+
+def evidence_table(record: Record, training: Training | None) -> pd.DataFrame:
+    if not record.recipe.layout.penalised.any():
+        raise QdslError(
+            "`evidence` is about the candidates of a selection, and this model selects nothing",
+            hint="write `| select=forward`, or use `test` for the terms of this model",
+        )
+    findings = record.findings
+    if training is not None or findings is None:
+        findings = _findings(record, require(training, "`evidence`"), kept=True)
+    table = tabulate(record, findings)
+    if table.p_value.isna().all() and training is not None:
+        warn("the selected terms leave too few rows to test any term: select fewer")
+    elif table.p_value.isna().any():
+        warn("some terms were not tested when this fit was saved; save it with its rows")
+    return table
+
+
+def tabulate(record: Record, findings: Findings) -> pd.DataFrame:
+    """Strongest first."""
+    terms, selected = _candidate_terms(record)
+    select, p_values = record.model.options.select, np.exp(findings.log_p)
+    # Selected terms that were not tested take the first places, as they mostly would.
+    known = np.where(selected & np.isnan(p_values), 0.0, p_values)
+    corrected = adjusted(known, bool(select and select.fdr))
+    table = pd.DataFrame(
+        {
+            "selected": selected,
+            "p_value": p_values,
+            "p_adjusted": np.where(np.isnan(p_values), np.nan, corrected),
+        },
+        pd.Index([record.recipe.layout.terms[term] for term in terms], name="term"),
+    )
+    strength = np.where(selected & np.isnan(p_values), -np.inf, findings.log_p)
+    return table.iloc[np.argsort(strength, kind="stable")]
+
+
+def findings_to_show(record: Record, training: Training | None) -> Findings | None:
+    """For a summary, which after a penalty needs no test of the terms that were kept."""
+    if training is None or not record.recipe.layout.penalised.any():
+        return record.findings
+    return _findings(record, training, kept=training.plan.procedure.select is not None)
+
+
+def with_findings(record: Record, training: Training | None) -> Record:
+    """For saving without the rows: all of a forward selection's, and of others what is quick."""
+    if training is None or not record.recipe.layout.penalised.any():
+        return record
+    plan, size = training.plan, len(record.selected_terms(record.coefficients))
+    if plan.procedure.select is None and _work(record, plan, 1) > _QUICK:
+        return record
+    kept = plan.procedure.select is not None or _work(record, plan, size) <= _QUICK
+    return replace(record, findings=_findings(record, training, kept))
+
+
+def _work(record: Record, plan: Plan, fits: int) -> float:
+    width = min(len(record.coefficients.columns), 1000) + 20
+    return float(plan.problem.n * (fits * width**2 + plan.problem.n_candidates))
+
+
+def _candidate_terms(record: Record) -> tuple[Ints, Bools]:
+    """Their numbers in the layout, and which of them are selected."""
+    layout, coefficients = record.recipe.layout, record.coefficients
+    terms = np.unique(layout.term_of[layout.penalised])
+    used = coefficients.columns[coefficients.values.any(axis=0)]
+    return terms, np.isin(terms, layout.term_of[used])
+
+
+def _findings(record: Record, training: Training, kept: bool) -> Findings:
+    """With `kept`, the selected terms are tested too, at the cost of a fit for each."""
+    if (key := ("findings", kept)) not in training.memo:
+        training.memo[key] = _gather(record, training.plan, kept)
+    findings: Findings = training.memo[key]
+    return findings
+
+
+def _gather(record: Record, plan: Plan, kept: bool) -> Findings:
+    procedure = plan.procedure
+    problem = StandIn.of(plan.problem).problem if plan.problem.curves else plan.problem
+    candidates = Candidates(procedure.without_penalty().task(problem))
+    selected = frozenset(np.flatnonzero(_candidate_terms(record)[1]).tolist())
+    everything, more = frozenset(range(len(candidates))), frozenset[int]()
+    if not (procedure.select and procedure.select.fdr):
+        more = search(candidates, LENIENT, everything).selected - selected
+    model = selected | _near_misses(candidates, plan, selected)
+    log_p, patterns = np.full(len(candidates), np.nan), None
+    if evidence.is_testable(candidates, model):
+        log_p = evidence.of_those_left_out(candidates, model)
+        inside = np.array(sorted(model if kept else ()), np.int64)
+        log_p[inside] = evidence.of_those_kept(candidates, model, inside)
+        if procedure.select and selected:
+            strongest = sorted(selected, key=log_p.__getitem__)[:_MOST_PATTERNS]
+            patterns = _patterns(record, plan, candidates, model, strongest)
+    return Findings(log_p, candidates.terms[sorted(more)], patterns)
+
+
+def _near_misses(candidates: Candidates, plan: Plan, selected: Chosen) -> Chosen:
+    """What the tests of the search adjusted for, so that its p-values are the ones shown."""
+    procedure, task = plan.procedure, candidates.task
+    if procedure.select is None or procedure.select.fdr or procedure.local:
+        return frozenset()
+    rule = procedure.screen
+    columns = np.arange(task.problem.p) if rule is None else screen(task, rule)
+    found = search(candidates, procedure.select, candidates.holding(columns))
+    return found.near_misses if found.selected == selected else frozenset()
+
+
+def _patterns(
+    record: Record, plan: Plan, candidates: Candidates, model: Chosen, terms: list[int]
+) -> Patterns:
+    identified: Floats = candidates.taus if record.exact else candidates.taus[: len(record.taus)]
+    taus = spread_over(identified, _PATTERN_LEVELS)
+    found = [evidence.pattern_of(candidates, model, term, taus) for term in terms]
+    return Patterns(
+        candidates.terms[terms],
+        plan.mirror.taus(taus),
+        np.array([pattern.by_level[plan.mirror.order] for pattern in found]),
+        np.array([pattern.shift for pattern in found]),
+        np.array([pattern.tilt for pattern in found]),
+    )
