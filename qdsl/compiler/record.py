@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
+from qdsl.compiler.findings import Findings
 from qdsl.design import Recipe
 from qdsl.ir.model import Model
 
@@ -70,6 +71,7 @@ class Record:
     indicators: tuple[int, ...] = ()  # columns in `coefficients` known to hold only 0 and 1
     curve_df: Floats | None = None  # (K, splines) effective; None where each column counts 1
     sums: RowSums | None = None  # only where the rows were read in partitions
+    findings: Findings | None = None  # only of a fit that was saved without its rows
 
     @property
     def exact(self) -> bool:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -15,6 +16,7 @@ from qdsl.runtime.spelling import as_typed
 class Training:
     frame: pd.DataFrame  # the whole table; `plan.complete` marks the rows used
     plan: Plan
+    memo: dict[object, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 
 
 def require(training: Training | None, purpose: str) -> Training:

@@ -152,6 +152,8 @@ def _as_json(fitted: Fit, inference: dict[str, Any], warnings: list[str]) -> str
     }
     if inference:
         document["inference"] = fitted.tidy(**inference).to_dict("records")
+    if fitted._record.model.options.select:
+        document["evidence"] = fitted.evidence().reset_index().to_dict("records")
     document["warnings"] = warnings
     return json.dumps(_finite(document), indent=2, allow_nan=False)
 

@@ -153,6 +153,15 @@ class Fit:
             )
         return pd.DataFrame(values, frame.index, pd.RangeIndex(n, name="draw"))
 
+    def evidence(self) -> pd.DataFrame:
+        """The candidate terms, strongest first, each tested given the other selected ones.
+
+        `p_adjusted` allows for the number of candidates, but not for the choice of those others.
+        """
+        from qdsl.inference.evidence import evidence_table
+
+        return evidence_table(self._record, self._training)
+
     def fitted(self) -> pd.DataFrame:
         """`predict` for the rows used, with their index."""
         from qdsl.inference.measures import fitted_values
@@ -298,11 +307,13 @@ class Fit:
 
     def save(self, path: str | PathLike[str], include_data: bool = False) -> None:
         """Write a file for `qdsl.load`. Inference and some plots need `include_data`."""
+        from qdsl.inference.evidence import with_findings
         from qdsl.storage import save
 
-        save(
-            self._whole(), require(self._training, "`include_data`") if include_data else None, path
-        )
+        if include_data:
+            save(self._whole(), require(self._training, "`include_data`"), path)
+        else:
+            save(with_findings(self._whole(), self._training), None, path)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the saved format, so that a pickle also opens in later releases.

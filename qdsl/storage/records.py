@@ -13,6 +13,7 @@ from qdsl.errors import QdslError
 from qdsl.ir.limits import MAX_LENGTH
 from qdsl.ir.model import Model
 from qdsl.storage.archive import Reader, Writer, items, optional, require, typed
+from qdsl.storage.candidate_tests import dump_findings, load_findings
 from qdsl.storage.recipes import dump_recipe, load_recipe
 from qdsl.storage.sums import dump_sums, load_sums
 from qdsl.syntax import parse
@@ -45,6 +46,7 @@ def dump_record(record: Record, archive: Writer) -> dict[str, Any]:
         "notes": list(record.notes),
         "warnings": list(record.warnings),
         "unique": None if record.unique is None else archive.add(record.unique),
+        "findings": dump_findings(record.findings, archive),
         "indicators": list(record.indicators),
         "curve_df": None if record.curve_df is None else archive.add(record.curve_df),
         "sums": dump_sums(record.sums, archive),
@@ -90,6 +92,7 @@ def load_record(data: Any, archive: Reader) -> Record:
         notes=items(data["notes"], str),
         warnings=items(data["warnings"], str),
         unique=None if unique is None else archive.array(unique, "b", len(taus)),
+        findings=load_findings(data.get("findings"), archive, recipe.layout),
         indicators=items(data.get("indicators", []), int),
         curve_df=None if df is None else archive.floats(df, len(taus), len(recipe.splines)),
         sums=load_sums(data.get("sums"), archive, *values.shape),

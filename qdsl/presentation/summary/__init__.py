@@ -12,6 +12,7 @@ from qdsl.presentation.summary.inferred import Intervals, inference_blocks, infe
 from qdsl.presentation.summary.layout import Remark, Summary, Table
 from qdsl.presentation.summary.measures import measures_table
 from qdsl.presentation.summary.rivals import runners_up
+from qdsl.presentation.summary.selecting import evidence_blocks, pointer
 
 __all__ = ["Summary", "brief", "compose", "summarise"]
 
@@ -31,7 +32,7 @@ def summarise(
 
 def brief(record: Record) -> Summary:
     """Without inference or runners-up, so that it is always quick."""
-    return _within(record, None, [], _BRIEF_SCREEN)
+    return _within(record, None, [*pointer(record)], _BRIEF_SCREEN)
 
 
 def compose(
@@ -45,7 +46,9 @@ def compose(
 
     A report gives its `tests`, and always has terms by levels.
     """
-    closing = [*measures_table(record, training), *(tests or ())]
+    evidence = evidence_blocks(record, training)
+    height += sum(len(block.lines()) + 1 for block in evidence)
+    closing = [*evidence, *measures_table(record, training), *(tests or ())]
     closing += [*runners_up(record), *facts.advice(record)]
     if isinstance(inference, str):
         return _within(record, None, [*closing, Remark(inference)], height)

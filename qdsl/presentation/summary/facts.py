@@ -10,6 +10,7 @@ from qdsl.compiler.record import Record, TuningPath
 from qdsl.design.variables import Dummies
 from qdsl.presentation.summary.factors import large_factor_lines
 from qdsl.presentation.summary.layout import Remark
+from qdsl.presentation.summary.selecting import rule_line
 from qdsl.presentation.words import count, number, ranges, runs, shorten, some_of
 
 _LONGEST_FORMULA = 170
@@ -24,6 +25,7 @@ def heading(record: Record) -> tuple[tuple[str, str], ...]:
         ("formula", shorten(str(record.model), _LONGEST_FORMULA)),
         ("data", _data(record)),
         *(("factor", line) for line in large_factor_lines(record)),
+        *rule_line(record),
         *([("penalty", _penalty(record, path))] if path else []),
         *([("reference", references)] if references else []),
         ("solver", _solver(record)),

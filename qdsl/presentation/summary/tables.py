@@ -58,7 +58,7 @@ def selection(record: Record, most: int) -> list[Table | Remark]:
         columns.append((axis, "s", [_strip(record, e.values, len(axis)) for e in shown]))
     if fused:
         columns.append(("across tau", "t", [_shape(record, effect.values) for effect in shown]))
-    elif many:
+    elif many and (record.path or record.local):  # without either, no slope is zero
         columns.append(("nonzero at", "t", [_support(record, effect.values) for effect in shown]))
     notes = _left_out([effect.name for effect in effects[most:]], "weaker")
     if fused and len(chosen) < len(candidates):
