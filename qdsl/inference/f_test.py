@@ -144,7 +144,8 @@ def _tested_levels(record: Record, plan: Plan, target: Target, tau: ArrayLike | 
         return np.unique(find_levels(record, tau)[1])
     places = np.flatnonzero(np.isfinite(target.coefficients[:, 0]))
     if len(places) == 0:
-        raise QdslError("the censoring leaves the refit not identified", hint="fit lower levels")
+        hint = f"fit {plan.mirror.safer} levels"
+        raise QdslError("the censoring leaves the refit not identified", hint=hint)
     if len(places) <= _MOST_LISTED and not plan.procedure.levels.continuous:
         return places
     taus = target.taus[places]
@@ -185,7 +186,7 @@ def _denominator(uncertainty: Uncertainty, df_num: int, equal: bool) -> tuple[in
         raise QdslError(
             f"{df_num} {'differences' if equal else 'coefficients'} cannot be tested with "
             f"{pieces} {kind} at {describe_levels(estimates.taus)}",
-            hint="test fewer `terms`, fit fewer or lower levels, or use more `draws`",
+            hint="test fewer `terms`, fit fewer levels, or use more `draws`",
         )
     return pieces - df_num, (pieces - df_num) / (pieces - 1)
 

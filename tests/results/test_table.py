@@ -150,3 +150,13 @@ def test_mistakes(awkward, tmp_path):
         qdsl.table(awkward, digits=-1)
     with pytest.raises(QdslError, match="no argument `levl`"):
         qdsl.table(awkward, levl=0.9)
+
+
+def test_the_command_line_writes_it(engel, tmp_path, monkeypatch):
+    from qdsl.frontends.cli import main
+
+    monkeypatch.chdir(tmp_path)
+    engel.to_csv("engel.csv")
+    assert main(["fit", "foodexp ~ income", "engel.csv", "--table", "t.md", "--se", "rank"]) == 0
+    assert "95% rank intervals" in (tmp_path / "t.md").read_text(encoding="utf-8")
+    assert main(["fit", "foodexp ~ income", "engel.csv", "--table", "engel.csv"]) != 0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,25 +47,24 @@ def effects_of(record: Record, columns: Ints) -> list[Effect]:
     places = {column: place for place, column in enumerate(coefficients.columns.tolist())}
     is_intercept = (coefficients.columns == 0) & record.recipe.layout.has_intercept
     deviations = np.where(is_intercept, 0.0, record.deviations)
-    dummies = _dummy_columns(record)
+    dummy = _dummy_test(record)
     return [
-        Effect(names[column], coefficients.values[:, place], deviations[place], dummies[column])
+        Effect(names[column], coefficients.values[:, place], deviations[place], dummy(column))
         if (place := places.get(column)) is not None
         else Effect(names[column], np.zeros(len(record.taus)), 0.0)
         for column in columns.tolist()
     ]
 
 
-def _dummy_columns(record: Record) -> list[bool]:
+def _dummy_test(record: Record) -> Callable[[int], bool]:
     layout, predictors = record.recipe.layout, record.recipe.predictors
     factors = {
         predictors.label(term)
         for term in predictors.coded
         if all(isinstance(predictors.variables[number], Dummies) for number in term.variables)
     }
-    flags = np.array([term in factors for term in layout.terms], bool)[layout.term_of]
-    flags |= np.isin(np.arange(len(flags)), record.indicators)
-    return flags.tolist()
+    indicators = set(record.indicators)
+    return lambda column: column in indicators or layout.terms[layout.term_of[column]] in factors
 
 
 def selected_effects(record: Record) -> list[Effect]:
