@@ -153,6 +153,8 @@ def _results(parser: _Parser) -> None:
     add("--save", metavar="MODEL", type=_path, help="save the fit, for `qdsl predict`")
     add("--include-data", action="store_true", help="keep the training rows in the saved fit")
     add("--report", metavar="FILE.html", type=_path, help="write a self-contained report")
+    purpose = "write the table for a paper: .tex, .html, .md, .docx, .xlsx or .csv"
+    add("--table", metavar="FILE", type=_path, help=purpose)
 
 
 def _inference(parser: _Parser) -> None:

@@ -8,6 +8,7 @@ import math
 import os
 from argparse import Namespace
 from collections.abc import Callable
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ from qdsl.frontends.outputs import check_output, same_file
 from qdsl.frontends.runner import run as run_file
 from qdsl.frontends.terminal import show
 from qdsl.results.fit import Fit, load
+from qdsl.results.several import table as paper_table
 from qdsl.runtime.parallel import execution
 from qdsl.syntax import parse
 from qdsl.syntax.options import read_value
@@ -36,8 +38,12 @@ def fit(flags: Namespace) -> None:
     model, inference = parse(flags.formula), _given(flags, INFERENCE)
     resolve(model)
     _refuse_idle_flags(flags, inference)
-    for output in filter(None, (flags.save, flags.report)):
+    for output in filter(None, (flags.save, flags.report, flags.table)):
         check_output(output, _inputs(flags.data))
+    if flags.table:
+        from qdsl.presentation.paper.formats import check_name
+
+        check_name(flags.table)
     frame = _table(flags)
     check_inference(model, frame, inference)
     if flags.include_data:
@@ -56,6 +62,8 @@ def fit(flags: Namespace) -> None:
             show(_as_json(fitted, inference, flags.warnings))
         if flags.report:
             fitted.report(flags.report, **inference)
+        if flags.table:
+            paper_table(fitted, **inference).save(flags.table)
 
 
 def predict(flags: Namespace) -> None:
@@ -116,13 +124,16 @@ def _inputs(*names: str) -> list[Path]:
 def _refuse_idle_flags(flags: Namespace, inference: dict[str, Any]) -> None:
     if flags.include_data and not flags.save:
         raise QdslError("`--include-data` has no effect without `--save`", hint="add --save MODEL")
-    if inference and flags.format == "csv" and not flags.report:
+    if inference and flags.format == "csv" and not (flags.report or flags.table):
         raise QdslError(
             f"`--{next(iter(inference))}` has no effect on `--format csv`, the coefficients alone",
             hint="use `--format text` or `--format json`, or add `--report`",
         )
-    if flags.save and flags.report and same_file(flags.save, flags.report):
-        raise QdslError("`--save` and `--report` name the same file", hint="give each its own")
+    for (one, a), (other, b) in combinations(_given(flags, ("save", "report", "table")).items(), 2):
+        if same_file(a, b):
+            raise QdslError(
+                f"`--{one}` and `--{other}` name the same file", hint="give each its own"
+            )
 
 
 def _levels(texts: list[str]) -> tuple[float, ...]:
