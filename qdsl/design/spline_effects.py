@@ -40,6 +40,10 @@ class SplineEffect:
         return self.spline.label + self.suffix
 
     @property
+    def is_slope(self) -> bool:
+        return self.by is not None and self.level is None
+
+    @property
     def low(self) -> float:
         return self.spline.knots[0]
 

@@ -20,7 +20,7 @@ def tests_a_curve(target: Target, contrasts: Floats) -> bool:
 
 
 def on_stand_ins(
-    target: Target, contrasts: Floats, request: Request
+    target: Target, contrasts: Floats, request: Request, equal: bool
 ) -> tuple[Target, Floats, Bools, Request]:
     """The refit, the contrasts that are left, which ones those are, and the method for them."""
     problem, tested = target.problem, np.any(contrasts, axis=0)
@@ -39,8 +39,16 @@ def on_stand_ins(
         present=target.present[:, kept],
         entangled=target.entangled[kept],
     )
-    if request.se == POSTERIOR:
-        plain = not (problem.censored or target.task.noncrossing) and request.groups is None
-        request = replace(request, se="nid" if plain else "boot")
+    if request.by_default and request.se in (POSTERIOR, "nid"):
+        request = replace(request, se=_default(target, equal))
     left = np.any(contrasts[:, kept], axis=1)
     return target.refitted(), contrasts[left][:, kept], left, request
+
+
+def _default(target: Target, equal: bool) -> str:
+    """As for a model that had these columns from the start."""
+    if target.problem.censored or target.task.noncrossing or target.groups is not None:
+        return "boot"
+    if equal or len(target.taus) == 1:
+        return "nid"
+    return "boot" if np.ptp(target.problem.sample.weights) else "rank"

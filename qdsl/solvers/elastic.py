@@ -67,23 +67,44 @@ class ElasticSolver:
         return self._answer(level, values, outside, point)
 
     def solve_together(
-        self, levels: Level, shared: Bools, noncrossing: bool
+        self, levels: Level, shared: Bools, noncrossing: bool, start: Floats
     ) -> tuple[Floats, float]:
-        """The coefficients, (K, p), and the gap. `shared` columns have one centre."""
+        """The coefficients, (K, p), and the gap. `shared` columns have one centre.
+
+        Only the rows that cross or nearly do, under `start` or any later answer, are constrained.
+        """
+        values, watched = start, np.zeros(len(self._X), bool)
+        while True:
+            if noncrossing:
+                room = self._least_rise(levels, values)
+                count = min(2 * np.count_nonzero(room < 0) + 2 * len(shared), len(room) - 1)
+                watched |= room <= np.partition(room, count)[count]
+            values, gap = self._solve_chain(levels, shared, watched)
+            if not (noncrossing and self.crosses(levels, values, ~watched)):
+                return values, gap
+
+    def crosses(self, levels: Level, values: Floats, rows: Bools | slice = slice(None)) -> bool:
+        return bool((self._least_rise(levels, values)[rows] < 0).any())
+
+    def _least_rise(self, levels: Level, values: Floats) -> Floats:
+        """Of each row's quantiles from one level to the next. Levels differ in y by an offset."""
+        rises = np.diff(values, axis=0) @ self._X.T - np.diff(levels.y, axis=0)
+        return rises.min(axis=0) / self._scales
+
+    def _solve_chain(self, levels: Level, shared: Bools, watched: Bools) -> tuple[Floats, float]:
         X, n = self._X, len(self._X)
         used = np.isfinite(levels.stiffness)
+        stiffness = np.where(used, levels.stiffness, 0.0)
         used[:, shared] = used[:, shared].any(axis=0)
-        stiffness = np.where(np.isfinite(levels.stiffness), levels.stiffness, 0.0)
         constraints = self._constraints[self._constraints[:, used.any(axis=0)].any(axis=1)]
-        chain = Chain(
-            np.vstack([X, constraints]), used, shared, X if noncrossing else None, stiffness
-        )
+        rows = np.vstack([X, constraints]) if len(constraints) else X
+        chain = Chain(rows, used, shared, X[watched], stiffness)
         y, low, high = chain.zeros(), chain.zeros(), chain.zeros() + np.inf
         own, _, steps = chain.split(y)
         own[:, :n] = levels.y - levels.centre @ X.T
         # A constraint on coefficients that cannot move at this level holds already.
         own[:, n:] = np.where(used @ (constraints != 0).T, -levels.centre @ constraints.T, -1.0)
-        steps[:] = np.diff(own[:, :n], axis=0)[:, : steps.shape[1]]
+        steps[:] = np.diff(own[:, :n][:, watched], axis=0)
         chain.split(low)[0][:, :n], chain.split(high)[0][:, :n] = levels.low, levels.high
         point = minimise(Program(chain, y, low, high, chain.curve if stiffness.any() else None))
         return levels.centre + chain.coefficients(point.values), point.gap

@@ -57,8 +57,12 @@ class CurveSolver:
             return self._in_turn(solver, taus, y, centres, stiffness, hazard)
         centres[:, problem.shared] = centres[:, problem.shared].mean(axis=0)
         low, high = check_boxes(sample, taus)
-        levels = Level(y, low, high, centres, stiffness)
-        values, gap = solver.solve_together(levels, problem.shared, self._noncrossing)
+        levels, start = Level(y, low, high, centres, stiffness), centres
+        if not problem.shared.any():
+            apart = self._in_turn(solver, taus, y, centres, stiffness, hazard)
+            if not solver.crosses(levels, start := apart.dense(problem.p)):
+                return apart
+        values, gap = solver.solve_together(levels, problem.shared, self._noncrossing, start)
         residuals = y - values @ sample.X.T
         rows = [self._describe(*level) for level in zip(residuals, low, high, strict=True)]
         return _solution(values, rows, gap)

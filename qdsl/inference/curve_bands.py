@@ -1,0 +1,57 @@
+"""Pointwise intervals around the curves of `s()` terms."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from qdsl.arrays import Floats
+from qdsl.compiler.curve_reading import curve_index, curve_points, curve_weights, find_curves
+from qdsl.compiler.record import Record
+from qdsl.compiler.training import Training
+from qdsl.design import SplineEffect
+from qdsl.errors import warn
+from qdsl.inference.assessment import Assessment, Statistics, assess
+from qdsl.inference.request import requested
+
+_NUMBERS = ("estimate", "std_error", "conf_low", "conf_high")
+
+
+def curve_statistics(
+    record: Record, assessment: Assessment, effect: SplineEffect, points: Floats
+) -> Statistics:
+    """The columns that a selection left out count as zero; aliased ones leave no estimate."""
+    estimates = assessment.estimates
+    columns, weights = curve_weights(record, effect, points)
+    contrasts = weights @ (columns[:, None] == estimates.columns)
+    statistics = assessment.statistics(contrasts, [effect.label] * len(points))
+    if np.isin(columns, estimates.aliased).any():
+        for values in statistics.numbers.values():
+            values[:] = np.nan
+    return statistics
+
+
+def curve_table(
+    record: Record,
+    training: Training | None,
+    name: str,
+    at: ArrayLike | None,
+    se: str | None,
+    **arguments: Any,
+) -> pd.DataFrame:
+    """See `Fit.smooth`."""
+    effects, taus = find_curves(record, name), record.taus
+    points = curve_points(effects[0], at)
+    with requested(training, se, arguments) as (training, request):
+        assessment = assess(record, training, request)
+        parts = [curve_statistics(record, assessment, effect, points) for effect in effects]
+    for message in dict.fromkeys(text for part in parts for text in (*part.gaps, *part.doubts)):
+        warn(message)
+    numbers = {key: np.hstack([p.numbers[key] for p in parts]).T.ravel() for key in _NUMBERS}
+    index = curve_index(effects, points)
+    table = pd.DataFrame({"tau": np.tile(taus, len(index)), **numbers}, index.repeat(len(taus)))
+    table = table.reset_index(allow_duplicates=True)
+    return table.assign(inference=request.label) if request.label else table
