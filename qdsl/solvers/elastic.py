@@ -77,7 +77,7 @@ class ElasticSolver:
         while True:
             if noncrossing:
                 room = self._least_rise(levels, values)
-                count = min(2 * np.count_nonzero(room < 0) + 2 * len(shared), len(room) - 1)
+                count = min(2 * int(np.sum(room < 0)) + 2 * len(shared), len(room) - 1)
                 watched |= room <= np.partition(room, count)[count]
             values, gap = self._solve_chain(levels, shared, watched)
             if not (noncrossing and self.crosses(levels, values, ~watched)):
