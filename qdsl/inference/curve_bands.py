@@ -14,8 +14,7 @@ from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 from qdsl.design import SplineEffect
 from qdsl.errors import warn
-from qdsl.inference.assessment import Assessment, Statistics, assess
-from qdsl.inference.request import requested
+from qdsl.inference.assessment import Assessment, Statistics, assess_as_asked
 
 _NUMBERS = ("estimate", "std_error", "conf_low", "conf_high")
 
@@ -45,13 +44,13 @@ def curve_table(
     """See `Fit.smooth`."""
     effects, taus = find_curves(record, name), record.taus
     points = curve_points(effects[0], at)
-    with requested(training, se, arguments) as (training, request):
-        assessment = assess(record, training, request)
-        parts = [curve_statistics(record, assessment, effect, points) for effect in effects]
+    assessment = assess_as_asked(record, training, se, arguments)
+    parts = [curve_statistics(record, assessment, effect, points) for effect in effects]
     for message in dict.fromkeys(text for part in parts for text in (*part.gaps, *part.doubts)):
         warn(message)
     numbers = {key: np.hstack([p.numbers[key] for p in parts]).T.ravel() for key in _NUMBERS}
     index = curve_index(effects, points)
     table = pd.DataFrame({"tau": np.tile(taus, len(index)), **numbers}, index.repeat(len(taus)))
     table = table.reset_index(allow_duplicates=True)
-    return table.assign(inference=request.label) if request.label else table
+    label = assessment.uncertainty.request.label
+    return table.assign(inference=label) if label else table
