@@ -13,6 +13,7 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 EXPECTED = {
     "rotterdam.py": ("  nodes ", []),
     "wages.py": ("  education ", []),
+    "centiles.py": ("  s(age):sex[M] ", ["centiles.png"]),
     "genes.py": ("  data.4700 ", []),
     "births.qdsl": ("  gender[male] ", ["births.png"]),
     "growth.toml": (

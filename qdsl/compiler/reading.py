@@ -12,7 +12,7 @@ from qdsl.compiler.mirror import Mirror
 from qdsl.compiler.record import Record
 from qdsl.design import Rows
 from qdsl.design.memory import require_numbers
-from qdsl.errors import QdslError, did_you_mean, listing
+from qdsl.errors import QdslError
 
 _SAME_LEVEL = 1e-9
 _SAME_LAMBDA = 1e-3  # so that a value can be copied from a printed path
@@ -114,22 +114,6 @@ def held_out_loss(record: Record, frame: pd.DataFrame) -> Floats:
     mirror = Mirror.of(record.model)
     scorer = mirror.scorer(outcome.y, outcome.event, weights)
     return mirror.loss(scorer, linear_quantiles(record, rows).T, record.taus)
-
-
-def spline_curve(record: Record, name: str, at: ArrayLike | None) -> pd.DataFrame:
-    splines = record.recipe.splines
-    key = name[2:-1] if name not in splines and name.startswith("s(") else name
-    if key not in splines:
-        known = f"it has {listing([f's({other})' for other in splines])}" if splines else None
-        raise QdslError(
-            f"the model has no term `s({key})`", hint=did_you_mean(key, splines) or known
-        )
-    spline = splines[key]
-    values = np.linspace(spline.low, spline.high, 101) if at is None else np.ravel(at)
-    slopes = record.coefficients.dense(len(record.recipe.layout.names))[:, spline.columns]
-    return pd.DataFrame(
-        spline.basis(values) @ slopes.T, pd.Index(values, name=key), tau_index(record.taus)
-    )
 
 
 def draws(record: Record, frame: pd.DataFrame, n: int, seed: int) -> Floats:

@@ -27,7 +27,7 @@ class Estimates:
     aliased: Ints  # selected columns of the design that the rows cannot tell from the others
     entangled: Bools  # (m,) the columns that absorb them
     block_of: Ints | None = None  # (m,) marks sparse columns; contrasts may then be mixed too
-    n_bends: int = 0  # columns under a roughness penalty, which use up next to no rows
+    bends: tuple[int, ...] = ()  # places under a roughness penalty; they use up next to no rows
     whitening: Floats | None = None  # (m, m) a further change of the solvers' columns
 
     def units(self, places: Ints) -> Floats:

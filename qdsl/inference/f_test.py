@@ -102,7 +102,9 @@ class Tester:
         uncertainty, contrasts, names = self.uncertainty, hypothesis.contrasts, hypothesis.names
         request = uncertainty.request
         if tests_a_curve(self.target, contrasts):
-            target, contrasts, left, request = on_stand_ins(self.target, contrasts, request)
+            target, contrasts, left, request = on_stand_ins(
+                self.target, contrasts, request, self.equal
+            )
             tester = replace(self, target=target, uncertainty=Uncertainty.of(target, request))
             names = list(compress(names, left))
             return tester.run(replace(hypothesis, contrasts=contrasts, names=names), quietly)
@@ -178,7 +180,9 @@ def _denominator(uncertainty: Uncertainty, df_num: int, equal: bool) -> tuple[in
         counts = {"usable draws": source.counts.min(), **counts}
     kind = min(counts, key=counts.__getitem__)
     if counts[kind] == np.inf:
-        used = df_num if equal else int((estimates.present.sum(axis=1) - estimates.n_bends).sum())
+        used = (
+            df_num if equal else int((estimates.present.sum(axis=1) - len(estimates.bends)).sum())
+        )
         return estimates.n * len(estimates.taus) - used, 1.0
     # Hotelling's distribution, as the covariance rests on this many independent pieces.
     pieces = int(counts[kind])

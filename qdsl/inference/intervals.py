@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.compiler import reading
+from qdsl.compiler.curve_reading import find_curves
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 from qdsl.errors import QdslError, listing, warn
 from qdsl.inference.assessment import Assessment, assess_as_asked
+from qdsl.inference.curve_bands import curve_statistics
 from qdsl.inference.estimates import Estimates
 from qdsl.inference.factor_sandwich import reaches_every_level
 from qdsl.inference.request import Request
@@ -37,15 +39,9 @@ class Inference:
 
     def smooth_band(self, name: str, values: ArrayLike) -> tuple[Floats, Floats, Floats]:
         """The curve of `s(name)` and its pointwise limits, each (levels, values)."""
-        record, columns = self._record, self._assessment.estimates.columns
-        spline = record.recipe.splines[str(reading.spline_curve(record, name, values).index.name)]
-        basis, own = spline.basis(np.ravel(values)), np.isin(columns, spline.columns)
-        if own.sum() < len(spline.columns):
-            estimate = np.full((len(record.taus), len(basis)), np.nan)
-            return estimate, estimate.copy(), estimate.copy()
-        contrasts = np.zeros((len(basis), len(columns)))
-        contrasts[:, own] = basis
-        numbers = self._assessment.statistics(contrasts, [name] * len(basis)).numbers
+        record = self._record
+        effect = find_curves(record, name)[0]
+        numbers = curve_statistics(record, self._assessment, effect, np.ravel(values)).numbers
         return numbers["estimate"], numbers["conf_low"], numbers["conf_high"]
 
     def quantile_band(self, frame: pd.DataFrame) -> tuple[Floats, Floats, Floats]:

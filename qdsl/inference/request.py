@@ -135,15 +135,19 @@ def read_request(
             hint="leave `split` out",
         )
     groups = None if cluster is None else _groups(training, cluster)
-    smoothed = len(np.intersect1d(plan.problem.bends, plan.problem.free)) > 0
-    if smoothed and draws is None and not plan.problem.shared.any():
-        se = se or POSTERIOR
     # On half of the rows, with many columns, the intervals of the formulas are too short.
     formula = "cluster" if own else "ker" if has_short_groups(plan) else "nid"
     default = "boot" if reason or split or cluster != own else formula
+    default = POSTERIOR if draws is None and has_posterior(plan) else default
     request = Request(se or default, int(draws or _DRAWS), cluster, groups, selects, bool(split))
     request = replace(request, short_groups=has_short_groups(plan))
     return replace(request, by_default=se is None, ignored_cluster=None if cluster else own)
+
+
+def has_posterior(plan: Plan) -> bool:
+    """Whether a penalised curve is sure to be in the fit, and the levels share no slope."""
+    problem = plan.problem
+    return not (problem.penalised[problem.bends].all() or problem.shared.any())
 
 
 def for_several_levels(plan: Plan, request: Request, equal: bool) -> Request:
@@ -152,6 +156,8 @@ def for_several_levels(plan: Plan, request: Request, equal: bool) -> Request:
     The test of equal slopes keeps `nid`, which is quantreg's and holds its size.
     """
     if not request.by_default or (equal and request.se == "nid") or plan.recipe.layout.large.any():
+        return request
+    if request.se == POSTERIOR:
         return request
     by_ranks = request.se == "nid" and plan.outcome.weights is None and not plan.problem.constrained
     return replace(request, se="rank" if by_ranks else "boot")

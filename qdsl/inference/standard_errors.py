@@ -71,7 +71,7 @@ class Uncertainty:
     def degrees(self) -> Floats:
         """(K, 1) degrees of freedom of the t distribution."""
         estimates = self.estimates
-        degrees = estimates.n + estimates.n_bends - estimates.present.sum(axis=1, keepdims=True)
+        degrees = estimates.n + len(estimates.bends) - estimates.present.sum(axis=1, keepdims=True)
         return np.minimum(degrees, (estimates.n_clusters or np.inf) - 1.0)
 
     @cached_property
@@ -154,6 +154,8 @@ class Uncertainty:
     def gaps(self, contrasts: Floats, names: Sequence[object], known: Bools) -> list[str]:
         """Why the errors that are not `known`, (K, q), are missing."""
         taus, missing, messages = self.estimates.taus, self._wanted(contrasts) & ~known, []
+        if self.estimates.bends:  # those of a straight curve are zero by its prior
+            missing &= np.delete(contrasts, self.estimates.bends, axis=1).any(axis=1)
         for reason, holds in self._obstacles.items():
             if (levels := holds & missing.any(axis=1)).any():
                 where = describe_levels(taus[levels])

@@ -82,7 +82,7 @@ class Target:
             self.aliased,
             self.entangled,
             blocks_of(problem.sample.X),
-            len(problem.bends),
+            tuple(problem.bends.tolist()),
         )
 
     def residuals(self, level: int) -> Floats:

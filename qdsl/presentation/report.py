@@ -11,6 +11,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from qdsl.compiler.curve_reading import present_curves
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 from qdsl.errors import QdslError
@@ -104,7 +105,7 @@ def _figures(
         yield "Where the selected terms act", plot("heatmap")
     if record.path and len(record.path.coefficients) > len(record.path.chosen):
         yield "Tuning", plot("path")
-    if recipe.splines:
+    if present_curves(record):
         yield "Splines", plot("smooth", lambda: intervals)
     if training is None:
         return

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from qdsl.arrays import Floats
 from qdsl.compiler import reading
 from qdsl.compiler.assembly import with_whole_path
+from qdsl.compiler.curve_reading import spline_curve
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training, require
 from qdsl.design import as_frame
@@ -135,9 +136,23 @@ class Fit:
             return score(self._record, partitions)
         return float(reading.held_out_loss(self._record, as_frame(data)).mean())
 
-    def smooth(self, name: str, at: ArrayLike | None = None) -> pd.DataFrame:
-        """The curve of `s(name)` at each level, over its training range or `at` given values."""
-        return reading.spline_curve(self._record, name, at)
+    def smooth(
+        self,
+        name: str,
+        at: ArrayLike | None = None,
+        se: str | bool | None = None,
+        **inference: Unpack[IntervalArguments],
+    ) -> pd.DataFrame:
+        """The curve of `s(name)` at each level, over its training range or `at` given values.
+
+        With `se=True`, or any argument of `tidy`, a long table with pointwise bands.
+        """
+        if not (se or inference):
+            return spline_curve(self._record, name, at)
+        from qdsl.inference.curve_bands import curve_table
+
+        method = None if se is True else cast("str | None", se)
+        return curve_table(self._record, self._training, name, at, method, **inference)
 
     def simulate(self, data: object, n: int = 1, seed: int | None = None) -> pd.DataFrame:
         """`n` draws, in columns, from the fitted distribution of each row of `data`."""

@@ -13,6 +13,7 @@ from qdsl.presentation.summary.layout import Remark, Summary, Table
 from qdsl.presentation.summary.measures import measures_table
 from qdsl.presentation.summary.rivals import runners_up
 from qdsl.presentation.summary.selecting import evidence_blocks, pointer
+from qdsl.presentation.summary.splines import spline_table, warning_signs
 
 __all__ = ["Summary", "brief", "compose", "summarise"]
 
@@ -49,7 +50,7 @@ def compose(
     evidence = evidence_blocks(record, training)
     height += sum(len(block.lines()) + 1 for block in evidence)
     closing = [*evidence, *measures_table(record, training), *(tests or ())]
-    closing += [*runners_up(record), *facts.advice(record)]
+    closing += [*runners_up(record), *facts.advice(record), *warning_signs(record, training)]
     if isinstance(inference, str):
         return _within(record, None, [*closing, Remark(inference)], height)
     return _within(record, inference, closing, height, by_level=tests is not None)
@@ -71,7 +72,7 @@ def _within(
             blocks += tables.unpenalised(record, most)
         if inference is not None:
             blocks += inference_blocks(record, inference, most, by_level)
-        return Summary(heading, (*blocks, *tables.splines(record, most), *closing))
+        return Summary(heading, (*blocks, *spline_table(record, most), *closing))
 
     low, high = _LEAST_ROWS, height
     while low < high:

@@ -68,10 +68,12 @@ def _dummy_test(record: Record) -> Callable[[int], bool]:
 
 
 def selected_effects(record: Record) -> list[Effect]:
-    """The nonzero penalised columns, strongest first."""
-    coefficients = record.coefficients
+    """The nonzero penalised columns other than those of splines, strongest first."""
+    coefficients, shown = record.coefficients, record.recipe.layout.penalised.copy()
+    for spline in record.recipe.splines.values():
+        shown[spline.columns] = False
     columns = coefficients.columns[coefficients.values.any(axis=0)]
-    return strongest_first(effects_of(record, columns[record.recipe.layout.penalised[columns]]))
+    return strongest_first(effects_of(record, columns[shown[columns]]))
 
 
 def free_effects(record: Record) -> list[Effect]:

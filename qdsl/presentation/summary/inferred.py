@@ -12,7 +12,7 @@ from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 from qdsl.errors import QdslError
 from qdsl.inference import Inference, infer
-from qdsl.inference.request import check_names
+from qdsl.inference.request import check_names, has_posterior
 from qdsl.presentation.summary.effects import free_effects, selected_effects, shown_levels
 from qdsl.presentation.summary.layout import Remark, Table
 from qdsl.presentation.words import STARS, level, number, p_text, stars_of
@@ -109,6 +109,8 @@ def _reason_for_none(record: Record, training: Training | None) -> str | None:
         return "No standard errors: this fit was saved without its training rows."
     if layout.penalised.any():
         return f"For intervals that account for the selection, give {as_typed('split=True')}."
+    if training is not None and has_posterior(training.plan):
+        return None
     if model.censored or model.options.noncrossing or layout.shared.any():
         return "For standard errors, give " + as_typed('se="boot"') + "."
     return None

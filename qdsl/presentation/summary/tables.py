@@ -1,11 +1,10 @@
-"""Tables of the estimates: selected terms, unpenalised terms and splines."""
+"""Tables of the estimates: selected terms and unpenalised terms."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
-from qdsl.compiler.reading import spline_curve
 from qdsl.compiler.record import Record
 from qdsl.ir.penalties import Fused
 from qdsl.presentation.summary.effects import (
@@ -13,7 +12,6 @@ from qdsl.presentation.summary.effects import (
     free_effects,
     gaps,
     listed,
-    middle_level,
     selected_effects,
     shown_levels,
     units_of,
@@ -38,7 +36,8 @@ def selection(record: Record, most: int) -> list[Table | Remark]:
     effects, chosen = selected_effects(record), record.selected_terms(record.coefficients)
     title = f"Selected {len(chosen) or 'none'} of {count(len(candidates), 'candidate term')}"
     if not effects:
-        return [Remark(f"{title}: all are zero at every level.")]
+        which = "the curves below" if chosen else "all are zero at every level"
+        return [Remark(f"{title}: {which}.")]
     fused = isinstance(record.model.options.penalty, Fused)
     shown, many = effects[:most], len(taus) > _FEW_LEVELS
     # Many listed levels leave no room for the strip, and get a table of their own.
@@ -90,27 +89,6 @@ def _by_level(record: Record, effects: list[Effect], places: Ints) -> list[_Colu
 def _of_columns(title: str, columns: list[_Column], notes: tuple[str, ...]) -> Table:
     header, kinds, cells = zip(*columns, strict=True)
     return Table(title, header, "".join(kinds), tuple(zip(*cells, strict=True)), notes)
-
-
-def splines(record: Record, most: int) -> list[Table | Remark]:
-    place, rows = middle_level(record.taus), []
-    names = list(record.recipe.splines)
-    for name in names[:most]:
-        curve = spline_curve(record, name, None).iloc[:, place]
-        rows.append(
-            (
-                f"s({name})",
-                str(len(record.recipe.splines[name].columns)),
-                f"{number(curve.index[0])} to {number(curve.index[-1])}",
-                f"{number(curve.min())} at {number(curve.idxmin())}",
-                f"{number(curve.max())} at {number(curve.idxmax())}",
-            )
-        )
-    if not rows:
-        return []
-    title = f"Splines, centred, at tau={level(record.taus[place])}"
-    notes = (f"and {some_of([f's({name})' for name in names[most:]], 3)}",) if names[most:] else ()
-    return [Table(title, ("term", "df", "range", "lowest", "highest"), "tnnnn", tuple(rows), notes)]
 
 
 def _left_out(names: list[str], adjective: str) -> tuple[str, ...]:
