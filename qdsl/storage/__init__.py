@@ -20,7 +20,7 @@ from qdsl.storage.rows import dump_rows, load_rows
 from qdsl.version import __version__
 
 FORMAT = "qdsl-fit"
-VERSION = 1
+VERSION = 2
 
 Contents = tuple[Record, Training | None]
 
