@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 import pandas as pd
@@ -16,7 +16,7 @@ from qdsl.files.cells import as_factor
 from qdsl.files.delimited import read_delimited
 from qdsl.files.doubts import doubt_repeated_names
 from qdsl.files.options import Options
-from qdsl.files.r_objects import read_r
+from qdsl.files.r_objects import find_tables, read_r
 from qdsl.files.source import FilePath, read_bytes, unpacked
 from qdsl.files.text import as_utf8
 from qdsl.files.value_labels import value_labels, with_factors
@@ -77,15 +77,8 @@ def read_table(
         return read_delimited(content, name, options)
 
     options.allow_only(kind.options, name)
-    try:
+    with _reading(name):
         frame = kind.read(content, inner_name if kind is _LABELLED else name, options)
-    except (QdslError, MemoryError, Warning):
-        raise
-    except Exception as error:  # each reader has its own errors for a damaged file
-        raise QdslError(
-            f"cannot read {name}: {error}",
-            hint="the file may be damaged, protected, or of another format than its name says",
-        ) from error
     if kind is _EXCEL:
         return frame
     doubt_repeated_names(frame, name)
@@ -95,6 +88,26 @@ def read_table(
     for position in options.factor_positions(list(frame.columns), name):
         frame.isetitem(position, as_factor(frame.iloc[:, position]))
     return frame
+
+
+def r_table_names(path: FilePath) -> list[str]:
+    """The data frames of an .RData file."""
+    content, _ = unpacked(read_bytes(path), str(path))
+    with _reading(str(path)):
+        return list(find_tables(content, str(path), None)[1])
+
+
+@contextmanager
+def _reading(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (QdslError, MemoryError, Warning):
+        raise
+    except Exception as error:  # each reader has its own errors for a damaged file
+        raise QdslError(
+            f"cannot read {name}: {error}",
+            hint="the file may be damaged, protected, or of another format than its name says",
+        ) from error
 
 
 def _without(frame: pd.DataFrame, missing: list[str]) -> pd.DataFrame:

@@ -25,16 +25,9 @@ _MISSING_INT64 = np.iinfo(np.int64).min
 
 def read_r(content: bytes, name: str, options: Options) -> pd.DataFrame:
     """An .rds file, or the data frame of an .RData file that `sheet` names."""
-    workspace = content.startswith(b"RD")
-    parser = require("rdata", name).parser
-    parsed = parser.parse_data(content, extension=".rda" if workspace else ".rds")
-    if not workspace:
+    if not content.startswith(b"RD"):
         options.allow_only(["encoding", "na", "factors"], name)
-    converter = _Converter(options.encoding or parsed.extra.encoding or "utf-8")
-    objects = converter.pairs(parsed.object) if workspace else {name: parsed.object}
-    tables = {key: value for key, value in objects.items() if converter.is_table(value)}
-    if not tables:
-        raise QdslError(f"{name} holds no data frame", hint="in R, save `as.data.frame(...)` of it")
+    converter, tables = find_tables(content, name, options.encoding)
     if options.sheet is None and len(tables) > 1:
         raise QdslError(
             f"{name} holds several data frames: {listing(list(tables))}",
@@ -46,6 +39,21 @@ def read_r(content: bytes, name: str, options: Options) -> pd.DataFrame:
     except UnicodeDecodeError as error:
         hint = f"name its encoding, as in {spelled('encoding', 'cp1252')}"
         raise QdslError(f"{name} holds text that is not {error.encoding}", hint=hint) from None
+
+
+def find_tables(
+    content: bytes, name: str, encoding: str | None
+) -> tuple[_Converter, dict[str, Any]]:
+    """The file's tables by name, not yet converted."""
+    workspace = content.startswith(b"RD")
+    parser = require("rdata", name).parser
+    parsed = parser.parse_data(content, extension=".rda" if workspace else ".rds")
+    converter = _Converter(encoding or parsed.extra.encoding or "utf-8")
+    objects = converter.pairs(parsed.object) if workspace else {name: parsed.object}
+    tables = {key: value for key, value in objects.items() if converter.is_table(value)}
+    if not tables:
+        raise QdslError(f"{name} holds no data frame", hint="in R, save `as.data.frame(...)` of it")
+    return converter, tables
 
 
 def _type(item: Any) -> str:

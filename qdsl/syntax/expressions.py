@@ -20,7 +20,18 @@ from qdsl.ir.names import BOOLEANS
 from qdsl.ir.terms import BlockKind, Response, Surv
 from qdsl.syntax.misspelling import is_misspelling
 from qdsl.syntax.r_functions import r_call
-from qdsl.syntax.tree import Apply, Formula, Infix, Name, Number, Prefix, Syntax, Text
+from qdsl.syntax.tree import (
+    Apply,
+    Formula,
+    Index,
+    Infix,
+    Member,
+    Name,
+    Number,
+    Prefix,
+    Syntax,
+    Text,
+)
 from qdsl.syntax.values import Read, bind, boolean, one_of, ungrouped
 
 FUNCTIONS = tuple(name for name in get_args(Function) if name not in ("factor", "quantile"))
@@ -124,10 +135,12 @@ def expression(node: Syntax, angle: bool = False) -> Expression:
             raise QdslError("a range of columns can only be a term", span, hint)
         case Infix(operators=["%in%"]):
             raise QdslError("`%in%` belongs in `subset()`", span, "here, write `x == 1 | x == 2`")
+        case Infix(operators=operators) if any(sign.startswith("%") for sign in operators):
+            raise QdslError("formulas have no such operator", span, "compute it as a column")
         case Infix():
             first, *rest = [expression(operand, angle) for operand in node.operands]
-            operators = cast(list[Operator], node.operators)
-            return Chain(first, tuple(zip(operators, rest, strict=True)), span=span)
+            signs = cast(list[Operator], node.operators)
+            return Chain(first, tuple(zip(signs, rest, strict=True)), span=span)
         case Apply():
             return _call(node, angle)
     raise misplaced(node)
@@ -137,6 +150,8 @@ def misplaced(node: Syntax) -> QdslError:
     """The error for a formula or a list where a column or a term belongs."""
     if isinstance(node, Formula):
         return QdslError("a formula cannot stand inside another", node.span, "keep one `~`")
+    if isinstance(node, Member | Index):
+        return QdslError("a formula names a column alone", node.span, "write `x`, not `d$x`")
     return QdslError("only round brackets can group here", node.span, "use `(` and `)`")
 
 

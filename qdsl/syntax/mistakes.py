@@ -40,7 +40,7 @@ def stray_character(span: Span) -> QdslError:
 
 
 def _is_operand(token: Token) -> bool:
-    return token.type.endswith(("NAME", "NUMBER", "STRING")) or token == "in"
+    return token.type.endswith(("NAME", "NUMBER", "INTEGER", "STRING")) or token == "in"
 
 
 def _shown(token: Token) -> str:

@@ -13,7 +13,9 @@ from qdsl.syntax.tree import (
     Bracketed,
     Formula,
     Group,
+    Index,
     Infix,
+    Member,
     Name,
     Prefix,
     Syntax,
@@ -26,19 +28,39 @@ _MOST_NODES = MAX_LENGTH // 10
 
 def substituted(node: Syntax, value_of: Callable[[Name], Syntax]) -> Syntax:
     """`node` with each name, except those of functions and arguments, put through `value_of`."""
+    if isinstance(node, Name):
+        return value_of(node)
+    return with_parts(node, lambda part: substituted(part, value_of))
+
+
+def with_parts(node: Syntax, change: Callable[[Syntax], Syntax]) -> Syntax:
+    """`node` with its operands or arguments put through `change`."""
     match node:
-        case Name():
-            return value_of(node)
         case Prefix():
-            return replace(node, operand=substituted(node.operand, value_of))
+            return replace(node, operand=change(node.operand))
         case Group():
-            return replace(node, inner=substituted(node.inner, value_of))
+            return replace(node, inner=change(node.inner))
         case Infix():
-            return replace(node, operands=[substituted(item, value_of) for item in node.operands])
+            return replace(node, operands=list(map(change, node.operands)))
         case Apply() | Bracketed():
-            arguments = [replace(a, value=substituted(a.value, value_of)) for a in node.arguments]
-            return replace(node, arguments=arguments)
+            return replace(
+                node, arguments=[replace(a, value=change(a.value)) for a in node.arguments]
+            )
     return node
+
+
+def parts(node: Syntax) -> list[Syntax]:
+    """What stands directly within `node`, unless that is a formula."""
+    match node:
+        case Prefix(operand=child) | Group(inner=child) | Member(owner=child):
+            return [child]
+        case Infix():
+            return node.operands
+        case Apply() | Bracketed():
+            return [argument.value for argument in node.arguments]
+        case Index():
+            return [node.owner, *(argument.value for argument in node.arguments if argument)]
+    return []
 
 
 def updated(old: Formula, new: Formula | None, options: Sequence[Argument]) -> Formula:
@@ -56,7 +78,7 @@ def updated(old: Formula, new: Formula | None, options: Sequence[Argument]) -> F
 
 def is_template(formula: Formula) -> bool:
     """Whether it has a meaning only as the second argument of `update`: `. ~ . + x`."""
-    return formula.left is None or any(_is_dot(node) for node, _ in _walk(formula.left))
+    return formula.left is None or any(_is_dot(node) for node, _ in walk(formula.left))
 
 
 def _is_dot(node: Syntax) -> bool:
@@ -73,7 +95,7 @@ def _with_dot(new: Syntax, old: Syntax) -> Syntax:
             if outer.operands[0] is whole:
                 operands = inner.operands + outer.operands[1:]
                 result = Infix(outer.span, inner.operators + outer.operators, operands)
-    for count, (_, depth) in enumerate(_walk(result)):
+    for count, (_, depth) in enumerate(walk(result)):
         if depth > 2 * MAX_DEPTH:  # brackets count here too
             raise too_deep(new.span)
         if count > _MOST_NODES:
@@ -81,16 +103,10 @@ def _with_dot(new: Syntax, old: Syntax) -> Syntax:
     return result
 
 
-def _walk(root: Syntax) -> Iterator[tuple[Syntax, int]]:
+def walk(root: Syntax) -> Iterator[tuple[Syntax, int]]:
     """Every node, with its depth."""
     waiting = [(root, 0)]
     while waiting:
         node, depth = waiting.pop()
         yield node, depth
-        match node:
-            case Prefix(operand=child) | Group(inner=child):
-                waiting.append((child, depth + 1))
-            case Infix():
-                waiting += [(child, depth + 1) for child in node.operands]
-            case Apply() | Bracketed():
-                waiting += [(argument.value, depth + 1) for argument in node.arguments]
+        waiting += [(child, depth + 1) for child in parts(node)]

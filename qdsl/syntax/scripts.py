@@ -9,25 +9,25 @@ from typing import Any
 
 from qdsl.errors import QdslError, Span
 from qdsl.syntax.reader import Reader, grammar_folder
-from qdsl.syntax.tree import Name, Syntax, joined
+from qdsl.syntax.tree import Syntax, joined
 
 _WRITTEN_OUT = "scripts have no loops, conditions or functions: write each call out, or use Python"
 # R that scripts lack, as it looks in a line without its quoted text.
 _R_HINTS = {
     r"\b(?:(?:for|while|if|function)\s*\(|repeat\s*\{)": _WRITTEN_OUT,
-    r"::": "scripts have no packages: write the function's name alone",
     r"%>%|\|>": "scripts have no pipes: give each step a name with `<-`",
     r"<<-|->": "assign with `name <- value`",
-    r"\$.*(?:<-|(?<![=!<>])=(?!=))[^)]*(?:\(|$)": "compute in the formula: `log(x)`, `I(x / 10)`",
-    r"\$": "scripts have no `$`: name a column alone, and read a fit with `coef()` or `summary()`",
-    r"(?<!\bin)(?<=[\w)])\[": "choose rows and columns with `subset(table, condition, select=)`",
-    r"\b[0-9]+L\b": "write the number without `L`",
     r"\([^)]*<-\s*[0-9.]": "`<-` assigns; to compare with a negative number, write `< -`",
     r"\([^)]*<-": "assign on a line of its own, and name an argument with `=`",
     r"^\s*[|+~]": "to continue a statement, end the line above with the operator",
 }
 _QUOTED = re.compile(r"""(["'`])(?:\\.|(?!\1).)*\1|#.*""")
 _LONGEST_HINTED = 500  # characters in a line
+_MOST_ERRORS, _MOST_REREAD = 25, 1_000_000  # the text is read again after each error
+_ROUGH_TOKEN = re.compile(r"""(["'`])(?:\\.|(?!\1)[^\\\n])*+\1|#.*|\w+|[\S\n]""")
+_CONTINUING = frozenset("+-*/^~,|&<>=%$")
+_BLOCK = re.compile(r"[ \t]*(\{|else\b)")
+_ASSIGNED = re.compile(r"([\w.]+)\s*<<?-|->\s*([\w.]+)|^\s*([\w.]+)\s*=")
 
 
 @dataclass(slots=True)
@@ -35,7 +35,7 @@ class Statement(Syntax):
     """`value`, or `target <- value`."""
 
     value: Syntax
-    target: Name | None = None
+    target: Syntax | None = None
 
 
 def parse_script(text: str, file: str | None = None) -> list[Statement]:
@@ -44,6 +44,39 @@ def parse_script(text: str, file: str | None = None) -> list[Statement]:
     except QdslError as error:
         raise QdslError(error.message, error.span, _r_hint(error.span) or error.hint) from None
     return statements
+
+
+def parse_what_parses(text: str, file: str) -> tuple[list[Statement], list[QdslError], set[str]]:
+    """The statements that parse, the errors of the others, and the names that those assign."""
+    errors: list[QdslError] = []
+    assigned: set[str] = set()
+    for _ in range(min(_MOST_ERRORS, 1 + _MOST_REREAD // (len(text) + 1))):
+        try:
+            return parse_script(text, file), errors, assigned
+        except QdslError as error:
+            errors.append(error)
+            if error.span is None:
+                break
+            start, end = _statement_around(text, error.span.start)
+        assigned.update(map("".join, _ASSIGNED.findall(text[start:end][:_LONGEST_HINTED])))
+        text = text[:start] + re.sub(r"[^\n]", " ", text[start:end]) + text[end:]
+    return [], errors, assigned
+
+
+def _statement_around(text: str, position: int) -> tuple[int, int]:
+    """Its start and end as R would see them, with any block that belongs to it."""
+    start, depth, last = 0, 0, ""
+    for token in _ROUGH_TOKEN.finditer(text):
+        word = token[0]
+        if word in ("\n", ";"):
+            goes_on = word == "\n" and (last[-1:] in _CONTINUING or _BLOCK.match(text, token.end()))
+            if depth == 0 and not goes_on:
+                if token.end() > position:
+                    return start, token.end()
+                start, last = token.end(), ""
+        elif word[0] != "#":
+            depth, last = max(0, depth + (word in "([{") - (word in ")]}")), word
+    return start, len(text)
 
 
 def _r_hint(span: Span | None) -> str | None:
@@ -62,8 +95,7 @@ def _statement(parts: list[Any]) -> Statement:
     value = parts[-1]
     if len(parts) == 1:
         return Statement(value.span, value)
-    target = Name(parts[0].value, str(parts[0]))
-    return Statement(joined(target.span, value.span), value, target)
+    return Statement(joined(parts[0].span, value.span), value, parts[0])
 
 
 @cache

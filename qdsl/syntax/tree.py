@@ -91,6 +91,22 @@ class Bracketed(Syntax):
 
 
 @dataclass(slots=True)
+class Member(Syntax):
+    """`owner$name`, in a script."""
+
+    owner: Syntax
+    name: Name
+
+
+@dataclass(slots=True)
+class Index(Syntax):
+    """`owner[arguments]`, in a script. A place left empty is None."""
+
+    owner: Syntax
+    arguments: list[Argument | None]
+
+
+@dataclass(slots=True)
 class Formula(Syntax):
     left: Syntax | None
     right: Syntax
@@ -190,14 +206,45 @@ def _argument(parts: list[Any]) -> Argument:
     return Argument(_extent(parts), value, _name(parts[:1]), str(parts[1]), depth=value.depth)
 
 
+def _listed(parts: list[Any]) -> list[Argument]:
+    return [part for part in parts if isinstance(part, Argument)]
+
+
 def _call(parts: list[Any]) -> Apply:
-    span, arguments = _extent(parts), parts[2:-1]
+    span, arguments = _extent(parts), _listed(parts)
     return Apply(span, _name(parts[:1]), arguments, depth=_above(arguments, span))
 
 
 def _bracketed(parts: list[Any]) -> Bracketed:
-    span, arguments = _extent(parts), parts[1:-1]
+    span, arguments = _extent(parts), _listed(parts)
     return Bracketed(span, str(parts[0]), arguments, depth=_above(arguments, span))
+
+
+def _member(parts: list[Any]) -> Member:
+    span = _extent(parts)
+    return Member(span, parts[0], parts[2], depth=_above(parts[:1], span))
+
+
+def _index(parts: list[Any]) -> Index:
+    arguments: list[Argument | None] = [None]
+    for part in parts[2:-1]:
+        if isinstance(part, Argument):
+            arguments[-1] = part
+        else:
+            arguments.append(None)
+    span = _extent(parts)
+    return Index(
+        span, parts[0], arguments, depth=_above([parts[0], *filter(None, arguments)], span)
+    )
+
+
+def _packaged(parts: list[Any]) -> Apply:
+    """`package::function(arguments)`, where the package changes nothing."""
+    return _call(parts[2:])
+
+
+def _integer(parts: list[Token]) -> Number:
+    return Number(parts[0].value, int(parts[0][:-1]))
 
 
 def _formula(parts: list[Any]) -> Formula:
@@ -209,7 +256,7 @@ def _formula(parts: list[Any]) -> Formula:
 
 
 def _model(parts: list[Any]) -> Formula:
-    formula, *more = parts
+    formula, more = parts[0], _listed(parts)
     if more and not formula.options:
         hint = "join terms with `+`, and put `|` before the options: `y ~ a + b | tau=0.5`"
         raise QdslError("a comma cannot follow the terms", more[0].span, hint)
@@ -219,7 +266,7 @@ def _model(parts: list[Any]) -> Formula:
 
 Rule = Callable[[list[Any]], object]
 
-# By their names in formula.lark. The reader puts each token's Span in its `value`.
+# By their names in the grammars. The reader puts each token's Span in its `value`.
 RULES: dict[str, Rule] = {
     "name": _name,
     "number": _number,
@@ -230,6 +277,10 @@ RULES: dict[str, Rule] = {
     "argument": _argument,
     "call": _call,
     "bracketed": _bracketed,
+    "member": _member,
+    "index": _index,
+    "packaged": _packaged,
+    "integer": _integer,
     "formula": _formula,
     "model": _model,
 }

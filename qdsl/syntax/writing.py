@@ -13,7 +13,7 @@ from qdsl.syntax.scripts import Statement
 def written(node: tree.Syntax) -> str:
     match node:
         case Statement(value=value, target=target):
-            return f"{target.text} <- {written(value)}" if target else written(value)
+            return f"{written(target)} <- {written(value)}" if target else written(value)
         case tree.Name(text=text, quoted=True):
             shown = show(Column(text))
             return shown if shown.startswith("`") else f"`{shown}`"
@@ -36,6 +36,11 @@ def written(node: tree.Syntax) -> str:
             return f"{node.function.text}({_listed(node.arguments)})"
         case tree.Bracketed():
             return node.bracket + _listed(node.arguments) + ("]" if node.bracket == "[" else "}")
+        case tree.Member():
+            return f"{written(node.owner)}${written(node.name)}"
+        case tree.Index():
+            places = ", ".join(written(each) if each else "" for each in node.arguments)
+            return f"{written(node.owner)}[{places}]"
         case tree.Formula():
             left = f"{written(node.left)} " if node.left else ""
             options = f" | {_listed(node.options)}" if node.options else ""

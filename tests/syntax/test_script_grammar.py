@@ -27,15 +27,10 @@ def test_trees_differ_by_content_and_not_by_position():
         ("m <- fit(y ~ x, d\nsummary(m)", "never closed"),
         ("for (i in 1:3) { print(i) }", "no loops"),
         ("g <- function(x) x", "no loops"),
-        ("quantreg::rq(y ~ x)", "no packages"),
         ("d |> head()", "no pipes"),
         ("d %>% head()", "no pipes"),
         ("fit(f, d) -> m", "name <- value"),
-        ("d$z <- log(d$x)", "compute in the formula"),
-        ("m$coefficients", "`coef()`"),
-        ("d[1:5, ]", "subset("),
         ("subset(d, x<-1)", "`< -`"),
-        ("head(d, 5L)", "without `L`"),
         ("| tau = 0.5", "end the line above"),
         ('read.csv("C:\\data.csv")', "write a path with `/`"),
         ("print(“a”)", "straight quotes"),
@@ -52,7 +47,7 @@ PIECES = (
 )
 soup = st.lists(st.sampled_from([*PIECES.split(), " ", "\n"]), max_size=10).map("".join)
 FRAMES = """{} + {}; {}-{}; {}:{}; {}**{}; {} %in% {}; {}< -{}; {} && {}; {} | {}; !{}; +{}; ({})
-    ; f({},\n{}); f(a = {}); [{}, {}]; ({} ~ {}); f(~{} | tau in {}, k = 1)"""
+    ; {}$a; {}[, {}]; {}[[{}]] %% 2L; p::f({}); f({},\n{}); f(a = {}); [{}, {}]; ({} ~ {}); f(~{} | tau in {}, k = 1)"""
 leaves = st.sampled_from(["x", "in", ".", "a..b", "`a\\`b`", "`x`", "'\\n\"'", "1e22", "007", ".5"])
 values = st.recursive(
     leaves,

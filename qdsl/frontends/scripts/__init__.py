@@ -3,67 +3,119 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from qdsl.errors import QdslError
+from qdsl.errors import QdslError, Span
 from qdsl.frontends.batch import RunError, placed, placing
-from qdsl.frontends.scripts import models, results, tables
+from qdsl.frontends.scripts import (
+    arithmetic,
+    devices,
+    factors,
+    generics,
+    graphics,
+    models,
+    quantreg,
+    results,
+    sampling,
+    session,
+    shaping,
+    tables,
+    vectors,
+    wording,
+)
+from qdsl.frontends.scripts.advice import unknown_function, unknown_functions
+from qdsl.frontends.scripts.assignment import assign, assigned_name
+from qdsl.frontends.scripts.model_frames import uses_variables
 from qdsl.frontends.scripts.scope import Scope, composed
-from qdsl.frontends.scripts.values import Kind, Skipped, Value
-from qdsl.ir.names import BOOLEANS
+from qdsl.frontends.scripts.values import Kind, Skipped, Value, nothing
 from qdsl.results.fit import Fit
 from qdsl.syntax.rewriting import is_template
-from qdsl.syntax.scripts import Statement, parse_script
+from qdsl.syntax.scripts import Statement, parse_what_parses
 from qdsl.syntax.tree import Apply, Name
 
-FUNCTIONS = {**tables.FUNCTIONS, **models.FUNCTIONS, **results.FUNCTIONS}
+_DATA = (vectors, arithmetic, factors, wording, sampling, shaping, tables, session)
+_MODELS = (models, quantreg, results, generics, devices, graphics)
+FUNCTIONS = {name: each for module in _DATA + _MODELS for name, each in module.FUNCTIONS.items()}
+_MOST_LISTED = 30
+
+Step = tuple[Span | None, Value]
 
 
 def prepare(text: str, file: Path) -> Callable[[], dict[str, Fit]]:
     """Check a whole script, and return the function that runs it."""
-    statements, scope = parse_script(text, str(file)), Scope(file, FUNCTIONS)
-    if not statements:
+    statements, errors, unparsed = parse_what_parses(text, str(file))
+    if not (statements or errors):
         raise QdslError(f"{file} has no statements", hint='start with `d <- read.csv("d.csv")`')
-    steps = []
+    scope, steps = Scope(file, FUNCTIONS), []
+    scope.failed.update(map(composed, unparsed))
     for statement in statements:
-        with placing(statement.span):
-            steps.append((statement, _step(scope, statement)))
+        scope.next_statement()
+        faults = [
+            unknown_function(f, FUNCTIONS) for f in unknown_functions(statement.value, FUNCTIONS)
+        ]
+        try:
+            if not faults:
+                steps.append((statement.span, _step(scope, statement)))
+                continue
+        except Skipped:
+            pass
+        except Exception as error:  # the other statements are still checked
+            faults = [placed(error, statement.span)]
+        errors += faults
+        with suppress(QdslError):
+            scope.failed.update([assigned_name(statement.target)] if statement.target else [])
+    if errors:
+        raise _as_one(errors)
     return partial(_run, steps, scope)
 
 
+def _as_one(errors: list[QdslError]) -> QdslError:
+    """In the script's order, with each message once."""
+    ordered = sorted(errors, key=lambda error: error.span.start if error.span else 0)
+    first = {(error.message, error.hint): error for error in reversed(ordered)}
+    distinct = [error for error in ordered if first[error.message, error.hint] is error]
+    if len(distinct) == 1:
+        return distinct[0]
+    closing = f"the script has {len(distinct)} things to mend, and nothing was run"
+    return QdslError("\n\n".join([*map(str, distinct[:_MOST_LISTED]), closing]))
+
+
 def _step(scope: Scope, statement: Statement) -> Value:
-    value, target = scope.value(statement.value), statement.target
+    target = statement.target
+    if target is not None:
+        assigned_name(target)
+    value = scope.value(statement.value)
+    if value.formula and value.kind is Kind.FORMULA:
+        is_whole = not (is_template(value.formula) or uses_variables(scope, value.formula))
+        if is_whole or target is None:
+            value.get()
     if target is None:
         match statement.value:
-            case Apply(function=Name(text="load")):
+            case Apply(function=Name(text="load")) if value.kind is Kind.FIT:
                 hint = 'write `m <- load("m.qfit")`'
                 raise QdslError("a loaded model needs a name", statement.span, hint)
-        if value.kind is Kind.FORMULA:
-            value.get()
-        return value if value.kind is Kind.NOTHING else results.printing(value)
-    if target.text in (*BOOLEANS, "."):
-        raise QdslError(f"`{target.text}` cannot name a variable", target.span)
+        return value if value.kind is Kind.NOTHING else generics.printing(scope, value)
     if value.kind is Kind.NOTHING:
-        hint = f"leave out `{target.text} <-`"
+        hint = "leave out the assignment"
         raise QdslError("this gives no value to assign", statement.value.span, hint)
-    scope.variables[composed(target.text)] = value
-    if value.kind is Kind.FORMULA:
-        if value.formula and not is_template(value.formula):
-            value.get()
-        return Value.of(Kind.NOTHING, None)
-    return value
+    with placing(target.span):
+        whole = assign(scope, target, value)
+    return nothing() if value.kind is Kind.FORMULA else whole
 
 
-def _run(steps: list[tuple[Statement, Value]], scope: Scope) -> dict[str, Fit]:
+def _run(steps: list[Step], scope: Scope) -> dict[str, Fit]:
     errors, n_skipped = [], 0
-    for statement, value in steps:
+    steps = steps + [(None, step) for step in devices.closing(scope)]
+    for span, value in steps:
         try:
             value.get()
         except Skipped:
             n_skipped += 1
         except Exception as error:  # whatever stops one model must not lose the others
-            errors.append(placed(error, statement.span))
+            errors.append(placed(error, span))
+    scope.workspace.console.close()
     variables = scope.variables.items()
     fits = {name: each.known for name, each in variables if each.kind is Kind.FIT and each.ready}
     if errors:

@@ -1,37 +1,37 @@
-"""What to write in place of R's functions."""
+"""What to write in place of the R that scripts lack."""
 
 from __future__ import annotations
 
 from collections.abc import Collection
 
 from qdsl.errors import QdslError
-from qdsl.syntax.tree import Name
-from qdsl.syntax.values import suggestion
+from qdsl.syntax.misspelling import is_misspelling
+from qdsl.syntax.options import READERS
+from qdsl.syntax.rewriting import parts
+from qdsl.syntax.tree import Apply, Name, Syntax
 
 _ADVICE = {
-    "library require install.packages": "scripts need no packages: delete this line",
-    "rq lm": "write `fit(y ~ x, data = d, tau = 0.5)`",
-    "crq": "write `fit(Surv(time, event) ~ x, data = d, tau = 0.5)`",
-    "rqss": "write `fit(y ~ s(x), data = d)`",
+    "install.packages": "scripts need no packages: delete this line",
+    "rqss qss": "write `rq(y ~ s(x, df = auto), data = d)`",
     "rq.pen rq.pen.cv conquer.cv.reg": "write `fit(y ~ ., data = d, penalty = lasso)`",
-    "set.seed": "each model has its own seed, 0 unless given: `fit(..., seed = 1)`",
-    "setwd getwd file.path here": 'paths are relative to the script: write "folder/file.csv"',
-    "attach detach with data": 'read a table with `d <- read.csv("d.csv")` and pass `data = d`',
-    "anova": "use `test_constant(m)` for equal slopes, or `compare(m, m2)` for held-out loss",
-    "confint boot.rq vcov": 'use `tidy(m)`, or `tidy(m, se = "boot")`',
-    "fitted residuals resid": "use `predict(m)`",
-    "png pdf svg jpeg dev.off ggsave ggplot par": 'write `plot(m, file = "m.png")`',
-    "coefficients": "write `coef(m)`",
+    "rq.fit rq.wfit rq.fit.br rq.fit.fnb conquer": "write `rq(y ~ x, data = d, weights = w)`",
+    "nlrq lprq": "for a curve, write `rq(y ~ s(x), data = d)`",
+    "rearrange": "write `predict(m, d, rearrange = TRUE)`",
+    "setwd getwd here": 'paths are relative to the script: write "folder/file.csv"',
+    "confint boot.rq boot.crq": 'use `tidy(m)`, or `tidy(m, se = "boot")`',
+    "ggsave ggplot": 'use `plot(x, y)` and `abline(m)`, or `plot(m, "fit", file = "m.png")`',
+    "stargazer texreg latex modelsummary": 'write `table(m, m2, file = "table.tex")`',
     "saveRDS": 'write `save(m, "m.qfit")`',
-    "readRDS read_excel read.xlsx read_dta read_sav read_parquet fread": "use `read_table(file)`",
+    "read_parquet read.spss fread": "use `read_table(file)`",
     "write.table write_csv write.csv2": 'write `write.csv(table, "file.csv")`',
     "filter select": "use `subset(d, age >= 60, select = c(y, age))`",
-    "transform mutate within factor as.factor log scale": (
-        "compute in the formula: `log(x)`, `I(x / 10)`, `factor(g)`"
+    "mutate within": "write `d$z <- log(d$x)`, or use `transform()`",
+    "sapply lapply apply tapply vapply Map replicate": (
+        "scripts have no loops or functions: give `tau` several levels, or use Python"
     ),
-    "cat message paste paste0 sprintf": 'write `print("text")`',
-    "str View names colnames dim nrow": "use `head(d)`, or `print(d)`",
-    "rm gc options": "scripts have no need of it: delete this line",
+    "View": "use `head(d)`, or `print(d)`",
+    "Surv": "it can only be the response of a formula",
+    "gc": "scripts have no need of it: delete this line",
     "source system system2 shell eval parse": "scripts run no other code",
 }
 _BY_NAME = {name: hint for names, hint in _ADVICE.items() for name in names.split()}
@@ -39,5 +39,18 @@ _BY_NAME = {name: hint for names, hint in _ADVICE.items() for name in names.spli
 
 def unknown_function(function: Name, known: Collection[str]) -> QdslError:
     name = function.text
-    hint = _BY_NAME.get(name) or suggestion(name, sorted(known))
+    near = (f"did you mean `{each}`?" for each in sorted(known) if is_misspelling(name, each))
+    hint = _BY_NAME.get(name) or next(
+        near, "compute it beforehand, and read the result from a file"
+    )
     return QdslError(f"scripts have no function `{name}`", function.span, hint)
+
+
+def unknown_functions(node: Syntax, known: Collection[str]) -> list[Name]:
+    """Those called anywhere in `node`, but for formulas and options, which have their own."""
+    inner, found = parts(node), []
+    if isinstance(node, Apply):
+        inner = [a.value for a in node.arguments if not (a.name and a.name.text in READERS)]
+        inner = [] if node.function.text == "rm" else inner
+        found = [] if node.function.text in known else [node.function]
+    return found + [name for part in inner for name in unknown_functions(part, known)]

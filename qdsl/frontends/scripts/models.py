@@ -14,8 +14,10 @@ from qdsl.errors import QdslError
 from qdsl.frontends.api import explain as explain_model
 from qdsl.frontends.batch import finished
 from qdsl.frontends.checks import check_columns
+from qdsl.frontends.scripts.model_frames import ModelFrame
+from qdsl.frontends.scripts.objects import numbered
 from qdsl.frontends.scripts.scope import Function, Scope, formula_value
-from qdsl.frontends.scripts.tables import cut, numbered, unread
+from qdsl.frontends.scripts.tables import rows_where, unread
 from qdsl.frontends.scripts.values import Kind, Value
 from qdsl.frontends.splits import compare as compare_models
 from qdsl.frontends.splits import stability as stability_of
@@ -23,16 +25,16 @@ from qdsl.ir.limits import MAX_SEED
 from qdsl.ir.model import Model
 from qdsl.results.fit import Fit
 from qdsl.syntax.formulas import lower
-from qdsl.syntax.options import READERS
+from qdsl.syntax.options import COLUMN_OPTIONS, READERS
 from qdsl.syntax.rewriting import updated
-from qdsl.syntax.tree import Apply, Argument, Formula
+from qdsl.syntax.tree import Apply, Argument, Formula, Name, Number, Syntax
 from qdsl.syntax.values import Read, above, bind, whole
 from qdsl.syntax.writing import written
 
 _MOST_SPLITS = 1_000_000
 
 
-def _bind_with_options(
+def bind_with_options(
     scope: Scope, call: Apply, readers: Mapping[str, Read], positional: int
 ) -> tuple[dict[str, Any], list[Argument]]:
     """A call's own arguments, and the options of the model that stand among them."""
@@ -50,19 +52,33 @@ def _formula_of(value: Value) -> Formula:
     return value.formula
 
 
-def _data_of(given: Mapping[str, Any], source: Value, call: Apply) -> Value:
-    data: Value | None = given.get("data", source.data)
-    if data is None:
-        hint = 'read a table with `d <- read.csv("d.csv")`, and add `data = d`'
-        raise QdslError(f"`{call.function.text}()` needs its argument `data`", call.span, hint)
-    return data
+def joined_to_data(
+    scope: Scope,
+    call: Apply,
+    formula: Formula,
+    data: Value | None,
+    subset: Syntax | None = None,
+    in_r: bool = False,
+) -> tuple[Formula, Value]:
+    """The formula with the script's variables and seed in place, and the table that it reads."""
+    frame = ModelFrame(scope, data)
+    formula, options = frame.formula(formula), []
+    for option in formula.options:
+        names_column = option.name and option.name.text in COLUMN_OPTIONS
+        options.append(frame.option(option) if names_column else option)
+    seed = scope.workspace.seed
+    if seed is not None and not any(a.name and a.name.text == "seed" for a in options):
+        options.append(Argument(None, Number(None, seed), Name(None, "seed")))
+    table = frame.table(call)
+    table = table if subset is None else rows_where(scope, table, subset, or_numbers=in_r)
+    return replace(formula, options=options), table
 
 
-def _checked(formula: Formula, data: Value | None) -> Model:
+def checked(formula: Formula, data: Value | None) -> Model:
     model = lower(formula)
     resolve(model)
-    if data is not None and data.ready:
-        check_columns(model, data.known)
+    if data is not None and data.preview is not None:
+        check_columns(model, data.preview)
     return model
 
 
@@ -72,16 +88,15 @@ def _described(
     """The formula, with the call's options added, the data, and `more` arguments."""
     formula = scope.of_kind(Kind.FORMULA, Kind.FIT)
     readers = {"formula": formula, "data": scope.of_kind(Kind.TABLE), **more, "subset": unread}
-    given, options = _bind_with_options(scope, call, readers, positional)
-    tree, data = _formula_of(given["formula"]), _data_of(given, given["formula"], call)
-    if "subset" in given:
-        data = cut(scope, data, given["subset"])
+    given, options = bind_with_options(scope, call, readers, positional)
+    tree, data = _formula_of(given["formula"]), given.get("data", given["formula"].data)
+    tree = replace(tree, options=tree.options + options)
     rest = {name: given[name] for name in more if name in given}
-    return replace(tree, options=tree.options + options), data, rest
+    return *joined_to_data(scope, call, tree, data, given.get("subset")), rest
 
 
-def _fitted(formula: Formula, data: Value, call: Apply) -> Value:
-    model = _checked(formula, data)
+def fitted(formula: Formula, data: Value, call: Apply) -> Value:
+    model = checked(formula, data)
     where = f"{call.span.file}:{call.span.line}: " if call.span else ""
 
     def compute() -> Fit:
@@ -94,7 +109,7 @@ def _fitted(formula: Formula, data: Value, call: Apply) -> Value:
 
 def fit(scope: Scope, call: Apply) -> Value:
     formula, data, _ = _described(scope, call)
-    return _fitted(formula, data, call)
+    return fitted(formula, data, call)
 
 
 def update(scope: Scope, call: Apply) -> Value:
@@ -103,11 +118,11 @@ def update(scope: Scope, call: Apply) -> Value:
         "formula": scope.of_kind(Kind.FORMULA),
         "data": scope.of_kind(Kind.TABLE),
     }
-    given, options = _bind_with_options(scope, call, readers, positional=2)
+    given, options = bind_with_options(scope, call, readers, positional=2)
     old, new = given["object"], given["formula"].formula if "formula" in given else None
     formula = updated(_formula_of(old), new, options)
     if old.kind is Kind.FIT:
-        return _fitted(formula, _data_of(given, old, call), call)
+        return fitted(*joined_to_data(scope, call, formula, given.get("data", old.data)), call)
     if "data" in given:
         hint = "write `fit(update(f, ...), data = d)`"
         raise QdslError("a formula has no `data` to update", call.span, hint)
@@ -121,7 +136,7 @@ def formula(scope: Scope, call: Apply) -> Value:
 
 def explain(scope: Scope, call: Apply) -> Value:
     formula, data, _ = _described(scope, call)
-    model = _checked(formula, data)
+    model = checked(formula, data)
     return Value(Kind.RESULT, lambda: explain_model(model, data.get()))
 
 
@@ -131,7 +146,7 @@ def _splitting(scope: Scope) -> dict[str, Read]:
 
 def stability(scope: Scope, call: Apply) -> Value:
     formula, data, settings = _described(scope, call, 3, **_splitting(scope))
-    model = _checked(formula, data)
+    model = checked(formula, data)
     return Value(Kind.RESULT, lambda: stability_of(model, data.get(), **settings))
 
 
@@ -148,7 +163,7 @@ def compare(scope: Scope, call: Apply) -> Value:
         raise QdslError("formulas need data to be compared on", hint="add `data = d`")
     for model in models.values():
         if model.formula:
-            _checked(model.formula, data or model.data or (first_fit and first_fit.data))
+            checked(model.formula, data or model.data or (first_fit and first_fit.data))
 
     def compute() -> object:
         named = {name: model.get() for name, model in models.items()}
@@ -158,7 +173,7 @@ def compare(scope: Scope, call: Apply) -> Value:
 
 
 FUNCTIONS: dict[str, Function] = {
-    **{function.__name__: function for function in (fit, update, explain, stability, compare)},
+    **{function.__name__: function for function in (fit, explain, stability, compare)},
     "formula": formula,
     "as.formula": formula,
 }

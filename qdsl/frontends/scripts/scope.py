@@ -1,165 +1,274 @@
-"""A script's variables and files, and the reading of arguments against them."""
+"""A script's variables, and the reading of expressions and arguments against them."""
 
 from __future__ import annotations
 
-import os
+import math
 import unicodedata
 from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from qdsl.design.table import Table
 from qdsl.errors import QdslError, Span, did_you_mean
 from qdsl.frontends.batch import beside, placing
-from qdsl.frontends.outputs import check_output
+from qdsl.frontends.scripts import indexing, operators
 from qdsl.frontends.scripts.advice import unknown_function
-from qdsl.frontends.scripts.values import Kind, Value
+from qdsl.frontends.scripts.objects import Vector, flat, labels, truths, vector
+from qdsl.frontends.scripts.r_data import find_dataset
+from qdsl.frontends.scripts.values import Kind, Skipped, Value, derived
+from qdsl.frontends.scripts.workspace import Workspace
 from qdsl.ir.names import BOOLEANS
+from qdsl.syntax import tree
 from qdsl.syntax.formulas import lower
 from qdsl.syntax.options import COLUMN_OPTIONS
 from qdsl.syntax.reader import formula_reader
-from qdsl.syntax.rewriting import substituted
-from qdsl.syntax.tree import Apply, Argument, Formula, Name, Number, Prefix, Syntax, Text
-from qdsl.syntax.values import Read, check_count, number, numbers, ungrouped, unnamed
+from qdsl.syntax.rewriting import parts, with_parts
+from qdsl.syntax.tree import Apply, Argument, Formula, Name, Syntax
+from qdsl.syntax.values import Read, boolean, check_count, ungrouped
 
 Function = Callable[["Scope", Apply], Value]
+DATA = (Kind.VECTOR, Kind.TABLE, Kind.RESULT)
+_CONSTANTS: dict[str, Any] = {
+    **BOOLEANS,
+    **{"NA": truths([False], [True]), "NaN": math.nan, "NULL": [], "Inf": math.inf, "pi": math.pi},
+}
+RESERVED = (*_CONSTANTS.keys() - {"pi"}, ".")
 
 
 class Scope:
     def __init__(self, file: Path, functions: Mapping[str, Function]) -> None:
-        self._file, self._functions = file, functions
-        self.variables = {"T": Value.of(Kind.CONSTANT, True), "F": Value.of(Kind.CONSTANT, False)}
-        self._inputs = [file]
-        self._writers: dict[str, Value] = {}
+        self.workspace, self.functions = Workspace(file), functions
+        self.variables = {name: constant(name == "T") for name in ("T", "F")}
+        self.failed: set[str] = set()  # the variables of statements that did not pass the check
+        self.lost_columns = False  # whether those of an attached table are among them
+        self.attached: list[Value] = []
+        self._table: Value | None = None  # whose columns hide the variables
+        self._seen: dict[int, tuple[Syntax, Value]] = {}
 
-    def snapshot(self) -> Scope:
-        """The variables as they stand, for a value that is computed after they may change."""
+    def branch(self, table: Value | None = None) -> Scope:
+        """The variables as they stand, behind the columns of `table`."""
         scope = copy(self)
-        scope.variables = dict(self.variables)
+        scope.variables, scope.attached = dict(self.variables), list(self.attached)
+        scope._table, scope._seen = table or self._table, {}
         return scope
 
+    def within(self, table: Value, read: Callable[[Scope], Value]) -> Value:
+        """What `read` makes among the columns of `table`: now, or once they are known."""
+        scope = self.branch(table)
+        if table.preview is not None:
+            return read(scope)
+
+        def compute() -> Any:
+            table.get()
+            return read(scope).get()
+
+        return Value(Kind.PENDING, compute)
+
+    def next_statement(self) -> None:
+        self._seen = {}
+
     def value(self, node: Syntax) -> Value:
-        with placing(node.span):
-            return self._value(ungrouped(node))
+        """Each node is read once, however many functions look at it."""
+        if id(node) not in self._seen:
+            with placing(node.span):
+                self._seen[id(node)] = node, self._value(ungrouped(node))
+        return self._seen[id(node)][1]
 
     def _value(self, node: Syntax) -> Value:
         match node:
-            case Name(text=name) if name not in BOOLEANS:
-                return self._variable(name, node.span)
+            case Name():
+                return self._variable(node)
+            case tree.Number(value=value) | tree.Text(value=value):
+                return constant(value)
             case Formula():
                 return formula_value(replace(node, options=self.options(node.options)))
-            case Apply(function=Name(text=name)) if name not in ("c", "seq"):
-                if name not in self._functions:
-                    raise unknown_function(node.function, self._functions)
-                return self._functions[name](self, node)
-        return Value.of(Kind.CONSTANT, self.constant(node, "this value"))
+            case Apply(function=Name(text=name)):
+                if name not in self.functions:
+                    raise unknown_function(node.function, self.functions)
+                return self.functions[name](self, node)
+            case tree.Prefix():
+                return derived(partial(operators.unary, node.operator), self.data(node.operand))
+            case tree.Infix():
+                return self._infix(node)
+            case tree.Member():
+                return self.functions["$"](self, _as_call("$", node, node.owner, node.name))
+            case tree.Index():
+                return self._index(node)
+        raise QdslError("only round brackets can group here", node.span, "a list is `c(1, 2)`")
 
-    def _variable(self, name: str, span: Span | None) -> Value:
-        if value := self.variables.get(composed(name)):
+    def _infix(self, node: tree.Infix) -> Value:
+        for operand in node.operands if node.operators[0] in operators.COMPARISONS else ():
+            if operand == Name(None, "NA") and not self.lookup("NA"):
+                raise QdslError("nothing compares with `NA`", operand.span, "write `is.na(x)`")
+
+        def compute(result: Any, *rest: Any) -> Any:
+            for sign, operand in zip(node.operators, rest, strict=True):
+                result = operators.binary(sign, result, operand)
+            return result
+
+        return derived(compute, *map(self.data, node.operands))
+
+    def _index(self, node: tree.Index) -> Value:
+        owner, (places, is_double, drop) = self.data(node.owner), self.places(node)
+        if is_double:
+            return derived(indexing.element, owner, *places)
+        result = derived(lambda x, *picks: indexing.index(x, picks, drop), owner, *places)
+        if node.arguments[1:] == [None] and owner.preview is not None:
+            keep_columns(result, owner)
+        return result
+
+    def places(self, node: tree.Index) -> tuple[list[Value], bool, bool]:
+        """What stands in the brackets, whether they are double, and `drop`."""
+        match node.arguments:
+            case [Argument(value=tree.Bracketed(bracket="[", arguments=[inner]))]:
+                return [self.data(inner.value)], True, True
+        places, drop = [], True
+        for argument in node.arguments:
+            if argument is None:
+                places.append(Value.of(Kind.NOTHING, None))
+            elif argument.name is None:
+                places.append(self.data(argument.value))
+            elif argument.name.text == "drop":
+                drop = self.plain(boolean)(argument.value, "drop")
+            else:
+                raise QdslError("only `drop` is named in `[ ]`", argument.span, "compare with `==`")
+        return places or [Value.of(Kind.NOTHING, None)], False, drop
+
+    def lookup(self, name: str) -> Value | None:
+        """A column in reach, a variable, or a column of an attached table."""
+        if self._table and (found := column_of(self._table, name)):
+            return found
+        if composed(name) in self.failed:
+            raise Skipped
+        columns = (column_of(table, name) for table in reversed(self.attached))
+        return self.variables.get(composed(name)) or next(filter(None, columns), None)
+
+    def _variable(self, node: Name) -> Value:
+        name = node.text
+        if (node.quoted or name not in BOOLEANS) and (value := self.lookup(name)):
             return value
+        if name in _CONSTANTS:
+            return constant(_CONSTANTS[name])
+        if self._table and self._table.preview is not None:
+            Table(self._table.preview.rename(columns=str)).position(name, node.span)
+        if (dataset := find_dataset(name, self.workspace.packages)) is not None:
+            return self.variables.setdefault(name, Value.of(Kind.TABLE, dataset))
+        if self.lost_columns:
+            raise Skipped
         hint = did_you_mean(name[:100], self.variables.keys() - {"T", "F"})
-        if name in self._functions:
+        if name in self.functions:
             hint = f"it is a function: write `{name}(...)`"
         hint = hint or f"text goes in quotes; a variable is first given a value: `{name} <- ...`"
-        raise QdslError(f"no variable named `{name}`", span, hint)
+        raise QdslError(f"no variable named `{name}`", node.span, hint)
+
+    def first(self, call: Apply) -> Value | None:
+        """The argument that a function of several meanings is chosen by."""
+        named = [a for a in call.arguments if a.name and a.name.text in _FIRST]
+        given = named or [argument for argument in call.arguments if not argument.name]
+        return self.value(given[0].value) if given else None
 
     def of_kind(self, *kinds: Kind) -> Read:
         """Reads an argument that must be a value of one of these kinds."""
 
         def read(node: Syntax, what: str) -> Value:
             value = self.value(node)
-            if Kind.FORMULA in kinds and isinstance(value.known, str):
+            if Kind.FORMULA in kinds and value.kind is Kind.VECTOR and value.ready:
                 with placing(node.span):
-                    value = self.value(formula_reader().read(value.known, "model"))
+                    value = self.value(formula_reader().read(self.text(node, what), "model"))
+            if value.kind is Kind.PENDING and not set(kinds).isdisjoint(DATA):
+                if set(kinds) >= set(DATA):
+                    return value
+                result = Value(Kind.PENDING, lambda: (value.get(), read(node, what).get())[1])
+                return replace(result, sketch=value.sketch, awaited=value.awaited)
             if value.kind not in kinds:
-                wanted = " or ".join(kind.value for kind in kinds)
-                message = f"`{what}` must be {wanted}, not {value.kind.value}"
+                wanted = " or ".join(kind.value for kind in kinds if kind is not Kind.RESULT)
+                message = f"`{what}` must be {wanted or kinds[0].value}, not {value.kind.value}"
                 raise QdslError(message, node.span, _HOW_TO_MAKE.get(kinds[0]))
             return value
 
         return read
 
-    def resolved(self, node: Syntax, keep: Callable[[str], bool] = lambda name: False) -> Syntax:
-        """`node` with constants in place of their names, except the names to `keep`."""
+    def data(self, node: Syntax, what: str = "this") -> Value:
+        """Anything to compute with."""
+        return self.of_kind(*DATA)(node, what)
 
-        def value_of(name: Name) -> Syntax:
-            value = self.variables.get(composed(name.text))
-            if value is None or value.kind is not Kind.CONSTANT or keep(name.text):
-                return name
-            return _as_syntax(value.known, name.span)
+    def resolved(self, node: Syntax, what: str = "this") -> Syntax:
+        """`node` with the values of its variables and its arithmetic in their place."""
+        if is_literal(node):
+            return node
+        if self._is_computable(node):
+            return as_syntax(self.known(node, what), node.span)
+        return with_parts(node, lambda part: self.resolved(part, what))
 
-        return substituted(node, value_of)
+    def _is_computable(self, node: Syntax) -> bool:
+        match node:
+            case Name(text=name):
+                value = self.lookup(name)
+                return value.kind in (Kind.VECTOR, Kind.PENDING) if value else name in BOOLEANS
+            case Apply(function=Name(text=name)) if name not in ("c", "seq"):
+                return name in self.functions
+            case Formula() | tree.Bracketed():
+                return False
+        return isinstance(node, tree.Member | tree.Index) or all(
+            map(self._is_computable, parts(node))
+        )
+
+    def known(self, node: Syntax, what: str) -> Vector:
+        """Values that the check needs."""
+        value = self.of_kind(Kind.VECTOR, Kind.TABLE)(node, what)
+        if not value.ready:
+            hint = "it cannot depend on a fit, or on a file that the script writes"
+            raise QdslError(f"`{what}` must be known before the script runs", node.span, hint)
+        check_count(value.known.size, node, what)
+        return flat(value.known)
 
     def plain(self, read: Read) -> Read:
-        """`read`, also taking a variable that holds a constant."""
-        return lambda node, what: read(self.resolved(node), what)
+        """`read`, also taking variables and arithmetic."""
+        return lambda node, what: read(self.resolved(node, what), what)
 
     def options(self, arguments: list[Argument]) -> list[Argument]:
         """Options of a model. Those that name a column do so whatever variables there are."""
         return [
             a
             if a.name and a.name.text in COLUMN_OPTIONS
-            else replace(a, value=self.resolved(a.value))
+            else replace(a, value=self.resolved(a.value, a.name.text if a.name else "this"))
             for a in arguments
         ]
 
     def constant(self, node: Syntax, what: str) -> Any:
-        """A number, text, true or false, or a flat list of them."""
-        match ungrouped(node):
-            case Number(value=value) | Text(value=value):
-                return value
-            case Name(text=name) if name in BOOLEANS:
-                return BOOLEANS[name]
-            case Prefix(operator="-"):
-                return number(self.resolved(node), what)
-            case Apply(function=Name(text="seq")):
-                return list(numbers(self.resolved(node), what))
-            case Apply(function=Name(text="c"), arguments=arguments) if arguments:
-                items: list[object] = []
-                for item in unnamed(arguments):
-                    items += as_list(self.constant(item, what))
-                    check_count(len(items), node, what)
-                return items
-            case Name():
-                return self.of_kind(Kind.CONSTANT)(node, what).known
-        hint = "arithmetic goes in a formula or in `subset()`; a sequence is `seq(1, 9, by=1)`"
-        raise QdslError(f"{what} must be a number, text or a list in `c()`", node.span, hint)
+        """A number, text, true or false, or a list of them."""
+        values = self.known(node, what).tolist()
+        return values[0] if len(values) == 1 else values
 
     def text(self, node: Syntax, what: str) -> str:
-        value = self.constant(node, f"`{what}`")
+        value = self.constant(node, what)
         if not isinstance(value, str):
             raise QdslError(f"`{what}` must be text in quotes", node.span)
         return value
 
+    def word(self, node: Syntax, what: str) -> str:
+        """Text, or a bare name that is no variable's, such as that of a column."""
+        if isinstance(node, Name) and not self._is_computable(node):
+            return node.text
+        return self.text(node, what)
+
     def path(self, node: Syntax, what: str) -> Path:
         with placing(node.span):
-            return beside(self._file, self.text(node, what))
+            return beside(self.workspace.file, self.text(node, what))
 
     def output(self, node: Syntax, what: str) -> Path:
         path = self.path(node, what)
         with placing(node.span):
-            check_output(path, self._inputs)
+            self.workspace.check_output(path)
         return path
 
-    def writing(self, path: Path, write: Callable[[], object]) -> Value:
-        step = self._writers[os.path.realpath(path)] = Value(Kind.NOTHING, write)
-        return step
 
-    def reading(self, path: Path, kind: Kind, read: Callable[[], object]) -> Value:
-        """A file's content: read now, or in its turn if the script writes that file first."""
-        writer = self._writers.get(os.path.realpath(path))
-        if writer is None:
-            self._inputs.append(path)
-            return Value.of(kind, read())
-
-        def read_when_written() -> object:
-            writer.get()
-            return read()
-
-        return Value(kind, read_when_written)
-
-
+_FIRST = ("x", "object", "model")
 _HOW_TO_MAKE = {
     Kind.TABLE: 'a table comes from `read.csv("file.csv")`, `subset()`, `predict()` or `coef()`',
     Kind.FIT: "fit a model first: `m <- fit(y ~ x, data = d)`",
@@ -172,22 +281,59 @@ def composed(name: str) -> str:
     return unicodedata.normalize("NFC", name)
 
 
+def constant(values: Any) -> Value:
+    return Value.of(Kind.VECTOR, vector(values))
+
+
 def formula_value(formula: Formula) -> Value:
     """Its model is made only when needed, since `. ~ . + x` has none."""
     return Value(Kind.FORMULA, lambda: lower(formula), formula)
 
 
-def as_list(constant: object) -> list[Any]:
-    return constant if isinstance(constant, list) else [constant]
+def column_of(table: Value, name: str) -> Value | None:
+    preview = table.preview
+    if preview is None:
+        return None
+    if name not in (labels(preview.columns) if preview.columns.dtype.kind in "fi" else preview):
+        return None
+    if table.ready or name not in table.awaited:
+        return Value.of(Kind.VECTOR, indexing.column(preview, name))
+    return Value(Kind.VECTOR, lambda: indexing.column(table.get(), name))
 
 
-def _as_syntax(constant: Any, span: Span | None) -> Syntax:
-    match constant:
-        case list():
-            items = [Argument(span, _as_syntax(item, span)) for item in constant]
-            return Apply(span, Name(span, "c"), items)
-        case bool():
-            return Name(span, str(constant).lower())
-        case str():
-            return Text(span, constant)
-    return Number(span, constant)
+def keep_columns(result: Value, source: Value) -> Value:
+    """Note that `result` has some rows of `source`, so that its columns can be checked."""
+    if not result.ready and source.preview is not None and source.preview.shape[1] > 1:
+        result.kind, result.sketch = Kind.TABLE, source.preview
+        result.awaited = frozenset(source.preview.columns)
+    return result
+
+
+def is_literal(node: Syntax) -> bool:
+    match node:
+        case Apply(function=Name(text="c")) | tree.Prefix(operator="-") | tree.Group():
+            return all(map(is_literal, parts(node)))
+    return isinstance(node, tree.Number | tree.Text)
+
+
+def as_syntax(values: Vector, span: Span | None) -> Syntax:
+    def one(value: Any) -> Syntax:
+        if pd.isna(value):
+            raise QdslError("a missing value cannot stand here", span)
+        if isinstance(value, bool):
+            return Name(span, str(value).lower())
+        if value in (math.inf, -math.inf):
+            return Name(span, "Inf") if value > 0 else tree.Prefix(span, "-", Name(span, "Inf"))
+        return (
+            tree.Number(span, value)
+            if isinstance(value, int | float)
+            else tree.Text(span, str(value))
+        )
+
+    items = [one(value) for value in values.tolist()]
+    return items[0] if len(items) == 1 else _as_call("c", tree.Syntax(span), *items)
+
+
+def _as_call(function: str, place: Syntax, *arguments: Syntax) -> Apply:
+    listed = [Argument(each.span, each) for each in arguments]
+    return Apply(place.span, Name(place.span, function), listed)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -9,35 +12,34 @@ import pandas as pd
 from qdsl.errors import QdslError, warn
 from qdsl.files import check_table_name, read_table, write_table
 from qdsl.frontends.checks import READING
-from qdsl.frontends.scripts.conditions import columns_named, rows_where
-from qdsl.frontends.scripts.scope import Function, Scope, as_list
-from qdsl.frontends.scripts.values import Kind, Value
-from qdsl.syntax.tree import Apply, Syntax
-from qdsl.syntax.values import Read, bind, boolean, whole
+from qdsl.frontends.scripts import indexing
+from qdsl.frontends.scripts.assignment import with_column
+from qdsl.frontends.scripts.columns import columns_named
+from qdsl.frontends.scripts.objects import flat, is_logical, labels, names_of, numbered
+from qdsl.frontends.scripts.operators import logical
+from qdsl.frontends.scripts.scope import Function, Scope, keep_columns
+from qdsl.frontends.scripts.shaping import as_data_frame, with_factors
+from qdsl.frontends.scripts.values import Kind, Value, derived, nothing
+from qdsl.syntax.rewriting import substituted
+from qdsl.syntax.tree import Apply, Name, Syntax
+from qdsl.syntax.values import Read, bind, boolean
 
 _R_SPELLINGS = {"dec": "decimal", "na.strings": "na", "fileEncoding": "encoding"}
 # R's arguments that can be given only as the reader already behaves.
 _ALWAYS = {
     "header": (True, "the first row always names the columns: add such a row to the file"),
-    "check.names": (False, "names are kept as they are: put an unusual one in backticks"),
     "strip.white": (True, "spaces around cells are always removed"),
 }
+_ANY_FILE = "read_csv read_table readRDS read_excel read.xlsx read_dta read.dta read_sav read_sas"
 
 
-def numbered(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
-    """A table whose rows, if they have no names, count from 1 as in R."""
-    frame = pd.DataFrame(table)
-    if frame.index.name is None and frame.index.equals(pd.RangeIndex(len(frame))):
-        return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
-    return frame
-
-
-def _reader(**defaults: Any) -> Function:
+def _reader(renames_in_r: bool, **defaults: Any) -> Function:
     def read(scope: Scope, call: Apply) -> Value:
         readers: dict[str, Read] = {"file": scope.path}
-        readers |= dict.fromkeys((*READING, *_R_SPELLINGS), scope.constant)
-        readers |= dict.fromkeys((*_ALWAYS, "stringsAsFactors"), scope.plain(boolean))
-        readers |= {"row.names": scope.constant}
+        readers |= dict.fromkeys((*READING, *_R_SPELLINGS, "row.names"), scope.constant)
+        readers |= dict.fromkeys(
+            (*_ALWAYS, "stringsAsFactors", "check.names"), scope.plain(boolean)
+        )
         given = bind(call, readers, positional=1, required=1)
         for name, (value, reason) in _ALWAYS.items():
             if given.pop(name, value) != value:
@@ -47,13 +49,26 @@ def _reader(**defaults: Any) -> Function:
                 raise QdslError(f"`{spelling}` and `{name}` are one argument", hint="keep one")
             if spelling in given:
                 given[name] = given.pop(spelling)
-        given.pop("stringsAsFactors", None)  # true or false, a model reads text as a factor
+        makes_factors = given.pop("stringsAsFactors", False)
+        renames = given.pop("check.names", renames_in_r and scope.workspace.is_r)
         path, row_names = given.pop("file"), given.pop("row.names", None)
-        return scope.reading(
-            path, Kind.TABLE, lambda: _named(read_table(path, **defaults | given), row_names)
-        )
+
+        def table() -> pd.DataFrame:
+            frame = read_table(path, **defaults | given)
+            if renames:
+                frame = indexing.renamed("names", frame, pd.Series(map(_syntactic, frame.columns)))
+            frame = _named(frame, row_names)
+            return with_factors(frame) if makes_factors else frame
+
+        return scope.workspace.reading(path, Kind.TABLE, table)
 
     return read
+
+
+def _syntactic(name: object) -> str:
+    """R's `make.names`: `food exp` is `food.exp`, and `2020` is `X2020`."""
+    text = str(name)
+    return re.sub(r"[^\w.]", ".", text if re.match(r"[^\W\d_]|\.(?!\d)", text) else f"X{text}")
 
 
 def _named(frame: pd.DataFrame, row_names: object) -> pd.DataFrame:
@@ -80,78 +95,99 @@ def subset(scope: Scope, call: Apply) -> Value:
             raise QdslError(message, argument.name.span, hint)
     readers = {"x": scope.of_kind(Kind.TABLE), "subset": unread, "select": unread}
     given = bind(call, readers, positional=3, required=1)
-    return cut(scope, given["x"], given.get("subset"), given.get("select"))
+    table = rows_where(scope, given["x"], given["subset"]) if "subset" in given else given["x"]
+    return _select(scope.branch(), table, given["select"]) if "select" in given else table
 
 
-def cut(scope: Scope, table: Value, rows: Syntax | None, columns: Syntax | None = None) -> Value:
-    then = scope.snapshot()
+def rows_where(scope: Scope, table: Value, condition: Syntax, or_numbers: bool = False) -> Value:
+    """The rows where it is true and not missing; `or_numbers` also takes their positions."""
 
-    def compute() -> pd.DataFrame:
-        frame = table.get()
-        if frame.columns.dtype.kind in "fi":  # levels or draws, as from `predict()`
-            frame = frame.rename(columns=str)
-        is_column = frame.columns.__contains__
-        if rows is not None:
-            frame = frame[rows_where(then.resolved(rows, is_column), frame)]
-            if frame.empty and rows.span:
-                warn(f"{rows.span.file}:{rows.span.line}: no row meets the condition")
-        if columns is not None:
-            frame = frame.iloc[:, columns_named(then.resolved(columns, is_column), frame)]
-        return frame
+    def compute(frame: pd.DataFrame, chosen: Any) -> pd.DataFrame:
+        chosen = flat(chosen)
+        if is_logical(chosen) or not or_numbers:
+            chosen = logical(chosen).fillna(False)
+        places = indexing.positions(chosen, frame.index)
+        if not len(places) and condition.span:
+            warn(f"{condition.span.file}:{condition.span.line}: no row meets the condition")
+        return frame.iloc[places[places >= 0]]
 
-    return Value(Kind.TABLE, compute).early_if(table)
+    chosen = scope.within(table, lambda inner: inner.data(condition, "subset"))
+    return keep_columns(derived(compute, table, chosen, kind=Kind.TABLE), table)
 
 
-def na_omit(scope: Scope, call: Apply) -> Value:
-    table = bind(call, {"object": scope.of_kind(Kind.TABLE)}, 1, required=1)["object"]
-    return Value(Kind.TABLE, lambda: table.get().dropna()).early_if(table)
+def _select(scope: Scope, table: Value, columns: Syntax) -> Value:
+    def compute(frame: pd.DataFrame) -> pd.DataFrame:
+        names = labels(frame.columns)
+
+        def value_of(name: Name) -> Syntax:
+            return name if name.text in names else scope.resolved(name)
+
+        chosen = substituted(columns, value_of)
+        return frame.iloc[:, columns_named(chosen, frame.set_axis(names, axis=1))]
+
+    return derived(compute, table, kind=Kind.TABLE)
 
 
-def head(scope: Scope, call: Apply) -> Value:
-    readers = {"x": scope.of_kind(Kind.TABLE), "n": scope.plain(whole(1, 10**12))}
-    given = bind(call, readers, positional=2, required=1)
-    return Value(Kind.TABLE, lambda: given["x"].get().head(given.get("n", 6))).early_if(given["x"])
+def with_(scope: Scope, call: Apply) -> Value:
+    given = bind(call, {"data": scope.of_kind(Kind.TABLE), "expr": unread}, 2, required=2)
+    return scope.within(given["data"], lambda inner: inner.value(given["expr"]))
 
 
-def data_frame(scope: Scope, call: Apply) -> Value:
-    names = [argument.name.text for argument in call.arguments if argument.name]
-    if not names or len(names) < len(call.arguments):
-        hint = "write `data.frame(age = c(50, 60), sex = 1)`"
-        raise QdslError("`data.frame()` takes columns, each with its name", hint=hint)
-    given = bind(call, dict.fromkeys(names, scope.constant), positional=0)
-    columns: dict[str, list[Any]] = {name: as_list(values) for name, values in given.items()}
-    n_rows = max(map(len, columns.values()))
-    for name, values in columns.items():
-        if n_rows % len(values):
-            raise QdslError(f"`{name}` has {len(values)} values, but the table has {n_rows} rows")
-    recycled = {name: values * (n_rows // len(values)) for name, values in columns.items()}
-    return Value.of(Kind.TABLE, numbered(pd.DataFrame(recycled)))
+def transform(scope: Scope, call: Apply) -> Value:
+    unnamed = replace(call, arguments=[a for a in call.arguments if not a.name])
+    table = result = bind(unnamed, {"table": scope.of_kind(Kind.TABLE)}, 1, required=1)["table"]
+    for argument in call.arguments:
+        if argument.name:
+            values = scope.within(table, partial(Scope.data, node=argument.value))
+            result = with_column(result, argument.name.text, values)
+    return result
+
+
+def attach(scope: Scope, call: Apply) -> Value:
+    was_lost, scope.lost_columns = scope.lost_columns, True  # until the table has passed its check
+    table = bind(call, {"what": scope.of_kind(Kind.TABLE)}, 1, required=1)["what"]
+    if table.preview is None:
+        raise QdslError("the columns of this table are not known before the script runs")
+    scope.attached.append(table)
+    scope.lost_columns = was_lost
+    return nothing()
+
+
+def detach(scope: Scope, call: Apply) -> Value:
+    named = bind(call, {"name": unread}, positional=1).get("name")
+    table = scope.lookup(named.text) if isinstance(named, Name) else None
+    if named is None or table is not None:  # and not a package
+        last = scope.attached[-1:]
+        scope.attached = [
+            t for t in scope.attached if t not in ([table] if table in scope.attached else last)
+        ]
+    return nothing()
 
 
 def write(scope: Scope, call: Apply) -> Value:
-    readers = {
-        "x": scope.of_kind(Kind.TABLE),
-        "file": scope.output,
-        "row.names": scope.plain(boolean),
-    }
+    readers = {"x": scope.data, "file": scope.output, "row.names": scope.plain(boolean)}
     given = bind(call, readers, positional=2, required=2)
     check_table_name(given["file"])
+    if given["x"].kind is Kind.RESULT:
+        raise QdslError("`x` must be a table, not a result to print", hint="take a part with `$`")
 
     def write_file() -> None:
-        frame = given["x"].get()
-        has_names = frame.index.name is not None or frame.index.dtype.kind not in "iu"
-        write_table(frame, given["file"], index=given.get("row.names", has_names))
+        x = given["x"].get()
+        frame = as_data_frame(x if isinstance(x, pd.DataFrame) else flat(x))
+        has_names = frame.index.name is not None or names_of(frame) is not None
+        index = given.get("row.names", has_names or scope.workspace.is_r)
+        write_table(frame, given["file"], index=index)
 
-    return scope.writing(given["file"], write_file)
+    return scope.workspace.writing(given["file"], write_file)
 
 
 FUNCTIONS: dict[str, Function] = {
-    **dict.fromkeys(("read.csv", "read_csv", "read.table", "read_table"), _reader()),
-    "read.csv2": _reader(sep=";", decimal=","),
-    "read.delim": _reader(sep="\t"),
-    "subset": subset,
-    "na.omit": na_omit,
-    "head": head,
-    "data.frame": data_frame,
+    **dict.fromkeys(_ANY_FILE.split(), _reader(False)),
+    **dict.fromkeys(("read.csv", "read.table"), _reader(True)),
+    "read.csv2": _reader(True, sep=";", decimal=","),
+    "read.delim": _reader(True, sep="\t"),
+    **{function.__name__.rstrip("_"): function for function in (subset, with_, transform)},
+    "attach": attach,
+    "detach": detach,
     "write.csv": write,
 }

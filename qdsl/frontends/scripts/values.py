@@ -7,17 +7,20 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any
 
-from qdsl.syntax.tree import Formula
+import pandas as pd
+
+from qdsl.syntax.tree import Apply, Formula
 
 
 class Kind(Enum):
     """Each value is how a message names the kind."""
 
-    CONSTANT = "a number or text"
+    VECTOR = "numbers or text"
     FORMULA = "a formula"
     TABLE = "a table"
     FIT = "a fitted model"
     RESULT = "a result to print"
+    PENDING = "a value"  # a vector, a table or a result: known once it is computed
     NOTHING = "a step that gives no value"
 
 
@@ -33,6 +36,11 @@ class Value:
     compute: Callable[[], Any]
     formula: Formula | None = None
     data: Value | None = None
+    call: Apply | None = None  # of a fit that one of R's functions made
+    sketch: pd.DataFrame | None = (
+        None  # a table that waits for a fit, but for its `awaited` columns
+    )
+    awaited: frozenset[str] = frozenset()
     known: Any = None  # the result, once there is one
     ready: bool = False
     _started: bool = False
@@ -49,10 +57,35 @@ class Value:
                 raise Skipped
             self._started = True
             self.known, self.ready = self.compute(), True
+            if self.kind is Kind.PENDING:
+                self.kind = _KINDS.get(getattr(self.known, "ndim", 0), Kind.RESULT)
         return self.known
 
-    def early_if(self, *inputs: Value) -> Value:
-        """Computed during the check if its inputs are, so that later calls can be checked on it."""
-        if all(value.ready for value in inputs):
-            self.get()
-        return self
+    @property
+    def preview(self) -> pd.DataFrame | None:
+        """A table with this one's columns, if they are known before the script runs."""
+        return self.known if isinstance(self.known, pd.DataFrame) else self.sketch
+
+    @property
+    def maker(self) -> str | None:
+        """`rq`, `crq` or `lm`, whose results are given as R gives them."""
+        return self.call.function.text if self.call else None
+
+
+_KINDS = {1: Kind.VECTOR, 2: Kind.TABLE}
+
+
+def derived(function: Callable[..., Any], *inputs: Value, kind: Kind = Kind.PENDING) -> Value:
+    """Computed during the check if its inputs are, so that later calls can be checked on it."""
+    value = later(function, *inputs, kind=kind)
+    if all(each.ready for each in inputs):
+        value.get()
+    return value
+
+
+def later(function: Callable[..., Any], *inputs: Value, kind: Kind = Kind.PENDING) -> Value:
+    return Value(kind, lambda: function(*(each.get() for each in inputs)))
+
+
+def nothing() -> Value:
+    return Value.of(Kind.NOTHING, None)

@@ -1,0 +1,151 @@
+"""A script's variables within a formula: long ones become columns, and short ones constants."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from qdsl.errors import QdslError
+from qdsl.frontends.scripts.assignment import with_column
+from qdsl.frontends.scripts.objects import flat, numbered
+from qdsl.frontends.scripts.scope import Scope, as_syntax, column_of, is_literal
+from qdsl.frontends.scripts.values import Kind, Value, derived
+from qdsl.syntax.expressions import BLOCKS, FUNCTIONS, TERM_FUNCTIONS
+from qdsl.syntax.rewriting import parts, walk, with_parts
+from qdsl.syntax.tree import Apply, Argument, Formula, Index, Infix, Member, Name, Syntax
+from qdsl.syntax.values import ungrouped
+from qdsl.syntax.writing import written
+
+_OWN = (*FUNCTIONS, *TERM_FUNCTIONS, "Surv", "c", "seq")  # what a formula reads for itself
+_WORDS = ("ref", "shape", "type")  # arguments that may be a bare word
+
+
+def uses_variables(scope: Scope, formula: Formula) -> bool:
+    nodes = (node for side in (formula.left, formula.right) if side for node, _ in walk(side))
+    return any(
+        isinstance(node, Member | Index)
+        or (isinstance(node, Name) and _variable(scope, node))
+        or (isinstance(node, Apply) and _is_outside(scope, node))
+        for node in nodes
+    )
+
+
+def _variable(scope: Scope, name: Name) -> Value | None:
+    value = scope.lookup(name.text)
+    return value if value and value.kind in (Kind.VECTOR, Kind.PENDING) else None
+
+
+def _is_outside(scope: Scope, call: Apply) -> bool:
+    return call.function.text not in _OWN and call.function.text in scope.functions
+
+
+class ModelFrame:
+    """The table that a model reads: its `data`, with the variables that it names."""
+
+    def __init__(self, scope: Scope, data: Value | None) -> None:
+        self._given, self._outer = data, scope
+        self._scope = scope.branch(data) if data else scope
+        self._added: dict[str, Value] = {}
+        self._n_rows = len(data.preview) if data and data.preview is not None else None
+
+    def formula(self, formula: Formula) -> Formula:
+        left = formula.left and self._rewritten(formula.left, inside=False)
+        return replace(formula, left=left, right=self._rewritten(formula.right, inside=False))
+
+    def option(self, argument: Argument) -> Argument:
+        """One that names a column, and may be given as a variable or as arithmetic."""
+        node = ungrouped(argument.value)
+        if isinstance(node, Name) or is_literal(node):
+            return replace(argument, value=self._rewritten(node, inside=False))
+        if self._given is None:
+            values = self._scope.data(node)
+        else:
+            values = self._outer.within(self._given, lambda inner: inner.data(node))
+        return replace(argument, value=self._column(node, values))
+
+    def table(self, call: Apply) -> Value:
+        table = self._given
+        if table is None:
+            if not self._added:
+                hint = 'read a table with `d <- read.csv("d.csv")`, and add `data = d`'
+                raise QdslError(
+                    f"`{call.function.text}()` needs its argument `data`", call.span, hint
+                )
+            first = next(iter(self._added.values()))
+            table = derived(lambda x: numbered(pd.DataFrame(index=range(len(flat(x))))), first)
+        for name, values in self._added.items():
+            table = with_column(table, name, derived(_fitting(name), table, values))
+        return table
+
+    def _rewritten(self, node: Syntax, inside: bool) -> Syntax:
+        """`inside` the brackets of a function, where a constant can stand."""
+        match node:
+            case Member() | Index():
+                return self._placed(node, self._outer.data(node), inside)
+            case Name() if not self._may_be_column(node.text):
+                value = _variable(self._outer, node)
+                return self._placed(node, value, inside) if value else node
+            case Apply(function=Name(text=function)):
+                inner = function not in BLOCKS
+                arguments = (
+                    [
+                        a
+                        if a.name and a.name.text in _WORDS and isinstance(a.value, Name)
+                        else replace(a, value=self._rewritten(a.value, inner))
+                        for a in node.arguments
+                    ]
+                    if not (inside and _is_outside(self._scope, node))
+                    else node.arguments
+                )
+                changed: Syntax = replace(node, arguments=arguments)
+                needs_value = _is_outside(self._scope, node)
+                return self._folded(node) or changed if inside and needs_value else changed
+        changed = with_parts(node, lambda part: self._rewritten(part, inside))
+        if inside and isinstance(changed, Infix) and all(map(_is_constant, parts(changed))):
+            has_list = ":" in changed.operators or any(isinstance(p, Apply) for p in parts(changed))
+            if has_list or changed != node:
+                return self._folded(node) or changed
+        return changed
+
+    def _may_be_column(self, name: str) -> bool:
+        data = self._given
+        return data is not None and (data.preview is None or column_of(data, name) is not None)
+
+    def _placed(self, node: Syntax, value: Value, inside: bool) -> Syntax:
+        if value.ready and self._n_rows is None and self._given is None:
+            self._n_rows = value.known.size if flat(value.known).size > 1 else None
+        if inside and value.ready and flat(value.known).size != self._n_rows:
+            return as_syntax(self._outer.known(node, written(node)), node.span)
+        return self._column(node, value)
+
+    def _column(self, node: Syntax, values: Value) -> Name:
+        name = node.text if isinstance(node, Name) else written(node)
+        self._added[name] = values
+        return Name(node.span, name, quoted=True)
+
+    def _folded(self, node: Syntax) -> Syntax | None:
+        """Its value, such as that of `mean(age)`, unless that is one for each row."""
+        if self._given is not None and self._given.preview is None:
+            return None
+        value = self._scope.data(node)
+        if value.ready and flat(value.known).size == self._n_rows:
+            return None
+        return as_syntax(self._scope.known(node, written(node)), node.span)
+
+
+def _is_constant(node: Syntax) -> bool:
+    return is_literal(node) or (isinstance(node, Apply) and node.function.text == "seq")
+
+
+def _fitting(name: str) -> Callable[[pd.DataFrame, Any], Any]:
+    def checked(frame: pd.DataFrame, values: Any) -> Any:
+        if len(values) != len(frame) and not values.attrs.get("by_row"):
+            raise QdslError(
+                f"`{name}` has {len(values):,} values, and the data {len(frame):,} rows"
+            )
+        return values
+
+    return checked

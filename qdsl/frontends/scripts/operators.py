@@ -1,0 +1,137 @@
+"""R's operators on vectors and tables. A missing value is neither true nor false."""
+
+from __future__ import annotations
+
+import math
+import operator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qdsl.design.evaluation import Evaluator
+from qdsl.design.levels import as_typed, match_labels
+from qdsl.errors import QdslError
+from qdsl.frontends.scripts.objects import (
+    Matrix,
+    Vector,
+    as_table,
+    as_text,
+    check_size,
+    elementwise,
+    flat,
+    floats,
+    is_logical,
+    is_text,
+    joined,
+    shaped,
+    truths,
+    vector,
+)
+from qdsl.ir.expressions import Chain, Column, Constant
+
+_ARITHMETIC: dict[str, np.ufunc] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "%%": np.mod,
+    "%/%": np.floor_divide,
+}
+COMPARISONS = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+
+
+def binary(sign: str, left: Any, right: Any) -> Any:
+    if sign in _ARITHMETIC:
+        return elementwise(lambda x, y: _ARITHMETIC[sign](floats(x), floats(y)), left, right)
+    if sign in COMPARISONS and type(left) is pd.DataFrame and len(flat(right)) == 1:
+        columns = [binary(sign, vector(column), right) for _, column in left.items()]
+        return shaped(joined(columns), Matrix(left))
+    if sign in COMPARISONS:
+        single = len(flat(left)) == 1, len(flat(right)) == 1
+        return elementwise(partial(_compare, sign, single), left, right)
+    if sign in "&|":
+        join = operator.and_ if sign == "&" else operator.or_
+        return elementwise(lambda x, y: join(logical(x).array, logical(y).array), left, right)
+    if sign == ":":
+        return _run(
+            *(float(floats(end)[0]) if len(flat(end)) == 1 else math.nan for end in (left, right))
+        )
+    if sign == "%in%":
+        return _among(flat(left), flat(right))
+    if sign == "%*%":
+        return _product(left, right)
+    raise QdslError("a range of columns can only be a term, or stand in `select`")
+
+
+def unary(sign: str, operand: Any) -> Any:
+    return elementwise(lambda x: -floats(x) if sign == "-" else ~logical(x).array, operand)
+
+
+def logical(x: Vector) -> Vector:
+    """Numbers count only if they are all 0 or 1."""
+    if is_logical(x):
+        return x
+    values = floats(x)
+    missing = np.isnan(values)
+    if not np.isin(values[~missing], (0, 1)).all():
+        what = f"`{x.name}`" if x.name else "this"
+        raise QdslError(f"{what} is not true or false", hint="compare it: `x > 0`")
+    return pd.Series(truths(values == 1, missing), index=x.index)
+
+
+def _compare(sign: Any, single: tuple[bool, bool], left: Vector, right: Vector) -> Any:
+    if not (is_text(left) or is_text(right)):
+        x, y = floats(left), floats(right)
+        if single[1] and len(y) and as_typed(narrow := float(np.float32(y[0]))) == y[0]:
+            x = np.where(x == narrow, y, x)
+        return truths(COMPARISONS[sign](x, y), np.isnan(x) | np.isnan(y))
+    # Text, factors and labelled codes compare as they do in a formula.
+    names = [x.name if isinstance(x.name, str) else "this" for x in (left, right)]
+    names[1] += " " * (names[0] == names[1])
+    table = as_table(**dict(zip(names, (left, right), strict=True)))
+    result = np.zeros(len(left), dtype=bool)
+    if table.n_complete:
+        first, second = (
+            Constant(x.iloc[:1].tolist()[0]) if alone and not x.name else Column(name)
+            for x, alone, name in zip((left, right), single, names, strict=True)
+        )
+        result[table.complete] = Evaluator(table, {}).numbers(Chain(first, ((sign, second),)))
+    return truths(result, ~table.complete)
+
+
+def _among(x: Vector, members: Vector) -> Vector:
+    found = x.isna().to_numpy() & members.hasnans
+    members = members.dropna().drop_duplicates()
+    if is_text(x) == is_text(members) and len(members) > 100:
+        words = as_text(x).fillna("").tolist()
+        return vector(found | (match_labels(words, as_text(members).tolist()) >= 0))
+    for member in members.tolist():
+        found |= binary("==", x, vector(member)).fillna(False).to_numpy(bool)
+    return vector(found)
+
+
+def _run(first: float, last: float) -> Vector:
+    if not math.isfinite(first + last):
+        raise QdslError("`:` needs one number on each side")
+    check_size(abs(last - first))
+    steps = np.arange(math.floor(abs(last - first) + 1e-10) + 1) * (1 if last >= first else -1)
+    return vector(steps + (int(first) if first.is_integer() and abs(first) < 2**53 else first))
+
+
+def _product(left: Any, right: Any) -> Matrix:
+    a, b = (floats(x).reshape(x.shape, order="F") for x in (left, right))
+    a, b = np.atleast_2d(a), b[:, None] if b.ndim == 1 else b
+    if a.shape[1] != len(b):
+        raise QdslError(f"`%*%` cannot join {a.shape[1]:,} columns with {len(b):,} rows")
+    check_size(len(a) * b.shape[1])
+    return Matrix(a @ b, left.index if left.ndim == 2 else None, getattr(right, "columns", None))

@@ -1,0 +1,28 @@
+"""The names that R gives to coefficients and to levels."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from qdsl.design import Recipe
+
+
+def coefficient_names(recipe: Recipe) -> list[str]:
+    """`(Intercept)` and `sexmale`, for `Intercept` and `sex[male]`."""
+    parts = {
+        variable.label + suffix: variable.label + suffix[1:-1]
+        for variable in recipe.predictors.variables
+        for suffix in variable.suffixes()
+    }
+    names = [
+        parts.get(name) or ":".join(parts.get(part, part) for part in name.split(":"))
+        for name in recipe.layout.names
+    ]
+    return ["(Intercept)", *names[1:]] if recipe.layout.has_intercept else names
+
+
+def level_names(taus: Iterable[float]) -> list[str]:
+    """`tau= 0.25` and `tau= 0.50`, with as many decimals in each."""
+    rounded = [round(float(tau), 3) for tau in taus]
+    decimals = max(len(f"{tau:g}".partition(".")[2]) for tau in rounded)
+    return [f"tau= {tau:.{decimals}f}" for tau in rounded]
