@@ -67,7 +67,7 @@ def test_formulas():
         ; scale(@); factor(@); as.factor(@); relevel(@, @); cut(@, @); cut(@, quantile(@)); s(@)
         ; ifelse(@, @, @); pmin(@, @); sin(pi * @); poly(@, @); factor(@, levels=@); global(@)
         ; cut(@, c(-Inf, @, Inf), labels=@); offset(@); bs(@); I(-@ <= @)"""
-    leaves = [*FRAME, *FRAME, *"""0 2 . "a" "m" TRUE 1e308 c(1,2) c("a","b")""".split()]
+    leaves = [*FRAME, *FRAME, "0", "2", ".", '"a"', '"m"', "TRUE", "1e308", "c(1,2)", 'c("a","b")']
     for _ in range(ROUNDS):
         text = rng.choice(["y ~ @", "y ~ @", "y ~ @", "Surv(y, @) ~ x", "@ ~ x"])
         text = filled(rng, text, frames.split(";"), leaves, rng.randint(1, 2))
@@ -84,15 +84,18 @@ def test_scripts(tmp_path):
     signs = "+ / ^ : %% %in% %*% == < & | ~"
     frames = [f"@ {sign} @" for sign in signs.split()]
     frames += ["@[@]", "@[@, ]", "@[, @]", "@[@, @]", "@[[@]]", "@$x", "-@", "!@", "(@)"]
-    leaves = 'd v f k l m d$x d$g 0 2 -1 1e9 0.5 "x" "" NA NULL Inf TRUE 1:3 y~x'.split()
+    leaves = 'd v f k l m d$x d$g 0 2 -1 1e9 0.5 "x" "" NA NULL Inf TRUE 1:3 y~x'
     targets = ["z <- ", "d$z <- ", "v[@] <- ", "d[@, @] <- ", "f[@] <- ", "k[@] <- "]
     targets += ["names(d) <- ", "levels(f) <- ", "d[@] <- "]
-    start = """d <- data.frame(y = c(1, 2, 4), x = c(1, NA, 0), g = c("a", "b", "a")); f <- factor(d$g)
-        v <- c(a = 1, b = 2); k <- matrix(1:4, 2); l <- list(x = 1); m <- rq(y ~ x, data = d)\n"""
+    start = """d <- data.frame(y = c(1, 2, 4), x = c(1, NA, 0), g = c("a", "b", "a"))
+        f <- factor(d$g); m <- rq(y ~ x, data = d)
+        v <- c(a = 1, b = 2); k <- matrix(1:4, 2); l <- list(x = 1)\n"""
     for _ in range(ROUNDS // 10):  # each statement is checked, whatever became of those before it
         lines = [rng.choice(rng.choice([calls, calls, frames])) for _ in range(10)]
         lines[-2:] = [rng.choice(targets) + line for line in lines[-2:]]
-        lines = [filled(rng, x, frames * 20 + calls, leaves, rng.randrange(2)) for x in lines]
+        lines = [
+            filled(rng, x, frames * 20 + calls, leaves.split(), rng.randrange(2)) for x in lines
+        ]
         lines[-1] = mutated(rng, lines[-1], [*"()[]{};,=`\"'\\#$%\n"])
         with answered(text := "\n".join(lines)):
             prepare(start + text, tmp_path / "a.R")

@@ -142,6 +142,7 @@ def test_plots_share_pages_and_settings_without_effect_are_named():
     assert pages("p.pdf") == 2
 
 
+@pytest.mark.filterwarnings("ignore:`calibration`")
 def test_every_result_of_a_fit_is_in_reach():
     terms = "foodexp ~ income + I(income > 900)"
     fit = qdsl.fit(terms, "engel.csv", tau=[0.1, 0.5, 0.9])

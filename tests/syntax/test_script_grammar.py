@@ -47,7 +47,8 @@ PIECES = (
 )
 soup = st.lists(st.sampled_from([*PIECES.split(), " ", "\n"]), max_size=10).map("".join)
 FRAMES = """{} + {}; {}-{}; {}:{}; {}**{}; {} %in% {}; {}< -{}; {} && {}; {} | {}; !{}; +{}; ({})
-    ; {}$a; {}[, {}]; {}[[{}]] %% 2L; p::f({}); f({},\n{}); f(a = {}); [{}, {}]; ({} ~ {}); f(~{} | tau in {}, k = 1)"""
+    ; {}$a; {}[, {}]; {}[[{}]] %% 2L; p::f({})
+    ; f({},\n{}); f(a = {}); [{}, {}]; ({} ~ {}); f(~{} | tau in {}, k = 1)"""
 leaves = st.sampled_from(["x", "in", ".", "a..b", "`a\\`b`", "`x`", "'\\n\"'", "1e22", "007", ".5"])
 values = st.recursive(
     leaves,

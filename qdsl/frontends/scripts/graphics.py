@@ -13,10 +13,11 @@ from qdsl.frontends.figures import check_figure_name, write_figure
 from qdsl.frontends.scripts import drawing, results
 from qdsl.frontends.scripts.devices import Device, current
 from qdsl.frontends.scripts.drawing import FRAME, MARKS
+from qdsl.frontends.scripts.literals import as_call
 from qdsl.frontends.scripts.objects import Fields, flat, floats, vector
 from qdsl.frontends.scripts.scope import Function, Scope
 from qdsl.frontends.scripts.values import Kind, Value, later, nothing
-from qdsl.syntax.tree import Apply, Argument, Name, Syntax, Text
+from qdsl.syntax.tree import Apply, Argument, Syntax, Text
 from qdsl.syntax.values import Read, bind, one_of
 from qdsl.syntax.writing import written
 
@@ -68,7 +69,7 @@ def _drawer(draw: Draw, names: Sequence[str], positional: int, starts: bool = Fa
 def _drawable(scope: Scope, name: str, node: Syntax) -> Value:
     """A fit stands for its coefficients, as in `abline(fit)`."""
     if name == "a" and (scope.value(node).kind is Kind.FIT or scope.value(node).maker):
-        node = Apply(node.span, Name(node.span, "coef"), [Argument(node.span, node)])
+        node = as_call("coef", node.span, node)
     return scope.data(node, name)
 
 

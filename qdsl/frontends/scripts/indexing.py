@@ -128,6 +128,8 @@ def element(owner: Any, chosen: Any) -> Any:
     if len(flat(chosen)) != 1:
         raise QdslError("`[[ ]]` takes one position or name")
     part = index(owner, [chosen])
+    if (len(part.parts) if isinstance(part, Fields) else part.shape[-1]) != 1:
+        raise QdslError("`[[ ]]` must pick exactly one")
     if isinstance(part, Fields):
         return next(iter(part.parts.values()))
     return vector(part.iloc[:, 0] if part.ndim == 2 else part).reset_index(drop=True)

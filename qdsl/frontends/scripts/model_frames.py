@@ -10,8 +10,9 @@ import pandas as pd
 
 from qdsl.errors import QdslError
 from qdsl.frontends.scripts.assignment import with_column
+from qdsl.frontends.scripts.literals import as_syntax, is_literal
 from qdsl.frontends.scripts.objects import flat, numbered
-from qdsl.frontends.scripts.scope import Scope, as_syntax, column_of, is_literal
+from qdsl.frontends.scripts.scope import Scope, column_of
 from qdsl.frontends.scripts.values import Kind, Value, derived
 from qdsl.syntax.expressions import BLOCKS, FUNCTIONS, TERM_FUNCTIONS
 from qdsl.syntax.rewriting import parts, walk, with_parts

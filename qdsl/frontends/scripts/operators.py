@@ -134,4 +134,6 @@ def _product(left: Any, right: Any) -> Matrix:
     if a.shape[1] != len(b):
         raise QdslError(f"`%*%` cannot join {a.shape[1]:,} columns with {len(b):,} rows")
     check_size(len(a) * b.shape[1])
-    return Matrix(a @ b, left.index if left.ndim == 2 else None, getattr(right, "columns", None))
+    with np.errstate(all="ignore"):
+        product = a @ b
+    return Matrix(product, left.index if left.ndim == 2 else None, getattr(right, "columns", None))

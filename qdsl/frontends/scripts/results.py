@@ -20,15 +20,16 @@ from qdsl.frontends.scripts.scope import Function, Scope
 from qdsl.frontends.scripts.shaping import as_rows
 from qdsl.frontends.scripts.values import Kind, Value, derived, nothing
 from qdsl.ir.limits import MAX_SEED
+from qdsl.ir.names import BOOLEANS
 from qdsl.results.fit import load as load_fit
 from qdsl.syntax.formulas import lower
 from qdsl.syntax.reader import formula_reader
 from qdsl.syntax.tau_sets import level
 from qdsl.syntax.tree import Apply, Syntax
-from qdsl.syntax.values import Read, bind, boolean, non_negative, numbers, one_of, whole
+from qdsl.syntax.values import Read, bind, boolean, non_negative, numbers, one_of, whole, word
 
 _MOST_DRAWS = 10_000_000
-_WITHOUT_ERRORS = ("glance", "evidence", "predict_interval", "smooth")
+_WITHOUT_ERRORS = ("glance", "evidence", "predict_interval")
 
 
 def bind_fit(
@@ -55,9 +56,17 @@ def inference_readers(scope: Scope) -> dict[str, Read]:
     }
 
 
+def _true_or_method(node: Syntax, what: str) -> Any:
+    from qdsl.inference.request import METHODS
+
+    return boolean(node, what) if word(node) in BOOLEANS else one_of(*METHODS)(node, what)
+
+
 def check_inference(model: Value, given: Mapping[str, Any]) -> None:
     if model.formula and model.data and model.data.ready:
         asked = {name: given[name] for name in INFERENCE if name in given}
+        if isinstance(asked.get("se"), bool):
+            del asked["se"]
         checks.check_inference(lower(model.formula), model.data.known, asked)
 
 
@@ -116,6 +125,8 @@ def _method(name: str, positional: int, required: int = 0, /, **kinds: str) -> F
         readers = {argument: read[kind] for argument, kind in kinds.items()}
         if name not in _WITHOUT_ERRORS:
             readers |= inference_readers(scope)
+        if name == "smooth":
+            readers["se"] = scope.plain(_true_or_method)
         if name in ("test", "test_constant", "vcov"):
             del readers["level"]
         if "data" in readers:

@@ -11,13 +11,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from qdsl.design.table import Table
-from qdsl.errors import QdslError, Span, did_you_mean
+from qdsl.errors import QdslError, did_you_mean
 from qdsl.frontends.batch import beside, placing
 from qdsl.frontends.scripts import indexing, operators
 from qdsl.frontends.scripts.advice import unknown_function
+from qdsl.frontends.scripts.literals import as_call, as_syntax, is_literal
 from qdsl.frontends.scripts.objects import Vector, flat, labels, truths, vector
 from qdsl.frontends.scripts.r_data import find_dataset
 from qdsl.frontends.scripts.values import Kind, Skipped, Value, derived
@@ -96,7 +95,7 @@ class Scope:
             case tree.Infix():
                 return self._infix(node)
             case tree.Member():
-                return self.functions["$"](self, _as_call("$", node, node.owner, node.name))
+                return self.functions["$"](self, as_call("$", node.span, node.owner, node.name))
             case tree.Index():
                 return self._index(node)
         raise QdslError("only round brackets can group here", node.span, "a list is `c(1, 2)`")
@@ -307,33 +306,3 @@ def keep_columns(result: Value, source: Value) -> Value:
         result.kind, result.sketch = Kind.TABLE, source.preview
         result.awaited = frozenset(source.preview.columns)
     return result
-
-
-def is_literal(node: Syntax) -> bool:
-    match node:
-        case Apply(function=Name(text="c")) | tree.Prefix(operator="-") | tree.Group():
-            return all(map(is_literal, parts(node)))
-    return isinstance(node, tree.Number | tree.Text)
-
-
-def as_syntax(values: Vector, span: Span | None) -> Syntax:
-    def one(value: Any) -> Syntax:
-        if pd.isna(value):
-            raise QdslError("a missing value cannot stand here", span)
-        if isinstance(value, bool):
-            return Name(span, str(value).lower())
-        if value in (math.inf, -math.inf):
-            return Name(span, "Inf") if value > 0 else tree.Prefix(span, "-", Name(span, "Inf"))
-        return (
-            tree.Number(span, value)
-            if isinstance(value, int | float)
-            else tree.Text(span, str(value))
-        )
-
-    items = [one(value) for value in values.tolist()]
-    return items[0] if len(items) == 1 else _as_call("c", tree.Syntax(span), *items)
-
-
-def _as_call(function: str, place: Syntax, *arguments: Syntax) -> Apply:
-    listed = [Argument(each.span, each) for each in arguments]
-    return Apply(place.span, Name(place.span, function), listed)
