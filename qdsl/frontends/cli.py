@@ -133,7 +133,7 @@ def _model(parser: _Parser) -> None:
 
 
 def _file(parser: _Parser) -> None:
-    purpose = "a .qdsl script, or a .toml, .yaml or .json config"
+    purpose = "a .qdsl or .R script, or a .toml, .yaml or .json config"
     parser.add_argument("file", metavar="FILE", help=purpose)
 
 

@@ -24,14 +24,14 @@ def run(
     progress: bool | None = None,
     scheduler: str | None = None,
 ) -> dict[str, Fit]:
-    """Run a `.qdsl` script, or a `.toml`, `.yaml` or `.json` config, and return its fits by name.
+    """Run a `.qdsl` or `.R` script, or a `.toml`, `.yaml` or `.json` config; return its fits.
 
     The whole file is checked first. If a model then fails, the others still run, and the
     `QdslError` raised at the end holds the finished ones as `.fits`.
     """
     text = read_text(path)
     file = Path(os.path.expanduser(path))
-    is_script = file.suffix.lower() == ".qdsl"
+    is_script = file.suffix.lower() in (".qdsl", ".r")
     if is_script:
         from qdsl.frontends.scripts import prepare
     elif file.suffix.lower() in _CONFIGS:
@@ -39,7 +39,7 @@ def run(
     else:
         raise QdslError(
             f"{path} is neither a script nor a config",
-            hint="a script's name ends in .qdsl, and a config's in .toml, .yaml or .json",
+            hint="a script's name ends in .qdsl or .R, and a config's in .toml, .yaml or .json",
         )
     with speaking("script" if is_script else "config"):
         work = prepare(text, file)

@@ -35,4 +35,4 @@ def no_fits(monkeypatch):
     def estimate(*arguments):
         pytest.fail("a fit started")
 
-    monkeypatch.setattr("qdsl.compiler.assembly.estimate", estimate)
+    monkeypatch.setattr("qdsl.compiler.assembly.estimate_with_curves", estimate)

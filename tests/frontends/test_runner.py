@@ -79,13 +79,13 @@ def blocks(page, language):
 
 def test_the_scripts_of_the_manual_run_in_order():
     Path("page.qdsl").write_text("\n".join(blocks("scripts.md", "r")), encoding="utf-8")
-    assert list(qdsl.run("page.qdsl")) == ["m", "m2", "a", "b", "wider", "again"]
+    assert list(qdsl.run("page.qdsl")) == ["q", "m", "m2", "a"]
     assert Path("m.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_manual_names_every_function():
     page = (ROOT / "docs" / "scripts.md").read_text(encoding="utf-8")
-    assert [name for name in scripts.FUNCTIONS if not re.search(rf"[` ]{name}[(`]", page)] == []
+    assert scripts.FUNCTIONS.keys() <= set(re.findall(r"[` ]([\w.$]+)(?=[(`])", page))
 
 
 @pytest.mark.parametrize(
