@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from qdsl.arrays import Floats
@@ -13,6 +15,8 @@ from qdsl.methods.task import Levels
 DEFAULT_STEP = 0.01
 DEFAULT_START = 0.1
 _FEWEST_LEVELS = 9
+_UPPER_TAIL = 0.9
+_TAIL_HAZARD = 0.015  # the most in one step above that level
 
 
 def tau_set(options: Options) -> TauSet:
@@ -44,8 +48,18 @@ def censored_levels(options: Options, penalised: bool) -> Levels:
     leading = _steps(start, float(reported.taus[-1]), step, options)
     for lower, upper in tau_set(options).intervals:
         leading = leading[(leading < lower) | (leading > upper)]
-    taus = _within_limit(np.union1d(leading, reported.taus), options)
+    taus = np.union1d(leading, reported.taus)
+    taus = _within_limit(taus if _given_step(options) else _finer_near_one(taus), options)
     return Levels(taus, np.isin(taus, reported.taus), reported.continuous)
+
+
+def _finer_near_one(taus: Floats) -> Floats:
+    """A step overshoots by half the square of its hazard, and equal steps in tau hold ever more."""
+    parts = [taus]
+    for lower, upper in pairwise(taus[taus >= _UPPER_TAIL - 1e-9]):
+        count = int(np.ceil(np.log((1 - lower) / (1 - upper)) / _TAIL_HAZARD))
+        parts.append(1 - np.geomspace(1 - lower, 1 - upper, count + 1)[1:-1])
+    return np.unique(np.concatenate(parts))
 
 
 def _given_step(options: Options) -> float | None:

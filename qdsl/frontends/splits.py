@@ -12,7 +12,7 @@ from qdsl.compiler.plan import Plan, make_plan
 from qdsl.compiler.resolve import resolve
 from qdsl.compiler.training import require
 from qdsl.design import as_frame
-from qdsl.errors import QdslError, warn
+from qdsl.errors import QdslError, listing, warn
 from qdsl.frontends.api import as_model
 from qdsl.inference.repeated_splits import (
     Scheme,
@@ -75,6 +75,7 @@ def compare(
     with execution(n_jobs=n_jobs, progress=progress):
         plans, warnings = _on_common_rows(named, _frames(named, data))
         _require_one_outcome(plans)
+        _require_one_clustering(plans)
         scheme = _scheme(plans, splits, train, seed)
         trials = run_trials(scheme)
     for message in (*warnings, *trials.notes):
@@ -164,6 +165,16 @@ def _require_one_outcome(plans: dict[str, Plan]) -> None:
                 "so their losses cannot be compared",
                 hint="give every model the same response, on the same scale, and the same weights",
             )
+
+
+def _require_one_clustering(plans: dict[str, Plan]) -> None:
+    named = {name: column.name for name, p in plans.items() if (column := p.model.options.cluster)}
+    if len(set(named.values())) > 1:
+        raise QdslError(
+            f"the models name different clusters, {listing(list(dict.fromkeys(named.values())))}, "
+            "and one split cannot keep both whole",
+            hint="give every model the same `cluster`",
+        )
 
 
 def _events(plan: Plan) -> np.ndarray:

@@ -14,12 +14,13 @@ from qdsl.arrays import Floats, Ints
 from qdsl.compiler.explanation import describe_levels
 from qdsl.compiler.plan import Plan
 from qdsl.errors import QdslError
-from qdsl.inference.resampling import divide, fit_rows, score_rows
+from qdsl.inference.resampling import divide, divide_clusters, fit_rows, score_rows
 from qdsl.runtime.parallel import spread
 
 _STREAM = 6
 _IDENTIFIED = 0.9  # a level is scored if this share of the splits identify it
 _SHOWN = 15
+_WHOLE_CLUSTERS = "clusters are kept whole, so the numbers of rows vary between splits"
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,12 @@ class Scheme:
     @property
     def rows(self) -> Ints:
         return np.flatnonzero(next(iter(self.plans.values())).problem.sample.weights)
+
+    @property
+    def clusters(self) -> Ints | None:
+        """Of the rows, if any model names them. Then they hold for all."""
+        named = (plan.problem.clusters for plan in self.plans.values())
+        return next((clusters for clusters in named if clusters is not None), None)
 
 
 @dataclass(frozen=True)
@@ -147,7 +154,10 @@ def run_trials(scheme: Scheme) -> Trials:
 def _run_split(scheme: Scheme, number: int) -> list[Trial]:
     plans = list(scheme.plans.values())
     rng = np.random.default_rng([scheme.seed, _STREAM, number])
-    train, test = divide(scheme.rows, scheme.n_train, plans[0].outcome.event, rng)
+    if scheme.clusters is None:
+        train, test = divide(scheme.rows, scheme.n_train, plans[0].outcome.event, rng)
+    else:
+        train, test = divide_clusters(scheme.rows, scheme.n_train, scheme.clusters, rng)
     return [_trial(plan, train, test) for plan in plans]
 
 
@@ -191,7 +201,7 @@ def read_stability(scheme: Scheme, trials: Trials) -> Stability:
         trials.taus,
         scheme.n_train,
         len(scheme.rows) - scheme.n_train,
-        trials.notes,
+        (*trials.notes, *([_WHOLE_CLUSTERS] if scheme.clusters is not None else [])),
     )
 
 

@@ -28,6 +28,17 @@ def divide(
     return np.sort(rows[places]), np.sort(np.delete(rows, places))
 
 
+def divide_clusters(
+    rows: Ints, size: int, clusters: Ints, rng: np.random.Generator
+) -> tuple[Ints, Ints]:
+    """Whole clusters at random that hold about `size` of the rows, and the rest."""
+    cluster_of = np.unique(clusters[rows], return_inverse=True)[1]
+    order = rng.permutation(cluster_of.max() + 1)
+    held = np.cumsum(np.bincount(cluster_of)[order])[:-1]
+    taken = np.isin(cluster_of, order[: 1 + np.abs(held - size).argmin()])
+    return rows[taken], rows[~taken]
+
+
 def fit_rows(plan: Plan, rows: Ints) -> Coefficients:
     """Scaling, screening, selection and tuning all see only `rows`.
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -38,6 +38,8 @@ class Estimate:
     taus: Floats  # the reported levels that are identified; there may be none
     solution: Solution  # at those levels
     blocks: list[Block]  # one, or one for each level under `local()`; none without a penalty
+    # Terms that passed, but with which the censoring leaves levels unidentified.
+    withheld: tuple[int, ...] = field(default=(), kw_only=True)
 
 
 def estimate(problem: Problem, procedure: Procedure) -> Estimate:
@@ -45,7 +47,25 @@ def estimate(problem: Problem, procedure: Procedure) -> Estimate:
     if not procedure.penalised:
         if procedure.local:
             return _level_by_level(task, procedure)
-        return _unpenalised(task, procedure, shortlist(task, procedure), [])
+        columns, withheld = _identifiable(task, procedure, shortlist(task, procedure))
+        return replace(_unpenalised(task, procedure, columns, []), withheld=withheld)
+    result = _penalised(task, procedure)
+    if procedure.free_start and any(block.tuned.cut_off for block in result.blocks):
+        # A group whose quantile at the start lies beyond its follow-up has no fit there, but may
+        # have one that climbs from the first step.
+        lower = replace(procedure, levels=procedure.unpenalised_levels)
+        again = _penalised(lower.task(problem), lower)
+        return max(result, again, key=_completeness)
+    return result
+
+
+def _completeness(result: Estimate) -> tuple[bool, int, int, int]:
+    size = sum(len(block.tuned.supports[block.tuned.chosen]) for block in result.blocks)
+    return len(result.taus) > 0 and size > 0, -len(result.withheld), len(result.taus), size
+
+
+def _penalised(task: Task, procedure: Procedure) -> Estimate:
+    problem = task.problem
     blocks, behind = _tune_blocks(task, procedure)
     candidates = [candidate.solution for block in behind for candidate in block.tuned.candidates]
     if procedure.refit and not procedure.local and blocks:
@@ -61,7 +81,18 @@ def estimate(problem: Problem, procedure: Procedure) -> Estimate:
         gap=gaps[0] if np.isnan(gaps[0]) else float(np.nanmax(gaps)),
         fallbacks=result.solution.fallbacks + sum(solution.fallbacks for solution in candidates),
     )
-    return replace(result, solution=solution)
+    withheld = {term for block in blocks for term in block.tuned.withheld}
+    withheld -= set(problem.term_of[solution.columns].tolist())
+    return replace(result, solution=solution, withheld=tuple(sorted(withheld)))
+
+
+def _identifiable(task: Task, procedure: Procedure, columns: Ints) -> tuple[Ints, tuple[int, ...]]:
+    if procedure.select is None or not task.problem.censored:
+        return columns, ()
+    from qdsl.methods.selection.identifiable import sift
+
+    sifted = sift(task, columns)
+    return sifted.columns, tuple(sifted.withheld.tolist())
 
 
 def _level_by_level(task: Task, procedure: Procedure) -> Estimate:
@@ -69,13 +100,13 @@ def _level_by_level(task: Task, procedure: Procedure) -> Estimate:
     levels = task.levels
     parts = [levels.part(k, k + 1) for k in np.flatnonzero(levels.reported).tolist()]
     lists = spread(_shortlist_part, (task, procedure), parts, "levels")
-    columns = np.unique(np.concatenate(lists))
+    columns, withheld = _identifiable(task, procedure, np.unique(np.concatenate(lists)))
     _require_rows(task.problem, max(map(len, lists)))
     by_column = np.zeros((len(levels), len(columns)))
     by_column[levels.reported] = [np.where(np.isin(columns, own), 0.0, np.inf) for own in lists]
     solver = task.take_columns(columns).solver()
     solution = solver.solve(levels.taus, Costs.of(by_column, len(levels)), task.hazard)
-    return _reported(levels, solution.among(columns), [])
+    return replace(_reported(levels, solution.among(columns), []), withheld=withheld)
 
 
 def _shortlist_part(shared: tuple[Task, Procedure], levels: Levels) -> Ints:

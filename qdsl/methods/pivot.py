@@ -44,4 +44,4 @@ def pivot_quantile(task: Task, draws: int) -> float:
         np.maximum(largest, np.abs(scores, out=scores).reshape(draws, -1).max(axis=1), out=largest)
     # Rounded, so that noise in the last digits cannot move lambda.
     quantile = float(f"{np.quantile(largest, _COVERAGE):.4g}")
-    return quantile * typical / np.sqrt(n * len(X))
+    return quantile * typical / np.sqrt(n * len(X) / problem.design_effect)

@@ -29,6 +29,8 @@ class Procedure:
     noncrossing: bool
     seed: int
     select: Forward | None = None  # with its rate filled in
+    free_start: bool = False  # a penalised censored fit may begin lower than `levels` do
+    among: tuple[int, ...] | None = None  # columns that stand in for the screen and the search
     whole_path: bool = False  # even its points that cannot win
     lambda_at: dict[float, float] | None = None  # fixed at these levels, under `local()`
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
+from qdsl.methods.effective_rows import rows_that_count
 from qdsl.solvers.program import Sample, Solution
 
 _FOLLOW_UP = 0.05  # times are cut where fewer than this share would still be uncensored
@@ -23,7 +24,7 @@ def outlier_limit(sample: Sample, taus: Floats) -> float:
 
     Such rows do not move a fit, but they would swamp the mean loss that a criterion divides by.
     """
-    y = sample.y[sample.weights > 0]
+    y = sample.y[rows_that_count(sample.weights)]
     distances = np.abs(y - np.median(y))
     limit = _OUTLYING * float(np.quantile(distances, max(0.9, taus.max(), 1 - taus.min())))
     return limit if 0 < limit < distances.max() else np.inf

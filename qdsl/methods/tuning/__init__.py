@@ -9,6 +9,7 @@ from qdsl.methods.discovery import classes_by
 from qdsl.methods.paths import open_path
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Task
+from qdsl.methods.tuning.cut_off import is_cut_off, tuned_again
 from qdsl.methods.tuning.rule import Tuned, TuningRule, only
 
 
@@ -19,7 +20,11 @@ def rule_of(tuning: Tuning) -> TuningRule:
 def tune(task: Task, procedure: Procedure) -> Tuned:
     """The choice for one block of levels."""
     if procedure.tuning is not None:
-        return rule_of(procedure.tuning).tune(task, procedure)
+        rule = rule_of(procedure.tuning)
+        tuned = rule.tune(task, procedure)
+        if procedure.settings is None and is_cut_off(task, tuned):
+            return tuned_again(task, procedure, tuned, rule.tune)
+        return tuned
     assert procedure.settings is not None
     return only(task, open_path(task, procedure).fit(procedure.settings[0]))
 

@@ -12,11 +12,11 @@ from qdsl.methods.tuning.losses import Losses
 class _PricedDegrees(Criterion):
     prices_variables = False
 
-    def price(self, n: int) -> float:
+    def price(self, n: float) -> float:
         raise NotImplementedError
 
     def score(self, losses: Losses, candidate: Candidate) -> float:
-        n, loss = losses.task.problem.n, losses.positive(candidate.solution)
+        n, loss = losses.task.problem.n_effective, losses.positive(candidate.solution)
         entries = len(loss) * len(losses.task.support(candidate.solution)) * candidate.entry_price
         return float(np.log(n * loss).sum() + _degrees(losses, candidate) * self.price(n) + entries)
 
@@ -24,14 +24,14 @@ class _PricedDegrees(Criterion):
 class Aic(_PricedDegrees):
     name = "aic"
 
-    def price(self, n: int) -> float:
+    def price(self, n: float) -> float:
         return 1 / n
 
 
 class Bic(_PricedDegrees):
     name = "bic"
 
-    def price(self, n: int) -> float:
+    def price(self, n: float) -> float:
         return float(np.log(n) / (2 * n))
 
 

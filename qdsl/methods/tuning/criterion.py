@@ -17,8 +17,8 @@ from qdsl.methods.tuning.rule import PathRule
 
 def size_cap(problem: Problem) -> float:
     """The most slopes that a criterion may choose: near interpolation, log loss has no floor."""
-    n = problem.n
-    return max(1.0, n / np.log(max(n, 3))) if problem.wide else np.inf
+    n = problem.n_effective
+    return max(1.0, n / np.log(max(n, 3))) if 2 * problem.p > n else np.inf
 
 
 class Criterion(PathRule):

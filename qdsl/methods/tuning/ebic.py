@@ -49,5 +49,6 @@ class Ebic(Criterion):
 
 def _score(losses: Losses, solution: Solution, size: int) -> float:
     problem = losses.task.problem
-    price = np.log(max(problem.n_candidates, 2)) / 2 * np.log(problem.n) / problem.n
+    n = problem.n_effective
+    price = np.log(max(problem.n_candidates, 2)) / 2 * np.log(n) / n
     return float(np.log(losses.positive(solution).mean()) + size * price)

@@ -26,7 +26,7 @@ class PublishedQbic(Criterion):
         return phi(losses.task.problem)
 
     def score(self, losses: Losses, candidate: Candidate) -> float:
-        n, solution = losses.task.problem.n, candidate.solution
+        n, solution = losses.task.problem.n_effective, candidate.solution
         degrees = solution.interpolated[losses.levels].mean()
         fit = np.log(n * self.loss(losses, solution)).mean()
         return float(fit + degrees * self.price(losses) / 2)
@@ -43,4 +43,4 @@ class Qbic(PublishedQbic):
     def price(self, losses: Losses) -> float:
         """The published price is too low in the tails, and for few candidates."""
         problem = losses.task.problem
-        return phi(problem, at_least=problem.n) * tail_factor(losses.taus)
+        return phi(problem, at_least=problem.n_effective) * tail_factor(losses.taus)

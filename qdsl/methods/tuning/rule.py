@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
+from qdsl.errors import QdslError
 from qdsl.ir.model import Model
 from qdsl.ir.options import Rule, Tuning
 from qdsl.ir.penalties import Penalty
@@ -27,6 +28,8 @@ class Tuned:
     scores: Floats  # NaN without a criterion; infinite for a candidate that may not be chosen
     chosen: int
     abridged: bool = False  # points that cannot win may be missing, or unscored
+    withheld: tuple[int, ...] = ()  # clear terms with which the censoring leaves levels unknown
+    cut_off: bool = False  # the censoring kept a clear term off the first path
 
     @property
     def winner(self) -> Candidate:
@@ -95,7 +98,12 @@ class PathRule(TuningRule):
             compared = [candidates[index] for index in eligible]
             scores[eligible] = self.rescore(judge, compared, scores[eligible])
             chosen = int(eligible[0])
-        scores[reaches < judge.reach] = np.inf
+        if len(eligible) and np.isnan(scores[eligible]).all():
+            raise QdslError(
+                f"`{self.tuning}` could not score any model on the path",
+                hint="look for huge values in the response, or give `lambda` or another `tune`",
+            )
+        scores[(reaches < judge.reach) | np.isnan(scores)] = np.inf
         if np.isfinite(scores).any():
             chosen = best_of(self.without_unit(scores), supports)
         abridged = self.may_stop_early(task, procedure)
@@ -110,10 +118,14 @@ def only(task: Task, candidate: Candidate) -> Tuned:
 
 
 def best_of(scores: Floats, supports: Sequence[Ints]) -> int:
-    """The sparsest of the lowest scores; of candidates that share its support, the least shrunk."""
-    tied = np.flatnonzero(scores <= scores.min() + 1e-10 * max(abs(scores.min()), 1.0)).tolist()
-    if len(tied) == 0:
-        return 0
+    """The sparsest of the lowest scores; of candidates that share its support, the least shrunk.
+
+    A score that is NaN cannot win.
+    """
+    scores = np.where(np.isnan(scores), np.inf, scores)
+    least = scores.min()
+    margin = 1e-10 * max(abs(least), 1.0) if np.isfinite(least) else 0.0
+    tied = np.flatnonzero(scores <= least + margin).tolist()
     return int(max(index for index in tied if np.array_equal(supports[index], supports[tied[0]])))
 
 

@@ -1,0 +1,40 @@
+"""Where a penalised censored fit begins. It assumes that no row is censored below that level."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from qdsl.compiler.grids import DEFAULT_STEP, censored_levels
+from qdsl.compiler.mirror import Mirror
+from qdsl.ir.model import Model
+from qdsl.methods.problem import Problem
+from qdsl.methods.procedure import Procedure
+
+# How far early censoring may move the levels, against the lowest one that is reported.
+_TOLERATED, _AIM = 0.1, 0.02
+
+
+def with_start(model: Model, procedure: Procedure, problem: Problem) -> tuple[Procedure, list[str]]:
+    """With a lower default `start` if many rows are censored early, and a note that says so."""
+    sample, levels = problem.sample, procedure.levels
+    if sample.event is None or not procedure.penalised or model.options.start is not None:
+        return procedure, []
+    order = np.lexsort((-sample.event, sample.y))
+    weights = sample.weights[order] / sample.weights.sum()
+    events = weights * sample.event[order]
+    at_risk = np.maximum(np.cumsum(weights[::-1])[::-1], 1e-300)
+    # Starting at s fits the time by which a share s has had the event. Kaplan and Meier's
+    # estimate says which quantile that is.
+    seen, true = np.cumsum(events), 1 - np.cumprod(1 - np.minimum(events / at_risk, 1.0))
+    step = model.options.grid if isinstance(model.options.grid, float) else DEFAULT_STEP
+    starts = np.append(np.arange(step, levels.taus[0] - 1e-9, step).round(12), levels.taus[0])
+    errors = np.interp(starts, seen, true - seen) / levels.taus[levels.reported][0]
+    if errors[-1] <= _TOLERATED or len(starts) == 1:
+        return procedure, []
+    start, mirror = float(starts[errors <= _AIM].max(initial=starts[0])), Mirror.of(model)
+    options = replace(mirror.options(model.options), start=start)
+    where = "at high values" if mirror.left else "early"
+    note = f"start={mirror.tau(start):g}, because many rows are censored {where}"
+    return replace(procedure, levels=censored_levels(options, True)), [note]
