@@ -6,13 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from qdsl.arrays import Floats
 from qdsl.compiler import curves, factors
 from qdsl.compiler.explanation import describe_solver
+from qdsl.compiler.identification import identification_warnings
 from qdsl.compiler.indicators import indicator_columns
 from qdsl.compiler.plan import Plan
 from qdsl.compiler.record import Coefficients, Record, TuningPath
-from qdsl.errors import QdslError
 from qdsl.methods.curves.fitting import estimate_with_curves
 from qdsl.methods.estimation import Estimate
 
@@ -21,7 +20,7 @@ def solve(plan: Plan) -> Record:
     """Issues no warnings: they are in the record."""
     problem, procedure, event = plan.problem, plan.procedure, plan.outcome.event
     result = estimate_with_curves(problem, procedure)
-    warnings = [*plan.warnings, *_identification(plan, result.taus), *_solver_warnings(result)]
+    warnings = [*plan.warnings, *identification_warnings(plan, result), *_solver_warnings(result)]
     coefficients = Coefficients(*problem.in_data_units(result.solution))
     shared = bool(problem.shared.any())
     record = Record(
@@ -55,28 +54,6 @@ def with_whole_path(record: Record, plan: Plan) -> Record:
         return record
     whole = solve(replace(plan, procedure=replace(plan.procedure, whole_path=True)))
     return replace(record, path=whole.path)
-
-
-def _identification(plan: Plan, taus: Floats) -> list[str]:
-    levels, event = plan.procedure.levels, plan.outcome.event
-    asked = levels.taus[levels.reported]
-    if event is None or len(taus) == len(asked):
-        return []
-    rate = f"{event.mean():.0%} of the rows are events"
-    mirror = plan.mirror
-    if len(taus) == 0:
-        raise QdslError(
-            f"the censoring leaves tau = {mirror.tau(asked[0]):g} and all {mirror.beyond} it "
-            f"not identified: {rate}",
-            plan.model.options.span_of("tau"),
-            f"ask for {mirror.safer} levels, use fewer unpenalised terms, "
-            "or merge groups with few events",
-        )
-    return [
-        f"the censoring leaves levels {mirror.beyond} tau = {mirror.tau(taus[-1]):g} "
-        f"not identified ({rate}); "
-        f"the fit has the {'last' if mirror.left else 'first'} {len(taus)} of {len(asked)} levels"
-    ]
 
 
 def _solver_warnings(result: Estimate) -> list[str]:

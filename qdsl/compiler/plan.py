@@ -10,6 +10,7 @@ from qdsl.arrays import Bools, Floats
 from qdsl.compiler.curves import curves_of
 from qdsl.compiler.factors import reason_for_dense
 from qdsl.compiler.mirror import Mirror
+from qdsl.compiler.start import with_start
 from qdsl.design import Design, Outcome, Recipe, build
 from qdsl.design.large_factors import expanded
 from qdsl.errors import QdslError
@@ -74,6 +75,7 @@ def make_plan(model: Model, procedure: Procedure, frame: pd.DataFrame) -> Plan:
         standardize=model.options.standardize is not False,
         overwrite=True,
     )
+    procedure, notes = with_start(model, procedure, problem)
     return Plan(
         model,
         procedure,
@@ -82,6 +84,6 @@ def make_plan(model: Model, procedure: Procedure, frame: pd.DataFrame) -> Plan:
         outcome,
         design.offset,
         design.complete,
-        design.notes,
+        (*design.notes, *notes),
         design.warnings,
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.methods.curves.structure import Curve, curves_among, penalised_bends
+from qdsl.methods.effective_rows import design_effect, weighted_count
 from qdsl.solvers.program import Sample, Solution
 from qdsl.solvers.scaling import standardise
 from qdsl.sparse import MixedMatrix
@@ -84,6 +85,18 @@ class Problem:
     def n(self) -> int:
         """Rows with a positive weight."""
         return int(np.count_nonzero(self.sample.weights))
+
+    @cached_property
+    def design_effect(self) -> float:
+        """How many rows of a cluster it takes to say as much as one independent row."""
+        if self.clusters is None:
+            return 1.0
+        return design_effect(self.sample, self.clusters, self.penalised)
+
+    @cached_property
+    def n_effective(self) -> float:
+        """The `n` of tuning rules: less than the rows, under uneven weights or clusters."""
+        return weighted_count(self.sample.weights) / self.design_effect
 
     @property
     def p(self) -> int:

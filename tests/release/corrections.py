@@ -7,4 +7,6 @@ right value elsewhere. Saved fits have no corrections.
 
 CORRECTIONS: dict[str, list[str]] = {
     "treats weights as sampling weights": ["inference/weighted iid/*"],
+    "count effective rows": ["fit weighted selection/path/criterion"],
+    "keeps clusters whole": ["toml/compare.csv/*"],
 }

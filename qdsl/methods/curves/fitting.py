@@ -51,6 +51,7 @@ def estimate_with_curves(problem: Problem, procedure: Procedure) -> Estimate:
         last,
         solution=replace(last.solution, gap=gap, fallbacks=chosen.fallbacks),
         blocks=blocks[: len(last.taus)],
+        withheld=first.withheld,
     )
 
 
