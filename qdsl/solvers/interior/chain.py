@@ -1,12 +1,16 @@
-"""Levels joined to their neighbours and by shared slopes: a block-tridiagonal matrix with a rim."""
+"""Levels joined to their neighbours and by shared slopes: a banded normal matrix with a rim."""
 
 from __future__ import annotations
 
+from functools import lru_cache
+from itertools import pairwise
+
 import numpy as np
-from scipy.linalg import blas
+from numpy.lib.stride_tricks import as_strided
+from scipy.linalg import lapack
 
 from qdsl.arrays import Bools, Floats, Ints
-from qdsl.solvers.interior.dense import cholesky, lower_factor, weighted_gram
+from qdsl.solvers.interior.dense import cholesky, mended_diagonals, weighted_gram
 from qdsl.solvers.interior.structure import LinearMap
 
 
@@ -29,15 +33,24 @@ class Chain:
         self._X, self._quadratic, self._units = X, quadratic, units
         self._steps = X[:0] if steps is None else steps
         self._own, self._shared = used & ~shared, np.flatnonzero(used.any(axis=0) & shared)
-        self._columns = [np.flatnonzero(level) for level in self._own]
-        self._ends = np.cumsum(self._own.sum(axis=1))
-        self.n_variables = int(self._ends[-1]) + len(self._shared)
+        self._columns = [
+            np.append(np.flatnonzero(own), self._shared) if len(self._shared) else _chosen(own)
+            for own in self._own
+        ]
+        counts = self._own.sum(axis=1)
+        self._starts: list[int] = [0, *np.cumsum(counts).tolist()]
+        self.n_variables = self._starts[-1] + len(self._shared)
+        self._pairs = [
+            (_chosen(one | other), _chosen(one[one | other]), _chosen(other[one | other]))
+            for one, other in pairwise(self._own if len(self._steps) else ())
+        ]
+        self._width = int((counts[1:] + counts[:-1] if self._pairs else counts).max())
 
     def coefficients(self, values: Floats) -> Floats:
         """(K, p), from the variables."""
         coefficients = np.zeros(self._own.shape)
-        coefficients[self._own] = values[: self._ends[-1]]
-        coefficients[:, self._shared] = values[self._ends[-1] :]
+        coefficients[self._own] = values[: self._starts[-1]]
+        coefficients[:, self._shared] = values[self._starts[-1] :]
         return coefficients
 
     def pooled(self, by_level: Floats) -> Floats:
@@ -85,74 +98,77 @@ class Chain:
 
     def factorise(self, weights: Floats) -> LinearMap:
         levels, units, steps = self.split(weights)
-        diagonal = np.split(units if self._units else np.zeros(self.n_variables), self._ends)
-        blocks, rims, corner = [], [], np.diag(diagonal[-1])
-        for k, own in enumerate(self._columns):
-            gram, count = self._level_gram(k, np.append(own, self._shared), levels[k]), len(own)
-            blocks.append(gram[:count, :count] + np.diag(diagonal[k]))
-            rims.append(gram[:count, count:])
+        first, band = self._starts[-1], _Band(self._starts[-1], self._width)
+        diagonal = units if self._units else np.zeros(self.n_variables)
+        rim, corner = np.zeros((first, len(self._shared))), np.diag(diagonal[first:])
+        carried: Floats | float = 0.0  # what the step from the level below adds to this one
+        for k, (start, stop) in enumerate(pairwise(self._starts)):
+            gram, count = self._level_gram(k, levels[k]), stop - start
+            block, rim[start:stop] = gram[:count, :count] + carried, gram[:count, count:]
             corner += gram[count:, count:]
-        couplings = []
-        for k in range(len(steps) if len(self._steps) else 0):
-            both = np.flatnonzero(self._own[k] | self._own[k + 1])
-            gram = weighted_gram(_columns(self._steps, both), steps[k])
-            lower, upper = self._own[k, both], self._own[k + 1, both]
-            blocks[k] += gram[lower][:, lower]
-            blocks[k + 1] += gram[upper][:, upper]
-            couplings.append(-gram[lower][:, upper])
-        factor = _Tridiagonal(blocks, couplings)
-        rim = factor.forward(np.vstack(rims))
-        corner_inverse, first = cholesky(corner - rim.T @ rim), self._ends[-1]
+            across = None
+            if k < len(self._pairs):
+                both, lower, upper = self._pairs[k]
+                gram = weighted_gram(_columns(self._steps, both), steps[k])
+                block += gram[lower][:, lower]
+                carried, across = gram[upper][:, upper], -gram[upper][:, lower]
+            band.place(start, block, across)
+        own_inverse = band.inverse(diagonal[:first])
+        if len(self._shared) == 0:
+            return own_inverse
+        solved = own_inverse(rim)
+        corner_inverse = cholesky(corner - rim.T @ solved)
 
         def inverse(right: Floats) -> Floats:
-            own = factor.forward(right[:first, None])[:, 0]
-            shared = corner_inverse(right[first:] - own @ rim)
-            return np.append(factor.backward((own - rim @ shared)[:, None]), shared)
+            shared = corner_inverse(right[first:] - right[:first] @ solved)
+            return np.append(own_inverse(right[:first]) - solved @ shared, shared)
 
         return inverse
 
-    def _level_gram(self, level: int, columns: Ints, weights: Floats) -> Floats:
+    def _level_gram(self, level: int, weights: Floats) -> Floats:
+        columns = self._columns[level]
         gram = weighted_gram(_columns(self._X, columns), weights)
         if self._quadratic is None:
             return gram
         Q = self._quadratic[level]
-        return gram + (np.diag(Q[columns]) if Q.ndim == 1 else Q[np.ix_(columns, columns)])
+        return gram + (np.diag(Q[columns]) if Q.ndim == 1 else Q[columns][:, columns])
 
 
-def _columns(X: Floats, columns: Ints) -> Floats:
-    return X if np.array_equal(columns, np.arange(X.shape[1])) else X.take(columns, axis=1)
+def _chosen(flags: Bools) -> Ints | slice:
+    return slice(None) if flags.all() else np.flatnonzero(flags)
 
 
-class _Tridiagonal:
-    """The Cholesky factor L of `blocks` on the diagonal and any `couplings` just above it."""
+def _columns(X: Floats, columns: Ints | slice) -> Floats:
+    return X if isinstance(columns, slice) else X.take(columns, axis=1)
 
-    def __init__(self, blocks: list[Floats], couplings: list[Floats]) -> None:
-        self._factors: list[Floats] = []
-        self._links: list[Floats] = []
-        self._cuts = np.cumsum([len(block) for block in blocks])[:-1]
-        for k, block in enumerate(blocks):
-            taken = self._links[-1].T @ self._links[-1] if self._links else 0.0
-            self._factors.append(lower_factor(block - taken, np.diagonal(block)))
-            if k < len(couplings):
-                self._links.append(self._divide(k, couplings[k], False))
 
-    def forward(self, right: Floats) -> Floats:
-        """`L^-1 right`."""
-        parts = np.split(right, self._cuts)
-        for k in range(len(parts)):
-            carried = self._links[k - 1].T @ parts[k - 1] if k and self._links else 0.0
-            parts[k] = self._divide(k, parts[k] - carried, False)
-        return np.concatenate(parts)
+class _Band:
+    """A symmetric matrix in LAPACK's storage, with at most `width` entries below the diagonal."""
 
-    def backward(self, right: Floats) -> Floats:
-        """`L'^-1 right`."""
-        parts = np.split(right, self._cuts)
-        for k in reversed(range(len(parts))):
-            carried = self._links[k] @ parts[k + 1] if k < len(self._links) else 0.0
-            parts[k] = self._divide(k, parts[k] - carried, True)
-        return np.concatenate(parts)
+    def __init__(self, size: int, width: int) -> None:
+        self._stored = np.zeros((size, width + 1)).T
+        # Its lower triangle, seen as a full matrix. Other cells of the view overlap these.
+        self._view = as_strided(self._stored, (size, size), (8, 8 * width))
 
-    def _divide(self, k: int, right: Floats, transposed: bool) -> Floats:
-        if right.size == 0:
-            return right
-        return blas.dtrsm(1.0, self._factors[k], right, lower=True, trans_a=transposed)
+    def place(self, start: int, block: Floats, below: Floats | None) -> None:
+        stop = start + len(block)
+        self._view[start:stop, start:stop] += block * _lower(len(block))
+        if below is not None:
+            self._view[stop : stop + len(below), start:stop] = below
+
+    def inverse(self, diagonal: Floats) -> LinearMap:
+        """Of the matrix with `diagonal` added."""
+        if len(diagonal) == 0:
+            return np.copy
+        diagonal = self._stored[0] + diagonal
+        for mended in mended_diagonals(diagonal, diagonal):
+            self._stored[0] = mended
+            factor, failed = lapack.dpbtrf(self._stored, lower=True)
+            if not failed:
+                break
+        return lambda right: lapack.dpbtrs(factor, right, lower=True)[0]
+
+
+@lru_cache(maxsize=32)
+def _lower(size: int) -> Bools:
+    return np.tri(size, dtype=bool)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,18 +16,20 @@ _SHIFTS = (0.0, 1e-15, 1e-13, 1e-11, 1e-8, 1e-4, 1.0)
 _CELLS = 2**16  # of a block of rows, which stays in the cache
 
 
-def lower_factor(matrix: Floats, sizes: Floats) -> Floats:
-    """The Cholesky factor, in the lower triangle, of a positive semi-definite matrix.
+def mended_diagonals(diagonal: Floats, sizes: Floats) -> Iterator[Floats]:
+    """Raised by ever larger shares of `sizes`, for a matrix that rounding leaves singular."""
+    empty = np.where(sizes > 0, 0.0, sizes.max() if sizes.max() > 0 else 1.0)
+    return (diagonal + shift * sizes + empty for shift in _SHIFTS)
 
-    Where rounding leaves it singular, the diagonal grows by the least share of `sizes` that serves.
-    """
+
+def lower_factor(matrix: Floats, sizes: Floats) -> Floats:
+    """The Cholesky factor, in the lower triangle, of a positive semi-definite matrix."""
     if len(matrix) == 0:
         return matrix
-    empty = np.where(sizes > 0, 0.0, sizes.max() if sizes.max() > 0 else 1.0)
-    for shift in _SHIFTS:
-        shifted = np.array(matrix, order="F")
-        np.fill_diagonal(shifted, np.diagonal(matrix) + shift * sizes + empty)
-        factor, failed = lapack.dpotrf(shifted, lower=True, overwrite_a=True, clean=False)
+    for diagonal in mended_diagonals(np.diagonal(matrix), sizes):
+        mended = np.array(matrix, order="F")
+        np.fill_diagonal(mended, diagonal)
+        factor, failed = lapack.dpotrf(mended, lower=True, overwrite_a=True, clean=False)
         if not failed:
             break
     return factor
@@ -42,10 +45,11 @@ def cholesky(matrix: Floats) -> LinearMap:
 
 def weighted_gram(A: Floats, weights: Floats) -> Floats:
     """`A' diag(weights) A`, without a copy of A."""
-    gram, roots = np.zeros((A.shape[1], A.shape[1])), np.sqrt(weights)
-    size = max(_CELLS // max(A.shape[1], 1), 512)
-    for first in range(0, len(A), size):
-        block = A[first : first + size] * roots[first : first + size, None]
+    roots, size = np.sqrt(weights)[:, None], max(_CELLS // max(A.shape[1], 1), 512)
+    block = A[:size] * roots[:size]
+    gram = block.T @ block
+    for first in range(size, len(A), size):
+        block = A[first : first + size] * roots[first : first + size]
         gram += block.T @ block
     return gram
 

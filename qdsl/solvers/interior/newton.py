@@ -27,6 +27,7 @@ TOLERANCE = 1e-10
 _MOST_STEPS = 200
 _TO_BOUNDARY = 0.9995
 _PATIENCE = 4  # steps after the products have vanished, in which the certificate may catch up
+_LEAST_RATE = 1e-10  # larger weights would round a quadratic term out of the normal matrix
 _DIVERGED = 1e9  # an objective this many times below its start has no minimum
 
 
@@ -102,6 +103,8 @@ class _Iterate:
                 products = float(self.below @ self.floor + self.above @ self.ceiling)
                 rates = self.below / self.floor
                 rates[self._boxes] += self.above / self.ceiling
+                if program.quadratic is not None:
+                    rates += _LEAST_RATE / self._even[0]
                 weights = np.reciprocal(rates, out=rates)
                 if not np.isfinite(products + weights.sum()):
                     break

@@ -19,11 +19,7 @@ def polished(program: Program, point: Point, snap: Callable[[Floats, Bools], Flo
     """
     structure, even = program.structure, even_metric(program)
     roomy = point.weights, structure.factorise(point.weights)
-    # A held row is nearer to its kink than its dual is to a bound, each in its own unit.
-    room = np.minimum(point.dual - program.low, program.high - point.dual)
-    sizes = np.abs(point.residuals)
-    typical = max(float(np.median(sizes)), 1e-3 * float(np.abs(program.y).mean())) or 1.0
-    held = sizes * row_widths(program) < room * typical
+    held = held_rows(program, point)
     pull = structure.transposed_times(point.dual + point.weights * point.residuals)
     step, best = roomy[1](pull - program.slope(point.values)), replace(point, gap=np.inf)
     for values in (snap(point.values + step, held), snap(point.values, held)):
@@ -35,3 +31,11 @@ def polished(program: Program, point: Point, snap: Callable[[Floats, Bools], Flo
         if gap <= point.gap:
             break
     return best
+
+
+def held_rows(program: Program, point: Point) -> Bools:
+    """Those that are nearer to their kink than their dual is to a bound, each in its own unit."""
+    room = np.minimum(point.dual - program.low, program.high - point.dual)
+    sizes = np.abs(point.residuals)
+    typical = max(float(np.median(sizes)), 1e-3 * float(np.abs(program.y).mean())) or 1.0
+    return sizes * row_widths(program) < room * typical

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import lapack, lu
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.solvers.stacked.kernel.edges import BUDGET, CURVED, LOOSE
 from qdsl.solvers.stacked.terms import Terms
+
+_LONGEST_EDGE = 1e5
 
 
 class Basis:
@@ -29,6 +32,21 @@ class Basis:
     def zeros(self) -> Ints:
         """The working variables that are held at zero."""
         return self.owner[self.owner >= self._stack.first_unit] - self._stack.first_unit
+
+    def hold_firmest(self, rows: Ints, firmness: Floats) -> None:
+        """Hold as many of these rows of blocks as there are variables, if they are independent."""
+        count = len(self.working)
+        if not 0 < count <= len(rows):
+            return
+        matrix = self._stack.entries(rows, self.working)
+        # Elimination takes the largest entry left, and so the firmest row that says something new.
+        chosen = np.argsort(lu(matrix * firmness[:, None], p_indices=True)[0])[:count]
+        factor, order, singular = lapack.dgetrf(matrix[chosen])
+        if singular:
+            return
+        tableau = np.ascontiguousarray(lapack.dgetri(factor, order, lwork=64 * count)[0].T)
+        if np.abs(tableau).max() < _LONGEST_EDGE:
+            self.tableau, self.owner = tableau, rows[chosen]
 
     def hold_budget(self, spending: Floats) -> None:
         """Let the slack, the last variable, pay for each variable's `spending` per unit."""

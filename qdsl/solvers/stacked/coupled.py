@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,8 +11,9 @@ import numpy as np
 from qdsl.arrays import Bools, Floats
 from qdsl.solvers.fusion import Fusion, check_one_setting
 from qdsl.solvers.program import Costs, Sample, Solution
-from qdsl.solvers.stacked.centre import central_optimum
+from qdsl.solvers.simplex import SimplexSolver
 from qdsl.solvers.stacked.posing import coupled_terms, fused_terms
+from qdsl.solvers.stacked.route import joint_optimum
 from qdsl.solvers.stacked.terms import Crowded, Optimum, Stalled, Terms, Unbounded
 from qdsl.solvers.stacked.walk import Walk
 from qdsl.solvers.vertex import require_plain, snap_ties
@@ -20,17 +21,11 @@ from qdsl.solvers.vertex import require_plain, snap_ties
 if TYPE_CHECKING:
     from qdsl.solvers.joint import JointSolver
 
-# Working variables beyond which the interior, or for a fused penalty HiGHS, is faster.
-MOST_COLD, _MOST_WARM, _MOST_FUSED = 250, 600, 3000
-IN_WORDS = (
-    f"from {MOST_COLD} nonzero coefficients ({_MOST_WARM} along a path) an interior-point method "
-    "is faster and takes over, except under a fused penalty"
-)
+_MOST_FUSED = 3000  # variables beyond which HiGHS's sparse factors beat a dense tableau
+IN_WORDS = "without a fused penalty, a large program starts from an interior point"
 
 
 class CoupledSolver:
-    """Walks on the tableau while that is small, and takes to the interior when it is not."""
-
     def __init__(self, sample: Sample, shared: Bools, noncrossing: bool) -> None:
         require_plain(sample)
         self._sample = replace(sample, X=np.require(sample.X, np.float64, ["C", "W"]))
@@ -49,14 +44,18 @@ class CoupledSolver:
         """With `stiffness * curvature_j * b_j^2 / 2` added at each level; `curvature` is fixed."""
         if self._is_new(taus.tobytes()):
             terms = coupled_terms(self._sample, taus, self._shared, self._noncrossing, curvature)
-            self._walk = Walk(terms, MOST_COLD)
+            self._walk = Walk(terms)
         walk, n = self._walk, len(self._sample.y)
         terms = walk.terms
         terms.set_cost(n * terms.stack.pooled(np.array([costs.at(k) for k in range(len(taus))])))
         terms.stiffness = n * stiffness
-        optimum = either_optimum(walk, self._shared)
-        walk.most_working = _MOST_WARM if walk.warm else MOST_COLD
-        return solution_of(terms, optimum)
+        guess = partial(self._likely, taus, costs) if terms.cost.any() else None
+        return solution_of(terms, joint_optimum(walk, self._shared, guess))
+
+    def _likely(self, taus: Floats, costs: Costs) -> Bools:
+        """The variables that separate fits use."""
+        apart = SimplexSolver(self._sample, settle=False).solve(taus, costs)
+        return self._walk.terms.stack.pooled(np.abs(apart.dense(len(self._shared)))) > 0
 
     def solve_fused(
         self,
@@ -104,16 +103,6 @@ class CoupledSolver:
         from qdsl.solvers.joint import JointSolver
 
         return JointSolver(self._sample, self._shared, self._noncrossing)
-
-
-def either_optimum(walk: Walk, shared: Bools) -> Optimum:
-    """By the walk if it can, and otherwise from the interior."""
-    try:
-        return walk.solve()
-    except (Crowded, Stalled):
-        optimum = central_optimum(walk.terms, shared, walk.values != 0)
-        walk.values = optimum.values.copy()
-        return optimum
 
 
 def solution_of(terms: Terms, optimum: Optimum) -> Solution:

@@ -12,8 +12,9 @@ from qdsl.errors import QdslError
 from qdsl.solvers.conditioning import twin_of
 from qdsl.solvers.hazard import TIE_TOLERANCE, hazard_between, share_at_risk
 from qdsl.solvers.program import Costs, Sample, Solution, stack
-from qdsl.solvers.stacked.coupled import CoupledSolver, either_optimum, solution_of
+from qdsl.solvers.stacked.coupled import CoupledSolver, solution_of
 from qdsl.solvers.stacked.matrix import Stack
+from qdsl.solvers.stacked.route import lone_optimum
 from qdsl.solvers.stacked.terms import Optimum, Stalled, Terms, Unbounded
 from qdsl.solvers.stacked.walk import Walk
 
@@ -38,7 +39,7 @@ class ElasticSolver:
             X, cost, shared = self._turn.X, self._turn.cut(cost, 0), self._turn.cut(shared, False)
             curvature = self._turn.cut(curvature, 1.0)
         sample = self._sample = replace(sample, X=X)
-        self._cost, self._curvature, self._shared = cost, curvature, shared
+        self._cost, self._curvature = cost, curvature
         coupled = noncrossing or shared.any()
         self._coupled = CoupledSolver(sample, shared, noncrossing) if coupled else None
         self._stack = Stack.of(self._sample.X, np.zeros((0, len(shared)), bool))
@@ -109,7 +110,7 @@ class ElasticSolver:
         walk.terms.set_boxes(low, high)
         walk.terms.set_cost(len(low) * cost)
         walk.terms.stiffness = len(low) * stiffness
-        return either_optimum(walk, self._shared)
+        return lone_optimum(walk)
 
 
 class _Turn:

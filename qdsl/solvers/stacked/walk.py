@@ -30,6 +30,11 @@ _ADMIT_ABOVE, _EVICT_BELOW = 0.95, 0.85  # shares of its cost that a variable's 
 _PILOT_SHARE = 6
 
 
+def is_tall(n: int, p: int) -> bool:
+    """Whether a walk starts from a subsample, and so never sees most rows in its band."""
+    return n >= max(1500, 30 * p)
+
+
 class Walk:
     """Each solve starts where the last one ended, whatever has changed in `terms`."""
 
@@ -55,9 +60,22 @@ class Walk:
                 return optimum
         raise Stalled
 
+    def start_near(self, values: Floats, firmness: Floats) -> None:
+        """At a vertex near an interior point, whose weights on the blocks are `firmness`."""
+        self.values, self.warm = values, False
+        self._start(_SHAKES[0])
+        if self.terms.stiffness == 0:
+            count = min(len(self._basis.working) * 3 // 2 + 10, np.count_nonzero(firmness))
+            rows = np.argsort(-firmness, kind="stable")[:count]
+            self._basis.hold_firmest(rows, np.sqrt(firmness[rows]))
+            self._side[self._basis.held] = 0.0
+        with suppress(Stalled):
+            self._survey()
+            self.warm = True
+
     def _start_from_subsample(self) -> None:
         n, p = self.terms.stack.X.shape
-        if n < max(1500, 30 * p) or self.values.any():
+        if not is_tall(n, p) or self.values.any():
             return
         count = n // _PILOT_SHARE
         rows = _PILOT_SHARE * np.arange(count) + self._random.integers(_PILOT_SHARE, size=count)
@@ -79,7 +97,7 @@ class Walk:
             self._allowance = float(terms.share @ np.abs(noise[self._links]))
             self._afford()
         self._residuals = self._shaken - stack.times(self.values)
-        self._side = np.where(self._residuals > 0, 1.0, -1.0)
+        self._side, self._dual = np.where(self._residuals > 0, 1.0, -1.0), np.zeros(stack.n_rows)
         working = (terms.cost == 0) | (self.values != 0)
         if working.sum() > self.most_working:
             raise Crowded
@@ -121,11 +139,13 @@ class Walk:
             basis.owner[basis.owner == CURVED] = LOOSE
         self._dual = np.where(self._side > 0, terms.high, terms.low) * np.abs(self._side)
         observed = basis.held[basis.held < stack.first_link]
-        if len(self._lag) == len(observed):
+        priced = len(self._lag) == len(observed)  # else the scores lack the held rows' part
+        if priced:
             self._dual[observed] = terms.low[observed] + self._lag
         self._price_budget()
         score, self._pivots, widened = stack.transposed_times(self._dual), 0, False
-        self._choose_variables(score, tidy=True)
+        if priced:
+            self._choose_variables(score, tidy=True)
         for _ in range(_MOST_ROUNDS):
             status, pull = self._pivot_on_band(score)
             flipped = self._survey()
