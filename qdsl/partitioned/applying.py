@@ -39,7 +39,7 @@ def score(record: Record, data: Partitions) -> float:
 
 def _loss(record: Record, frame: pd.DataFrame) -> Floats:
     sums = np.zeros(2)
-    for rows in design_rows(record.recipe, frame, outcome=True):
+    for rows in design_rows(record.recipe, frame):
         assert rows.outcome is not None
         y, weights = rows.outcome.y, rows.outcome.weights
         weights = np.ones(len(y)) if weights is None else weights

@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from qdsl.arrays import Floats, Ints
+from qdsl.arrays import Floats
 from qdsl.files.partitions import Partitions
-from qdsl.partitioned.blocks import Block, Reader, fingerprint, gram, packed
+from qdsl.partitioned.blocks import Reader, fingerprint, gram, packed
 from qdsl.partitioned.pilot import Band, Leverage, Pilot
 
 
@@ -66,26 +66,20 @@ def _sort(
     reader: Reader, leverage: Leverage, bands: Sequence[Band], number: int, frame: pd.DataFrame
 ) -> tuple[list[Held], Totals]:
     count, p = len(bands), len(reader.centre)
-    fits = np.array([[band.middle, band.half] for band in bands]).reshape(-1, p)
     sums, products = np.zeros((count + 1, p + 1)), np.zeros((2, p, p))
     rows = [[np.empty((0, p + 2))] for _ in range(count + 1)]  # the lone ones come last
     flags, weight, mark = [np.empty((count, 0), bool)], 0.0, 0
     for block in reader.blocks(number, frame):
-        X, weights = block.X, block.weights
-        (spread, lone), fitted = leverage.of(X), (fits @ X.T).reshape(count, 2, -1)
-        near, factors = np.empty((count, len(X)), bool), np.ones((count + 1, len(X)))
-        for k, band in enumerate(bands):
-            distance = block.shaken - fitted[k, 0]
-            near[k] = band.holds(distance, fitted[k, 1], spread) | lone
-            np.copysign(~near[k], distance, out=factors[k])
+        columns, weights = block.columns, block.weights
+        spread, lone = leverage.of(columns)
+        near = [band.sort(block, spread, lone, sums[k]) for k, band in enumerate(bands)]
         for kept, chosen in zip(rows, [*near, lone], strict=True):
-            kept.append(take(block, np.flatnonzero(chosen)))
-        if weights is not None:
-            factors *= weights
-        sums += np.column_stack([factors @ X, factors @ block.y])
-        products += gram(X, None) if weights is None else [gram(X, weights), gram(X, weights**2)]
-        flags.append(near)
-        weight, mark = weight + factors[-1].sum(), fingerprint(block, mark)
+            kept.append(block.take(np.flatnonzero(chosen)))
+        sums[-1] += np.append(columns @ weights, block.y @ weights)
+        plain = gram(columns, weights)
+        products += plain, plain if (weights == 1).all() else gram(columns, weights**2)
+        flags.append(np.array(near))
+        weight, mark = weight + weights.sum(), fingerprint(block, mark)
     joined = np.concatenate(flags, axis=1)
     held = [
         Held(band, [_merged(np.concatenate(rows[k]))], sums[k], [packed(joined[k])])
@@ -94,12 +88,6 @@ def _sort(
     return held, Totals(
         sums[-1], weight, products[0], products[1], np.concatenate(rows[-1]), [mark]
     )
-
-
-def take(block: Block, places: Ints) -> Floats:
-    """These rows, as [x, y, weight]."""
-    weights = np.ones(len(places)) if block.weights is None else block.weights[places]
-    return np.column_stack([block.X.take(places, axis=0), block.y[places], weights])
 
 
 def _merged(rows: Floats) -> Floats:

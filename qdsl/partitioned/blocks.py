@@ -10,22 +10,27 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qdsl.arrays import Bools, Floats
+from qdsl.arrays import Bools, Floats, Ints
 from qdsl.design import Recipe, Rows
-from qdsl.design.large_factors import expanded
 from qdsl.errors import QdslError
+from qdsl.partitioned import kernels
 
-_VALUES = 1 << 19  # in a block
+_VALUES = 1 << 18  # in a block
 _STREAM = 9
 
 
 class Block(NamedTuple):
-    """Complete rows of positive weight."""
+    """Complete rows of positive weight. The next block of a partition overwrites them."""
 
-    X: Floats
+    columns: Floats  # (p, n)
     y: Floats
-    weights: Floats | None
+    weights: Floats
     shaken: Floats  # `y` with a noise too small to matter, which puts tied rows in an order
+
+    def take(self, places: Ints) -> Floats:
+        """These rows, as [x, y, weight]."""
+        X = self.columns.take(places, axis=1).T
+        return np.column_stack([X, self.y[places], self.weights[places]])
 
 
 @dataclass(frozen=True)
@@ -40,31 +45,43 @@ class Reader:
 
     def blocks(self, number: int, frame: pd.DataFrame) -> Iterator[Block]:
         noise = np.random.default_rng([self.seed, _STREAM, number])
-        for rows in design_rows(self.recipe, frame, outcome=True):
+        size, p = min(len(frame), _block_size(self.recipe)), len(self.centre)
+        room, (ones, shifted, shaken) = np.empty(size * p), np.ones((3, size))
+        for rows in design_rows(self.recipe, frame, room):
             assert rows.outcome is not None
-            X, y, weights = expanded(rows.X), rows.outcome.y - self.y_centre, rows.outcome.weights
-            y = y if rows.offset is None else y - rows.offset
-            if weights is not None and not weights.all():
-                X, y, weights = (each[weights > 0] for each in (X, y, weights))
+            columns, weights, n = rows.X.T, rows.outcome.weights, len(rows.X)
+            y = np.subtract(rows.outcome.y, self.y_centre, out=shifted[:n])
+            if rows.offset is not None:
+                y -= rows.offset
             if self.centre.any():
-                X -= self.centre
+                columns -= self.centre[:, None]
+            weights = ones[:n] if weights is None else weights
+            if not weights.all():
+                columns, y, weights = (a.compress(weights > 0, -1) for a in (columns, y, weights))
             if len(y):
-                yield Block(X, y, weights, y + noise.uniform(-self.shake, self.shake, len(y)))
+                own = noise.random(out=shaken[: len(y)])
+                own *= 2 * self.shake
+                own += y
+                yield Block(columns, y, weights, np.subtract(own, self.shake, out=own))
 
 
-def design_rows(recipe: Recipe, frame: pd.DataFrame, outcome: bool) -> Iterator[Rows]:
-    step = max(_VALUES // recipe.predictors.n_columns, 2000)
+def _block_size(recipe: Recipe) -> int:
+    return max(_VALUES // recipe.predictors.n_columns, 2000)
+
+
+def design_rows(recipe: Recipe, frame: pd.DataFrame, room: Floats | None = None) -> Iterator[Rows]:
+    step = _block_size(recipe)
     for start in range(0, len(frame), step):
         try:
-            yield recipe.rows(frame.iloc[start : start + step], outcome=outcome)
+            yield recipe.rows(frame.iloc[start : start + step], outcome=True, room=room)
         except QdslError:
-            recipe.rows(frame.iloc[: start + step], outcome=outcome)  # to number the row rightly
+            recipe.rows(frame.iloc[: start + step], outcome=True)  # to number the row rightly
             raise
 
 
 def fingerprint(block: Block, before: int) -> int:
     """Tells whether two passes saw the same rows in the same order."""
-    return zlib.crc32(block.X[::16].tobytes(), zlib.crc32(block.y.tobytes(), before))
+    return zlib.crc32(block.columns[:, ::64].tobytes(), zlib.crc32(block.y.data, before))
 
 
 def packed(flags: Bools) -> bytes:
@@ -77,7 +94,12 @@ def unpacked(content: bytes) -> Bools:
     return np.unpackbits(np.frombuffer(zlib.decompress(content), np.uint8)).view(bool)
 
 
-def gram(X: Floats, factors: Floats | None) -> Floats:
-    """X' diag(factors) X for factors of zero or more, as a product that BLAS knows is symmetric."""
-    rooted = X if factors is None else X * np.sqrt(factors)[:, None]
-    return rooted.T @ rooted
+def gram(columns: Floats, factors: Floats) -> Floats:
+    """X' diag(factors) X."""
+    lower = np.zeros((len(columns), len(columns)))
+    kernels.add_gram(columns, factors, np.empty(kernels.WORK), lower)
+    return mirrored(lower)
+
+
+def mirrored(lower: Floats) -> Floats:
+    return lower + np.tril(lower, -1).swapaxes(-1, -2)

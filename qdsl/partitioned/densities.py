@@ -25,16 +25,16 @@ class Residuals:
     unit: float  # the mean weight
     rounding: float
 
-    def of(self, X: Floats, y: Floats) -> Floats:
-        residuals = y - self.fits @ X.T
+    def of(self, columns: Floats, y: Floats) -> Floats:
+        residuals = y - self.fits @ columns
         return np.where(np.abs(residuals) > self.rounding, residuals, 0.0)
 
     def whole(self, number: int, frame: pd.DataFrame, weighted: bool) -> Floats:
         """(K, n) for one partition."""
         pieces = [np.empty((len(self.fits), 0))]
-        for X, y, weights, _ in self.reader.blocks(number, frame):
-            factors = weights / self.unit if weighted and weights is not None else 1.0
-            pieces.append(self.of(X, y) * factors)
+        for columns, y, weights, _ in self.reader.blocks(number, frame):
+            factors = weights / self.unit if weighted else 1.0
+            pieces.append(self.of(columns, y) * factors)
         return np.concatenate(pieces, axis=1)
 
     def points(self, cuts: list[Floats], number: int, frame: pd.DataFrame) -> list[Points]:
@@ -43,10 +43,12 @@ class Residuals:
 
     def curvature(self, widths: Floats, number: int, frame: pd.DataFrame) -> Floats:
         sums = np.zeros((len(widths), *self.fits.shape[1:] * 2))
-        for X, y, weights, _ in self.reader.blocks(number, frame):
-            weights = np.ones(len(y)) if weights is None else weights / self.unit
-            for k, residuals in enumerate(self.of(X, y)):
-                sums[k] += gram(X, weights * sandwich.kernel_density(residuals, weights, widths[k]))
+        for columns, y, weights, _ in self.reader.blocks(number, frame):
+            weights = weights / self.unit
+            for k, residuals in enumerate(self.of(columns, y)):
+                sums[k] += gram(
+                    columns, weights * sandwich.kernel_density(residuals, weights, widths[k])
+                )
         return sums
 
     def nearest(self, limits: Floats, number: int, frame: pd.DataFrame) -> list[tuple[Floats, int]]:
@@ -114,7 +116,7 @@ def densities_of(
     gram: Floats,
 ) -> Densities:
     m, n = pilot.n_random or len(pilot.y), pilot.n_rows
-    sampled = residuals.of(pilot.X[:m], pilot.y[:m])
+    sampled = residuals.of(pilot.X[:m].T, pilot.y[:m])
     cuts = [brackets(own * pilot.weights[:m] / residuals.unit, _QUARTILES) for own in sampled]
     limits = np.full(len(taus), np.inf)
     for k, own in enumerate(sampled):

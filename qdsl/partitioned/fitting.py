@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
 
 import numpy as np
 
@@ -20,10 +18,7 @@ from qdsl.partitioned.scope import Scope
 from qdsl.partitioned.sums import indicators, row_sums
 from qdsl.partitioned.survey import survey
 from qdsl.partitioned.verification import Check, Verdict, verify
-from qdsl.runtime.parallel import spread
-from qdsl.runtime.state import changed
-
-Result = TypeVar("Result")
+from qdsl.runtime.progress import track
 
 _WIDER = 3.0  # a band that fails is widened by this factor; in the end it holds every row
 _PATCHES = 2  # times that a band is mended with the rows that it missed, before it is widened
@@ -132,10 +127,10 @@ class _Search:
 
     def _gather(self, levels: list[int]) -> None:
         pilot, taus = self._pilot, self._taus
-        _ = pilot.columns, pilot.shaken  # once, before the threads need them
-        bands = _in_threads(
-            lambda k: pilot.band(taus[k], self._bandwidths[k], self._widening[k]), levels, "sample"
-        )
+        bands = [
+            pilot.band(taus[k], self._bandwidths[k], self._widening[k])
+            for k in track(levels, "fits to the sample")
+        ]
         pilot.require_room(bands)
         held, totals = gather(self._scope.data, pilot, bands, self._log.label("near rows"))
         self._held.update(zip(levels, held, strict=True))
@@ -155,11 +150,10 @@ class _Search:
         return np.delete(np.arange(p), list(self.dropped))
 
     def _solve(self, levels: list[int]) -> None:
-        def solve(k: int) -> Answer | None:
+        """One band at a time, since each takes a copy of its rows."""
+        for k in track(levels, "fits to the near rows"):
             neighbours = self._taus[k] + self._bandwidths[k] * np.array([-1, 0, 1])
-            return self.reduction.solve(self._held[k], neighbours)
-
-        for k, answer in zip(levels, _in_threads(solve, levels, "near rows"), strict=True):
+            answer = self.reduction.solve(self._held[k], neighbours)
             if answer is None or self._pilot.misses(self._held[k].band, answer.fits):
                 self._widen(k)
             else:
@@ -172,9 +166,3 @@ class _Search:
         self.check = Check(reader, bands, fits, self._taus, self._bandwidths, rounding)
         fingerprints = self.reduction.totals.fingerprints
         return verify(self._scope.data, self.check, held, fingerprints, self._log.label("check"))
-
-
-def _in_threads(call: Callable[[int], Result], levels: list[int], rows: str) -> list[Result]:
-    """The rows are here, and are too many to send to a cluster."""
-    with changed(local=True):
-        return spread(lambda _, k: call(k), None, levels, f"fits to the {rows}")

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from qdsl.design import Recipe
 from qdsl.design.building import redundant_columns
 from qdsl.design.large_factors import expanded
 from qdsl.design.memory import require_numbers
-from qdsl.partitioned.blocks import Reader, gram
+from qdsl.partitioned import kernels
+from qdsl.partitioned.blocks import Block, Reader
 from qdsl.partitioned.survey import Survey
 from qdsl.solvers.choice import make_solver
 from qdsl.solvers.program import Costs, Sample
@@ -24,23 +26,19 @@ _LONE = 1 / 120  # the leverage of a row in a group of 120 sampled rows
 _PROBE = 50_000  # rows of the sample that stand for all
 
 
-@dataclass(frozen=True)
-class Band:
+class Band(NamedTuple):
     """The rows between two fits. It is wider for a row whose fitted value is less certain."""
 
     middle: Floats  # (p,)
     half: Floats  # (p,) from the middle to either fit
-    pad: float  # more width, where the two fits enclose too few rows
-    below: bool = False  # all the rows below the middle belong to it
-    above: bool = False
+    floor: float  # on the distance to either, where the two fits come close
+    below: bool  # all the rows below the middle belong to it
+    above: bool
 
-    def holds(self, distance: Floats, half: Floats, spread: Floats) -> Bools:
-        """`distance` is from the middle, `half` is X @ `half`, and `spread` is 1 or more."""
-        near = np.abs(distance) <= (np.abs(half) + self.pad) * spread
-        if self.below:
-            near |= distance < 0
-        if self.above:
-            near |= distance >= 0
+    def sort(self, block: Block, spread: Floats, lone: Bools, signed: Floats) -> Bools:
+        """Which rows it holds. Adds the others' [x, y] to `signed`, times weight and side."""
+        near, work = np.empty(len(lone), bool), np.empty(kernels.WORK)
+        kernels.sort_rows((*block,), spread, lone, (*self,), work, near, signed)
         return near
 
 
@@ -48,14 +46,16 @@ class Band:
 class Leverage:
     """How far a row lies from the bulk of the sample."""
 
-    whitening: Floats  # (p, p)
+    whitening: Floats  # (p, p) upper triangular
     usual: float
 
-    def of(self, X: Floats) -> tuple[Floats, Bools]:
+    def of(self, columns: Floats) -> tuple[Floats, Bools]:
         """Each row's spread, and whether the sample says too little of it to judge its side."""
-        white = self.whitening @ X.T
-        leverage = np.einsum("ij,ij->j", white, white)
-        return np.sqrt(np.maximum(leverage / self.usual, 1.0)), leverage >= _LONE
+        values = np.zeros(columns.shape[1])
+        kernels.add_leverages(columns, self.whitening, np.empty(kernels.WORK), values)
+        lone = values >= _LONE
+        values /= self.usual
+        return np.sqrt(np.maximum(values, 1.0, out=values), out=values), lone
 
 
 @dataclass(frozen=True)
@@ -101,11 +101,11 @@ class Pilot:
 
     @cached_property
     def leverage(self) -> Leverage:
-        m, p = max(self.n_random, 1), len(self.scale)
-        products = gram(self.X[: self.n_random], None) / np.outer(self.scale, self.scale)
+        X, m, p = self.X[: self.n_random], max(self.n_random, 1), len(self.scale)
+        products = X.T @ X / np.outer(self.scale, self.scale)
         values, vectors = np.linalg.eigh(products)
         whitening = (vectors / np.sqrt(np.maximum(values, _RIDGE * m))).T / self.scale
-        return Leverage(whitening, 1.1 * p / m)
+        return Leverage(np.ascontiguousarray(np.linalg.qr(whitening).R), 1.1 * p / m)
 
     def redundant(self, X: Floats, warnings: list[str]) -> tuple[int, ...]:
         """The columns that these rows cannot tell from earlier ones."""
@@ -134,13 +134,17 @@ class Pilot:
         if width > 0.45:
             return everything
         low, high = self._fits(np.clip(ends, tau / 2, (1 + tau) / 2), weights)
-        band = Band((low + high) / 2, (high - low) / 2, 1e-11 * self.size, ends[0] < 0, ends[1] > 1)
-        if ends[0] < 0 or ends[1] > 1:
-            band = replace(band, pad=band.pad + float(np.median(abs(self._probe[0] @ band.half))))
-        # Without an intercept, the fits at two levels need not enclose the rows between those.
-        X, shaken, spread, _ = self._probe
-        missing = abs(shaken - X @ band.middle) / spread - abs(X @ band.half)
-        return replace(band, pad=max(band.pad, float(np.quantile(missing, 1.2 * width))))
+        middle, half = (low + high) / 2, (high - low) / 2
+        (columns, _, _, shaken), spread, _ = self._probe
+        reach, distance = np.abs(half @ columns), np.abs(shaken - middle @ columns) / spread
+        least_reach = max(float(np.quantile(reach, 0.02)), 1e-11 * self.size)
+        floors = [
+            # Slopes that all rows share are as uncertain as the mean density makes them.
+            1 / np.mean(1 / np.maximum(reach, least_reach)),
+            # Without an intercept, the fits at two levels need not enclose the rows between those.
+            np.quantile(np.where(distance > reach, distance, 0.0), 1.2 * width),
+        ]
+        return Band(middle, half, float(max(floors)), bool(ends[0] < 0), bool(ends[1] > 1))
 
     def _fits(self, taus: Floats, weights: Floats) -> Floats:
         m, columns = self.n_random, self.columns
@@ -155,18 +159,17 @@ class Pilot:
         return fits
 
     @cached_property
-    def _probe(self) -> tuple[Floats, Floats, Floats, Bools]:
+    def _probe(self) -> tuple[Block, Floats, Bools]:
         rows = slice(0, max(self.n_random, 1), 1 + self.n_random // _PROBE)
-        X = np.ascontiguousarray(self.X[rows])
-        return X, self.shaken[rows], *self.leverage.of(X)
+        arrays = self.X[rows].T, self.y[rows], self.weights[rows], self.shaken[rows]
+        block = Block(*(np.array(each, order="C") for each in arrays))
+        return block, *self.leverage.of(block.columns)
 
-    def _sides(self, band: Band) -> tuple[Floats, Bools]:
-        X, shaken, spread, lone = self._probe
-        distance = shaken - X @ band.middle
-        return np.sign(distance), band.holds(distance, X @ band.half, spread) | lone
+    def _near(self, band: Band) -> Bools:
+        return band.sort(*self._probe, np.zeros(len(self.scale) + 1))
 
     def require_room(self, bands: list[Band]) -> None:
-        n_near = int(sum(self._sides(band)[1].mean() for band in bands) * self.n_rows)
+        n_near = int(sum(self._near(band).mean() for band in bands) * self.n_rows)
         what = f"holding the {n_near:,} rows near the fit"
         require_numbers(
             2 * n_near * len(self.scale), what, "fit fewer levels at once, or fewer terms"
@@ -174,7 +177,7 @@ class Pilot:
 
     def misses(self, band: Band, fits: Floats) -> bool:
         """Whether `fits` put so many rows on the wrong side that the band had better be wider."""
-        X, shaken, *_ = self._probe
-        sides, near = self._sides(band)
-        wrong = (sides * (shaken - fits @ X.T) < -2 * self.reader.shake).any(axis=0) & ~near
+        (columns, _, _, shaken), near = self._probe[0], self._near(band)
+        sides = np.sign(shaken - band.middle @ columns)
+        wrong = (sides * (shaken - fits @ columns) < -2 * self.reader.shake).any(axis=0) & ~near
         return bool(wrong.sum() > max(3, 0.05 * near.sum()))

@@ -66,7 +66,7 @@ def _rows_behind(reduction: Reduction, standard: Floats, gram: Floats, meat: Flo
     if not len(lone):
         return none
     # A group that the sample's other rows share is not small.
-    others = pilot.X[~pilot.leverage.of(pilot.X)[1]]
+    others = pilot.X[~pilot.leverage.of(np.ascontiguousarray(pilot.X.T))[1]]
     X = (np.concatenate([lone[:, :-2], others]) + pilot.reader.centre)[:, columns]
     predictors = pilot.reader.recipe.predictors
     problem = Problem.of(

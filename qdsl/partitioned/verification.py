@@ -12,12 +12,12 @@ import pandas as pd
 from qdsl.arrays import Floats, Ints
 from qdsl.errors import QdslError
 from qdsl.files.partitions import Partitions
-from qdsl.inference.sandwich import density_between
-from qdsl.partitioned.bands import Held, take
-from qdsl.partitioned.blocks import Reader, fingerprint, gram, packed, unpacked
+from qdsl.partitioned import kernels
+from qdsl.partitioned.bands import Held
+from qdsl.partitioned.blocks import Reader, fingerprint, mirrored, packed, unpacked
 from qdsl.partitioned.pilot import Band
 
-_MARGIN = 0.1  # of a band's half: rows this near a fit come along, in case it moves again
+_MARGIN = 0.1  # of a band's least width: rows this near a fit come along, in case it moves again
 
 
 @dataclass(frozen=True)
@@ -71,40 +71,34 @@ def _check(
     check: Check, packed_flags: Sequence[bytes], expected: int, number: int, frame: pd.DataFrame
 ) -> tuple[Verdict, list[_Strays | None]]:
     count, _, p = check.fits.shape
-    ends = np.array([[band.middle, band.half] for band in check.bands])
-    fits = np.concatenate([check.fits, ends], axis=1).reshape(-1, p)
-    flags, strays = [unpacked(each) for each in packed_flags], [list[Floats]() for _ in ends]
-    verdict = Verdict(np.zeros(count), np.zeros((count, p, p)), np.zeros(count, np.int64))
-    signed, start, mark = np.zeros((count, p + 1)), 0, 0
+    flags, strays = list(map(unpacked, packed_flags)), [list[Floats]() for _ in range(count)]
+    losses, hessians, n_wrong = np.zeros(count), np.zeros((count, p, p)), np.zeros(count, np.int64)
+    signed, work, start, mark = np.zeros((count, p + 1)), np.empty(kernels.WORK), 0, 0
     for block in check.reader.blocks(number, frame):
-        X, y, weights = block.X, block.y, block.weights
-        rows, mark = slice(start, start := start + len(y)), fingerprint(block, mark)
+        rows, mark = slice(start, start := start + len(block.y)), fingerprint(block, mark)
         if start > len(flags[0]):
             break
-        for k, fitted in enumerate((fits @ X.T).reshape(count, 5, -1)):
-            lower, own, upper, middle, half = fitted
-            density = density_between(upper - lower, check.bandwidths[k], check.rounding)
-            verdict.hessians[k] += gram(X, density if weights is None else density * weights)
-            residuals = y - own if weights is None else weights * (y - own)
-            verdict.losses[k] += (
-                np.abs(residuals).sum() / 2 + (check.taus[k] - 0.5) * residuals.sum()
+        clearance = np.empty(len(block.y))
+        for k, band in enumerate(check.bands):
+            level = check.taus[k], check.bandwidths[k], check.rounding
+            losses[k] += kernels.check_rows(
+                (*block,), band.middle, check.fits[k], level, work, clearance, hessians[k]
             )
-            above = block.shaken > middle
-            clearance = np.where(above, y - fitted[:3].max(axis=0), fitted[:3].min(axis=0) - y)
-            places = np.flatnonzero((clearance < _MARGIN * np.abs(half)) & ~flags[k][rows])
+            places = np.flatnonzero((clearance < _MARGIN * band.floor) & ~flags[k][rows])
             # A row on a fit is on either side of it.
             places = places[np.abs(clearance[places]) > check.rounding]
             if len(places):
-                verdict.n_wrong[k] += np.count_nonzero(clearance[places] < 0)
-                strays[k].append(taken := take(block, places))
-                signed[k] += (np.where(above[places], 1, -1) * taken[:, -1]) @ taken[:, :-1]
+                n_wrong[k] += np.count_nonzero(clearance[places] < 0)
+                strays[k].append(taken := block.take(places))
+                sides = np.sign(block.shaken[places] - taken[:, :p] @ band.middle)
+                signed[k] += (sides * taken[:, -1]) @ taken[:, :-1]
                 flags[k][rows][places] = True
     if mark != expected:
         raise QdslError(
             "its rows, or their order, changed between two passes",
             hint="keep the files still; write a shuffled or random Dask table to Parquet first",
         )
-    return verdict, [
+    return Verdict(losses, mirrored(hessians), n_wrong), [
         _Strays(np.concatenate(own), signed[k], packed(flags[k])) if own else None
         for k, own in enumerate(strays)
     ]

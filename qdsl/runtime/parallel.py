@@ -108,7 +108,7 @@ def lanes() -> int:
 def cluster_client() -> Any:
     """The Dask client that work goes to, or None if it stays in this process."""
     state = current()
-    if state.local or state.stopped is not None or _inside_a_worker():
+    if state.stopped is not None or _inside_a_worker():
         return None
     return state.client or (_active_client() if state.n_jobs != 1 else None)
 

@@ -14,7 +14,6 @@ class State:
     n_jobs: int | None = None
     progress: bool | None = None
     client: Any = None  # a dask.distributed.Client
-    local: bool = False  # the work stays in this process, whatever client there is
     stopped: Callable[[], bool] | None = None  # set only while running an item of a spread
 
 

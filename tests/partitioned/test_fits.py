@@ -110,7 +110,7 @@ def test_missing_rows(rows):
         qdsl.fit("y ~ a | missing=error", cut(data.iloc[::-1], [len(data) - 3501]))
 
 
-@pytest.mark.parametrize(("share", "step"), [(0.25, "verify"), (0.02, "gather")])
+@pytest.mark.parametrize(("share", "step"), [(0.15, "verify"), (0.02, "gather")])
 def test_a_band_that_is_too_narrow_is_mended_or_widened(rows, monkeypatch, share, step):
     band = pilot.Pilot.band
     monkeypatch.setattr(pilot.Pilot, "band", lambda *given: band(*given[:3], share * given[3]))
