@@ -113,10 +113,14 @@ class Predictors:
             return None
         return np.sum([evaluator.numbers(offset) for offset in self.offsets], axis=0)
 
-    def matrix(self, evaluator: Evaluator, positions: Ints) -> Floats:
-        """All columns for the complete rows; `positions` are those of `plain` in the table."""
+    def matrix(self, evaluator: Evaluator, positions: Ints, room: Floats | None = None) -> Floats:
+        """All columns for the complete rows; `positions` are those of `plain` in the table.
+
+        Given a flat array as `room`, they are written to its start, one column after the other.
+        """
         table = evaluator.table
-        X = allocate(table.n_complete, self.n_columns)
+        n, p = table.n_complete, self.n_columns
+        X = allocate(n, p) if room is None else room[: n * p].reshape(p, n).T
         if self.has_intercept:
             X[:, 0] = 1.0
         is_plain = np.ones(X.shape[1], dtype=bool)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from qdsl.arrays import Bools, Ints
+from qdsl.arrays import Bools, Floats, Ints
 from qdsl.design.evaluation import Evaluator, Scales
 from qdsl.design.large_factors import design_matrix, drop_columns, large_terms
 from qdsl.design.matrices import Layout, Rows
@@ -77,17 +77,26 @@ class Recipe:
         """The curves of the `s()` terms, by their argument: `age`, or `age:sex[male]`."""
         return spline_effects(self.predictors, self._kept)
 
-    def rows(self, frame: pd.DataFrame, *, outcome: bool = False) -> Rows:
-        """The design of new rows; with `outcome`, their response and weights too."""
+    def rows(
+        self, frame: pd.DataFrame, *, outcome: bool = False, room: Floats | None = None
+    ) -> Rows:
+        """The design of new rows; with `outcome`, their response and weights too.
+
+        `room` is as for `Predictors.matrix`: the columns are then dense, and none is dropped.
+        """
         table = Table(frame)
         evaluator = Evaluator(table, self.scales)
         positions = table.positions(self.predictors.plain)
         columns = self.predictors.computed_from() + (self.response.columns() if outcome else [])
         with np.errstate(all="ignore"):
             find_complete_rows(table, positions, columns)
-            X = design_matrix(self.predictors, self.penalised, evaluator, positions)
+            if room is None:
+                X = design_matrix(self.predictors, self.penalised, evaluator, positions)
+                X = drop_columns(X, self.dropped)
+            else:
+                X = self.predictors.matrix(evaluator, positions, room)
             return Rows(
-                X=drop_columns(X, self.dropped),
+                X=X,
                 offset=self.predictors.offset(evaluator),
                 outcome=self.response.outcome(evaluator) if outcome else None,
                 complete=table.complete,

@@ -141,12 +141,9 @@ def _by_neighbours(target: Target) -> Iterator[Floats]:
     solution = target.task.solver().solve(neighbours[order], Costs.of(costs, len(order)))
     below, above = np.split(solution.dense(len(target.columns))[np.argsort(order)], 2)
     for width, step in zip(widths, above - below, strict=True):
-        yield density_between(sample.X @ step, width, target.rounding)
-
-
-def density_between(rise: Floats, width: float, rounding: float) -> Floats:
-    """Where the two fits cross or touch, the row is left out."""
-    return np.divide(2 * width, rise, out=np.zeros(len(rise)), where=rise > rounding)
+        rise = sample.X @ step
+        apart = rise > target.rounding  # where the two fits cross or touch, the row is left out
+        yield np.divide(2 * width, rise, out=np.zeros(len(rise)), where=apart)
 
 
 def kernel_spans(taus: Floats, n: int) -> Floats:
