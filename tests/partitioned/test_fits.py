@@ -3,7 +3,6 @@
 import pickle
 import re
 import warnings
-from unittest.mock import Mock
 
 import dask
 import dask.dataframe as dd
@@ -15,6 +14,7 @@ from pandas.testing import assert_frame_equal
 
 import qdsl
 from qdsl.partitioned import fitting, pilot
+from qdsl.partitioned.fitting import Log
 
 LEVELS = " | tau=c(0.1, 0.5, 0.75)"
 
@@ -110,14 +110,15 @@ def test_missing_rows(rows):
         qdsl.fit("y ~ a | missing=error", cut(data.iloc[::-1], [len(data) - 3501]))
 
 
-@pytest.mark.parametrize(("share", "step"), [(0.15, "verify"), (0.02, "gather")])
-def test_a_band_that_is_too_narrow_is_mended_or_widened(rows, monkeypatch, share, step):
-    band = pilot.Pilot.band
-    monkeypatch.setattr(pilot.Pilot, "band", lambda *given: band(*given[:3], share * given[3]))
+def test_bands_that_are_too_narrow_are_mended_or_widened(rows, monkeypatch):
+    band, steps = pilot.Pilot.band, {}
     monkeypatch.setattr(pilot.Pilot, "misses", lambda *_: False)
-    monkeypatch.setattr(fitting, step, counted := Mock(wraps=getattr(fitting, step)))
-    assert_same_fit("y ~ a + b + g" + LEVELS, rows)
-    assert counted.call_count > 1
+    for share in (0.1, 0.2, 0.3):
+        monkeypatch.setattr(pilot.Pilot, "band", lambda *a, s=share: band(*a[:3], s * a[3]))
+        monkeypatch.setattr(fitting, "Log", lambda s=share: Log(steps.setdefault(s, [])))
+        assert_same_fit("y ~ a + b + g" + LEVELS, rows)
+    assert any(passes.count("near rows") > 1 for passes in steps.values()), steps
+    assert any(passes[-2:] == ["check", "check"] for passes in steps.values()), steps
 
 
 def test_a_few_huge_weights(rows):
