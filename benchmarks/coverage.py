@@ -102,8 +102,10 @@ def after_fit(seed: int, censored: bool = False, weighted: bool = False) -> Shar
     yield "`effects`", inside(table, truth).mean()
     each = fit.taus[[0, len(fit.taus) // 2, -1]]
     yield "size of `test` at one level", rejects(fit.test("g", tau, **how) for tau in each)
-    how = {"draws": DRAWS} if censored or weighted else {}
     yield "of `anova` at all", rejects([qdsl.anova(small, fit, **how)])
+    if not censored:
+        curved = qdsl.fit(f"y ~ x1 * x3 + x2 + I(x1^2) + I(x1^3) | {levels}", data, **options)
+        yield "against a cubic", rejects([qdsl.anova(small, curved)])
 
 
 def bands(seed: int) -> Shares:

@@ -122,7 +122,7 @@ class Tester:
         if np.isnan(statistic) and not remarks:
             remarks = ["the estimates that it compares have a singular covariance"]
         outcome = "has no result" if np.isnan(statistic) else "leaves some coefficients out"
-        doubts = uncertainty.doubts(contrasts, names, known & usable)
+        doubts = uncertainty.doubts(contrasts, names, known & usable, pooled=len(known) > 1)
         if not quietly:
             for message in (*(f"the test {outcome}, as {remark}" for remark in remarks), *doubts):
                 warn(message)

@@ -52,7 +52,7 @@ def fit_measures(record: Record, training: Training, places: Ints | None = None)
         on_fit[part] = (np.abs(y - fitted) <= rounding) @ (weights > 0).astype(float)
     df, n = _degrees(record, places, on_fit), plan.problem.n
     with np.errstate(divide="ignore", invalid="ignore"):
-        r1 = np.where(null_loss > 0, 1 - loss / null_loss, np.nan)
+        r1 = np.where(null_loss > 0, (1 - loss / null_loss).round(13) + 0.0, np.nan)
         # Minus twice the log likelihood of the asymmetric Laplace law, at its best scale.
         deviance = 2 * n * (np.log(loss / (taus * (1 - taus))) + 1)
     if outcome.event is not None:

@@ -14,18 +14,19 @@ import numpy as np
 from scipy.linalg import null_space
 
 from qdsl.arrays import Bools, Floats
-from qdsl.inference.sandwich import bridge, hessian, inverse
+from qdsl.inference.sandwich import bridge, densities, hessian, inverse
 from qdsl.inference.target import Target
 from qdsl.runtime.parallel import spread
 from qdsl.solvers.factors import FactorSolver
 from qdsl.solvers.program import Costs, Sample
 from qdsl.solvers.simplex import SimplexSolver
-from qdsl.sparse import MixedMatrix
+from qdsl.sparse import MixedMatrix, residualise
 from qdsl.sparse.operations import with_columns, with_rows
 from qdsl.sparse.projection import Projection, least_norm
 
 _FAR = 1e6  # times the size of the data: where the pulling rows lie, and what counts as infinite
 _MOST_STEPS = 60
+_DENSEST = 5  # times the median density
 _FEW_TIES, _TIED_SHARE = 5, 0.05  # of the rows on the fit, beyond those that define it
 _UNDERSTATED = 1.1  # the factor on an interval's width from which weights bring a doubt
 
@@ -50,12 +51,12 @@ class RankScores:
         sample, part = self.target.problem.sample, contrasts[:, present]
         return part @ _solve(sample.X[:, present], sample.weights**2, part.T)
 
-    def doubts(self, contrasts: Floats) -> list[str]:
+    def doubts(self, contrasts: Floats, pooled: bool) -> list[str]:
         target, doubts = self.target, []
         tied = [np.count_nonzero(target.residuals(k) == 0) for k in range(len(target.taus))]
         if max(tied) - len(target.columns) > max(_FEW_TIES, _TIED_SHARE * target.problem.n):
             doubts.append("many responses are tied, which makes `rank` unreliable")
-        if self._understated(contrasts):
+        if not pooled and self._understated(contrasts):
             doubts.append("the weights follow the inputs, so `rank` is too confident; use `nid`")
         return doubts
 
@@ -73,10 +74,7 @@ class RankScores:
         """(q,) sums of the scores along the contrasts, in the fit where those equal `shifts`."""
         target, present = self.target, self.target.present[level]
         sample, tau = target.problem.sample, target.taus[level]
-        X, part = sample.X[:, present], contrasts[:, present]
-        held = part.any(axis=0)
-        along = X @ np.linalg.pinv(part)
-        free = with_columns(X[:, ~held], X[:, held] @ null_space(part[:, held]))
+        along, free = _apart(sample.X[:, present], contrasts[:, present])
         residuals = sample.y - along @ shifts
         if free.shape[1]:
             costs = Costs.of(np.zeros(free.shape[1]), 1)
@@ -100,11 +98,35 @@ class RankScores:
         return ratios
 
     def chi_square(self, contrasts: Floats, shifts: Floats) -> float:
-        """Of the test that the contrasts equal their shifts at every level."""
-        target = self.target
+        """Of the test that the contrasts equal their shifts at every level.
+
+        At one level it is quantreg's. Several show how the spread varies, which is allowed for.
+        """
+        target, sample = self.target, self.target.problem.sample
         sums = np.array([self.sums(contrasts, k, shifts) for k in range(len(target.taus))])
-        products = sums @ self.spreads(contrasts, target.present[0]) @ sums.T
-        return float((inverse(bridge(target.taus)) * products).sum())
+        if len(sums) == 1:
+            precision = self.spreads(contrasts, target.present[0])
+        else:
+            along, free = _apart(sample.X, contrasts)
+            left = residualise(free, along, sample.weights * _relative_densities(target))
+            precision = inverse(hessian(left, sample.weights**2))
+        return float((inverse(bridge(target.taus)) * (sums @ precision @ sums.T)).sum())
+
+
+def _apart(X: Floats, contrasts: Floats) -> tuple[Floats, Floats]:
+    """Columns whose coefficients are the contrasts, and columns for all that those leave free."""
+    held = contrasts.any(axis=0)
+    free = with_columns(X[:, ~held], X[:, held] @ null_space(contrasts[:, held]))
+    return X @ np.linalg.pinv(contrasts), free
+
+
+def _relative_densities(target: Target) -> Floats:
+    """Pooled over the levels and bounded, since a single estimate can be far off."""
+    total = np.full(target.problem.n, 1e-3)
+    for density in densities(target, "nid"):
+        if density.any():
+            total += np.minimum(density / np.median(density[density > 0]), _DENSEST)
+    return total
 
 
 def _solver(sample: Sample) -> SimplexSolver | FactorSolver:

@@ -159,7 +159,7 @@ def for_several_levels(plan: Plan, request: Request, equal: bool) -> Request:
         return request
     if request.se == POSTERIOR:
         return request
-    by_ranks = request.se == "nid" and plan.outcome.weights is None and not plan.problem.constrained
+    by_ranks = request.se == "nid" and not plan.problem.constrained
     return replace(request, se="rank" if by_ranks else "boot")
 
 

@@ -178,8 +178,10 @@ class Uncertainty:
             )
         return messages
 
-    def doubts(self, contrasts: Floats, names: Sequence[object], known: Bools) -> list[str]:
-        """What weakens the errors that are `known`, (K, q)."""
+    def doubts(
+        self, contrasts: Floats, names: Sequence[object], known: Bools, pooled: bool = False
+    ) -> list[str]:
+        """What weakens the errors that are `known`, (K, q), or a test `pooled` over the levels."""
         estimates, request, source = self.estimates, self.request, self.source
         usable, doubts = known.any(axis=1), []
         if isinstance(source, Draws) and (short := usable & (source.counts < request.draws)).any():
@@ -211,7 +213,7 @@ class Uncertainty:
         if request.ignored_cluster is not None:
             doubts.append(f"`{request.se}` ignores the clusters of `{request.ignored_cluster}`")
         if isinstance(source, RankScores):
-            doubts += source.doubts(estimates.on_solver_scale(contrasts))
+            doubts += source.doubts(estimates.on_solver_scale(contrasts), pooled)
         return doubts
 
     def caveat(self, doubts: list[str]) -> str | None:

@@ -48,9 +48,18 @@ def test_several_levels_avoid_estimated_densities_by_default(data):
         return qdsl.fit(f"y ~ x + z | {LEVELS}{options}", data).test("z", tau).method
 
     assert (method(""), method("", 0.3)) == ("rank", "nid")
-    assert method(", weights=x") == "bootstrap, 500 draws"
     assert method(", cluster=id") == "bootstrap, 500 draws, clustered by id"
     assert method(", cluster=id", 0.3) == "sandwich, clustered by id"
+
+
+def test_ranks_at_several_levels_allow_for_a_spread_that_grows():
+    statistics = []
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        x = rng.uniform(0, 2, 300)
+        rows = {"x": x, "y": x + (0.2 + x) * rng.normal(size=300)}
+        statistics.append(qdsl.fit(f"y ~ x + I(x^2) | {LEVELS}", rows).test("I(x^2)").statistic)
+    assert np.mean(statistics) == pytest.approx(1, abs=0.25)
 
 
 def test_a_constant_slope_is_tested_once(data):
