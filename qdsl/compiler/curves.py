@@ -47,7 +47,8 @@ def curve_degrees(recipe: Recipe, result: Estimate) -> Floats | None:
     if not isinstance(result, CurvedEstimate):
         return None
     effects = recipe.splines.values()
-    return np.column_stack([result.degrees[:, effect.columns].sum(axis=1) for effect in effects])
+    sums = [result.degrees[:, effect.columns].sum(axis=1) for effect in effects]
+    return np.maximum(np.column_stack(sums), 0.0)
 
 
 def curve_stages(recipe: Recipe, selects: bool) -> list[str]:

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _DEFAULT_DF = 3
 _AUTO_COLUMNS = 120  # for all curves with `df=auto` together
-_AUTO_DF = (12, 120)  # the least and the most for one of them
+_LEAST_AUTO_DF = 12  # for one of them, given three rows to a column
 _SHAPE_PIECES = 32  # a shape is imposed on at least this many pieces of the range
 _DERIVATIVES = {"increasing": (1, 1), "decreasing": (1, -1), "convex": (2, 1), "concave": (2, -1)}
 
@@ -118,7 +118,8 @@ def continued(splines: BSpline, x: Floats) -> Floats:
 
 def auto_df(n_rows: float, n_curves: int) -> int:
     """The columns of each of `n_curves` penalised curves: more than the rows can resolve."""
-    return int(np.clip(min(5.5 * np.cbrt(n_rows), _AUTO_COLUMNS / n_curves), *_AUTO_DF))
+    df = max(min(5.5 * np.cbrt(n_rows), _AUTO_COLUMNS / n_curves), _LEAST_AUTO_DF)
+    return max(int(min(df, n_rows / 3)), 1)
 
 
 def learn_spline(
@@ -131,7 +132,7 @@ def learn_spline(
     if node.knots is not None:
         interior = _given_knots(node, node.knots, distinct)
     else:
-        df = node.df if isinstance(node.df, int) else max(room if auto else _DEFAULT_DF, degree)
+        df = node.df if isinstance(node.df, int) else room if auto else max(_DEFAULT_DF, degree)
         if df >= len(distinct):
             if not auto:
                 warnings.append(
@@ -139,7 +140,7 @@ def learn_spline(
                     f"so `s({name})` has df={len(distinct) - 1}, not {df}"
                 )
             df = len(distinct) - 1
-            degree = min(degree, df)
+        degree = min(degree, df)
         interior = _quantile_knots(distinct if auto else x, distinct, df - degree)
     knots = (float(distinct[0]), *interior, float(distinct[-1]))
     require_room(len(x), len(knots) + degree)

@@ -21,11 +21,12 @@ from qdsl.inference.request import Request
 from qdsl.inference.sandwich import densities, spread_of
 from qdsl.inference.target import Target
 from qdsl.methods.curves.evidence import Posterior
-from qdsl.methods.curves.pilot import cluster_sums
+from qdsl.methods.curves.pilot import Component, cluster_sums
 from qdsl.methods.curves.smoothing import Smoothing
 from qdsl.solvers.interior.dense import weighted_gram
 
 _BIAS_STREAM = 15
+_LENT = 0.25  # the share of its variance that a bend lends
 _MOST_ROWS = 100_000  # from which the scores' moments are taken
 
 
@@ -82,10 +83,20 @@ class CurveCovariance:
         departures = np.where(np.isinf(penalty.departures), 0.0, penalty.departures)
         bias = [pull * np.sqrt(departures)]
         for place, (part, size) in enumerate(zip(self._parts, (1, penalty.quantile), strict=False)):
-            gain, prior = size * pull @ part.posterior.covariance, part.posterior.variances
+            gain = size * pull @ part.posterior.covariance
             scores[len(self._penalties) + place] = part.factor * gain
-            bias.append(gain / np.sqrt(np.where(prior > 0, prior, np.inf)))
+            bias.append((size * pull - gain @ part.information) * self._prior_spreads(part))
         return _Level(scores, np.hstack(bias))
+
+    def _prior_spreads(self, part: Component) -> Floats:
+        """The place of a sharp bend is uncertain too, so its neighbours share its variance."""
+        variances = np.where(np.isinf(part.posterior.variances), 0.0, part.posterior.variances)
+        problem = self._target.problem
+        for bends in (curve.bends for curve in problem.curves if curve.penalised):
+            own = np.pad(variances[bends] / problem.scale[bends] ** 2, 1)
+            lent = _LENT * np.maximum(own[:-2], own[2:]) * problem.scale[bends] ** 2
+            variances[bends] = np.maximum(variances[bends], lent)
+        return np.sqrt(variances)
 
     def _between(self, j: int, k: int) -> Floats:
         one, other = self._levels[j], self._levels[k]

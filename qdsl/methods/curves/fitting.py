@@ -66,8 +66,9 @@ def _solve(task: Task, used: Bools, offsets: Floats | None = None) -> CurvedEsti
     solution = solver.solve(levels.taus, costs, task.hazard).among(columns)
     reported = levels.reported_among(solution.n_levels)
     if isinstance(solver, CurveSolver):
+        values = solution.dense(task.problem.p)[:, columns]
         for k in reported:
-            degrees[k, columns] *= solver.degrees(float(levels.taus[k]))
+            degrees[k, columns] *= solver.degrees(float(levels.taus[k]), values[k])
     return CurvedEstimate(
         levels.taus[reported], solution.at_levels(reported), [], degrees[reported]
     )

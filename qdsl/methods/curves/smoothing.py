@@ -24,6 +24,7 @@ from qdsl.runtime.state import checkpoint
 _ANCHORS = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98])
 _STEPS = 3
 _BLUR = 0.6  # scales, at 100 rows
+_PEAKED = 2.5  # the most that a density may be over its blurred value
 _EVIDENCE = 0.5  # what a departure needs, beyond `threshold`
 # Without evidence a level may still depart, by these multiples of the pilot's variances:
 _LEAST_BENDS = 0.1  # of the prior
@@ -56,12 +57,15 @@ class Smoothing:
         self.pilot: Pilot = refit_pilot(problem, y, like.pilot) if like else fit_pilot(problem, y)
         self.noise = Noise(self.pilot.errors, sample.weights, sample.event)
         self._departures: dict[int, Floats] = {}
+        self._blur = _BLUR * (problem.n / 100) ** -0.2
         lines = [curve.columns[curve.spreads == 0] for curve in problem.curves if curve.penalised]
         self._lines = np.concatenate([np.empty(0, np.int64), *lines])
 
     def at(self, tau: float) -> Penalty:
         pilot, noise, weights = self.pilot, self.noise, self._problem.sample.weights
-        quantile, density, location = noise.quantile(tau), noise.density(tau), pilot.location
+        quantile, location = noise.quantile(tau), pilot.location
+        # A mass of ties, as at zero, would lift the penalty from the rows that are not in it.
+        density = min(noise.density(tau), _PEAKED * noise.blurred_density(quantile, self._blur))
         centre, least = location.posterior.mean.copy(), location.posterior.variances.copy()
         roots = [location.posterior.root]
         if pilot.spread is not None:
@@ -87,12 +91,22 @@ class Smoothing:
             noise.uncensored(quantile),
         )
 
-    def degrees(self, penalty: Penalty) -> Floats:
-        """The effective degrees of freedom of each column: the level's own and the pilot's."""
-        information = self.pilot.gram * (penalty.density**2 / penalty.noise)
-        own = Posterior(information, penalty.centre, penalty.variances).covariance @ information
-        shared = self.pilot.location.posterior.covariance @ self.pilot.location.information
-        return own.diagonal() + shared.diagonal() - np.einsum("ij,ji->i", own, shared)
+    def degrees(self, penalty: Penalty, binding: Floats) -> Floats:
+        """The effective degrees of freedom of each column: the level's own and the pilot's.
+
+        The rows of `binding` are the constraints that hold with equality, and take some away.
+        """
+        information, location = (
+            self.pilot.gram * (penalty.density**2 / penalty.noise),
+            self.pilot.location,
+        )
+        covariance = Posterior(information, penalty.centre, penalty.variances).covariance
+        own, shared = covariance @ information, location.posterior.covariance @ location.information
+        hat = own + shared - own @ shared
+        if len(binding):
+            moves = (covariance + location.posterior.covariance) @ binding.T
+            hat -= moves @ np.linalg.pinv(binding @ moves, 1e-10, hermitian=True) @ binding @ hat
+        return hat.diagonal()
 
     @cached_property
     def _scales(self) -> Floats:
@@ -137,7 +151,7 @@ class Smoothing:
         problem, pilot, noise = self._problem, self.pilot, self.noise
         X, weights, values = problem.sample.X, problem.sample.weights, np.zeros(problem.p)
         groups = bend_groups(problem) + [Group(line, np.ones(1)) for line in self._lines[:, None]]
-        width = _BLUR * (problem.n / 100) ** -0.2
+        width = self._blur
         for step in range(_STEPS):
             checkpoint()
             if step:

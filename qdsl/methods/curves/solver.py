@@ -29,6 +29,7 @@ class CurveSolver:
         self._problem, self._noncrossing, self._offsets = problem, noncrossing, offsets
         self._y = problem.sample.y if offsets is None else problem.sample.y - offsets.mean(axis=0)
         self._chosen = self._smoothing = Smoothing(problem, self._y)
+        self._shapes = shape_rows(problem.curves, problem.scale)
         self._penalties: dict[float, Penalty] = {}
 
     def reweight(self, weights: Floats) -> None:
@@ -37,9 +38,10 @@ class CurveSolver:
         self._problem = replace(self._problem, sample=sample)
         self._smoothing = Smoothing(self._problem, self._y, self._chosen)
 
-    def degrees(self, tau: float) -> Floats:
-        """The effective degrees of freedom of each column, at a level of the last solution."""
-        return self._smoothing.degrees(self._penalties[tau])
+    def degrees(self, tau: float, values: Floats) -> Floats:
+        """The effective degrees of freedom of each column, given the last solution at `tau`."""
+        binding = self._shapes[self._shapes @ values <= 100 * self._tie]
+        return self._smoothing.degrees(self._penalties[tau], binding)
 
     def solve(self, taus: Floats, costs: Costs, hazard: Floats | None = None) -> Solution:
         problem, sample = self._problem, self._problem.sample
@@ -51,8 +53,7 @@ class CurveSolver:
         stiffness = np.where(absent, np.inf, [penalty.stiffness for penalty in penalties])
         y = np.broadcast_to(sample.y, (len(taus), len(sample.y)))
         y = y if self._offsets is None else y - self._offsets
-        shapes = shape_rows(problem.curves, problem.scale)
-        solver = ElasticSolver(sample.X, shapes, self._smoothing.pilot.scales)
+        solver = ElasticSolver(sample.X, self._shapes, self._smoothing.pilot.scales)
         if len(taus) == 1 or not (self._noncrossing or problem.shared.any()):
             return self._in_turn(solver, taus, y, centres, stiffness, hazard)
         centres[:, problem.shared] = centres[:, problem.shared].mean(axis=0)

@@ -30,7 +30,7 @@ def spline_table(record: Record, most: int) -> list[Table | Remark]:
         return [Remark(f"Splines, all {notes[0]}.")]
     if any(effect.is_slope for effect in effects):
         notes.append("A curve by a number is that number's slope, and is not centred.")
-    df = "effective df" if any(effect.spline.auto for effect in effects) else "df"
+    df = "effective df" if any(each.spline.auto or each.spline.shape for each in effects) else "df"
     header, kinds = ("term", df, "range", "lowest", "highest", "form"), "tnnnnt"
     width = len(header) - (not any(each.spline.bends or each.spline.shape for each in effects))
     title, cells = (
