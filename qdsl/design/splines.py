@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _DEFAULT_DF = 3
 _AUTO_COLUMNS = 120  # for all curves with `df=auto` together
 _LEAST_AUTO_DF = 12  # for one of them, given three rows to a column
-_SHAPE_PIECES = 32  # a shape is imposed on at least this many pieces of the range
+_SHAPE_PIECES = 128  # a shape is imposed on at least this many pieces of the range
 _DERIVATIVES = {"increasing": (1, 1), "decreasing": (1, -1), "convex": (2, 1), "concave": (2, -1)}
 
 

@@ -128,7 +128,7 @@ def test_saved_with_and_without_rows(data, tmp_path):
 
 
 def test_held_out_splits_choose_the_smoothness_again(data):
-    losses = qdsl.compare([MODEL, MODEL.replace("auto", "3")], data, splits=3, n_jobs=1)
+    losses = qdsl.compare(MODEL, MODEL.replace("auto", "3"), data=data, splits=3, n_jobs=1)
     assert losses["loss"].iloc[0] < 0.7 * losses["loss"].iloc[1]
 
 

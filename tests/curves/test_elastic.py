@@ -45,7 +45,7 @@ def test_one_level_is_optimal(n, censored):
 
 def test_coupled_levels_are_optimal():
     X, y, weights, _ = sample(120)
-    high = np.outer([0.4, 0.5, 0.6], weights)
+    high = np.outer([0.49, 0.5, 0.51], weights)
     ys = y - np.outer([0, 0.05, 0], X[:, 3])  # the offsets of slopes that a penalty chose
     levels = Level(ys, high - weights, high, np.tile(CENTRE, (3, 1)), np.tile(STIFFNESS, (3, 1)))
     solver = ElasticSolver(X, CONSTRAINTS, np.ones(120))

@@ -83,13 +83,14 @@ class _Fitter:
         self._X, self._weights, self._event = sample.X, sample.weights, sample.event
         # Gross outliers are drawn in, so that their size has no say in the start.
         used = y[sample.weights > 0]
-        low, high = np.quantile(used, [0.02, 0.98])
+        low, middle, high = np.quantile(used, [0.02, 0.5, 0.98])
         reach = high - low or float(np.abs(used - low).mean()) or abs(low) or 1.0
         self._y, self._least = np.clip(y, low - 2 * reach, high + 2 * reach), 1e-6 * reach
         self._uneven, self._spent = self._mean(sample.weights), 0.0
         if like is None:
             self._location, self._inflation = np.zeros(problem.p), self._uneven
-            self._scales = np.full(len(y), self._mean(np.abs(self._y)) or reach)
+            self._location[0] = start = middle if problem.has_intercept else 0.0
+            self._scales = np.full(len(y), self._mean(np.abs(self._y - start)) or reach)
         else:
             self._location, self._inflation = like.location.posterior.mean, like.inflation
             self._scales = like.scales
