@@ -70,7 +70,7 @@ def check_inference(model: Model, frame: Data, asked: Mapping[str, Any]) -> None
     read_request(Training(frame, plan), se, cluster, draws, asked.get("split", False))
 
 
-def require_in_memory(frame: Data, what: str) -> None:
+def require_in_memory(frame: object, what: str) -> None:
     if isinstance(frame, Partitions):
         raise QdslError(
             f"{what} needs the rows in memory, and a folder or a pattern is read in partitions",

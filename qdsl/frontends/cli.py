@@ -18,6 +18,15 @@ _MISTAKE = 2
 _DATA = (
     "a CSV, Excel, Parquet, Stata, SPSS, SAS or R file; or a folder or pattern of CSV or Parquet"
 )
+_FORMULAS = """\
+formulas:
+  "y ~ x + log(z) + group | tau=c(0.25, 0.5, 0.75)"       three levels
+  "y ~ x * group | tau=0.9, weights=w, cluster=id"        weights, and dependent rows
+  "y ~ s(age, df=auto) + sex | tau=seq(0.1, 0.9, by=0.2)" a smooth curve
+  "Surv(time, event) ~ arm + age | tau in [0.1, 0.5]"     a censored response
+  "y ~ global(.) | tau in [0.1, 0.9]"                     select among all other columns
+  "y ~ global(x1:x50) + age | select=forward"             select by tests, and keep age
+  "y ~ . | penalty=lasso"                                 shrink, for prediction"""
 _EXAMPLE = 'example: qdsl fit "y ~ x + s(age) | tau in [0.3, 0.7]" data.csv'
 
 
@@ -64,7 +73,9 @@ def _execute(arguments: Sequence[str] | None) -> None:
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
-        super().__init__(**settings, allow_abbrev=False)
+        super().__init__(
+            **settings, allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter
+        )
 
     def error(self, message: str) -> NoReturn:
         raise QdslError(message, hint=f"see `{self.prog} --help`")
@@ -90,7 +101,8 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
 
     def command(name: str, purpose: str, *groups: Callable[[_Parser], None]) -> None:
-        own = commands.add_parser(name, help=purpose, description=purpose)
+        examples = _FORMULAS if _model in groups else None
+        own = commands.add_parser(name, help=purpose, description=purpose, epilog=examples)
         for add_group in groups:
             add_group(own)
 
@@ -144,6 +156,9 @@ def _prediction(parser: _Parser) -> None:
     add("--out", metavar="FILE", type=_path, help="write a .csv, .xlsx or .parquet file instead")
     add("--tau", metavar="LEVELS", action="append", help="such as 0.25,0.5 (default: all fitted)")
     add("--rearrange", action="store_true", help="sort each row's quantiles so that none cross")
+    purpose = "give low and high limits that hold this share of new responses, such as 0.9"
+    add("--interval", metavar="SHARE", type=float, help=purpose)
+    add("--calibration", metavar="DATA", help="held-out rows that make --interval conformal")
 
 
 def _results(parser: _Parser) -> None:
@@ -161,10 +176,16 @@ def _inference(parser: _Parser) -> None:
     add = parser.add_argument_group("inference").add_argument
     add("--se", metavar="METHOD", help="standard errors: nid, iid, ker, boot, rank or cluster")
     add("--level", type=float, help="confidence level (default: 0.95)")
-    add("--cluster", metavar="COLUMN", help="resample whole clusters of rows")
+    add("--cluster", metavar="COLUMN", help="errors that keep clusters of rows together")
     add("--draws", metavar="N", type=_count, help="number of bootstrap draws")
     purpose = "select on half of the rows and infer on the others"
     add("--split", action="store_true", default=None, help=purpose)
+    purpose = "test that the terms are zero; repeat it to test several together"
+    add("--test", metavar="TERM", action="append", help=purpose)
+    purpose = "test that the slopes are equal across the levels"
+    add("--test-constant", action="store_true", default=None, help=purpose)
+    purpose = "average slope or contrasts of an input, through all its terms; repeatable"
+    add("--effects", metavar="INPUT", action="append", help=purpose)
 
 
 def _reader(parser: _Parser) -> None:

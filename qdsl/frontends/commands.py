@@ -7,8 +7,8 @@ import json
 import math
 import os
 from argparse import Namespace
-from collections.abc import Callable
-from itertools import combinations
+from collections.abc import Callable, Iterable
+from itertools import chain, combinations
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,9 @@ from qdsl.files.partition_output import csv_pieces, write_partitions
 from qdsl.files.partitions import open_table
 from qdsl.files.parts import names_several
 from qdsl.frontends import api
+from qdsl.frontends.batch import as_text
 from qdsl.frontends.checks import INFERENCE, READING, Data, check_inference, require_in_memory
+from qdsl.frontends.extras import ASKED, TEST_FIELDS, asked_for, standing_tables
 from qdsl.frontends.outputs import check_output, same_file
 from qdsl.frontends.runner import run as run_file
 from qdsl.frontends.terminal import show
@@ -46,20 +48,24 @@ def fit(flags: Namespace) -> None:
         check_name(flags.table)
     frame = _table(flags)
     check_inference(model, frame, inference)
-    if flags.include_data:
-        require_in_memory(frame, "`--include-data`")
+    asked = _given(flags, ASKED)
+    for name in [*asked, *["include_data"] * flags.include_data]:
+        require_in_memory(frame, _flag(name))
     from qdsl.inference import reusing_inference
 
     with execution(flags.jobs, flags.progress, flags.scheduler), reusing_inference():
         fitted = api.fit(model, frame)
         if flags.save:
             fitted.save(flags.save, include_data=flags.include_data)
+        extras = ((name, compute()) for name, compute in asked_for(fitted, asked, inference))
         if flags.format == "text":
             show(str(fitted.summary(**inference)))
+            for _, result in extras:
+                show("\n" + as_text(result))
         elif flags.format == "csv":
             _show_csv(fitted.coef(), index=True)
         else:
-            show(_as_json(fitted, inference, flags.warnings))
+            show(_as_json(fitted, inference, extras, flags.warnings))
         if flags.report:
             fitted.report(flags.report, **inference)
         if flags.table:
@@ -68,15 +74,30 @@ def fit(flags: Namespace) -> None:
 
 def predict(flags: Namespace) -> None:
     taus = _levels(flags.tau) if flags.tau else None
-    if names_several(flags.data):
+    if flags.interval is None and flags.calibration:
+        raise QdslError(
+            "`--calibration` has no effect without `--interval`", hint="add --interval 0.9"
+        )
+    if flags.interval is not None and (taus or flags.rearrange):
+        raise QdslError(
+            "`--interval` chooses its own levels", hint="leave out --tau and --rearrange"
+        )
+    if names_several(flags.data) and flags.interval is None:
         _predict_partitions(flags, taus)
         return
     for name in _given(flags, ("jobs", "scheduler", "progress")):
         raise QdslError(f"`--{name}` has no effect on one file", hint="leave it out")
     if flags.out:
         check_table_name(flags.out)
-        check_output(flags.out, _inputs(flags.model, flags.data))
-    table = load(flags.model).predict(_table(flags), taus, flags.rearrange)
+        check_output(flags.out, _inputs(flags.model, flags.data, flags.calibration or flags.data))
+    fitted, rows = load(flags.model), _table(flags)
+    if flags.interval is None:
+        table = fitted.predict(rows, taus, flags.rearrange)
+    else:
+        held_out = (
+            open_table(flags.calibration, **_given(flags, READING)) if flags.calibration else None
+        )
+        table = fitted.predict_interval(rows, flags.interval, held_out)
     has_row_names = not table.index.equals(pd.RangeIndex(len(table)))
     if flags.out:
         write_table(table, flags.out, has_row_names)
@@ -113,6 +134,10 @@ def _given(flags: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
     return {name: getattr(flags, name) for name in names if getattr(flags, name) is not None}
 
 
+def _flag(name: str) -> str:
+    return f"`--{name.replace('_', '-')}`"
+
+
 def _table(flags: Namespace) -> Data:
     return open_table(flags.data, **_given(flags, READING))
 
@@ -124,6 +149,9 @@ def _inputs(*names: str) -> list[Path]:
 def _refuse_idle_flags(flags: Namespace, inference: dict[str, Any]) -> None:
     if flags.include_data and not flags.save:
         raise QdslError("`--include-data` has no effect without `--save`", hint="add --save MODEL")
+    for name in _given(flags, ASKED) if flags.format == "csv" else ():
+        message = f"{_flag(name)} has no effect on `--format csv`, the coefficients alone"
+        raise QdslError(message, hint="use `--format text` or `--format json`")
     if inference and flags.format == "csv" and not (flags.report or flags.table):
         raise QdslError(
             f"`--{next(iter(inference))}` has no effect on `--format csv`, the coefficients alone",
@@ -150,7 +178,9 @@ def _show_csv(table: pd.DataFrame, index: bool) -> None:
     show(text.getvalue())
 
 
-def _as_json(fitted: Fit, inference: dict[str, Any], warnings: list[str]) -> str:
+def _as_json(
+    fitted: Fit, inference: dict[str, Any], extras: Iterable[tuple[str, Any]], warnings: list[str]
+) -> str:
     coefficients, chosen = fitted.coef(), fitted.lambda_
     document = {
         "formula": fitted.formula,
@@ -163,8 +193,11 @@ def _as_json(fitted: Fit, inference: dict[str, Any], warnings: list[str]) -> str
     }
     if inference:
         document["inference"] = fitted.tidy(**inference).to_dict("records")
-    if fitted._record.model.options.select:
-        document["evidence"] = fitted.evidence().reset_index().to_dict("records")
+    for name, result in chain(standing_tables(fitted), extras):
+        if isinstance(result, pd.DataFrame):
+            document[name] = result.astype(object).where(result.notna(), None).to_dict("records")
+        else:
+            document[name] = {field: getattr(result, field) for field in TEST_FIELDS}
     document["warnings"] = warnings
     return json.dumps(_finite(document), indent=2, allow_nan=False)
 
@@ -173,6 +206,6 @@ def _finite(value: object) -> object:
     """JSON has no NaN and no infinity."""
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

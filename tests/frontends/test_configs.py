@@ -82,7 +82,8 @@ def test_everything_is_written_and_a_failure_loses_nothing(command):
     assert [line for line in result.out.splitlines() if line.startswith("==")] == [
         f"== {name} ==" for name in ("z", "a", "compare")
     ]
-    out, always = Path("out/deep"), {"coefficients.csv", "model.qfit", "summary.txt", "report.html"}
+    out = Path("out/deep")
+    always = {"coefficients.csv", "glance.csv", "model.qfit", "summary.txt", "report.html"}
     assert {path.name for path in out.iterdir()} == {"z", "a", "compare.csv"}
     assert {path.name for path in (out / "z").iterdir()} == always | {"inference.csv", "fit.png"}
     assert {path.name for path in (out / "a").iterdir()} == always | {"stability.csv"}

@@ -93,7 +93,7 @@ def test_an_interrupted_config_keeps_each_finished_model(monkeypatch, capsys, n_
     monkeypatch.setattr(configs._Run, "_finish", interrupted)
     with pytest.raises(KeyboardInterrupt):
         qdsl.run("c.toml", n_jobs=n_jobs)
-    assert len(list(Path("out/quick").iterdir())) == 4 and not Path("out/slow").exists()
+    assert len(list(Path("out/quick").iterdir())) == 5 and not Path("out/slow").exists()
     out, err = capsys.readouterr()
     assert "== quick ==" in out and "1 of 2 models finished; their results are in out" in err
 

@@ -105,3 +105,27 @@ def test_a_config(data):
     Path("c.toml").write_text(text + "test_constant = true")
     with pytest.raises(qdsl.QdslError, match=r"c\.toml:6: `test_constant` needs the rows in"):
         qdsl.run("c.toml")
+
+
+def test_a_script(data, capsys):
+    start = f'd <- read.csv2("csv/*.csv")\nm <- fit({FORMULA}, d)\n'
+    Path("a.qdsl").write_text(
+        start + "top <- 1; u <- update(m, . ~ . + I(a > top)); d; score(m)\n"
+        'write.csv(tidy(m), "tidy.csv"); write.csv(predict(m, d), "out")'
+    )
+    fits, whole = qdsl.run("a.qdsl"), qdsl.fit(FORMULA, data)
+    assert (
+        "3 columns in 2 partitions" in capsys.readouterr().out and "I(a > 1)" in fits["u"].formula
+    )
+    assert_allclose(pd.read_csv("tidy.csv")["std_error"], whole.tidy()["std_error"])
+    assert_allclose(pd.concat(map(pd.read_csv, sorted(Path("out").iterdir()))), whole.predict(data))
+    for line in (
+        *("head(d)", "d$y", "rq(y ~ a, data = d)", "fit(y ~ a, d, subset = a > 0)"),
+        *("fit(y ~ global(a), d)", "tidy(m, draws = 50)", "z <- c(1, 2); fit(y ~ a + z, d)"),
+    ):
+        Path("a.qdsl").write_text(start + line)
+        with pytest.raises(qdsl.QdslError, match=r"^a\.qdsl:3: .*partitions"):
+            qdsl.run("a.qdsl")
+    Path("a.qdsl").write_text(start + "fit(y ~ I(a - mean(a)), d)")
+    with pytest.raises(qdsl.QdslError, match="must be known"):
+        qdsl.run("a.qdsl")

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from qdsl.compiler.assembly import solve
 from qdsl.compiler.plan import make_plan
@@ -21,12 +22,15 @@ from qdsl.frontends.batch import RunError, as_text, finished, placed
 from qdsl.frontends.checks import Data
 from qdsl.frontends.configs.documents import read_document
 from qdsl.frontends.configs.jobs import COMPARISON_FILE, OUTPUTS, Job, Planner
-from qdsl.frontends.configs.schema import Comparison
+from qdsl.frontends.configs.located import Document
+from qdsl.frontends.configs.schema import Comparison, Config
 from qdsl.frontends.configs.validation import validated
+from qdsl.frontends.extras import ASKED, asked_for, standing_tables, without_level
 from qdsl.frontends.figures import write_figure
 from qdsl.frontends.terminal import show, tell
 from qdsl.inference import reusing_inference
 from qdsl.ir.model import Model
+from qdsl.results import several
 from qdsl.results.fit import Fit
 from qdsl.runtime.atomic import together
 from qdsl.runtime.parallel import spread
@@ -37,9 +41,7 @@ def prepare(text: str, file: Path) -> Callable[[], dict[str, Fit]]:
     document = read_document(text, file)
     config = validated(document)
     planner = Planner(config, document, file)
-    return partial(
-        _Run(planner.jobs(), planner.output).run, config.compare, document.span("compare")
-    )
+    return partial(_Run(planner.jobs(), planner.output).run, config, document)
 
 
 def _solve(work: Sequence[tuple[Model, Data]], index: int) -> Record | QdslError:
@@ -59,7 +61,7 @@ class _Run:
         self._written: set[str] = set()
         self._errors: list[QdslError] = []
 
-    def run(self, comparison: Comparison | None, span: Span) -> dict[str, Fit]:
+    def run(self, config: Config, document: Document) -> dict[str, Fit]:
         names = [job.name for job in self._jobs]
         whole = [job for job in self._jobs if not isinstance(job.frame, Partitions)]
         work = [(job.model, job.frame) for job in whole]
@@ -77,9 +79,11 @@ class _Run:
             for name in filter(self._texts.__contains__, names):
                 show(f"== {name} ==\n{self._texts[name]}\n")
         self._errors.sort(key=lambda error: error.span.start if error.span else 0)
-        if comparison is not None:
-            with self._attempt(span):
-                self._compare(comparison.models or names, comparison)
+        steps: dict[str, Callable[[Any], None]]
+        steps = {"compare": self._compare, "anova": self._anova, "table": self._tabulate}
+        for key, value in config.given(*steps).items():
+            with self._attempt(document.span(key)):
+                steps[key](value)
         fits = {name: self._fits[name] for name in names if name in self._fits}
         if self._errors:
             raise RunError(self._errors, fits, self._outcome())
@@ -129,9 +133,11 @@ class _Run:
         entry, attempt, parts = job.entry, partial(self._attempt, job.span, job.prefix), []
         with attempt():
             parts.append(str(fit.summary(**job.inference)))
-        if entry.test_constant:
+        for name, compute in asked_for(fit, entry.given(*ASKED), job.inference):
             with attempt():
-                parts.append(str(fit.test_constant(**job.testing)))
+                parts.append(as_text(result := compute()))
+                if job.folder and name == "effects":
+                    write_csv(result, job.folder / "effects.csv", index=False)
         if entry.stability is not None:
             with attempt():
                 stability = splits.stability(job.model, job.frame, **entry.stability.given())
@@ -149,6 +155,9 @@ class _Run:
         fit.save(folder / "model.qfit", include_data=bool(job.entry.include_data))
         write_atomically(folder / "summary.txt", self._texts[job.name].encode())
         with attempt():
+            for name, table in standing_tables(fit):
+                write_csv(table, folder / f"{name}.csv", index=False)
+        with attempt():
             if inference:
                 write_csv(fit.tidy(**inference), folder / "inference.csv", index=False)
             fit.report(folder / "report.html", **inference)
@@ -157,10 +166,33 @@ class _Run:
                 bands = inference if kind in WITH_BANDS else {}
                 write_figure(fit.plot(kind, **bands), folder / f"{kind}.png")
 
-    def _compare(self, names: list[str], comparison: Comparison) -> None:
+    def _finished(self, names: list[str] | None, least: int) -> dict[str, Fit]:
+        names = names or [job.name for job in self._jobs]
         fits = {name: self._fits[name] for name in names if name in self._fits}
-        if len(fits) < 2:
-            raise QdslError("fewer than two of the models to compare finished")
+        if len(fits) < least:
+            raise QdslError("too few of the models that this needs finished")
+        return fits
+
+    def _inference_of(self, fits: dict[str, Fit]) -> dict[str, Any]:
+        """The keys of inference, which must agree among the models that have any."""
+        given = [job.inference for job in self._jobs if job.name in fits and job.inference]
+        if any(each != given[0] for each in given):
+            hint = "give them the same `se`, `level`, `cluster`, `draws` and `split`"
+            raise QdslError("the models differ in their standard errors", hint=hint)
+        return given[0] if given else {}
+
+    def _anova(self, names: list[str]) -> None:
+        fits = self._finished(names, 2)
+        test = several.anova(*fits.values(), **without_level(self._inference_of(fits)))
+        show(f"== anova ==\n{test}")
+
+    def _tabulate(self, name: str) -> None:
+        assert self._output is not None
+        fits = self._finished(None, 1)
+        several.table(fits, **self._inference_of(fits)).save(self._output / name)
+
+    def _compare(self, comparison: Comparison) -> None:
+        fits = self._finished(comparison.models, 2)
         table = splits.compare(fits, **comparison.given("splits", "train", "seed"))
         show(f"== compare ==\n{as_text(table)}")
         if self._output:

@@ -23,6 +23,7 @@ from qdsl.frontends.checks import (
 )
 from qdsl.frontends.configs.located import Document
 from qdsl.frontends.configs.schema import Config, Entry, Options, PlotKind
+from qdsl.frontends.extras import ASKED
 from qdsl.frontends.outputs import check_output
 from qdsl.ir.model import Model
 from qdsl.syntax import parse, with_options
@@ -32,7 +33,12 @@ from qdsl.syntax.values import suggestion
 COMPARISON_FILE = "compare.csv"
 _ALWAYS = ("coefficients.csv", "model.qfit", "summary.txt", "report.html")
 # All that a model's folder can hold.
-OUTPUTS = (*_ALWAYS, "inference.csv", "stability.csv", *(f"{k}.png" for k in get_args(PlotKind)))
+_TABLES = ("glance", "evidence", "inference", "effects", "stability")
+OUTPUTS = (
+    *_ALWAYS,
+    *(f"{name}.csv" for name in _TABLES),
+    *(f"{k}.png" for k in get_args(PlotKind)),
+)
 _NAME = re.compile(r"\w([\w .+-]{0,58}[\w+-])?")
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|compare\.csv", re.IGNORECASE)
 
@@ -55,20 +61,18 @@ class Job:
         return self.entry.given(*INFERENCE)
 
     @property
-    def testing(self) -> dict[str, Any]:
-        return {key: value for key, value in self.inference.items() if key != "level"}
-
-    @property
     def files(self) -> list[str]:
         """What it writes in its folder."""
-        names = list(_ALWAYS)
+        names = [*_ALWAYS, "glance.csv"]
+        names += ["evidence.csv"] * (self.model.options.select is not None)
+        names += ["effects.csv"] * bool(self.entry.effects)
         names += ["inference.csv"] * bool(self.inference)
         names += ["stability.csv"] * (self.entry.stability is not None)
         return names + [f"{kind}.png" for kind in self.entry.plots or ()]
 
 
 def _needing_rows(entry: Entry) -> list[str]:
-    keys = [key for key in ("include_data", "test_constant", "stability") if getattr(entry, key)]
+    keys = [key for key in ("include_data", "stability", *ASKED) if getattr(entry, key)]
     return keys + ["plots"] * bool({"fit", "qq", "survival"} & set(entry.plots or ()))
 
 
@@ -83,7 +87,11 @@ class Planner:
         self._check_names()
         models = {name: self._model(name, entry) for name, entry in self._config.models.items()}
         jobs = [self._job(name, model) for name, model in models.items()]
-        self._check_comparison(jobs)
+        if (compared := self._config.compare) is not None:
+            span = self._document.span("compare", "models")
+            self._check_together("compare", compared.models, jobs, span)
+        if self._config.anova:
+            self._check_together("anova", self._config.anova, jobs, self._document.span("anova"))
         self._check_outputs(jobs)
         return jobs
 
@@ -172,27 +180,40 @@ class Planner:
                 self._tables[key] = open_table(path, **source)
         return self._tables[key]
 
-    def _check_comparison(self, jobs: list[Job]) -> None:
-        if self._config.compare is None:
-            return
-        span, frames = self._document.span("compare", "models"), dict[str, Any]()
-        frames |= {job.name: job.frame for job in jobs}
-        names = list(dict.fromkeys(self._config.compare.models or frames))
+    def _check_together(
+        self, key: str, listed: list[str] | None, jobs: list[Job], span: Span
+    ) -> None:
+        frames: dict[str, Any] = {job.name: job.frame for job in jobs}
+        names = list(dict.fromkeys(listed or frames))
         for name in names:
             if name not in frames:
                 raise QdslError(f"no model named `{name}`", span, suggestion(name, frames))
             with placing(span):
-                require_in_memory(frames[name], "`compare`")
+                require_in_memory(frames[name], f"`{key}`")
             if not frames[name].index.equals(frames[names[0]].index):
-                hint = "list models of the same data under `models`"
+                hint = "list models of the same data"
                 raise QdslError(f"`{names[0]}` and `{name}` have different rows", span, hint)
         if len(names) < 2:
-            raise QdslError("`compare` needs two or more models", span)
+            raise QdslError(f"`{key}` needs two or more models", span)
+
+    def _table_file(self, name: str, others: list[Path]) -> Path:
+        from qdsl.presentation.paper.formats import check_name
+
+        if self.output is None:
+            hint = "name a folder with `output`, at the top of the file"
+            raise QdslError("`table` has nowhere to write", hint=hint)
+        if Path(name).name != name or self.output / name in others or name in self._config.models:
+            raise QdslError(f"`table` cannot be {name!r}", hint="give a name such as table.tex")
+        check_name(self.output / name)
+        return self.output / name
 
     def _check_outputs(self, jobs: list[Job]) -> None:
         paths = [job.folder / name for job in jobs if job.folder for name in job.files]
         if self.output and self._config.compare is not None:
             paths.append(self.output / COMPARISON_FILE)
+        if self._config.table is not None:
+            with placing(self._document.span("table")):
+                paths.append(self._table_file(self._config.table, paths))
         inputs = [self._file, *(path for path, _ in self._tables)]
         split = (each for each in self._tables.values() if isinstance(each, Partitions))
         inputs += {part.path for each in split for part in each.parts}

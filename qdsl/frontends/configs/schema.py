@@ -98,6 +98,8 @@ class Entry(Options, Source):
     level: float | None = _key("The confidence level", gt=0, lt=1)
     draws: int | None = _key("The number of bootstrap draws", ge=1, le=10_000_000)
     split: bool | None = _key("Select on half of the rows and infer on the others")
+    test: list[str] | None = _key("Terms to test together against zero", min_length=1)
+    effects: list[str] | None = _key("Inputs whose average effects to give", min_length=1)
     test_constant: bool | None = _key("Test that the slopes are equal across levels")
     plots: list[PlotKind] | None = _key("Pictures to write as PNG")
     stability: Splitting | None = _key("Selection frequencies over random splits")
@@ -117,6 +119,8 @@ class Config(Source):
         json_schema_extra={"propertyNames": {"pattern": r'^[^./\\:*?"<>|][^/\\:*?"<>|]*$'}},
     )
     compare: Comparison | None = _key("Compare the models")
+    anova: list[str] | None = _key("A small and a large model to test", min_length=2, max_length=2)
+    table: str | None = _key("A file in output for the table of all models, such as table.tex")
 
 
 def json_schema() -> str:
