@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from qdsl.errors import QdslError
+from qdsl.frontends.checks import require_in_memory
 from qdsl.frontends.scripts.assignment import with_column
 from qdsl.frontends.scripts.literals import as_syntax, is_literal
 from qdsl.frontends.scripts.objects import flat, numbered
@@ -78,6 +79,7 @@ class ModelFrame:
             first = next(iter(self._added.values()))
             table = derived(lambda x: numbered(pd.DataFrame(index=range(len(flat(x))))), first)
         for name, values in self._added.items():
+            require_in_memory(table.known, f"adding `{name}` to the data")
             table = with_column(table, name, derived(_fitting(name), table, values))
         return table
 

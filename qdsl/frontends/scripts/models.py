@@ -6,14 +6,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from qdsl.compiler.assembly import solve
-from qdsl.compiler.plan import make_plan
 from qdsl.compiler.resolve import resolve
-from qdsl.design import as_frame
 from qdsl.errors import QdslError
 from qdsl.frontends.api import explain as explain_model
-from qdsl.frontends.batch import finished
-from qdsl.frontends.checks import check_columns
+from qdsl.frontends.api import fit_model
+from qdsl.frontends.checks import check_columns, require_in_memory
 from qdsl.frontends.scripts.model_frames import ModelFrame
 from qdsl.frontends.scripts.objects import numbered
 from qdsl.frontends.scripts.scope import Function, Scope, formula_value
@@ -23,7 +20,6 @@ from qdsl.frontends.splits import compare as compare_models
 from qdsl.frontends.splits import stability as stability_of
 from qdsl.ir.limits import MAX_SEED
 from qdsl.ir.model import Model
-from qdsl.results.fit import Fit
 from qdsl.syntax.formulas import lower
 from qdsl.syntax.options import COLUMN_OPTIONS, READERS
 from qdsl.syntax.rewriting import updated
@@ -70,6 +66,8 @@ def joined_to_data(
     if seed is not None and not any(a.name and a.name.text == "seed" for a in options):
         options.append(Argument(None, Number(None, seed), Name(None, "seed")))
     table = frame.table(call)
+    if subset is not None:
+        require_in_memory(table.known, "`subset`")
     table = table if subset is None else rows_where(scope, table, subset, or_numbers=in_r)
     return replace(formula, options=options), table
 
@@ -78,7 +76,7 @@ def checked(formula: Formula, data: Value | None) -> Model:
     model = lower(formula)
     resolve(model)
     if data is not None and data.preview is not None:
-        check_columns(model, data.preview)
+        check_columns(model, data.known if data.kind is Kind.PARTS else data.preview)
     return model
 
 
@@ -87,7 +85,12 @@ def _described(
 ) -> tuple[Formula, Value, dict[str, Any]]:
     """The formula, with the call's options added, the data, and `more` arguments."""
     formula = scope.of_kind(Kind.FORMULA, Kind.FIT)
-    readers = {"formula": formula, "data": scope.of_kind(Kind.TABLE), **more, "subset": unread}
+    readers = {
+        "formula": formula,
+        "data": scope.of_kind(Kind.TABLE, Kind.PARTS),
+        **more,
+        "subset": unread,
+    }
     given, options = bind_with_options(scope, call, readers, positional)
     tree, data = _formula_of(given["formula"]), given.get("data", given["formula"].data)
     tree = replace(tree, options=tree.options + options)
@@ -99,12 +102,7 @@ def fitted(formula: Formula, data: Value, call: Apply) -> Value:
     model = checked(formula, data)
     where = f"{call.span.file}:{call.span.line}: " if call.span else ""
 
-    def compute() -> Fit:
-        frame = as_frame(data.get())
-        plan = make_plan(model, resolve(model), frame)
-        return finished(solve(plan), plan, frame, where)
-
-    return Value(Kind.FIT, compute, formula, data)
+    return Value(Kind.FIT, lambda: fit_model(model, data.get(), where), formula, data)
 
 
 def fit(scope: Scope, call: Apply) -> Value:
@@ -116,7 +114,7 @@ def update(scope: Scope, call: Apply) -> Value:
     readers = {
         "object": scope.of_kind(Kind.FORMULA, Kind.FIT),
         "formula": scope.of_kind(Kind.FORMULA),
-        "data": scope.of_kind(Kind.TABLE),
+        "data": scope.of_kind(Kind.TABLE, Kind.PARTS),
     }
     given, options = bind_with_options(scope, call, readers, positional=2)
     old, new = given["object"], given["formula"].formula if "formula" in given else None

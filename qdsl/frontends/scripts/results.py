@@ -91,12 +91,12 @@ def check_rows(model: Value, rows: Value) -> None:
         check_predictors(lower(model.formula), model.data.preview, rows.preview)
 
 
-def rows_reader(scope: Scope) -> Read:
+def rows_reader(scope: Scope, *more: Kind) -> Read:
     """Reads new rows: a table, or as in R a list."""
 
     def read(node: Syntax, what: str) -> Value:
-        rows = scope.of_kind(Kind.TABLE, Kind.RESULT)(node, what)
-        return rows if rows.kind is Kind.TABLE else derived(as_rows, rows, kind=Kind.TABLE)
+        rows = scope.of_kind(Kind.TABLE, Kind.RESULT, *more)(node, what)
+        return rows if rows.kind in (Kind.TABLE, *more) else derived(as_rows, rows, kind=Kind.TABLE)
 
     return read
 
@@ -104,7 +104,7 @@ def rows_reader(scope: Scope) -> Read:
 def _bind_with_rows(
     scope: Scope, call: Apply, positional: int, **readers: Read
 ) -> tuple[Value, Value, dict[str, Any]]:
-    table = rows_reader(scope)
+    table = rows_reader(scope, Kind.PARTS)
     model, given = bind_fit(scope, call, {"newdata": table, **readers, "data": table}, positional)
     return model, _rows(model, given, call), given
 
@@ -156,7 +156,8 @@ def coef(scope: Scope, call: Apply) -> Value:
 def predict(scope: Scope, call: Apply) -> Value:
     readers = {"tau": levels(scope), "rearrange": scope.plain(boolean)}
     model, rows, given = _bind_with_rows(scope, call, 2, **readers)
-    return Value(Kind.TABLE, lambda: model.get().predict(rows.get(), **given))
+    kind = Kind.PARTS if rows.kind is Kind.PARTS else Kind.TABLE
+    return Value(kind, lambda: model.get().predict(rows.get(), **given))
 
 
 def score(scope: Scope, call: Apply) -> Value:

@@ -14,6 +14,7 @@ from typing import Any
 from qdsl.design.table import Table
 from qdsl.errors import QdslError, did_you_mean
 from qdsl.frontends.batch import beside, placing
+from qdsl.frontends.checks import require_in_memory
 from qdsl.frontends.scripts import indexing, operators
 from qdsl.frontends.scripts.advice import unknown_function
 from qdsl.frontends.scripts.literals import as_call, as_syntax, is_literal
@@ -185,9 +186,10 @@ class Scope:
                 result = Value(Kind.PENDING, lambda: (value.get(), read(node, what).get())[1])
                 return replace(result, sketch=value.sketch, awaited=value.awaited)
             if value.kind not in kinds:
-                wanted = " or ".join(kind.value for kind in kinds if kind is not Kind.RESULT)
+                wanted = " or ".join(kind.value for kind in kinds if kind not in _UNSAID)
                 message = f"`{what}` must be {wanted or kinds[0].value}, not {value.kind.value}"
-                raise QdslError(message, node.span, _HOW_TO_MAKE.get(kinds[0]))
+                hint = _HOW_TO_MAKE.get(Kind.PARTS if value.kind is Kind.PARTS else kinds[0])
+                raise QdslError(message, node.span, hint)
             return value
 
         return read
@@ -268,8 +270,10 @@ class Scope:
 
 
 _FIRST = ("x", "object", "model")
+_UNSAID = (Kind.RESULT, Kind.PARTS)
 _HOW_TO_MAKE = {
     Kind.TABLE: 'a table comes from `read.csv("file.csv")`, `subset()`, `predict()` or `coef()`',
+    Kind.PARTS: "a folder or a pattern serves only `fit`, `explain`, `predict` and `score`",
     Kind.FIT: "fit a model first: `m <- fit(y ~ x, data = d)`",
     Kind.FORMULA: "a formula looks like `y ~ x + z | tau=0.5`",
 }
@@ -295,6 +299,10 @@ def column_of(table: Value, name: str) -> Value | None:
         return None
     if name not in (labels(preview.columns) if preview.columns.dtype.kind in "fi" else preview):
         return None
+    if table.kind is Kind.PARTS:
+        return Value(
+            Kind.VECTOR, partial(require_in_memory, table.known, f"computing with `{name}`")
+        )
     if table.ready or name not in table.awaited:
         return Value.of(Kind.VECTOR, indexing.column(preview, name))
     return Value(Kind.VECTOR, lambda: indexing.column(table.get(), name))

@@ -11,15 +11,18 @@ import pandas as pd
 
 from qdsl.errors import QdslError, warn
 from qdsl.files import check_table_name, read_table, write_table
-from qdsl.frontends.checks import READING
+from qdsl.files.partition_output import write_partitions
+from qdsl.files.partitions import as_partitions
+from qdsl.files.parts import names_several
+from qdsl.frontends.checks import READING, require_in_memory
 from qdsl.frontends.scripts import indexing
 from qdsl.frontends.scripts.assignment import with_column
 from qdsl.frontends.scripts.columns import columns_named
 from qdsl.frontends.scripts.objects import flat, is_logical, labels, names_of, numbered
 from qdsl.frontends.scripts.operators import logical
-from qdsl.frontends.scripts.scope import Function, Scope, keep_columns
+from qdsl.frontends.scripts.scope import DATA, Function, Scope, keep_columns
 from qdsl.frontends.scripts.shaping import as_data_frame, with_factors
-from qdsl.frontends.scripts.values import Kind, Value, derived, nothing
+from qdsl.frontends.scripts.values import Kind, Value, derived, later, nothing
 from qdsl.syntax.rewriting import substituted
 from qdsl.syntax.tree import Apply, Name, Syntax
 from qdsl.syntax.values import Read, bind, boolean
@@ -52,6 +55,11 @@ def _reader(renames_in_r: bool, **defaults: Any) -> Function:
         makes_factors = given.pop("stringsAsFactors", False)
         renames = given.pop("check.names", renames_in_r and scope.workspace.is_r)
         path, row_names = given.pop("file"), given.pop("row.names", None)
+        if names_several(path):
+            parts = as_partitions(path, **defaults | given)
+            if row_names is not None or makes_factors:
+                require_in_memory(parts, "`row.names` or `stringsAsFactors`")
+            return Value.of(Kind.PARTS, parts)
 
         def table() -> pd.DataFrame:
             frame = read_table(path, **defaults | given)
@@ -165,8 +173,18 @@ def detach(scope: Scope, call: Apply) -> Value:
 
 
 def write(scope: Scope, call: Apply) -> Value:
-    readers = {"x": scope.data, "file": scope.output, "row.names": scope.plain(boolean)}
+    readers = {
+        "x": scope.of_kind(*DATA, Kind.PARTS),
+        "file": unread,
+        "row.names": scope.plain(boolean),
+    }
     given = bind(call, readers, positional=2, required=2)
+    if given["x"].kind is Kind.PARTS:
+        if given.get("row.names"):
+            raise QdslError("a table in partitions has no row names", hint="leave `row.names` out")
+        path = scope.path(given["file"], "file")
+        return later(lambda table: write_partitions(table, path), given["x"], kind=Kind.NOTHING)
+    given["file"] = scope.output(given["file"], "file")
     check_table_name(given["file"])
     if given["x"].kind is Kind.RESULT:
         raise QdslError("`x` must be a table, not a result to print", hint="take a part with `$`")

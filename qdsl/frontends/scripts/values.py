@@ -18,6 +18,7 @@ class Kind(Enum):
     VECTOR = "numbers or text"
     FORMULA = "a formula"
     TABLE = "a table"
+    PARTS = "a table in partitions"
     FIT = "a fitted model"
     RESULT = "a result to print"
     PENDING = "a value"  # a vector, a table or a result: known once it is computed
@@ -64,6 +65,8 @@ class Value:
     @property
     def preview(self) -> pd.DataFrame | None:
         """A table with this one's columns, if they are known before the script runs."""
+        if self.kind is Kind.PARTS and self.known is not None and self.known.then is None:
+            return self.known.head
         return self.known if isinstance(self.known, pd.DataFrame) else self.sketch
 
     @property
