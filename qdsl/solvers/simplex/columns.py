@@ -34,11 +34,15 @@ def refresh_scores(X: Floats, point: Point, ranking: Ranking) -> int:
             scored[i] = 0.0
         for j in range(p):
             score[j] = 0.0
+    if count == 0:
+        return 0
     count = 0
     for i in range(n):
-        if dual[i] != scored[i]:
-            rows[count], changes[count], scored[i] = i, dual[i] - scored[i], dual[i]
-            count += 1
+        rows[count] = i
+        count += dual[i] != scored[i]
+    for place in range(count):
+        i = rows[place]
+        changes[place], scored[i] = dual[i] - scored[i], dual[i]
     for first in range(0, count, _BLOCK):
         stop = min(first + _BLOCK, count)
         total = point.spread[0] if count > _BLOCK else score

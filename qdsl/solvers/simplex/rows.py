@@ -10,8 +10,10 @@ from qdsl.solvers.simplex.selection import select
 from qdsl.solvers.simplex.state import (
     ACTIVE,
     EDGES,
+    MIRRORED,
     NEAR,
     NEAR_TARGET,
+    PASSES,
     Band,
     Basis,
     Point,
@@ -22,6 +24,8 @@ from qdsl.solvers.simplex.state import (
 _ZERO_COEFFICIENT = 1e-11  # against the size of y and of the other coefficients
 _SIDE_TOLERANCE = 1e-13
 _TILE = 64  # rows copied at a time, so that they stay in cache
+_LONG_TILE = 512
+_MIRROR_AFTER = 8  # passes over the rows, from which copying columns pays
 
 
 @inner
@@ -65,19 +69,56 @@ def refresh_coefficients(program: Program, basis: Basis) -> float:
 
 
 @inner
+def _is_mirrored(basis: Basis, band: Band, X: Floats) -> bool:
+    """Whether the mirror has all active columns, once it has taken in those that it should."""
+    counts, k, missing = basis.counts, basis.counts[ACTIVE], 0
+    for a in range(k):
+        missing += band.mirror_of[basis.active[a]] < 0
+    if counts[PASSES] < _MIRROR_AFTER or counts[MIRRORED] + missing > len(band.mirror):
+        return False
+    for a in range(k if missing else 0):
+        column = basis.active[a]
+        if band.mirror_of[column] < 0:
+            copy, band.mirror_of[column] = band.mirror[counts[MIRRORED]], counts[MIRRORED]
+            counts[MIRRORED] += 1
+            for i in range(len(X)):
+                copy[i] = X[i, column]
+    return True
+
+
+@inner
+def _whole_column(basis: Basis, band: Band, n: int, position: int) -> Floats:
+    if basis.counts[NEAR] == n:
+        return band.values[position * band_stride(n) :]
+    return band.mirror[band.mirror_of[basis.active[position]]]
+
+
+@inner
+def _residuals_by_column(program: Program, basis: Basis, point: Point, band: Band) -> None:
+    n, k = len(program.y), basis.counts[ACTIVE]
+    for first in range(0, n, _LONG_TILE):
+        residual, shaken = point.residual[first : first + _LONG_TILE], point.shaken_residual[first:]
+        for i in range(len(residual)):
+            residual[i], shaken[i] = program.y[first + i], program.shaken[first + i]
+        for a in range(0, k, 2):
+            b, paired = min(a + 1, k - 1), a + 1 < k
+            one, two = _whole_column(basis, band, n, a), _whole_column(basis, band, n, b)
+            exact_one, exact_two = basis.exact[a], paired * basis.exact[b]
+            coef_one, coef_two = basis.coef[a], paired * basis.coef[b]
+            for i in range(len(residual)):
+                x_one, x_two = one[first + i], two[first + i]
+                residual[i] -= exact_one * x_one + exact_two * x_two
+                shaken[i] -= coef_one * x_one + coef_two * x_two
+
+
+@inner
 def refresh_residuals(program: Program, basis: Basis, point: Point, band: Band) -> None:
     X, k, active = program.X, basis.counts[ACTIVE], basis.active
     n, p = X.shape
     residual, shaken = point.residual, point.shaken_residual
-    if basis.counts[NEAR] == n:
-        for i in range(n):
-            residual[i], shaken[i] = program.y[i], program.shaken[i]
-        for a in range(k):
-            values = band.values[a * band_stride(n) :]
-            exact_a, coef_a = basis.exact[a], basis.coef[a]
-            for i in range(n):
-                residual[i] -= exact_a * values[i]
-                shaken[i] -= coef_a * values[i]
+    basis.counts[PASSES] += 1
+    if basis.counts[NEAR] == n or _is_mirrored(basis, band, X):
+        _residuals_by_column(program, basis, point, band)
         return
     exact, coef = point.spread[0], point.spread[1]
     for j in range(p):
@@ -109,8 +150,10 @@ def refresh_residuals(program: Program, basis: Basis, point: Point, band: Band) 
 def refresh_sides(program: Program, basis: Basis, point: Point, size: float) -> int:
     """Match sides and signs to the vertex. Returns the number of changes that matter."""
     side, shaken, tolerance = point.side, point.shaken_residual, _SIDE_TOLERANCE * size
-    changed = 0
+    changed = wrong = 0
     for i in range(len(side)):
+        wrong += side[i] * shaken[i] < -tolerance
+    for i in range(len(side) if wrong else 0):
         if side[i] * shaken[i] < -tolerance:
             side[i] = -side[i]
             point.dual[i] = program.high[i] if side[i] > 0 else program.low[i]
@@ -149,14 +192,15 @@ def choose_near_rows(
         i = band.row[slot]
         band.slot[i], band.side[slot] = slot, point.side[i]
         band.residual[slot], band.width[slot] = shaken[i], program.high[i] - program.low[i]
-    if stale:
-        for first in range(0, count, _TILE):
-            rows = band.row[first : min(first + _TILE, count)]
-            for a in range(k):
-                values = band.values[a * band_stride(count) + first :]
-                column = basis.active[a]
-                for place in range(len(rows)):
-                    values[place] = X[rows[place], column]
+    # A few columns are read faster from the mirror than from long rows.
+    mirrored = stale and 4 * k < X.shape[1] and _is_mirrored(basis, band, X)
+    for first in range(0, count if stale else 0, _TILE):
+        rows = band.row[first : min(first + _TILE, count)]
+        for a in range(k):
+            values, column = band.values[a * band_stride(count) + first :], basis.active[a]
+            for place in range(len(rows)):
+                i = rows[place]
+                values[place] = band.mirror[band.mirror_of[column], i] if mirrored else X[i, column]
 
 
 @inner

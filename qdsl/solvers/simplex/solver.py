@@ -43,7 +43,7 @@ class SimplexSolver:
         event = None if sample.event is None else np.array(sample.event, np.float64)
         self._sample = Sample(X, y, np.require(sample.weights, np.float64, ["C", "W"]), event)
         self._state, self._settle = allocate(X, y), settle
-        self._certificate = Certificate(self._sample)
+        self._take_weights()
         self._last_tau: float | None = None
         n, p = X.shape
         self._pilot_size = min(n // 6, int(1.5 * (p * n * n) ** (1 / 3))) if is_tall(n, p) else 0
@@ -58,7 +58,15 @@ class SimplexSolver:
         self._sample = Sample(
             sample.X, sample.y, weights * (len(weights) / weights.sum()), sample.event
         )
-        self._certificate = Certificate(self._sample)
+        self._take_weights()
+
+    def _take_weights(self) -> None:
+        program, sample = self._state.program, self._sample
+        program.tau[0], self._totals, self._certificate = np.nan, _NO_VECTOR, Certificate(sample)
+        # A hazard is at most -log(1 - tau), and so under 40.
+        self._ceiling = 1 + (2 if sample.event is None else 160) * float(
+            sample.weights @ program.reach
+        )
 
     def vertex(self) -> tuple[Ints, Ints, Floats, Floats]:
         """The basic rows, the active columns, the dual u and X'u at the last level solved."""
@@ -113,15 +121,19 @@ class SimplexSolver:
             hazards[: 1 if hazard.ndim == 1 else None] = hazard
         elif self._last_tau is not None and len(taus) and 2 * self._last_tau > taus[0] + taus[-1]:
             order = order[::-1].copy()  # walk back from the end where the last sweep stopped
+        if len(taus) > 2 and not len(event) and not len(self._totals):
+            self._totals = sample.weights @ sample.X
         return Request(
             np.array(taus, np.float64),
             order,
             np.array(costs.by_column, np.float64, order="C"),
             np.array(costs.by_level, np.float64),
             sample.weights,
+            self._totals,
             event,
             hazards,
             hazard is not None and hazard.ndim == 1,
+            self._ceiling,
             self._settle,
             _WORK_PER_CALL,
         )

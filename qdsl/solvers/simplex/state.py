@@ -9,13 +9,15 @@ import numpy as np
 from qdsl.arrays import Bools, Floats, Ints
 
 # Slots of `Basis.counts`: sizes and effort,
-ACTIVE, EDGES, NEAR, NEAR_TARGET, PIVOTS, WORK = range(6)
+ACTIVE, EDGES, NEAR, NEAR_TARGET, PIVOTS, WORK, PASSES, MIRRORED = range(8)
 # how far the solve has come, so that it can pause between any two pivots,
-ROUNDS, SETBACKS, WIDENED, INTERRUPTED = range(6, 10)
+ROUNDS, SETBACKS, WIDENED, INTERRUPTED = range(8, 12)
 # and ties: -1, 1 or 0 to seek the lowest optimum, the highest or any; whether some edge is flat.
-AIM, FLAT, TIE_PIVOTS = range(10, 13)
+AIM, FLAT, TIE_PIVOTS = range(12, 15)
 # How a solve ends.
 OPTIMAL, PAUSED, UNBOUNDED, FAILED, LEFT_BAND = range(5)
+
+_MIRROR_SIZE = 1 << 24  # values
 
 
 class Program(NamedTuple):
@@ -26,6 +28,7 @@ class Program(NamedTuple):
     low: Floats
     high: Floats
     cost: Floats
+    tau: Floats  # (1,) the level of the boxes; NaN if they are not those of the present weights
     y_scale: float
     tolerance: float  # a price this small is rounding
 
@@ -75,6 +78,8 @@ class Band(NamedTuple):
     change: Floats  # of the fit along the edge being followed
     ratio: Floats  # step at which each row changes side
     gain: Floats  # rise of the slope there
+    mirror: Floats  # (m, n) whole columns that have been active, for quicker passes over the rows
+    mirror_of: Ints  # (p,) a column's place there, or -1
 
 
 class Ranking(NamedTuple):
@@ -105,7 +110,9 @@ def allocate(X: Floats, y: Floats) -> State:
 
     reach = np.sqrt(np.einsum("ij,ij->i", X, X)) + 1e-12
     sizes = _typical_size(y), max(1e-10, 1e-13 * n)
-    program = Program(X, y, np.empty(n), reach, zeros(n), zeros(n), zeros(p), *sizes)
+    program = Program(
+        X, y, np.empty(n), reach, zeros(n), zeros(n), zeros(p), np.full(1, np.nan), *sizes
+    )
     coef, exact, sign, pull, normal, spare = floats(6, most_active)
     coef[:] = sign[:] = pull[:] = 0.0
     basis = Basis(
@@ -125,7 +132,9 @@ def allocate(X: Floats, y: Floats) -> State:
         zeros(p, bool),
     )
     point = Point(np.ones(n), *zeros((4, n)), *zeros((2, p)), zeros((2, p)))  # type: ignore[call-arg]
-    band = Band(ints(n), ints(n), floats(1, most_active * (n + 16))[0], *floats(6, n))
+    values = floats(1, most_active * (n + 16))[0]
+    mirror = floats(min(most_active, _MIRROR_SIZE // n), n)
+    band = Band(ints(n), ints(n), values, *floats(6, n), mirror, np.full(p, -1, np.int64))  # type: ignore[call-arg]
     longest = max(n + most_active, p)
     return State(program, basis, point, band, Ranking(*floats(2, longest), ints(longest)))  # type: ignore[call-arg]
 

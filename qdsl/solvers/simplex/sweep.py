@@ -56,9 +56,11 @@ class Request(NamedTuple):
     cost_by_column: Floats
     cost_by_level: Floats
     weights: Floats
+    totals: Floats  # X' weights, by which the scores follow tau; may be empty
     event: Floats  # empty for a plain response
     hazard: Floats  # (K, n); empty for a plain response
     accumulate: bool  # fill each level's hazard from the level before
+    ceiling: float  # no score can reach this, so it stands in for an infinite cost
     settle: bool  # follow the tie rule, and find out whether each optimum is unique
     work: int  # multiplications after which a call pauses
 
@@ -119,10 +121,8 @@ def _pose(program: Program, point: Point, request: Request, at_risk: Floats, lev
     """Set the boxes and costs of one level."""
     n, p = program.X.shape
     tau, weights, low, high = request.taus[level], request.weights, program.low, program.high
-    if len(request.event) == 0:
-        for i in range(n):
-            high[i], low[i] = weights[i] * tau, weights[i] * (tau - 1.0)
-    else:
+    side, dual, scored = point.side, point.dual, point.scored_dual
+    if len(request.event):
         hazard = request.hazard[level]
         if request.accumulate and level > 0:
             rise = np.log1p(-request.taus[level - 1]) - np.log1p(-tau)
@@ -130,15 +130,24 @@ def _pose(program: Program, point: Point, request: Request, at_risk: Floats, lev
                 hazard[i] = request.hazard[level - 1, i] + rise * at_risk[level - 1, i]
         for i in range(n):
             high[i], low[i] = weights[i] * hazard[i], weights[i] * (hazard[i] - request.event[i])
-    # No score can reach this, so it stands in for an infinite cost.
-    ceiling = 1.0
-    for i in range(n):
-        point.dual[i] = high[i] if point.side[i] > 0 else low[i]
-        ceiling += 2 * program.reach[i] * (abs(high[i]) + abs(low[i]))
+            dual[i] = high[i] if side[i] > 0 else low[i]
+    elif tau != program.tau[0]:
+        # Every box moves by its weight times the step. So can the dual point, and its scores.
+        step, program.tau[0] = tau - program.tau[0], tau
+        for i in range(n):
+            high[i], low[i] = weights[i] * tau, weights[i] * (tau - 1.0)
+        for i in range(n):
+            dual[i] = high[i] if side[i] > 0 else low[i]
+        if len(request.totals) and step == step:
+            for j in range(p):
+                point.score[j] += step * request.totals[j]
+            for i in range(n):
+                moved = scored[i] + step * weights[i]
+                scored[i] = dual[i] = moved if side[i] == 0 else dual[i]
     by_column = request.cost_by_column[level if len(request.cost_by_column) > 1 else 0]
     factor = n * request.cost_by_level[level]
     for j in range(p):
-        program.cost[j] = min(factor * by_column[j], ceiling)
+        program.cost[j] = min(factor * by_column[j], request.ceiling)
 
 
 @inner
