@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.methods.penalties import method_of
@@ -12,6 +15,8 @@ from qdsl.methods.scoring import mean_deviance
 from qdsl.methods.selection.shortlist import shortlist
 from qdsl.methods.task import Candidate, Path, Task
 from qdsl.runtime.progress import track
+
+_LONGEST_STEP = 6  # settings
 
 
 @dataclass(frozen=True)
@@ -58,3 +63,19 @@ def walk(
         yield replace(candidate, solution=solution)
         if too_large(candidate):
             return
+
+
+def stride(task: Task, path: Path, settings: Floats) -> Iterator[Candidate]:
+    """The fits in turn, less most of those between two that have the same support."""
+    fit = cache(lambda place: path.fit(float(settings[place])))
+    place, step = 0, 1
+    yield fit(0)
+    for wanted in track(range(1, len(settings)), "path"):
+        while place < wanted:
+            ahead = min(place + step, len(settings) - 1)
+            same = np.array_equal(*(task.support(fit(each).solution) for each in (place, ahead)))
+            if same or ahead == place + 1:
+                place, step = ahead, min(2 * step, _LONGEST_STEP) if same else 1
+                yield fit(place)
+            else:
+                step = (ahead - place) // 2

@@ -16,6 +16,7 @@ from qdsl.solvers.program import Costs, Solution
 from qdsl.solvers.vertex import response_size
 
 N_LAMBDAS = 50
+_BLOCK = 1 << 16  # values in a temporary
 
 
 class LassoPath:
@@ -92,11 +93,16 @@ def _null_duals(task: Task) -> Floats:
     if sample.event is not None:
         assert null.hazard is not None and null.at_risk is not None
         return sample.weights * (null.hazard - sample.event * (1 - null.at_risk))
-    residuals = sample.y - null.fitted(sample.X)
-    on_fit = np.abs(residuals) <= 1e-9 * response_size(sample)
-    duals = np.where(on_fit, 0.0, sample.weights * (taus[:, None] - (residuals < 0)))
-    share = -duals.sum(axis=1) / np.maximum(on_fit @ sample.weights, 1e-300)
-    return duals + np.clip(share, taus - 1, taus)[:, None] * on_fit * sample.weights
+    duals, tie = null.fitted(sample.X), 1e-9 * response_size(sample)
+    step = max(1, _BLOCK // len(sample.y))
+    for first in range(0, len(taus), step):
+        block, tau = duals[first : first + step], taus[first : first + step, None]
+        residuals = sample.y - block
+        on_fit = (np.abs(residuals) <= tie) * sample.weights
+        block[:] = (sample.weights - on_fit) * (tau - (residuals < 0))
+        share = -block.sum(1, keepdims=True) / np.maximum(on_fit.sum(1, keepdims=True), 1e-300)
+        block += np.clip(share, tau - 1, tau) * on_fit
+    return duals
 
 
 class LassoMethod(Method[Lasso]):
