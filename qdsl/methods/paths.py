@@ -73,7 +73,8 @@ def stride(task: Task, path: Path, settings: Floats) -> Iterator[Candidate]:
     for wanted in track(range(1, len(settings)), "path"):
         while place < wanted:
             ahead = min(place + step, len(settings) - 1)
-            same = np.array_equal(*(task.support(fit(each).solution) for each in (place, ahead)))
+            here, there = (task.support(fit(each).solution) for each in (place, ahead))
+            same = np.array_equal(here, there)
             if same or ahead == place + 1:
                 place, step = ahead, min(2 * step, _LONGEST_STEP) if same else 1
                 yield fit(place)

@@ -35,6 +35,7 @@ def _load_kernels() -> None:
     """So that not even a job that is timed once pays for compiling or loading them."""
     qdsl.fit("y ~ x1", qdsl.datasets.zheng2015(n=20_000, p=16).data)
     qdsl.fit("Surv(time, event) ~ global(.)", qdsl.datasets.zheng2018(n=60, p=80).data)
+    qdsl.fit("y ~ .", qdsl.datasets.zheng2015(n=600, p=200).data)
 
 
 def _bootstrap(work: Workload, fit: qdsl.Fit) -> object:
@@ -48,6 +49,6 @@ def _coefficients(work: Workload, fit: qdsl.Fit) -> Floats:
 def _note(fits: list[qdsl.Fit]) -> str:
     gap = max(fit.gap for fit in fits)
     notes = ["no duality gap" if np.isnan(gap) else f"gap {gap:.0e}"]
-    if len(fits[0].path):
-        notes.append(f"{len(fits[0].selected)} selected from {len(fits[0].path)} fits")
+    if fits[0].lambda_ is not None or fits[0].selected:
+        notes.append(f"{len(fits[0].selected)} selected")
     return ", ".join(notes)

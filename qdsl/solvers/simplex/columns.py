@@ -6,6 +6,7 @@ from qdsl.solvers.simplex.selection import select
 from qdsl.solvers.simplex.state import (
     ACTIVE,
     EDGES,
+    LEAPT,
     WORK,
     Basis,
     Point,
@@ -13,8 +14,9 @@ from qdsl.solvers.simplex.state import (
     Ranking,
 )
 
-_ADMIT_ABOVE = 0.9  # shares of its cost that a column's score has reached
-_EVICT_BELOW = 0.8
+# Shares of its cost by which a column's score may fall short, to be admitted; twice that to stay.
+_SHORTFALL = 0.1
+_SHORTFALL_WHEN_DENSE = 0.02  # where one more edge costs more than one more look at all columns
 _BLOCK = (
     1024  # rows summed apart: one running sum over sorted rows loses the digits that show a tie
 )
@@ -71,7 +73,7 @@ def _add_rows(X: Floats, rows: Ints, factors: Floats, total: Floats) -> None:
 
 @inner
 def _most_admitted(basis: Basis) -> int:
-    return 16 + basis.counts[ACTIVE] // 2
+    return 16 + basis.counts[ACTIVE] // (32 if basis.counts[LEAPT] else 2)
 
 
 @inner
@@ -97,11 +99,12 @@ def choose_hot_columns(
     """Give edges to the columns most likely to enter. With `tidy`, first drop the unlikely."""
     score, cost, counts = point.score, program.cost, basis.counts
     most, crowded = _most_admitted(basis), _is_crowded(basis)
+    shortfall = _SHORTFALL_WHEN_DENSE if 8 * counts[ACTIVE] > len(cost) + 400 else _SHORTFALL
     if tidy or crowded:
-        _evict(basis, score, cost, 2.0 if crowded else _EVICT_BELOW)
-    count = 0
+        _evict(basis, score, cost, 2.0 if crowded else 1 - 2 * shortfall)
+    count, share = 0, 1 - shortfall
     for j in range(len(cost)):
-        if abs(score[j]) >= _ADMIT_ABOVE * cost[j] - program.tolerance and not basis.is_hot[j]:
+        if abs(score[j]) >= share * cost[j] - program.tolerance and not basis.is_hot[j]:
             ranking.key[count] = cost[j] - abs(score[j])
             ranking.weight[count], ranking.item[count] = 1.0, j
             count += 1

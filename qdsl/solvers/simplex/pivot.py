@@ -10,11 +10,13 @@ from qdsl.solvers.simplex.selection import select
 from qdsl.solvers.simplex.state import (
     ACTIVE,
     AIM,
+    DENSE,
     EDGES,
     FAILED,
     LEFT_BAND,
     NEAR,
     OPTIMAL,
+    PATIENCE,
     PAUSED,
     PIVOTS,
     TIE_PIVOTS,
@@ -88,7 +90,8 @@ def pivot_to_optimum(
                 near = counts[NEAR]
                 rim = 2.0 * _advance(band, near, 0.0)[0]
             travel, pivots = 0.0, 0
-        if counts[WORK] >= 0:  # only after a pivot, so that every call makes progress
+        # Only after a pivot, so that every call makes progress.
+        if counts[WORK] >= 0 or (counts[PIVOTS] % PATIENCE == 0 and counts[ACTIVE] >= DENSE):
             return PAUSED
 
 

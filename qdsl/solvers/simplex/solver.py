@@ -10,12 +10,14 @@ from qdsl.arrays import Floats, Ints
 from qdsl.runtime.parallel import checkpoint
 from qdsl.solvers.certificate import Certificate
 from qdsl.solvers.program import Costs, Sample, Solution
+from qdsl.solvers.simplex.leap import Leaper
 from qdsl.solvers.simplex.state import (
     ACTIVE,
     INTERRUPTED,
     NEAR_TARGET,
     OPTIMAL,
     PAUSED,
+    POSED,
     UNBOUNDED,
     allocate,
 )
@@ -43,6 +45,7 @@ class SimplexSolver:
         event = None if sample.event is None else np.array(sample.event, np.float64)
         self._sample = Sample(X, y, np.require(sample.weights, np.float64, ["C", "W"]), event)
         self._state, self._settle = allocate(X, y), settle
+        self._leaper = Leaper(self._state)
         self._take_weights()
         self._last_tau: float | None = None
         n, p = X.shape
@@ -157,7 +160,8 @@ class SimplexSolver:
             checkpoint()
             rebuild, self._rebuild = self._rebuild, False
             place, status = solve_levels(self._state, request, answer, place, rebuild)
-            if status == PAUSED:
+            if status in (PAUSED, POSED):
+                self._leaper.consider(status == POSED)
                 continue
             if status == OPTIMAL or (status == UNBOUNDED and len(request.event)):
                 return place, fallbacks

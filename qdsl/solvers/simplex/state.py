@@ -14,8 +14,13 @@ ACTIVE, EDGES, NEAR, NEAR_TARGET, PIVOTS, WORK, PASSES, MIRRORED = range(8)
 ROUNDS, SETBACKS, WIDENED, INTERRUPTED = range(8, 12)
 # and ties: -1, 1 or 0 to seek the lowest optimum, the highest or any; whether some edge is flat.
 AIM, FLAT, TIE_PIVOTS = range(12, 15)
+# Leaps: whether to stop for one once a level is posed; whether this level has had its leap.
+LEAP_FIRST, LEAPT = range(15, 17)
 # How a solve ends.
-OPTIMAL, PAUSED, UNBOUNDED, FAILED, LEFT_BAND = range(5)
+OPTIMAL, PAUSED, UNBOUNDED, FAILED, LEFT_BAND, POSED = range(6)
+
+# A leap is considered after so many pivots, with so many active columns.
+PATIENCE, DENSE = 256, 128
 
 _MIRROR_SIZE = 1 << 24  # values
 
@@ -116,7 +121,7 @@ def allocate(X: Floats, y: Floats) -> State:
     coef, exact, sign, pull, normal, spare = floats(6, most_active)
     coef[:] = sign[:] = pull[:] = 0.0
     basis = Basis(
-        zeros(TIE_PIVOTS + 1, np.int64),
+        zeros(LEAPT + 1, np.int64),
         ints(most_active),
         coef,
         exact,

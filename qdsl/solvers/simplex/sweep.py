@@ -23,12 +23,15 @@ from qdsl.solvers.simplex.state import (
     FAILED,
     FLAT,
     INTERRUPTED,
+    LEAP_FIRST,
+    LEAPT,
     LEFT_BAND,
     NEAR,
     NEAR_TARGET,
     OPTIMAL,
     PAUSED,
     PIVOTS,
+    POSED,
     ROUNDS,
     SETBACKS,
     TIE_PIVOTS,
@@ -97,13 +100,15 @@ def _sweep(
                 if place > first and counts[WORK] >= 0:
                     return place, PAUSED
                 _pose(program, point, request, answer.at_risk, level)
+                if counts[LEAP_FIRST] and not (counts[LEAPT] or rebuild):
+                    return place, POSED
                 counts[AIM] = -1 if request.settle else 0
             counts[ROUNDS] = counts[SETBACKS] = counts[WIDENED] = 0
             counts[PIVOTS] = counts[TIE_PIVOTS] = 0
         status = _solve(state, answer, level, rebuild)
         if status != OPTIMAL:
             return place, status
-        rebuild = False
+        rebuild = counts[LEAPT] = False
         # Where an edge is flat, the optimum is unique only if the highest is the lowest again.
         if answer.interpolated[level] < 0:
             _record(program, basis, point, request, answer, level)
