@@ -54,6 +54,7 @@ class RefitPrice:
         chance = _FALSE_ALARMS / np.sqrt(problem.n_effective) / max(problem.n_candidates, 1)
         self._threshold = _NORMAL.inv_cdf(chance / 2) ** 2
         self._n = problem.n_effective
+        self.chance_gain = float(variances.sum()) / self._n  # that a useless column brings
 
     def of(self, refit: Solution, support: Ints) -> float:
         """The price of the columns in `support`, given their slopes in `refit`."""

@@ -32,7 +32,7 @@ _POOLING = {
 class AdaptivePath(LassoPath):
     def __init__(self, task: Task, penalty: AdaptiveLasso) -> None:
         self._penalty, self._whole = penalty, task
-        self._initial = initial = _initial_fit(task, penalty)
+        self.initial = initial = _initial_fit(task, penalty)
         sizes = _pooled(task, initial, penalty)
         problem = task.problem
         columns = np.arange(problem.p)
@@ -59,7 +59,7 @@ class AdaptivePath(LassoPath):
         return size * size * self._scale if self._penalty.weight == "inverse" else size
 
     def fit(self, setting: float) -> Candidate:
-        solution, initial = super().fit(setting).solution, self._initial
+        solution, initial = super().fit(setting).solution, self.initial
         gap, fallbacks = max(solution.gap, initial.gap), solution.fallbacks + initial.fallbacks
         return Candidate(setting, replace(solution, gap=gap, fallbacks=fallbacks))
 

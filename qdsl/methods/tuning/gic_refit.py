@@ -8,28 +8,56 @@ import numpy as np
 
 from qdsl.arrays import Floats
 from qdsl.ir.options import Rule, Tuning
-from qdsl.methods.prices import RefitPrice
-from qdsl.methods.task import Candidate
+from qdsl.ir.penalties import AdaptiveLasso
+from qdsl.methods.paths import ScreenedPath, stride
+from qdsl.methods.penalties.adaptive import AdaptivePath
+from qdsl.methods.procedure import Procedure
+from qdsl.methods.task import Candidate, Task
 from qdsl.methods.tuning.criterion import Criterion
 from qdsl.methods.tuning.gic_censored import censored_refit_gic
 from qdsl.methods.tuning.losses import Losses
+from qdsl.methods.tuning.refit_scores import RefitScores, is_large
 
 
 class RefitGic(Criterion):
     name: ClassVar[Rule] = "gic(refit)"
+
+    def may_stop_early(self, task: Task, procedure: Procedure) -> bool:
+        default_path = procedure.settings is None and not procedure.whole_path
+        return default_path and isinstance(procedure.penalty, AdaptiveLasso) and is_large(task)
+
+    def follow(
+        self, task: Task, procedure: Procedure, path: ScreenedPath, settings: Floats, reach: int
+    ) -> tuple[list[Candidate], Floats]:
+        """On large data, only the lambdas that can change the choice are visited."""
+        inner = path.inner
+        if not (self.may_stop_early(task, procedure) and isinstance(inner, AdaptivePath)):
+            return super().follow(task, procedure, path, settings, reach)
+        refits = RefitScores(Losses(task, reach))
+        first_stage_loss = refits.log_loss(inner.initial.among(path.columns))
+        candidates, scores = [], []
+        for candidate in stride(task, path, settings):
+            support = task.support(candidate.solution)
+            candidates.append(candidate)
+            scores.append(refits.of(support))
+            if refits.rules_out_larger(support, first_stage_loss):
+                break
+        return candidates, np.array(scores)
 
     def rescore(self, losses: Losses, candidates: list[Candidate], scores: Floats) -> Floats:
         task = losses.task
         supports = [task.support(candidate.solution) for candidate in candidates]
         if task.problem.censored:
             return censored_refit_gic(task, supports, losses.reach)
-        price, known = RefitPrice(task.problem, losses.taus), dict[bytes, float]()
-        for candidate, support in zip(candidates, supports, strict=True):
-            if support.tobytes() not in known and not self.too_large(task, candidate):
-                refit = task.refit(support)
-                fit = float(np.log(losses.without_outliers(refit)).mean())
-                known[support.tobytes()] = fit + price.of(refit, support)
-        return np.array([known.get(support.tobytes(), np.inf) for support in supports])
+        if np.isfinite(scores).all():  # they came with the candidates
+            return scores
+        refits = RefitScores(losses)
+        return np.array(
+            [
+                np.inf if self.too_large(task, candidate) else refits.of(support)
+                for candidate, support in zip(candidates, supports, strict=True)
+            ]
+        )
 
 
 class Gic(RefitGic):
