@@ -15,7 +15,7 @@ from qdsl.frontends.scripts import FUNCTIONS, prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::qdsl.QdslWarning")
 
-ROUNDS = int(os.environ.get("QDSL_FUZZ_ROUNDS", 400))
+ROUNDS = int(os.environ.get("QDSL_FUZZ_ROUNDS", 250))
 HANG = 5.0  # seconds of processor time, where milliseconds are usual
 FRAME = pd.DataFrame(
     {

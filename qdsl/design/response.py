@@ -19,7 +19,7 @@ from qdsl.ir.printing import label
 from qdsl.ir.terms import Surv
 
 _MOST_CODES = 10  # a column with more values is no event
-_NO_EVENT = re.compile(r"cens|\balive|living|surviv|^(no|not|non|nein|nee|nej)\b", re.IGNORECASE)
+_NO_EVENT = re.compile(r"censor\w*|alive|living|surviv\w*|(no|nein|non|nee|nej)( (?!cens|surv).*)?")
 
 
 @dataclass(frozen=True)
@@ -146,11 +146,11 @@ def _event_codes(values: Labelled) -> list[str]:
 def _refuse_reversed(event: Expression, values: Labelled, code: str) -> None:
     """Refuse to take as the event a code whose label says that it is none."""
     word = values.book.label_for([code])[0] if values.book else None
-    if word and _NO_EVENT.search(word):
+    if word and _NO_EVENT.fullmatch(word.strip().casefold()):
         raise QdslError(
             f"the code {code} of `{label(event)}` would be the event, but its label is `{word}`",
             event.span,
-            f'say which rows are events, as in Surv(time, {label(event)} != "{word}")',
+            f'say which label is the event: Surv(time, {label(event)} == "...")',
         )
 
 

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -42,6 +43,15 @@ class Table:
         self._repeated: set[str] = set()
         if len(self._position) < len(self.names):
             self._repeated = {name for name, count in Counter(self.names).items() if count > 1}
+        if not "".join(
+            map(str, self.names)
+        ).isascii():  # an accent may be typed in either Unicode form
+            forms = (
+                (normalize(form, n), i)
+                for form in ("NFC", "NFD")
+                for n, i in self._position.items()
+            )
+            self._position = dict(forms) | self._position
         self._arrays, self._array_of, self._row_in_array = _storage(frame)
         numeric = [
             type(array) is np.ndarray and array.dtype.kind in "fiu" for array in self._arrays

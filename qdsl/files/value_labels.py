@@ -43,6 +43,8 @@ def with_factors(frame: pd.DataFrame, labels: ByColumn, missing: list[str]) -> p
         if not (by_code := labels.get(name)):
             continue
         column = frame.iloc[:, position]
+        if column.dtype.kind in "fiu":  # Stata also labels its missing values, `.a` to `.z`
+            by_code = labels[name] = {c: w for c, w in by_code.items() if not isinstance(c, str)}
         column = column.mask(column.isin([c for c, label in by_code.items() if label in missing]))
         codes = sorted(column.dropna().unique())
         levels = [by_code.get(code) for code in codes]

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
 from qdsl.errors import QdslError, Span
 from qdsl.syntax.reader import Reader, grammar_folder
-from qdsl.syntax.tree import Syntax, joined
+from qdsl.syntax.tree import Rule, Syntax, joined
 
 _WRITTEN_OUT = "scripts have no loops, conditions or functions: write each call out, or use Python"
 # R that scripts lack, as it looks in a line without its quoted text.
@@ -36,6 +36,7 @@ class Statement(Syntax):
 
     value: Syntax
     target: Syntax | None = None
+    shown: bool = False  # an assignment in brackets is also printed
 
 
 def parse_script(text: str, file: str | None = None) -> list[Statement]:
@@ -98,7 +99,16 @@ def _statement(parts: list[Any]) -> Statement:
     return Statement(joined(parts[0].span, value.span), value, parts[0])
 
 
+def _shown_assignment(parts: list[Any]) -> Statement:
+    return replace(_statement([part for part in parts if isinstance(part, Syntax)]), shown=True)
+
+
 @cache
 def _reader() -> Reader:
     grammar = (grammar_folder() / "script.lark").read_text(encoding="utf-8")
-    return Reader(grammar, ["script"], {"script": list, "statement": _statement})
+    rules: dict[str, Rule] = {
+        "script": list,
+        "statement": _statement,
+        "shown_assignment": _shown_assignment,
+    }
+    return Reader(grammar, ["script"], rules)

@@ -13,7 +13,8 @@ from qdsl.syntax.scripts import Statement
 def written(node: tree.Syntax) -> str:
     match node:
         case Statement(value=value, target=target):
-            return f"{written(target)} <- {written(value)}" if target else written(value)
+            text = f"{written(target)} <- {written(value)}" if target else written(value)
+            return f"({text})" if node.shown else text
         case tree.Name(text=text, quoted=True):
             shown = show(Column(text))
             return shown if shown.startswith("`") else f"`{shown}`"

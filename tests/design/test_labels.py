@@ -84,9 +84,25 @@ def test_a_comparison_that_no_row_could_meet_is_refused(saved, formula, message)
 
 
 def test_a_code_labelled_as_no_event_is_not_the_event(saved):
-    table = saved(CODES.assign(died=2 - CODES.died), {"died": {1: "Dead", 2: "Alive"}})
-    with pytest.raises(QdslError, match='died != "Alive"'):
-        qdsl.fit("Surv(t, died) ~ x", table)
+    for word in ("Alive", "No", "no relapse"):
+        table = saved(CODES.assign(died=2 - CODES.died), {"died": {1: "Dead", 2: word}})
+        with pytest.raises(QdslError, match=f"would be the event, but its label is `{word}`"):
+            qdsl.fit("Surv(t, died) ~ x", table)
+    for word in ("Not censored", "Did not survive", "Non-survivor"):
+        fit = qdsl.fit("Surv(t, died) ~ x", saved(labels={"died": {0: "Other", 1: word}}))
+        assert fit.coef().equals(qdsl.fit("Surv(t, died) ~ x", CODES).coef())
+
+
+def test_statas_labelled_missing_values_leave_the_codes_numbers(tmp_path):
+    frame = CODES.astype({"lik": object})
+    frame.loc[0, "lik"] = "a"
+    labels = {"variable_value_labels": {"lik": {**WORDS, "a": "Refused"}}}
+    pyreadstat.write_dta(
+        frame, str(tmp_path / "d.dta"), missing_user_values={"lik": ["a"]}, **labels
+    )
+    with pytest.warns(QdslWarning, match="dropped 1 of"):
+        fit = qdsl.fit("t ~ I(lik > 3)", tmp_path / "d.dta")
+    np.testing.assert_allclose(fit.coef(), qdsl.fit("t ~ I(lik > 3)", CODES[1:]).coef())
 
 
 def test_the_hint_guesses_no_code_for_the_event():
@@ -132,6 +148,8 @@ def test_two_unicode_forms_are_one_level_and_two_cases_are_doubted():
     fit = qdsl.fit("t ~ g", CODES.assign(g=["bar", *forms] * 40))
     assert list(fit.coef().index) == ["Intercept", f"g[{forms[0]}]"]
     assert fit.predict({"g": forms[1:]}).equals(fit.predict({"g": forms[:1]}))
+    named = qdsl.fit(f"t ~ log({forms[0]})", CODES.rename(columns={"x": forms[1]}))
+    np.testing.assert_allclose(named.coef(), qdsl.fit("t ~ log(x)", CODES).coef())
     with pytest.warns(QdslWarning, match="`Bar` and `bar`, which differ only in case"):
         qdsl.fit("t ~ g", CODES.assign(g=["bar", "Bar"] * 60))
 

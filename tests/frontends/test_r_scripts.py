@@ -38,7 +38,7 @@ def test_the_numbers_are_those_of_r(name, capsys):
         # R's densities are less a small constant, which moves the tiniest p-values a little.
         assert list(map(float, line.split()[1:])) == pytest.approx(expected, rel=1e-5, abs=1e-7)
     if name == "mammals.R":
-        assert imread("mammals.png").shape[:2] == pytest.approx((937, 1250), abs=1)
+        assert imread("mammals.png").shape[:2] == (450, 600)
 
 
 @pytest.mark.skipif(not ENGEL.exists(), reason="the shared cases are absent")

@@ -102,6 +102,8 @@ def _step(scope: Scope, statement: Statement) -> Value:
         raise QdslError("this gives no value to assign", statement.value.span, hint)
     with placing(target.span):
         whole = assign(scope, target, value)
+    if statement.shown:
+        return generics.printing(scope, whole)
     return nothing() if value.kind is Kind.FORMULA else whole
 
 

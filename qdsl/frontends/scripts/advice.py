@@ -26,7 +26,7 @@ _ADVICE = {
     "write.table write_csv write.csv2": 'write `write.csv(table, "file.csv")`',
     "filter select": "use `subset(d, age >= 60, select = c(y, age))`",
     "mutate within": "write `d$z <- log(d$x)`, or use `transform()`",
-    "sapply lapply apply tapply vapply Map replicate": (
+    "sapply lapply apply vapply Map replicate": (
         "scripts have no loops or functions: give `tau` several levels, or use Python"
     ),
     "View": "use `head(d)`, or `print(d)`",

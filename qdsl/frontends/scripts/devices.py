@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from qdsl.errors import QdslError
 from qdsl.files import write_atomically
-from qdsl.frontends.figures import check_figure_name, write_figure
+from qdsl.frontends.figures import check_figure_name
 from qdsl.frontends.scripts.binding import completed
 from qdsl.frontends.scripts.scope import Function, Scope
 from qdsl.frontends.scripts.values import Kind, Value, nothing
@@ -22,13 +22,16 @@ if TYPE_CHECKING:
 _DEFAULT_FILE, _INCHES, _PIXELS_PER_INCH = "Rplots.pdf", 7.0, 72.0
 _PER_INCH = {"in": 1.0, "cm": 2.54, "mm": 25.4}
 _SMALLEST, _LARGEST = 1.5, 40.0  # inches
+_SHARP, _SHARPEST = 150.0, 1200.0  # dots per inch
 
 
 class Device:
     """Its pages are drawn as the script runs, and written when it is closed."""
 
-    def __init__(self, path: Path, size: tuple[float, float] = (_INCHES, _INCHES)) -> None:
-        self.path, self._size = path, size
+    def __init__(
+        self, path: Path, size: tuple[float, float] | None = None, resolution: float = _SHARP
+    ) -> None:
+        self.path, self._size, self._resolution = path, size, resolution
         self._pages: list[Figure] = []
         self._axes: Axes | None = None
         self._panels, self._free = (1, 1), 0
@@ -37,6 +40,8 @@ class Device:
         self._panels, self._free = (rows, columns), 0
 
     def add(self, figure: Figure) -> None:
+        if self._size:
+            figure.set_size_inches(self._size)
         self._pages.append(figure)
         self._axes, self._free = figure.axes[0], 0
 
@@ -45,7 +50,7 @@ class Device:
 
         count = self._panels[0] * self._panels[1]
         if not self._free:
-            self._pages.append(canvas.new_figure(*self._size))
+            self._pages.append(canvas.new_figure(*self._size or (_INCHES, _INCHES)))
             self._free = count
         self._free -= 1
         self._axes = canvas.styled(self._pages[-1].add_subplot(*self._panels, count - self._free))
@@ -59,16 +64,18 @@ class Device:
 
     def close(self) -> None:
         """A PDF holds every page, and any other file the last, as in R."""
-        if self._pages and self.path.suffix.lower() != ".pdf":
-            write_figure(self._pages[-1], self.path)
-        elif self._pages:
-            from matplotlib.backends.backend_pdf import PdfPages
+        from matplotlib.backends.backend_pdf import PdfPages
 
-            content = io.BytesIO()
+        if not self._pages:
+            return
+        content, kind = io.BytesIO(), self.path.suffix[1:].lower()
+        if kind == "pdf":
             with PdfPages(content) as document:
                 for page in self._pages:
                     document.savefig(page)
-            write_atomically(self.path, content.getvalue())
+        else:
+            self._pages[-1].savefig(content, format=kind, dpi=self._resolution)
+        write_atomically(self.path, content.getvalue())
 
 
 def current(scope: Scope) -> Device:
@@ -83,19 +90,22 @@ def current(scope: Scope) -> Device:
 
 def _opener(in_pixels: bool) -> Function:
     def open_device(scope: Scope, call: Apply) -> Value:
-        size = scope.plain(above(0))
+        size = scope.plain(above(1, inclusive=True))
         readers = {"filename": scope.output, "width": size, "height": size}
         if in_pixels:
             readers |= {"units": scope.plain(one_of("px", *_PER_INCH)), "res": size}
         given = bind(completed(call, readers), readers, positional=3, required=1)
         check_figure_name(given["filename"])
         units = given.get("units", "px" if in_pixels else "in")
-        per_inch = _PER_INCH.get(units) or given.get("res", _PIXELS_PER_INCH)
+        is_sized = "width" in given or "height" in given
+        resolution = min(given.get("res", _PIXELS_PER_INCH if is_sized else _SHARP), _SHARPEST)
+        per_inch = _PER_INCH.get(units) or resolution
         width, height = (
             min(max(given[side] / per_inch, _SMALLEST), _LARGEST) if side in given else _INCHES
             for side in ("width", "height")
         )
-        scope.workspace.devices.append(Device(given["filename"], (width, height)))
+        inches = (width, height) if is_sized else None
+        scope.workspace.devices.append(Device(given["filename"], inches, resolution))
         return nothing()
 
     return open_device

@@ -129,6 +129,8 @@ def histogram(axes: Axes, x: Vector, style: Style) -> None:
 
 def frame(axes: Axes, style: Style) -> None:
     """Titles, limits and scales. Later marks do not move the limits, as in R."""
+    from qdsl.presentation.plots.canvas import plain_log_ticks
+
     for name, setter in (
         ("main", axes.set_title),
         ("xlab", axes.set_xlabel),
@@ -139,7 +141,7 @@ def frame(axes: Axes, style: Style) -> None:
     for side in "xy":
         if side in _one(style, "log", ""):
             getattr(axes, f"set_{side}scale")("log")
-            getattr(axes, f"{side}axis").set_major_formatter("{x:g}")
+            plain_log_ticks(getattr(axes, f"{side}axis"))
         limits = (
             floats(style[f"{side}lim"])
             if f"{side}lim" in style

@@ -12,12 +12,13 @@ from qdsl.errors import QdslError
 from qdsl.frontends.checks import require_in_memory
 from qdsl.frontends.scripts.assignment import with_column
 from qdsl.frontends.scripts.literals import as_syntax, is_literal
-from qdsl.frontends.scripts.objects import flat, numbered
-from qdsl.frontends.scripts.scope import Scope, column_of
+from qdsl.frontends.scripts.objects import Matrix, flat, numbered
+from qdsl.frontends.scripts.scope import Scope, column_of, constant
+from qdsl.frontends.scripts.shaping import names
 from qdsl.frontends.scripts.values import Kind, Value, derived
 from qdsl.syntax.expressions import BLOCKS, FUNCTIONS, TERM_FUNCTIONS
 from qdsl.syntax.rewriting import parts, walk, with_parts
-from qdsl.syntax.tree import Apply, Argument, Formula, Index, Infix, Member, Name, Syntax
+from qdsl.syntax.tree import Apply, Argument, Formula, Group, Index, Infix, Member, Name, Syntax
 from qdsl.syntax.values import ungrouped
 from qdsl.syntax.writing import written
 
@@ -54,7 +55,7 @@ class ModelFrame:
         self._n_rows = len(data.preview) if data and data.preview is not None else None
 
     def formula(self, formula: Formula) -> Formula:
-        left = formula.left and self._rewritten(formula.left, inside=False)
+        left = formula.left and self._rewritten(self._computed(formula.left), inside=False)
         return replace(formula, left=left, right=self._rewritten(formula.right, inside=False))
 
     def option(self, argument: Argument) -> Argument:
@@ -62,11 +63,19 @@ class ModelFrame:
         node = ungrouped(argument.value)
         if isinstance(node, Name) or is_literal(node):
             return replace(argument, value=self._rewritten(node, inside=False))
+        return replace(argument, value=self._column(node, self._among_columns(node)))
+
+    def _among_columns(self, node: Syntax) -> Value:
         if self._given is None:
-            values = self._scope.data(node)
-        else:
-            values = self._outer.within(self._given, lambda inner: inner.data(node))
-        return replace(argument, value=self._column(node, values))
+            return self._outer.data(node)
+        return self._outer.within(self._given, lambda inner: inner.data(node))
+
+    def _computed(self, response: Syntax) -> Syntax:
+        """No prediction replays the response, so any of a script's functions may make it."""
+        is_call = isinstance(response, Apply) and _is_outside(self._outer, response)
+        if is_call or (isinstance(response, Infix) and response.operators[0].startswith("%")):
+            return self._column(response, self._among_columns(response))
+        return with_parts(response, self._computed)
 
     def table(self, call: Apply) -> Value:
         table = self._given
@@ -88,30 +97,27 @@ class ModelFrame:
         match node:
             case Member() | Index():
                 return self._placed(node, self._outer.data(node), inside)
-            case Name() if not self._may_be_column(node.text):
+            case Name() if node.text not in self._added and not self._may_be_column(node.text):
+                if (value := self._outer.lookup(node.text)) and isinstance(value.known, Matrix):
+                    return self._spread(node, value.known)
                 value = _variable(self._outer, node)
                 return self._placed(node, value, inside) if value else node
+            case Apply() if inside and _is_outside(self._scope, node):
+                return self._folded(node) or node
             case Apply(function=Name(text=function)):
-                inner = function not in BLOCKS
-                arguments = (
-                    [
-                        a
-                        if a.name and a.name.text in _WORDS and isinstance(a.value, Name)
-                        else replace(a, value=self._rewritten(a.value, inner))
-                        for a in node.arguments
-                    ]
-                    if not (inside and _is_outside(self._scope, node))
-                    else node.arguments
-                )
-                changed: Syntax = replace(node, arguments=arguments)
-                needs_value = _is_outside(self._scope, node)
-                return self._folded(node) or changed if inside and needs_value else changed
+                arguments = [self._argument(a, function not in BLOCKS) for a in node.arguments]
+                return replace(node, arguments=arguments)
         changed = with_parts(node, lambda part: self._rewritten(part, inside))
         if inside and isinstance(changed, Infix) and all(map(_is_constant, parts(changed))):
             has_list = ":" in changed.operators or any(isinstance(p, Apply) for p in parts(changed))
             if has_list or changed != node:
                 return self._folded(node) or changed
         return changed
+
+    def _argument(self, argument: Argument, inside: bool) -> Argument:
+        if argument.name and argument.name.text in _WORDS and isinstance(argument.value, Name):
+            return argument
+        return replace(argument, value=self._rewritten(argument.value, inside))
 
     def _may_be_column(self, name: str) -> bool:
         data = self._given
@@ -128,6 +134,17 @@ class ModelFrame:
         name = node.text if isinstance(node, Name) else written(node)
         self._added[name] = values
         return Name(node.span, name, quoted=True)
+
+    def _spread(self, name: Name, matrix: Matrix) -> Syntax:
+        """A matrix is a term for each column, named as in R."""
+        columns = [
+            self._column(
+                Name(name.span, name.text + (word or str(i + 1))), constant(matrix.iloc[:, i])
+            )
+            for i, word in enumerate(names(matrix))
+        ]
+        terms = Infix(name.span, ["+"] * (len(columns) - 1), list(columns))
+        return Group(name.span, terms) if len(columns) > 1 else columns[0] if columns else name
 
     def _folded(self, node: Syntax) -> Syntax | None:
         """Its value, such as that of `mean(age)`, unless that is one for each row."""

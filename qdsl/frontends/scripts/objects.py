@@ -108,6 +108,8 @@ def word_of(value: Any, digits: int = 15) -> str:
         return "NA"
     if isinstance(value, bool | np.bool_):
         return str(value).upper()
+    if isinstance(value, pd.Timestamp):
+        return str(value).removesuffix(" 00:00:00")
     return f"{value:.{digits}g}".replace("inf", "Inf") if isinstance(value, float) else str(value)
 
 

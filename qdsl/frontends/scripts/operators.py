@@ -22,6 +22,7 @@ from qdsl.frontends.scripts.objects import (
     elementwise,
     flat,
     floats,
+    is_factor,
     is_logical,
     is_text,
     joined,
@@ -95,6 +96,10 @@ def _compare(sign: Any, single: tuple[bool, bool], left: Vector, right: Vector) 
         if single[1] and len(y) and as_typed(narrow := float(np.float32(y[0]))) == y[0]:
             x = np.where(x == narrow, y, x)
         return truths(COMPARISONS[sign](x, y), np.isnan(x) | np.isnan(y))
+    is_plain = all(is_text(x) and not is_factor(x) for x in (left, right))
+    if is_plain and sign not in ("==", "!=") and not any(map(_holds_numbers, (left, right))):
+        a, b = (as_text(x).fillna("").to_numpy() for x in (left, right))  # such as dates
+        return truths(COMPARISONS[sign](a, b), left.isna().to_numpy() | right.isna().to_numpy())
     # Text, factors and labelled codes compare as they do in a formula.
     names = [x.name if isinstance(x.name, str) else "this" for x in (left, right)]
     names[1] += " " * (names[0] == names[1])
@@ -107,6 +112,10 @@ def _compare(sign: Any, single: tuple[bool, bool], left: Vector, right: Vector) 
         )
         result[table.complete] = Evaluator(table, {}).numbers(Chain(first, ((sign, second),)))
     return truths(result, ~table.complete)
+
+
+def _holds_numbers(x: Vector) -> bool:
+    return as_table(x=x).categories(Column("x")).meant_as_numbers()
 
 
 def _among(x: Vector, members: Vector) -> Vector:

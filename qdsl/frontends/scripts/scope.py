@@ -253,9 +253,11 @@ class Scope:
         return value
 
     def word(self, node: Syntax, what: str) -> str:
-        """Text, or a bare name that is no variable's, such as that of a column."""
-        if isinstance(node, Name) and not self._is_computable(node):
-            return node.text
+        """Text, or a bare name that holds no single value, such as that of a column."""
+        if isinstance(node, Name):
+            value = self.lookup(node.text)
+            if not (value and value.ready and value.kind is Kind.VECTOR and len(value.known) == 1):
+                return node.text
         return self.text(node, what)
 
     def path(self, node: Syntax, what: str) -> Path:
