@@ -12,7 +12,7 @@ from qdsl.design.algebra import CANDIDATE, KEPT, OUTSIDE, SHARED, Expansion, exp
 from qdsl.design.clusters import cluster_ids, reserved_columns
 from qdsl.design.coding import Coder
 from qdsl.design.evaluation import Evaluator
-from qdsl.design.large_factors import design_matrix, drop_columns
+from qdsl.design.large_factors import absorbed_columns, design_matrix, drop_columns
 from qdsl.design.matrices import Outcome
 from qdsl.design.predictors import Predictors
 from qdsl.design.recipe import Recipe, find_complete_rows
@@ -147,7 +147,13 @@ def redundant_columns(
             f"dropped {counted(len(dependent), 'column')} that earlier columns determine "
             f"(a linear combination of them): {listing([names[column] for column in dependent])}"
         )
-    return tuple(sorted(constants + dependent))
+    dropped = tuple(sorted(constants + dependent))
+    if len(absorbed := absorbed_columns(X, rows, free, dropped)):
+        warnings.append(
+            f"a large factor determines {listing([names[column] for column in absorbed])}: such "
+            "a coefficient only compares the levels that were dropped with the reference level"
+        )
+    return dropped
 
 
 def _require_enough_rows(n_rows: int, n_free: int, has_penalty: bool) -> None:

@@ -14,6 +14,8 @@ from qdsl.design.memory import allocate, require_room
 from qdsl.design.predictors import CodedTerm, Predictors, without_columns
 from qdsl.design.variables import Dummies
 from qdsl.sparse.matrix import DENSE, MixedMatrix
+from qdsl.sparse.operations import row_norms, with_columns
+from qdsl.sparse.projection import residualise
 
 MANY_LEVELS = 50
 _SOME_LEVELS = 8  # beside a large factor, these are cheaper sparse too
@@ -94,6 +96,18 @@ def _blocks(
         predictors.require_finite(value[:, None], term, evaluator)
         blocks.append((own + shift, column + shift, value))
     return blocks
+
+
+def absorbed_columns(X: Floats, rows: Ints | None, free: Bools, dropped: tuple[int, ...]) -> Ints:
+    """The `free` numeric columns that vary only with the factors, and for which levels make way."""
+    if not isinstance(X, MixedMatrix) or not np.isin(dropped, X.sparse_columns).any():
+        return np.zeros(0, np.int64)
+    X = X if rows is None else X[rows]
+    columns = np.setdiff1d(X.dense_columns[free[X.dense_columns]], dropped)
+    centred = X[:, columns] - X[:, columns].mean(axis=0)
+    factors = with_columns(X[:, X.sparse_columns], np.ones(len(X)))
+    left = residualise(factors, centred, np.ones(len(X)))
+    return columns[row_norms(left.T) < 1e-9 * row_norms(centred.T)]
 
 
 def drop_columns(X: Floats, dropped: tuple[int, ...]) -> Floats:

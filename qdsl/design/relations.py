@@ -14,6 +14,7 @@ from scipy import sparse
 from qdsl.arrays import Floats, Ints
 from qdsl.sparse import MixedMatrix
 from qdsl.sparse.blocks import Blocks
+from qdsl.sparse.factorisation import triangular_factor
 
 Relation = tuple[Ints, Floats]  # ascending columns, and multiples of them that sum to zero
 # From a QR factor and its columns' spreads and sizes to those that earlier ones determine.
@@ -24,18 +25,21 @@ _CELLS = 2**22  # of the columns that are solved for at once
 
 
 def determined_columns(X: MixedMatrix, intercept: bool, eliminate: Eliminate) -> list[int]:
-    factors = Blocks.of(X).spanning_factors(np.ones(len(X), bool))
+    whole = Blocks.of(X)
+    factors = whole.spanning_factors(np.ones(len(X), bool))
     # Beside an intercept a shift changes no dependence, and it saves digits.
-    shift = X.dense.mean(axis=0) * intercept
+    shift = whole.dense.mean(axis=0) * intercept
     shift[:1] = 0.0
-    centred = X.dense - shift
+    centred = whole.dense - shift
     lengths = np.empty(X.shape[1])
     lengths[X.dense_columns] = spreads = _lengths(centred)
-    lengths[X.sparse_columns] = np.sqrt(X.sparse.power(2).sum(axis=0))
+    lengths[X.sparse_columns] = np.sqrt(
+        np.bincount(X.sparse.indices, X.sparse.data**2, X.sparse.shape[1])
+    )
     lengths[lengths == 0] = 1.0
     relations = list(_among_sparse(X, factors))
     values, left = factors.fit(centred / lengths[X.dense_columns], np.ones(len(X)))
-    triangle = np.asarray(np.linalg.qr(left, mode="r"))
+    triangle = triangular_factor(left)
     sizes = np.hypot(spreads, shift * np.sqrt(len(X))) / lengths[X.dense_columns]
     dependent = eliminate(triangle.copy(), np.ones(len(sizes)), sizes)
     for column in dependent:

@@ -19,6 +19,8 @@ from qdsl.sparse.factorisation import invert, spanning_columns
 from qdsl.sparse.matrix import MixedMatrix
 
 _CELLS = 2**15  # of a slice of rows, which stays in the cache
+_CANCELLED = 1e-4  # a residual with less than this share of its column's squares is refined
+_FILLED = 0.08  # a matrix with more than this share of entries multiplies faster dense
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Blocks:
     group: Ints  # (n,) is `n_groups` for a row without a column, such as of the reference level
     n_groups: int
     rest: csr_array  # (n, q) the other sparse columns
-    dense: Floats  # (n, d)
+    dense: Floats  # (n, d) fastest column by column
     columns: Ints  # where each column stands in the mixed matrix
 
     @staticmethod
@@ -40,14 +42,15 @@ class Blocks:
         group[entries.row[own]] = (np.cumsum(leads) - 1)[entries.col[own]]
         columns = [X.sparse_columns[leads], X.sparse_columns[~leads], X.dense_columns]
         rest = X.sparse[:, np.flatnonzero(~leads)]
-        return Blocks(group, n_groups, rest, X.dense, np.concatenate(columns))
+        return Blocks(group, n_groups, rest, np.asfortranarray(X.dense), np.concatenate(columns))
 
     @property
     def n_sparse(self) -> int:
         return self.n_groups + self.rest.shape[1]
 
     def take_rows(self, rows: Ints) -> Blocks:
-        return replace(self, group=self.group[rows], rest=self.rest[rows], dense=self.dense[rows])
+        dense = self.dense.T.take(rows, axis=1).T
+        return replace(self, group=self.group[rows], rest=self.rest[rows], dense=dense)
 
     def with_dense(self, dense: Floats, columns: Ints) -> Blocks:
         return replace(self, dense=dense, columns=np.append(self.columns[: self.n_sparse], columns))
@@ -74,18 +77,21 @@ class Blocks:
             self.columns[: self.n_sparse][np.append(present, kept)],
         )
 
-    def members(self, weights: Floats) -> csc_array:
+    def members(self, weights: Floats) -> csr_array:
         """(n_groups + 1, n): a product with it gives weighted sums over each group."""
-        group, starts = self._membership
-        return csc_array((weights, group, starts), (self.n_groups + 1, len(group)))
+        ones = self._members
+        return csr_array((weights.take(ones.indices), ones.indices, ones.indptr), ones.shape)
 
     @cached_property
-    def _membership(self) -> tuple[Any, Any]:
-        return self.group.astype(np.int32), np.arange(len(self.group) + 1, dtype=np.int32)
+    def _members(self) -> csr_array:
+        n = len(self.group)
+        index = np.int32 if n < 2**31 else np.int64
+        entries = np.ones(n), self.group.astype(index), np.arange(n + 1, dtype=index)
+        return csc_array(entries, (self.n_groups + 1, n)).tocsr()
 
     @cached_property
-    def _summing(self) -> tuple[csc_array, csc_array]:
-        return self.members(np.ones(len(self.group))), self.rest.T
+    def rest_by_column(self) -> csr_array:
+        return self.rest.T.tocsr()
 
     def times(self, values: Floats) -> Floats:
         """`X @ values`, for a vector or for columns."""
@@ -99,48 +105,63 @@ class Blocks:
 
     def transposed_times(self, rows: Floats) -> Floats:
         """`X.T @ rows`, for a vector or for columns."""
-        groups, rest = self._summing
-        middle = [rest @ rows] if self.rest.shape[1] else []
-        return np.concatenate([(groups @ rows)[:-1], *middle, self.dense.T @ rows])
+        middle = [self.rest_by_column @ rows] if self.rest.shape[1] else []
+        return np.concatenate([(self._members @ rows)[:-1], *middle, self.dense.T @ rows])
 
     def factorise(self, weights: Floats) -> Normal:
         return Normal(self, weights)
 
     def fit(self, Z: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """The coefficients and residuals of the columns of `Z`, refined once against rounding."""
-        inverse, values, residuals = self.factorise(weights), np.zeros(1), Z
-        for _ in range(2):
-            step = inverse(self.transposed_times(residuals * weights[:, None]))
-            values, residuals = values + step, residuals - self.times(step)
-        return values, residuals
+        """The coefficients and the residuals of the columns of `Z`."""
+        inverse, left = self.factorise(weights), np.array(Z, order="F")
+        values = np.zeros((len(self.columns), Z.shape[1]))
+        for column, own in zip(left.T, values.T, strict=True):
+            before = column @ column
+            for _ in range(2):
+                step = inverse(self.transposed_times(column * weights))
+                own += step
+                column -= self.times(step)
+                if column @ column > _CANCELLED * before:
+                    break
+        return values, left
 
 
 class Normal:
     """The inverse of `X' diag(weights) X`, applied by calling it."""
 
     def __init__(self, blocks: Blocks, weights: Floats) -> None:
-        self._ends = blocks.n_groups, blocks.n_sparse
-        members, rest = blocks.members(weights), blocks.rest
-        totals = np.bincount(blocks.group, weights, blocks.n_groups + 1)
+        self._ends, members = (blocks.n_groups, blocks.n_sparse), blocks.members(weights)
+        totals = members @ np.ones(len(weights))
         totals[-1] = 0.0
         self.shares = shares = np.divide(1.0, totals, out=np.zeros(len(totals)), where=totals > 0)
-        self._dense_means = means = members @ blocks.dense * shares[:, None]
-        if rest.shape[1] == 0:
+        means = np.reshape([members @ column for column in blocks.dense.T], (-1, len(shares)))
+        means *= shares
+        self._dense_means = means.T
+        if blocks.rest.shape[1] == 0:
             self._dense = invert(_within_gram(blocks, means, weights))
             return
-        weighted = rest.multiply(weights[:, None]).tocsr()
-        sums, gram = (members @ rest).tocsr(), rest.T @ weighted
-        self._rest_means = sums.multiply(shares[:, None]).tocsr()
-        self._rest = invert(gram - sums.T @ self._rest_means, gram.diagonal())
-        within = blocks.dense - means.take(blocks.group, 0)
-        self._crossed = weighted.T @ within
+        weighted = _scaled(blocks.rest_by_column, weights.take(blocks.rest_by_column.indices))
+        sums, gram = members @ blocks.rest, weighted @ blocks.rest
+        if sums.nnz > _FILLED * sums.shape[0] * sums.shape[1]:
+            sums = sums.toarray()
+            self._rest_means = sums * shares[:, None]
+            sums *= np.sqrt(shares)[:, None]
+            between = sums.T @ sums
+        else:
+            self._rest_means = _scaled(sums, shares.repeat(np.diff(sums.indptr)))
+            between = sums.T.tocsr() @ self._rest_means
+        self._rest = invert(gram - between, gram.diagonal())
+        within = blocks.dense.T - means.take(blocks.group, 1)
+        self._crossed = np.reshape([weighted @ each for each in within], (-1, gram.shape[0])).T
         self._through = self._rest(self._crossed)
-        gram = within.T @ (within * weights[:, None])
+        within *= np.sqrt(weights)
+        gram = within @ within.T
         self._dense = invert(gram - self._crossed.T @ self._through, gram.diagonal())
 
     def means(self) -> Floats:
         """(groups, q + d) the other columns' weighted means in each group."""
-        rest = [self._rest_means.toarray()] if self._ends[1] > self._ends[0] else []
+        width = self._ends[1] - self._ends[0]
+        rest = [self._rest_means @ np.eye(width)] if width else []
         return np.hstack([*rest, self._dense_means])[:-1]
 
     def of_rest(self) -> Floats:
@@ -149,7 +170,8 @@ class Normal:
         return self(np.eye(self._ends[0] + size, size, -self._ends[0]))[self._ends[0] :]
 
     def __call__(self, right: Floats) -> Floats:
-        groups, rest, dense = np.split(right, self._ends)
+        first, second = self._ends
+        groups, rest, dense = right[:first], right[first:second], right[second:]
         groups = np.concatenate([groups, np.zeros((1, *right.shape[1:]))])
         dense = dense - self._dense_means.T @ groups
         effects = (groups.T * self.shares).T
@@ -164,14 +186,18 @@ class Normal:
         return np.concatenate([effects[:-1], rest, dense])
 
 
+def _scaled(matrix: csr_array, factors: Floats) -> csr_array:
+    return csr_array((matrix.data * factors, matrix.indices, matrix.indptr), matrix.shape)
+
+
 def _within_gram(blocks: Blocks, means: Floats, weights: Floats) -> Floats:
     """Of the dense columns less their means, which are taken out first so that nothing cancels."""
     n, d = blocks.dense.shape
     gram, roots, size = np.zeros((d, d)), np.sqrt(weights), max(_CELLS // max(d, 1), 512)
     for first in range(0, n, size):
         rows = slice(first, first + size)
-        part = means.take(blocks.group[rows], 0)
-        part -= blocks.dense[rows]
-        part *= roots[rows, None]
-        gram += part.T @ part
+        part = means.take(blocks.group[rows], 1, mode="clip")
+        part -= blocks.dense[rows].T
+        part *= roots[rows]
+        gram += part @ part.T
     return gram

@@ -46,6 +46,15 @@ def spanning_columns(gram: Any) -> Bools:
     return kept
 
 
+def triangular_factor(columns: Floats) -> Floats:
+    """The R of a QR factorisation; by Cholesky's quicker way where that loses little."""
+    gram = columns.T @ columns
+    factor, failed = lapack.dpotrf(gram) if len(gram) else (gram, True)
+    if not failed and lapack.dtrcon(factor / np.sqrt(gram.diagonal()))[0] > 1e-3:
+        return factor
+    return np.asarray(np.linalg.qr(columns, mode="r"))
+
+
 def _equilibrated(matrix: Any, sizes: Floats) -> tuple[Any, Floats]:
     scale = 1 / np.sqrt(np.where(sizes > 0, sizes, sizes.max() if sizes.max() > 0 else 1.0))
     size = len(scale)

@@ -13,6 +13,7 @@ class Projection:
 
     def __init__(self, X: MixedMatrix, weights: Floats) -> None:
         from qdsl.sparse.blocks import Blocks
+        from qdsl.sparse.factorisation import triangular_factor
 
         self._X, self._weights = X, weights
         self._factors = Blocks.of(X).spanning_factors(weights > 0)
@@ -22,7 +23,7 @@ class Projection:
         lengths = np.sqrt(weights @ X.dense**2)
         lengths[lengths == 0] = 1.0
         weighted = left * np.sqrt(weights)[:, None] / lengths
-        triangle = np.asarray(np.linalg.qr(weighted, mode="r"))
+        triangle = triangular_factor(weighted)
         _, sizes, directions = np.linalg.svd(triangle, full_matrices=False)
         self._back = directions[sizes > 1e-10].T / sizes[sizes > 1e-10] / lengths[:, None]
         self._basis = left @ self._back

@@ -62,6 +62,12 @@ def test_columns_names_and_dropped_ones_are_those_of_the_dense_design(terms, mon
     np.testing.assert_array_equal(np.asarray(design.X), dense.X)
 
 
+def test_a_column_that_is_constant_within_the_groups_is_named():
+    warnings = build(qdsl.parse("y ~ z + x + g"), table(), penalised=False).warnings
+    assert "a large factor determines `z`:" in warnings[-1]
+    assert len(build(qdsl.parse("y ~ x + region + g"), table(), penalised=False).warnings) == 1
+
+
 def test_a_mixed_matrix_answers_as_its_array_does():
     X = build(qdsl.parse("y ~ x + g + z:x + t"), table(), penalised=False).X
     (n, p), rng = X.shape, np.random.default_rng(1)

@@ -9,7 +9,7 @@ from qdsl.solvers.factors.crossover import AT_BOUND, first_in_each
 from qdsl.solvers.interior import Program, minimise
 from qdsl.sparse.blocks import Blocks
 
-_TOLERANCE = 1e-7  # the crossover does the rest
+_TOLERANCE = 1e-5  # or one row's share of the loss, if less; the crossover does the rest
 _WILD = 100.0  # residuals this many times the typical one would set the scale of the tolerance
 _ON_FIT = 1e-4
 
@@ -18,12 +18,12 @@ def approach(
     blocks: Blocks, y: Floats, low: Floats, high: Floats, floor: float
 ) -> tuple[Floats, Floats, float] | None:
     """Guesses of b and u, and the residuals' scale, at least `floor`. None without a minimum."""
-    totals = blocks.members(np.ones(len(y))) @ np.column_stack([low, high - low])
-    if (totals[:-1, 0] > AT_BOUND * totals[:-1, 1]).any():
+    widths = high - low
+    if (np.bincount(blocks.group, low - AT_BOUND * widths)[: blocks.n_groups] > 0).any():
         return None  # a group has run out of events
     values, aim = np.zeros(len(blocks.columns)), y
     for _ in range(5):
-        point = minimise(Program(blocks, aim, low, high), tolerance=_TOLERANCE)
+        point = minimise(Program(blocks, aim, low, high), tolerance=min(_TOLERANCE, 1 / len(y)))
         if point.unbounded:
             return None
         values += point.values
@@ -39,7 +39,6 @@ def approach(
     values[: blocks.n_groups] += shifts[:-1]
     residuals -= shifts[blocks.group]
     room = np.minimum(point.dual - low, high - point.dual)
-    widths = high - low
     on_fit = np.abs(residuals) * widths < scale * np.minimum(room, _ON_FIT * widths)
     return values, np.where(on_fit, point.dual, np.where(residuals > 0, high, low)), scale
 

@@ -11,6 +11,7 @@ from scipy.sparse import diags_array
 from qdsl.arrays import Floats, Ints
 from qdsl.sparse import MixedMatrix
 from qdsl.sparse.blocks import Blocks
+from qdsl.sparse.factorisation import triangular_factor
 
 _DEPENDENT = 1e-12  # what is left of a column, against its length
 
@@ -42,7 +43,7 @@ class Basis:
         shifts, left = factors.fit(whole.dense, np.ones(len(rows)))
         kept, triangle = _independent(left, np.linalg.norm(whole.dense, axis=0))
         triangle /= np.sqrt(len(rows))
-        dense = left[:, kept] @ solve_triangular(triangle, np.eye(len(kept)))
+        dense = (solve_triangular(triangle, np.eye(len(kept)), trans="T") @ left.T[kept]).T
         blocks = factors.with_dense(dense, whole.columns[whole.n_sparse :][kept])
         return Basis(blocks, rows, units, shifts[:, kept], triangle)
 
@@ -67,7 +68,7 @@ def _independent(columns: Floats, lengths: Floats) -> tuple[Ints, Floats]:
     """Those that earlier ones do not determine, and their QR factor."""
     kept, triangle = np.arange(columns.shape[1]), columns
     while True:
-        triangle = np.asarray(np.linalg.qr(triangle, mode="r"))
+        triangle = triangular_factor(triangle)
         left = np.zeros(len(kept))
         left[: len(triangle)] = np.abs(triangle.diagonal())
         small = left <= _DEPENDENT * lengths[kept]

@@ -13,28 +13,29 @@ import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.solvers.factors.basis import Basis
-from qdsl.solvers.factors.crossover import AT_BOUND, Stage, cross_over
+from qdsl.solvers.factors.crossover import AT_BOUND, Crossover, Stage
 
-_MOST_TURNS = 8  # of single coefficients; one fixed direction settles any that are tied beyond
+_MOST_TURNS = 12  # of single coefficients; where more are tied, one fixed direction settles them
 
 
 @dataclass(frozen=True)
 class Face:
+    crossover: Crossover
     stage: Stage  # its boxes hold the rows to the face
     values: Floats  # a vertex of it
 
     @staticmethod
-    def of(stage: Stage, values: Floats, dual: Floats) -> Face:
+    def of(crossover: Crossover, stage: Stage, values: Floats, dual: Floats) -> Face:
         room = 10 * AT_BOUND * stage.weights
         low = np.where(dual > stage.low + room, -np.inf, 0.0)
         high = np.where(dual < stage.high - room, np.inf, 0.0)
-        return Face(replace(stage, low=low, high=high), values)
+        return Face(crossover, replace(stage, low=low, high=high), values)
 
     def lowest(self, direction: Floats) -> Face | None:
         """The part on which `direction @ b` is least; None if it falls without end."""
         stage = replace(self.stage, linear=direction)
-        answer = cross_over(stage, self.values, np.zeros(len(stage.y)))
-        return None if answer is None else Face.of(stage, *answer)
+        answer = self.crossover.solve(stage, self.values, np.zeros(len(stage.y)))
+        return None if answer is None else Face.of(self.crossover, stage, *answer)
 
     @cached_property
     def is_pinned(self) -> bool:
@@ -71,20 +72,23 @@ def break_ties(optimal: Face, basis: Basis, columns: Ints, mean: Floats) -> tupl
     face = optimal.lowest(mean) or optimal
     # Irregular, so that no edge is level, and the same whatever the order of the rows.
     slant = basis.slope(1.5 + np.sin(1.0 + columns))
-    for turn in range(_MOST_TURNS + 1):
+    for turns in reversed(range(_MOST_TURNS + 1)):
         if face.is_pinned:
             break
         first, second = face.lowest(slant) or face, face.lowest(-slant)
-        if second is None or turn == _MOST_TURNS or not first.differs_from(second):
+        if second is None or not first.differs_from(second):
             face = first
             break
         change = np.abs(basis.coefficients(first.values - second.values))
-        last = np.where(change > 1e-6 * change.max(), columns, -1).argmax()
-        sign = (
-            -1.0
-            if last >= len(basis.blocks.columns) and (first.values + second.values)[last] < 0
-            else 1.0
-        )
+        change /= change.max()
+        # Levels that are tied together move by the same amount.
+        steps = np.diff(np.sort(change[basis.blocks.n_groups :]), prepend=0.0)
+        if turns == 0 or np.count_nonzero(steps > 1e-6) > turns:
+            face = first
+            break
+        last = np.where(change > 1e-6, columns, -1).argmax()
+        is_negative = (first.values + second.values)[last] < 0
+        sign = -1.0 if last >= len(basis.blocks.columns) and is_negative else 1.0
         face = face.lowest(basis.slope(sign * (np.arange(len(columns)) == last))) or first
     tied = (
         face.differs_from(optimal)

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from qdsl.arrays import Floats, Ints
 from qdsl.solvers.factors.approach import approach
 from qdsl.solvers.factors.basis import Basis
-from qdsl.solvers.factors.crossover import Stage, cross_over
+from qdsl.solvers.factors.crossover import Crossover, Stage
 from qdsl.solvers.factors.face import Face, break_ties
 from qdsl.solvers.interior import Program
 from qdsl.solvers.interior.certificate import certified_gap, row_losses, smallest_objective
@@ -83,11 +83,12 @@ class FactorProgram:
         rounding = _ROUNDING * (np.abs(y) + self._size)
         linear = np.zeros(len(values))
         stage = Stage(blocks, y, program.low, program.high, linear, sizes, rounding, scale)
-        vertex = cross_over(stage, values, guess)
+        crossover = Crossover(blocks)
+        vertex = crossover.solve(stage, values, guess)
         if vertex is None:
             return None
         mean = blocks.transposed_times(np.append(weights[rows], none))
-        values, unique = break_ties(Face.of(stage, *vertex), basis, blocks.columns, mean)
+        values, unique = break_ties(Face.of(crossover, stage, *vertex), basis, blocks.columns, mean)
         penalised = values[len(basis.blocks.columns) :]
         penalised[np.abs(penalised) <= 10 * _ROUNDING * self._size] = 0.0
 
@@ -106,7 +107,7 @@ def _with_penalised(basis: Basis, X: MixedMatrix, columns: Ints) -> Blocks:
     if count == 0:
         return blocks
     (n, d), rest = blocks.dense.shape, blocks.rest
-    dense = np.zeros((n + count, d + count))
+    dense = np.zeros((n + count, d + count), order="F")
     dense[:n, :d], dense[n:, d:] = blocks.dense, np.eye(count)
     dense[:n, d:] = X[np.ix_(basis.rows, columns)]
     starts = np.pad(rest.indptr, (0, count), "edge")
