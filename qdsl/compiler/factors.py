@@ -28,7 +28,8 @@ def reason_for_dense(model: Model, procedure: Procedure, recipe: Recipe, n: int)
     needs = {
         f"solver={model.options.solver}": model.options.solver not in (None, "auto"),
         "noncrossing": procedure.noncrossing,
-        "s()": any(each.spline.bends or each.spline.shape for each in recipe.splines.values()),
+        "s(df=auto)": any(each.spline.bends for each in recipe.splines.values()),
+        "s(shape=)": any(each.spline.shape for each in recipe.splines.values()),
         "grid=exact": procedure.exact,
         f"screen={procedure.screen}": procedure.screen and procedure.screen.method != "marginal",
         f"penalty={procedure.penalty}": method and (method.own_solver or method.couples_levels),

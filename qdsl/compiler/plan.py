@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -12,7 +12,7 @@ from qdsl.compiler.factors import reason_for_dense
 from qdsl.compiler.mirror import Mirror
 from qdsl.compiler.start import with_start
 from qdsl.design import Design, Outcome, Recipe, build
-from qdsl.design.large_factors import expanded
+from qdsl.design.large_factors import expanded, largest_factor
 from qdsl.errors import QdslError
 from qdsl.ir.model import Model
 from qdsl.methods.problem import Problem
@@ -76,6 +76,8 @@ def make_plan(model: Model, procedure: Procedure, frame: pd.DataFrame) -> Plan:
         overwrite=True,
     )
     procedure, notes = with_start(model, procedure, problem)
+    if design.clusters is not None:
+        problem = replace(problem, groups=largest_factor(design.X))
     return Plan(
         model,
         procedure,

@@ -110,6 +110,15 @@ def absorbed_columns(X: Floats, rows: Ints | None, free: Bools, dropped: tuple[i
     return columns[row_norms(left.T) < 1e-9 * row_norms(centred.T)]
 
 
+def largest_factor(X: Floats) -> Ints | None:
+    """Each row's level, if there is a large factor. Levels without a column count as one."""
+    if not isinstance(X, MixedMatrix):
+        return None
+    from qdsl.sparse.blocks import Blocks
+
+    return Blocks.of(X).group
+
+
 def drop_columns(X: Floats, dropped: tuple[int, ...]) -> Floats:
     if isinstance(X, MixedMatrix) and dropped:
         return X[:, np.delete(np.arange(X.shape[1]), list(dropped))]

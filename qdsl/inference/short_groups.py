@@ -33,5 +33,8 @@ def doubt_about_clustered_levels(training: Training, clusters: Ints) -> list[str
     sums = sums_by(np.maximum(clusters, 0), counted.astype(float), abs(X)).sparse
     inside = np.bincount(sums.indices[sums.data > 0], minlength=sums.shape[1]) == 1
     terms = [layout.terms[term] for term in np.unique(layout.term_of[layout.large][inside])]
-    doubt = f"errors are far too small for the levels of {listing(terms)} that lie in one cluster"
+    doubt = (
+        f"errors are far too small for the levels of {listing(terms)} that lie in one cluster, "
+        "and for an intercept that is such a level's"
+    )
     return [doubt] if terms else []

@@ -38,6 +38,7 @@ class Problem:
     y_centre: float
     clusters: Ints | None = None  # of each row, under `cluster=`; numbers from 0, maybe with gaps
     curves: tuple[Curve, ...] = ()  # those that are penalised, shaped or candidates
+    groups: Ints | None = None  # each row's level of the largest factor, if there are clusters too
 
     @staticmethod
     def of(
@@ -142,7 +143,8 @@ class Problem:
         event = None if sample.event is None else sample.event[rows]
         part = Sample(sample.X[rows], sample.y[rows], weights / weights.mean(), event)
         clusters = None if self.clusters is None else self.clusters[rows]
-        return replace(self, sample=part, clusters=clusters)
+        groups = None if self.groups is None else self.groups[rows]
+        return replace(self, sample=part, clusters=clusters, groups=groups)
 
     def take_columns(self, columns: Ints) -> Problem:
         """Some of the columns, ascending. They must include the intercept."""

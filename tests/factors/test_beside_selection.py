@@ -63,3 +63,11 @@ def test_short_groups_get_kernel_errors_and_warnings():
         fit.tidy("nid")
     with pytest.warns(qdsl.QdslWarning, match="levels of `g` that lie in one cluster"):
         fit.tidy("cluster", cluster="g")
+
+
+def test_folds_of_whole_groups_are_scored_whatever_the_effects_of_those_groups():
+    frame = panel(600, 60)
+    formula = "y ~ keep(g) + x0 + x1 + d | penalty=lasso, lambda=c(0.1, 0.001), cluster=g"
+    shifted = frame.assign(y=frame.y + 50 * frame.z)
+    scores = [qdsl.fit(formula, each, tau=0.37).path.criterion for each in (frame, shifted)]
+    np.testing.assert_allclose(*scores)

@@ -13,7 +13,7 @@ from tests.panels import panel
 
 pytestmark = [
     pytest.mark.usefixtures("never_expanded"),
-    pytest.mark.filterwarnings("ignore:dropped"),
+    pytest.mark.filterwarnings("ignore:dropped", "ignore:a large factor"),
 ]
 
 

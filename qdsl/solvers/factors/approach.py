@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from qdsl.arrays import Floats
-from qdsl.solvers.factors.crossover import AT_BOUND, first_in_each
+from qdsl.solvers.factors.crossover import AT_BOUND
+from qdsl.solvers.factors.quantiles import lower_quantiles
 from qdsl.solvers.interior import Program, minimise
 from qdsl.sparse.blocks import Blocks
 
@@ -35,24 +36,10 @@ def approach(
             break
         # Only the sign of a far residual matters to the optimum.
         aim = np.clip(residuals, -_WILD * scale, _WILD * scale)
-    shifts = _lower_quantiles(blocks, residuals, low, high)
+    shifts = lower_quantiles(blocks.group, blocks.n_groups + 1, residuals, low, high)
+    shifts[-1] = 0.0
     values[: blocks.n_groups] += shifts[:-1]
     residuals -= shifts[blocks.group]
     room = np.minimum(point.dual - low, high - point.dual)
     on_fit = np.abs(residuals) * widths < scale * np.minimum(room, _ON_FIT * widths)
     return values, np.where(on_fit, point.dual, np.where(residuals > 0, high, low)), scale
-
-
-def _lower_quantiles(blocks: Blocks, residuals: Floats, low: Floats, high: Floats) -> Floats:
-    """The least best shift of each group's effect, and a zero for the rows without a group."""
-    n, count = len(residuals), blocks.n_groups + 1
-    order = np.argsort(residuals)
-    order = order[np.sort(blocks.group[order] * n + np.arange(n)) % n]
-    group, needed = blocks.group[order], np.bincount(blocks.group, high, count)
-    # As shares of each group's need, so that a light group loses no digits to the heavy ones.
-    shares = (high - low)[order] / np.where(needed > 0, needed, 1.0)[group]
-    totals = np.bincount(group, shares, count)
-    reached = np.cumsum(shares) - (np.cumsum(totals) - totals)[group]
-    first = first_in_each(group, np.where(reached >= 1 - 1e-7, np.arange(n), np.inf), count)
-    first[-1] = -1
-    return np.where(first >= 0, residuals[order[first]], 0.0)

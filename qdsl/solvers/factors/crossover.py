@@ -11,7 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qdsl.arrays import Bools, Floats, Ints
+from qdsl.arrays import Floats, Ints
+from qdsl.solvers.factors.quantiles import first_in_each
 from qdsl.solvers.warm_model import WarmModel, dense_entries, joined
 from qdsl.sparse.blocks import Blocks
 
@@ -35,16 +36,6 @@ class Stage:
     weights: Floats  # the size of each row's dual value
     rounding: Floats  # of each residual
     scale: float  # of the residuals
-
-
-def first_in_each(owners: Ints, sizes: Floats, count: int) -> Ints:
-    """For each of `count` owners, the place of its least finite size, or -1."""
-    least = np.full(count, np.finfo(float).max)
-    np.minimum.at(least, owners, sizes)
-    places = np.flatnonzero(sizes == least[owners])
-    first = np.full(count, -1)
-    first[owners[places]] = places
-    return first
 
 
 class Crossover:
