@@ -85,7 +85,7 @@ def infer(
     if request.label:
         table["inference"] = request.label
     doubts = statistics.doubts
-    if large and training and is_large.any() and request.groups is not None:
+    if training and is_large.any() and request.groups is not None:
         doubts = doubts + doubt_about_clustered_levels(training, request.groups)
     caveat = assessment.uncertainty.caveat(gaps + doubts)
     return Inference(

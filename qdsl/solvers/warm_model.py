@@ -57,7 +57,9 @@ class Aside:
 class WarmModel:
     """Maximise `gain @ x` within bounds on x and on the rows. The maximum must be finite."""
 
-    def __init__(self) -> None:
+    def __init__(self, sparse: bool = False) -> None:
+        """`sparse` says that the inverse of a basis is sparse, which makes a pivot cheap."""
+        self._sparse = sparse
         self._highs: Any = highspy.Highs()  # its type stubs lack `changeRowsBounds`
         self._aside = Aside()
         self._configure(_OPTIONS)
@@ -105,7 +107,9 @@ class WarmModel:
 
     def _run(self) -> highspy.HighsModelStatus:
         highs = self._highs
-        work = highs.getNumNz() + 10 * highs.getNumCol() + highs.getNumRow() ** 2 / 10 + 1e4
+        work = highs.getNumNz() + 1e4
+        if not self._sparse:
+            work += 10 * highs.getNumCol() + highs.getNumRow() ** 2 / 10
         pivots = _FEWEST_PIVOTS + int(_WORK_PER_SLICE / work)
         while True:
             checkpoint()

@@ -8,6 +8,7 @@ import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.methods.folds import split_into_folds
+from qdsl.methods.new_groups import with_own_effects
 from qdsl.methods.paths import ScreenedPath, open_path, walk
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.scoring import Scorer
@@ -97,6 +98,6 @@ def _run(job: _Job, fold: tuple[Ints, Ints] | None) -> _Result:
     if fold is None:
         return _Result(list(candidates), [])
     X, scorer = job.task.problem.sample.X[fold[1]], job.scorer.take_rows(fold[1])
-    fits = (candidate.solution.fitted(X) for candidate in candidates)
-    taus = task.levels.taus
+    problem, taus = job.task.problem, task.levels.taus
+    fits = (with_own_effects(problem, fold, each.solution.fitted(X), taus) for each in candidates)
     return _Result([], [len(X) * scorer.loss(fitted, taus[: len(fitted)]) for fitted in fits])
