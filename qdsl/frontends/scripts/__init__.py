@@ -12,7 +12,7 @@ from qdsl.frontends.batch import RunError, placed, placing
 from qdsl.frontends.scripts import (
     arithmetic,
     devices,
-    factors,
+    factor_functions,
     generics,
     graphics,
     models,
@@ -21,21 +21,30 @@ from qdsl.frontends.scripts import (
     sampling,
     session,
     shaping,
-    tables,
+    table_functions,
     vectors,
     wording,
 )
 from qdsl.frontends.scripts.advice import unknown_function, unknown_functions
 from qdsl.frontends.scripts.assignment import assign, assigned_name
+from qdsl.frontends.scripts.lazy_values import Kind, Skipped, Value, nothing
 from qdsl.frontends.scripts.model_frames import uses_variables
 from qdsl.frontends.scripts.scope import Scope, composed
-from qdsl.frontends.scripts.values import Kind, Skipped, Value, nothing
 from qdsl.results.fit import Fit
 from qdsl.syntax.rewriting import is_template
 from qdsl.syntax.scripts import Statement, parse_what_parses
 from qdsl.syntax.tree import Apply, Name
 
-_DATA = (vectors, arithmetic, factors, wording, sampling, shaping, tables, session)
+_DATA = (
+    vectors,
+    arithmetic,
+    factor_functions,
+    wording,
+    sampling,
+    shaping,
+    table_functions,
+    session,
+)
 _MODELS = (models, quantreg, results, generics, devices, graphics)
 FUNCTIONS = {name: each for module in _DATA + _MODELS for name, each in module.FUNCTIONS.items()}
 _MOST_LISTED = 30

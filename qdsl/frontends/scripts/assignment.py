@@ -8,8 +8,8 @@ import numpy as np
 
 from qdsl.errors import QdslError
 from qdsl.frontends.scripts import indexing
+from qdsl.frontends.scripts.lazy_values import Kind, Value, derived
 from qdsl.frontends.scripts.scope import RESERVED, Scope, composed
-from qdsl.frontends.scripts.values import Kind, Value, derived
 from qdsl.syntax.tree import Apply, Argument, Index, Member, Name, Syntax
 
 

@@ -16,9 +16,9 @@ import numpy as np
 import pandas as pd
 
 from qdsl.errors import QdslError
+from qdsl.frontends.scripts.lazy_values import Value, derived
 from qdsl.frontends.scripts.objects import Fields, flat, vector
 from qdsl.frontends.scripts.scope import Function, Scope
-from qdsl.frontends.scripts.values import Value, derived
 from qdsl.syntax.tree import Apply, Argument, Name
 from qdsl.syntax.values import bind
 from qdsl.syntax.writing import written

@@ -10,8 +10,8 @@ from qdsl.errors import QdslError
 from qdsl.files import write_atomically
 from qdsl.frontends.figures import check_figure_name
 from qdsl.frontends.scripts.binding import completed
+from qdsl.frontends.scripts.lazy_values import Kind, Value, nothing
 from qdsl.frontends.scripts.scope import Function, Scope
-from qdsl.frontends.scripts.values import Kind, Value, nothing
 from qdsl.syntax.tree import Apply
 from qdsl.syntax.values import above, bind, one_of
 

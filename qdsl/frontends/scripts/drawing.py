@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from qdsl.errors import QdslError
-from qdsl.frontends.scripts.factors import as_factor
+from qdsl.frontends.scripts.factor_functions import as_factor
 from qdsl.frontends.scripts.objects import Vector, flat, floats, is_factor, is_text, labels, vector
 
 if TYPE_CHECKING:

@@ -11,12 +11,12 @@ import pandas as pd
 
 from qdsl.design.table import Table
 from qdsl.errors import QdslError
-from qdsl.frontends.scripts import factors, indexing, models, r_views, results
+from qdsl.frontends.scripts import factor_functions, indexing, models, r_views, results
 from qdsl.frontends.scripts.binding import builtin, completed
+from qdsl.frontends.scripts.lazy_values import Kind, Value, derived, later
 from qdsl.frontends.scripts.objects import vector
 from qdsl.frontends.scripts.scope import Function, Scope, column_of
-from qdsl.frontends.scripts.tables import unread
-from qdsl.frontends.scripts.values import Kind, Value, derived, later
+from qdsl.frontends.scripts.table_functions import unread
 from qdsl.frontends.scripts.wording import summary_of_data
 from qdsl.syntax.rewriting import updated
 from qdsl.syntax.tau_sets import level
@@ -215,7 +215,7 @@ def table(scope: Scope, call: Apply) -> Value:
     from qdsl.results.several import table as paper_table
 
     if not call.arguments or not _is_fit(scope, call.arguments[0]):
-        return builtin(factors.counts)(scope, call)
+        return builtin(factor_functions.counts)(scope, call)
     readers = {"file": scope.output, "tau": results.levels(scope), "stars": scope.plain(boolean)}
     readers |= {"digits": scope.plain(whole(0, 15)), **results.inference_readers(scope)}
     fits, given = _fits(scope, call, readers)

@@ -13,10 +13,10 @@ from qdsl.frontends.figures import check_figure_name, write_figure
 from qdsl.frontends.scripts import drawing, results
 from qdsl.frontends.scripts.devices import Device, current
 from qdsl.frontends.scripts.drawing import FRAME, MARKS
+from qdsl.frontends.scripts.lazy_values import Kind, Value, later, nothing
 from qdsl.frontends.scripts.literals import as_call
 from qdsl.frontends.scripts.objects import Fields, flat, floats, vector
 from qdsl.frontends.scripts.scope import Function, Scope
-from qdsl.frontends.scripts.values import Kind, Value, later, nothing
 from qdsl.syntax.tree import Apply, Argument, Syntax, Text
 from qdsl.syntax.values import Read, bind, one_of
 from qdsl.syntax.writing import written

@@ -11,11 +11,11 @@ import pandas as pd
 from qdsl.errors import QdslError
 from qdsl.frontends.checks import require_in_memory
 from qdsl.frontends.scripts.assignment import with_column
+from qdsl.frontends.scripts.lazy_values import Kind, Value, derived
 from qdsl.frontends.scripts.literals import as_syntax, is_literal
 from qdsl.frontends.scripts.objects import Matrix, flat, numbered
 from qdsl.frontends.scripts.scope import Scope, column_of, constant
 from qdsl.frontends.scripts.shaping import names
-from qdsl.frontends.scripts.values import Kind, Value, derived
 from qdsl.syntax.expressions import BLOCKS, FUNCTIONS, TERM_FUNCTIONS
 from qdsl.syntax.rewriting import parts, walk, with_parts
 from qdsl.syntax.tree import Apply, Argument, Formula, Group, Index, Infix, Member, Name, Syntax

@@ -11,11 +11,11 @@ from qdsl.errors import QdslError
 from qdsl.frontends.api import explain as explain_model
 from qdsl.frontends.api import fit_model
 from qdsl.frontends.checks import check_columns, require_in_memory
+from qdsl.frontends.scripts.lazy_values import Kind, Value
 from qdsl.frontends.scripts.model_frames import ModelFrame
 from qdsl.frontends.scripts.objects import numbered
 from qdsl.frontends.scripts.scope import Function, Scope, formula_value
-from qdsl.frontends.scripts.tables import rows_where, unread
-from qdsl.frontends.scripts.values import Kind, Value
+from qdsl.frontends.scripts.table_functions import rows_where, unread
 from qdsl.frontends.splits import compare as compare_models
 from qdsl.frontends.splits import stability as stability_of
 from qdsl.ir.limits import MAX_SEED

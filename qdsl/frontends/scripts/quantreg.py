@@ -7,11 +7,11 @@ from typing import Any
 
 from qdsl.errors import QdslError
 from qdsl.frontends.scripts.binding import completed
-from qdsl.frontends.scripts.least_squares import least_squares
+from qdsl.frontends.scripts.lazy_values import Kind, Value, later
+from qdsl.frontends.scripts.linear_model import least_squares
 from qdsl.frontends.scripts.models import bind_with_options, checked, fitted, joined_to_data
 from qdsl.frontends.scripts.scope import Function, Scope
-from qdsl.frontends.scripts.tables import unread
-from qdsl.frontends.scripts.values import Kind, Value, later
+from qdsl.frontends.scripts.table_functions import unread
 from qdsl.syntax.reader import formula_reader
 from qdsl.syntax.tree import Apply, Argument, Formula, Name, Syntax, Text
 from qdsl.syntax.values import Read, boolean, numbers, one_of, ungrouped, word

@@ -14,11 +14,11 @@ from qdsl.errors import QdslError
 from qdsl.files.dispatch import r_table_names, read_table
 from qdsl.frontends import checks
 from qdsl.frontends.checks import INFERENCE, check_predictors
+from qdsl.frontends.scripts.lazy_values import Kind, Value, derived, nothing
 from qdsl.frontends.scripts.objects import numbered
 from qdsl.frontends.scripts.r_views import as_fields
 from qdsl.frontends.scripts.scope import Function, Scope
 from qdsl.frontends.scripts.shaping import as_rows
-from qdsl.frontends.scripts.values import Kind, Value, derived, nothing
 from qdsl.ir.limits import MAX_SEED
 from qdsl.ir.names import BOOLEANS
 from qdsl.results.fit import load as load_fit

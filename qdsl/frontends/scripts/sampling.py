@@ -12,9 +12,9 @@ from qdsl.arrays import Floats
 from qdsl.errors import QdslError
 from qdsl.frontends.scripts.binding import bound
 from qdsl.frontends.scripts.indexing import taken
+from qdsl.frontends.scripts.lazy_values import Value, derived, nothing
 from qdsl.frontends.scripts.objects import Vector, check_size, floats, is_text, vector
 from qdsl.frontends.scripts.scope import Function, Scope
-from qdsl.frontends.scripts.values import Value, derived, nothing
 from qdsl.syntax.tree import Apply
 from qdsl.syntax.values import bind, whole
 

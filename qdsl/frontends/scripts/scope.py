@@ -17,10 +17,10 @@ from qdsl.frontends.batch import beside, placing
 from qdsl.frontends.checks import require_in_memory
 from qdsl.frontends.scripts import indexing, operators
 from qdsl.frontends.scripts.advice import unknown_function
+from qdsl.frontends.scripts.lazy_values import Kind, Skipped, Value, derived
 from qdsl.frontends.scripts.literals import as_call, as_syntax, is_literal
 from qdsl.frontends.scripts.objects import Vector, flat, labels, truths, vector
 from qdsl.frontends.scripts.r_data import find_dataset
-from qdsl.frontends.scripts.values import Kind, Skipped, Value, derived
 from qdsl.frontends.scripts.workspace import Workspace
 from qdsl.ir.names import BOOLEANS
 from qdsl.syntax import tree

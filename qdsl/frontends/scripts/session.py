@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 from qdsl.errors import QdslError, QdslWarning
+from qdsl.frontends.scripts.lazy_values import Kind, Value, later, nothing
 from qdsl.frontends.scripts.r_data import find_dataset, no_dataset
 from qdsl.frontends.scripts.scope import Function, Scope, composed
-from qdsl.frontends.scripts.tables import unread
-from qdsl.frontends.scripts.values import Kind, Value, later, nothing
+from qdsl.frontends.scripts.table_functions import unread
 from qdsl.syntax.tree import Apply, Argument, Name, Syntax
 from qdsl.syntax.values import bind, boolean, whole, word
 

@@ -11,7 +11,8 @@ import pandas as pd
 from qdsl.errors import QdslError
 from qdsl.frontends.scripts.binding import Item, bound, builtin, builtins
 from qdsl.frontends.scripts.console import shown
-from qdsl.frontends.scripts.factors import counts
+from qdsl.frontends.scripts.factor_functions import counts
+from qdsl.frontends.scripts.lazy_values import Kind, Value, later
 from qdsl.frontends.scripts.objects import (
     Fields,
     Vector,
@@ -26,7 +27,6 @@ from qdsl.frontends.scripts.objects import (
     word_of,
 )
 from qdsl.frontends.scripts.scope import Function, Scope
-from qdsl.frontends.scripts.values import Kind, Value, later
 from qdsl.frontends.terminal import tell
 from qdsl.syntax.tree import Apply
 

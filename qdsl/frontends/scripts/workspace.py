@@ -10,7 +10,7 @@ from typing import Any
 
 from qdsl.frontends.outputs import check_output
 from qdsl.frontends.scripts.console import Console
-from qdsl.frontends.scripts.values import Kind, Value
+from qdsl.frontends.scripts.lazy_values import Kind, Value
 
 
 @dataclass

@@ -17,12 +17,12 @@ from qdsl.files.parts import names_several
 from qdsl.frontends.checks import READING, require_in_memory
 from qdsl.frontends.scripts import indexing
 from qdsl.frontends.scripts.assignment import with_column
-from qdsl.frontends.scripts.columns import columns_named
+from qdsl.frontends.scripts.chosen_columns import columns_named
+from qdsl.frontends.scripts.lazy_values import Kind, Value, derived, later, nothing
 from qdsl.frontends.scripts.objects import flat, is_logical, labels, names_of, numbered
 from qdsl.frontends.scripts.operators import logical
 from qdsl.frontends.scripts.scope import DATA, Function, Scope, keep_columns
 from qdsl.frontends.scripts.shaping import as_data_frame, with_factors
-from qdsl.frontends.scripts.values import Kind, Value, derived, later, nothing
 from qdsl.syntax.rewriting import substituted
 from qdsl.syntax.tree import Apply, Name, Syntax
 from qdsl.syntax.values import Read, bind, boolean
