@@ -18,8 +18,9 @@ from qdsl.methods.prices import phi
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Candidate, Task
+from qdsl.solvers.conditioning import twin_of
 from qdsl.solvers.fusion import FusedSolver, Fusion, term_sizes
-from qdsl.solvers.program import Solution
+from qdsl.solvers.program import Sample, Solution
 from qdsl.solvers.stated import Stated
 from qdsl.solvers.vertex import response_size, snap_ties
 
@@ -55,7 +56,10 @@ class FusedPath:
         self._initial_budget = float(round(self.fusion.value(values)))  # each term counts 1
         self._initial_gap, self._initial_fallbacks = initial.gap, initial.fallbacks
         self._taus, self._by_budget = task.levels.taus, by_budget
-        self._solver = _fused_solver(task.take_columns(self.columns))
+        task = task.take_columns(self.columns)
+        free, shared = task.problem.free, task.problem.shared
+        self._twin = twin_of(task.problem.sample, free[shared[free].argsort(kind="stable")])
+        self._solver = _fused_solver(task, (self._twin or task.problem).sample)
 
     def settings(self) -> Floats:
         if self._by_budget:
@@ -74,6 +78,7 @@ class FusedPath:
             lambda_, budget = lambda_ if setting > 0 else self._emptying_lambda, setting
         else:
             solution, lambda_, budget = solve(taus, self.fusion, lambda_=setting)
+        solution = solution if self._twin is None else self._twin.restore(solution)
         slopes = solution.values[:, self._penalised[solution.columns]]
         ranked = np.sort(slopes, axis=0)
         degrees = np.count_nonzero(ranked * (np.diff(ranked, axis=0, prepend=np.nan) != 0))
@@ -111,19 +116,18 @@ def _adaptive_fusion(penalty: Fused, initial: Floats, penalised: Bools) -> Fusio
         )
 
 
-def _fused_solver(task: Task) -> FusedSolver:
-    problem = task.problem
+def _fused_solver(task: Task, sample: Sample) -> FusedSolver:
     if task.backend == "cvxpy":
         from qdsl.solvers.convex import CvxpySolver
 
-        return CvxpySolver(problem.sample, problem.shared, task.noncrossing)
+        return CvxpySolver(sample, task.problem.shared, task.noncrossing)
     if task.backend == "highs":
         from qdsl.solvers.joint import JointSolver
 
-        return JointSolver(problem.sample, problem.shared, task.noncrossing)
+        return JointSolver(sample, task.problem.shared, task.noncrossing)
     from qdsl.solvers.stacked.coupled import CoupledSolver
 
-    return CoupledSolver(problem.sample, problem.shared, task.noncrossing)
+    return CoupledSolver(sample, task.problem.shared, task.noncrossing)
 
 
 class FusedMethod(Method[Fused]):

@@ -43,7 +43,7 @@ def certify(
     typical = objective / max(stack.blocks(losses).size, 1) * 4 + 1e-9 * terms.size
     for e in np.flatnonzero(np.abs(prices) > _SLIGHT).tolist():
         gap += abs(prices[e]) * _distance(terms, basis, e, typical, objective)
-    floor = _PERFECT_FIT * (terms.size + np.abs(values).max(initial=0.0)) * len(stack.X)
+    floor = _PERFECT_FIT * terms.size * stack.first_link
     by_level = stack.blocks(losses)[stack.levels].sum(axis=1)
     return Optimum(values, residuals, dual, by_level, gap / max(objective, floor), multiplier)
 

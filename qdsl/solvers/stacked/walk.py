@@ -163,7 +163,9 @@ class Walk:
             elif not self._choose_variables(score, tidy=False):
                 pull = score - terms.slope(exact)
                 optimum = certify(terms, basis, exact, self._dual, pull, self._multiplier)
-                if not optimum.gap <= GAP_TOLERANCE:
+                # Large coefficients that cancel leave more rounding, which the gap still shows.
+                cancelling = min(np.abs(exact).max(initial=0.0) / terms.size, 1e3)
+                if not optimum.gap <= GAP_TOLERANCE * max(cancelling, 1.0):
                     break
                 observed = basis.held[basis.held < stack.first_link]
                 self._lag = self._dual[observed] - terms.low[observed]
