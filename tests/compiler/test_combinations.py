@@ -53,7 +53,11 @@ def check(formula, data, cell):
 def test_response_by_penalty_by_tuning(data, response, penalty, row):
     formula = f"{response} ~ x1 + x2 + x3 | tau=c(0.2, 0.3), penalty={penalty}"
     allowed = "yes" if response == "y" else row["Surv()"]
-    special = {"pivotal": row["tune=pivotal"], "gic(deviance)": "no" if response == "y" else "yes"}
+    special = {"pivotal": row["tune=pivotal"], "gic(deviance)": "no"}
+    if response != "y":
+        special["gic(deviance)"] = row["tune=pivotal"]
+    if penalty == "ridge":
+        special |= dict.fromkeys(["gic", "gic(path)", "ebic"], "no")
     for rule in sorted(set(get_args(Rule)) - {"gic(refit)"}):
         cell = special.get(rule, "yes") if allowed == "yes" else "no"
         fit = check(f"{formula}, tune={rule}", data, cell)
@@ -67,6 +71,8 @@ def test_penalty_by_feature(data, penalty, row):
         name: row[name] for name in ("local()", "const()", "noncrossing=true", "grid=exact")
     }
     features |= dict.fromkeys(["screen=marginal(2)", "screen=l0(2)", "refit=true"], "yes")
+    if penalty == "ridge":
+        features["refit=true"] = "no"
     terms = {"local()": "local(x1:x3)", "const()": "global(const(x1) + x2 + x3)"}
     for feature, cell in features.items():
         option = "" if feature in terms else f", {feature}"

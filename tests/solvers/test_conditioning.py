@@ -20,6 +20,8 @@ MODELS = [
     "y ~ a + b + const(c) | tau=c(0.2, 0.5)",
     "y ~ a + b + c | penalty=lasso, lambda=0",
     "y ~ keep(a + b + c) + z | penalty=lasso, lambda=0.01",
+    "y ~ keep(a + b + c) + z | penalty=enet, lambda=0.01",
+    "y ~ keep(a + b + c) + z | tau=c(0.2, 0.5), penalty=fused(budget=1)",
     "Surv(exp(y), event) ~ a + b + c | tau=c(0.2, 0.4)",
 ]
 

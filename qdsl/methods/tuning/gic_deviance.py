@@ -31,6 +31,9 @@ class DevianceGic(Criterion):
         if not model.censored:
             span = model.options.span_of("tune")
             yield "`gic(deviance)` is for a censored response", span, "use `tune=gic(path)`"
+        if not method.weighted_lasso:
+            message = f"`gic(deviance)` needs a pivotal lambda, and `{method.penalty}` has none"
+            yield message, model.options.span_of("tune"), f"use `tune={method.tuning}`"
 
     def completed(self, penalty: Penalty) -> Penalty:
         """The paper's criterion brings the rest of its procedure with it."""
