@@ -57,7 +57,10 @@ def design_for(model: Model, procedure: Procedure, frame: pd.DataFrame) -> Desig
 
 
 def make_plan(model: Model, procedure: Procedure, frame: pd.DataFrame) -> Plan:
-    design = design_for(model, procedure, frame)
+    return plan_of(model, procedure, design_for(model, procedure, frame))
+
+
+def plan_of(model: Model, procedure: Procedure, design: Design) -> Plan:
     layout, outcome = design.recipe.layout, design.outcome
     y = outcome.y if design.offset is None else outcome.y - design.offset
     dense = layout.large.any() and reason_for_dense(model, procedure, design.recipe, len(y))

@@ -46,6 +46,13 @@ def build(model: Model, frame: pd.DataFrame, *, penalised: bool) -> Design:
         return _build(model, Table(frame), penalised)
 
 
+def replay(recipe: Recipe, frame: pd.DataFrame) -> Design:
+    """The design of a recipe's own training rows, with nothing learned anew."""
+    rows = recipe.rows(frame, outcome=True)
+    assert rows.outcome is not None
+    return Design(rows.X, rows.offset, rows.outcome, rows.complete, recipe, (), ())
+
+
 def _build(model: Model, table: Table, has_penalty: bool) -> Design:
     response = ResponseCoding.of(model)
     reserved = reserved_columns(model)

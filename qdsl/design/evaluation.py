@@ -272,11 +272,14 @@ class Evaluator:
                 if self.learning:
                     comparisons.require_level(name, values, other)
                     self.warnings += comparisons.doubt_code(name, values, other)
+                if self.table.literal and not str(other.value).isascii():
+                    return compare(np.array(values.labels)[values.codes], other.value)
                 return compare(comparisons.is_level(values, other)[values.codes], True)
             elif not comparisons.share_only_codes(values, other):
                 return compare(comparisons.same_levels(values, other), True)
         x, y = map(self._undoubted if operator in ("==", "!=") else self.numbers, (left, right))
-        if _is_number(right) and len(y) and as_typed(single := float(np.float32(y[0]))) == y[0]:
+        rounds = _is_number(right) and len(y) and not self.table.literal
+        if rounds and as_typed(single := float(np.float32(y[0]))) == y[0]:
             x = np.where(x == single, y, x)
         return compare(x, y)
 

@@ -31,6 +31,8 @@ class Recipe:
     penalised: Bools  # per term of `predictors`
     shared: Bools
     dropped: tuple[int, ...]  # columns of `predictors` that the design leaves out, ascending
+    # Learned by the first release, which kept Unicode forms, and 0.1 in single precision, apart.
+    literal: bool = False
 
     @property
     def log_time(self) -> bool:
@@ -84,7 +86,7 @@ class Recipe:
 
         `room` is as for `Predictors.matrix`: the columns are then dense, and none is dropped.
         """
-        table = Table(frame)
+        table = Table(frame, self.literal)
         evaluator = Evaluator(table, self.scales)
         positions = table.positions(self.predictors.plain)
         columns = self.predictors.computed_from() + (self.response.columns() if outcome else [])

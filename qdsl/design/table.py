@@ -36,8 +36,8 @@ def _storage(frame: pd.DataFrame) -> tuple[list[Any], Ints, Ints]:
 class Table:
     """A DataFrame and the rows of it that are complete in the columns checked so far."""
 
-    def __init__(self, frame: pd.DataFrame) -> None:
-        self._frame = frame
+    def __init__(self, frame: pd.DataFrame, literal: bool = False) -> None:
+        self._frame, self.literal = frame, literal
         self.names: list[str] = np.asarray(frame.columns).tolist()
         self._position = dict(zip(self.names, range(len(self.names)), strict=True))
         self._repeated: set[str] = set()
@@ -116,7 +116,7 @@ class Table:
             return np.asarray(array[self._row_in_array[position]], dtype=float)
         try:
             series = self._frame.iloc[:, position]
-            values = read_series(series)
+            values = read_series(series, self.literal)
         except TypeError as error:
             raise QdslError(
                 f"`{column.name}` holds {error}", column.span, "a column must hold numbers or text"

@@ -77,12 +77,12 @@ class Labelled:
         return bool(alike > max(_FEW_LEVELS, len(self.labels) / 2))
 
 
-def read_series(series: pd.Series) -> Floats | Labelled:
+def read_series(series: pd.Series, literal: bool = False) -> Floats | Labelled:
     """Numbers with NaN where missing, or labels. Raises TypeError for anything else."""
     dtype = series.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         codes = series.array.codes.astype(np.int64)
-        return from_labels(codes, dtype.categories.tolist(), "declared")
+        return from_labels(codes, dtype.categories.tolist(), "declared", literal=literal)
     if dtype.kind == "c":
         raise TypeError("complex numbers")
     if dtype.kind in "fiu" or (
@@ -92,10 +92,10 @@ def read_series(series: pd.Series) -> Floats | Labelled:
     ):
         with suppress(OverflowError):  # as text, an integer beyond the floats reads as infinite
             return series.to_numpy(dtype=float, na_value=np.nan)
-    return as_labelled(series)
+    return as_labelled(series, literal)
 
 
-def as_labelled(values: pd.Series | Floats) -> Labelled:
+def as_labelled(values: pd.Series | Floats, literal: bool = False) -> Labelled:
     """Any values by their labels: numbers in numeric order, text in the order of its characters."""
     if isinstance(values.dtype, np.dtype) and not values.dtype.isnative:
         values = values.astype(values.dtype.newbyteorder())
@@ -117,7 +117,7 @@ def as_labelled(values: pd.Series | Floats) -> Labelled:
     ):
         return from_labels(codes, found, "dates")
     truths = bool(found) and all(isinstance(value, bool | np.bool_) for value in found)
-    return from_labels(codes, found, "declared" if truths else "text", ordered=False)
+    return from_labels(codes, found, "declared" if truths else "text", False, literal)
 
 
 def _are_whole(numbers: Floats) -> bool:
@@ -130,9 +130,11 @@ def from_labels(
     values: list[object],
     kind: Literal["declared", "text", "dates"],
     ordered: bool = True,
+    literal: bool = False,
 ) -> Labelled:
-    """Values with one label are merged, and blank text is missing."""
-    written = one_form([label_of(value) for value in values])
+    """Values with one label are merged, and blank text is missing. `literal` as for `Recipe`."""
+    written = [label_of(value) for value in values]
+    written = written if literal else one_form(written)
     labels = [label for label in dict.fromkeys(written) if label.strip()]
     if not ordered or kind == "dates":
         labels.sort()

@@ -8,10 +8,11 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 
-from qdsl.compiler.plan import make_plan
+from qdsl.compiler.plan import make_plan, plan_of
 from qdsl.compiler.record import Record
 from qdsl.compiler.resolve import resolve
 from qdsl.compiler.training import Training
+from qdsl.design.building import replay
 from qdsl.errors import QdslError, warn
 from qdsl.runtime.atomic import write_atomically
 from qdsl.storage.archive import SIGNATURE, Reader, Writer, typed
@@ -102,7 +103,11 @@ def _require_known_version(version: int, source: str) -> None:
 def _training(record: Record, frame: pd.DataFrame) -> Training | None:
     """None if the rows give another design, as when a table was edited in place after the fit."""
     try:
-        plan = make_plan(record.model, resolve(record.model), frame)
+        model, procedure = record.model, resolve(record.model)
+        if record.recipe.literal:  # today's rules might code these rows otherwise, or refuse them
+            plan = plan_of(model, procedure, replay(record.recipe, frame))
+        else:
+            plan = make_plan(model, procedure, frame)
     except QdslError:
         return None
     same = (

@@ -243,6 +243,7 @@ def dump_recipe(recipe: Recipe) -> dict[str, Any]:
         "penalised": dump_flags(recipe.penalised),
         "shared": dump_flags(recipe.shared),
         "dropped": list(recipe.dropped),
+        "literal": recipe.literal,
     }
 
 
@@ -256,4 +257,5 @@ def load_recipe(data: Mapping[str, Any]) -> Recipe:
         load_flags(data["penalised"], predictors.n_terms),
         load_flags(data["shared"], predictors.n_terms),
         load_positions(data["dropped"], predictors.n_columns),
+        literal=_typed(data.get("literal", True), bool),
     )

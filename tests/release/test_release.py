@@ -13,6 +13,7 @@ import pytest
 from sklearn.base import clone
 
 import qdsl
+from tests.release import recoded
 from tests.release.corrections import CORRECTIONS
 from tests.release.models import KINDS
 from tests.release.programs import (
@@ -127,3 +128,9 @@ def test_pickled_formulas_equal_their_text(saved):
     for kind, model in pickle.loads(saved["parsed.pickle"]).items():
         assert model == qdsl.parse(KINDS[kind])
         assert str(model) == str(qdsl.parse(KINDS[kind]))
+
+
+def test_a_saved_fit_keeps_the_coding_that_it_was_fitted_with():
+    fit = qdsl.load(recoded.FILE)
+    for each in (fit, pickle.loads(pickle.dumps(fit))):
+        assert recoded.numbers(each) == pytest.approx([27.13892529662669, 2.7255045716059336])
