@@ -6,10 +6,13 @@ import numpy as np
 
 from qdsl.design import Recipe
 from qdsl.design.large_factors import large_terms
+from qdsl.design.memory import require_numbers
 from qdsl.errors import listing
 from qdsl.ir.model import Model
 from qdsl.methods.penalties import method_of
+from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
+from qdsl.sparse import MixedMatrix
 
 SOLVER = "interior point"
 SOLVER_IN_WORDS = (
@@ -20,6 +23,7 @@ SOLVER_IN_WORDS = (
 # The simplex costs about rows times columns squared at first, and little for each further program.
 _FEW_COLUMNS, _FEW_CELLS = 100, 2e7
 _MANY_PROGRAMS, _LITTLE_WORK = 10, 3e8
+_COPIES = 5  # of the dense columns, while their basis is made
 
 
 def reason_for_dense(model: Model, procedure: Procedure, recipe: Recipe, n: int) -> str | None:
@@ -43,6 +47,15 @@ def reason_for_dense(model: Model, procedure: Procedure, recipe: Recipe, n: int)
     ):
         return "they are faster at this size"
     return None
+
+
+def require_room_for_shared(problem: Problem, n_levels: int) -> None:
+    """`const()` beside a sparse factor copies the rows, and the other columns, for each level."""
+    X = problem.sample.X
+    if isinstance(X, MixedMatrix) and problem.shared.any():
+        width = np.where(problem.shared[X.dense_columns], 1, n_levels).sum()
+        what, hint = f"`const()` at {n_levels} levels beside a large factor", "fit fewer levels"
+        require_numbers(_COPIES * n_levels * len(X) * int(width), what, hint)
 
 
 def describe_factors(model: Model, procedure: Procedure, recipe: Recipe, n: int) -> list[str]:

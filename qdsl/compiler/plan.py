@@ -8,7 +8,7 @@ import pandas as pd
 
 from qdsl.arrays import Bools, Floats
 from qdsl.compiler.curves import curves_of
-from qdsl.compiler.factors import reason_for_dense
+from qdsl.compiler.factors import reason_for_dense, require_room_for_shared
 from qdsl.compiler.mirror import Mirror
 from qdsl.compiler.start import with_start
 from qdsl.design import Design, Outcome, Recipe, build
@@ -79,6 +79,7 @@ def plan_of(model: Model, procedure: Procedure, design: Design) -> Plan:
         overwrite=True,
     )
     procedure, notes = with_start(model, procedure, problem)
+    require_room_for_shared(problem, len(procedure.levels))
     if design.clusters is not None:
         problem = replace(problem, groups=largest_factor(design.X))
     return Plan(

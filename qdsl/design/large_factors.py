@@ -24,11 +24,12 @@ _SOME_LEVELS = 8  # beside a large factor, these are cheaper sparse too
 def large_terms(
     predictors: Predictors, penalised: Bools, levels: int = MANY_LEVELS
 ) -> list[CodedTerm]:
-    """The unpenalised terms whose factors have at least `levels` combinations of levels."""
+    """The unpenalised terms whose factors give as many columns as one of `levels` levels."""
 
     def combinations(term: CodedTerm) -> int:
-        variables = (predictors.variables[variable] for variable in term.variables)
-        return math.prod(len(each.levels) for each in variables if isinstance(each, Dummies))
+        parts = zip(map(predictors.variables.__getitem__, term.variables), term.skips, strict=True)
+        widths = (len(each.levels) - skip for each, skip in parts if isinstance(each, Dummies))
+        return math.prod(widths) + any(term.skips)
 
     return [
         term

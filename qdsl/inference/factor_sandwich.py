@@ -126,7 +126,7 @@ def reaches_every_level(X: MixedMatrix) -> bool:
 
 
 def _slices(count: int, length: int) -> Iterable[slice]:
-    step = max(1, _CELLS // length)
+    step = max(1, _CELLS // max(length, 1))
     for first in range(0, count, step):
         checkpoint()
         yield slice(first, first + step)

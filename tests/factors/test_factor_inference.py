@@ -106,3 +106,7 @@ def test_the_summary_gives_the_factor_one_line_and_a_saved_fit_keeps_it(tmp_path
     assert str(pickle.loads(pickle.dumps(fit)).summary()) == text
     with pytest.raises(qdsl.QdslError, match="has the new level `999`"):
         fit.predict(pd.DataFrame({"x0": [0.0], "g": [999]}))
+
+
+def test_a_factor_alone_has_errors():
+    assert_same(lambda fit: fit.tidy("ker"), both("y ~ 0 + g | tau=0.4, weights=w"))

@@ -117,3 +117,8 @@ def test_a_group_without_events_is_not_identified():
     frame["event"] &= frame.g != 9
     with pytest.raises(qdsl.QdslError, match="not identified"):
         qdsl.fit("Surv(time, event) ~ x0 + g", frame, tau=0.2)
+
+
+def test_shared_columns_at_too_many_levels_are_refused_before_the_memory_is_taken():
+    with pytest.raises(qdsl.QdslError, match="at 8001 levels beside a large factor"):
+        qdsl.fit("y ~ const(g) + x0 | tau in [0.1, 0.9], grid=0.0001", panel())
