@@ -56,7 +56,8 @@ def determined_columns(X: MixedMatrix, intercept: bool, eliminate: Eliminate) ->
 def _lengths(columns: Floats) -> Floats:
     """Safe from overflow."""
     units = np.maximum(columns.max(axis=0, initial=0.0), -columns.min(axis=0, initial=0.0))
-    return units * np.linalg.norm(columns / np.where(units > 0, units, 1.0), axis=0)
+    scaled = (columns / np.where(units > 0, units, 1.0)).T
+    return units * np.sqrt(np.vecdot(scaled, scaled))
 
 
 def _among_sparse(X: MixedMatrix, factors: Blocks) -> Iterator[Relation]:

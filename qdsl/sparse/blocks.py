@@ -192,11 +192,10 @@ def _scaled(matrix: csr_array, factors: Floats) -> csr_array:
 def _within_gram(blocks: Blocks, means: Floats, weights: Floats) -> Floats:
     """Of the dense columns less their means, which are taken out first so that nothing cancels."""
     n, d = blocks.dense.shape
-    gram, roots, size = np.zeros((d, d)), np.sqrt(weights), max(_CELLS // max(d, 1), 512)
+    gram, size = np.zeros((d, d)), max(_CELLS // max(d, 1), 512)
     for first in range(0, n, size):
         rows = slice(first, first + size)
         part = means.take(blocks.group[rows], 1, mode="clip")
         part -= blocks.dense[rows].T
-        part *= roots[rows]
-        gram += part @ part.T
+        gram += (part * weights[rows]) @ part.T
     return gram

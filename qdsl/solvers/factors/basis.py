@@ -9,6 +9,7 @@ from scipy.linalg import solve_triangular
 from scipy.sparse import diags_array
 
 from qdsl.arrays import Floats, Ints
+from qdsl.solvers.factors.quantiles import by_group
 from qdsl.sparse import MixedMatrix
 from qdsl.sparse.blocks import Blocks
 from qdsl.sparse.factorisation import triangular_factor
@@ -33,7 +34,7 @@ class Basis:
     def of(X: MixedMatrix, columns: Ints, rows: Ints) -> Basis:
         part = X[:, columns]
         whole = Blocks.of(part if isinstance(part, MixedMatrix) else X.like(part))
-        rows = rows[np.argsort(whole.group[rows], kind="stable")]
+        rows = rows[by_group(whole.group[rows])]
         whole = replace(whole.take_rows(rows), columns=columns[whole.columns])
         factors = whole.spanning_factors(np.ones(len(rows), bool))
         units = np.ones(factors.n_sparse)
@@ -41,7 +42,7 @@ class Basis:
             units[factors.n_groups :] = largest = abs(factors.rest).max(axis=0).toarray().ravel()
             factors = replace(factors, rest=factors.rest @ diags_array(1 / largest))
         shifts, left = factors.fit(whole.dense, np.ones(len(rows)))
-        kept, triangle = _independent(left, np.linalg.norm(whole.dense, axis=0))
+        kept, triangle = _independent(left, np.sqrt(np.vecdot(whole.dense.T, whole.dense.T)))
         triangle /= np.sqrt(len(rows))
         dense = (solve_triangular(triangle, np.eye(len(kept)), trans="T") @ left.T[kept]).T
         blocks = factors.with_dense(dense, whole.columns[whole.n_sparse :][kept])

@@ -7,6 +7,11 @@ import numpy as np
 from qdsl.arrays import Floats, Ints
 
 
+def by_group(group: Ints) -> Ints:
+    """A stable argsort, by a plain sort, which is several times faster."""
+    return np.sort(group * len(group) + np.arange(len(group))) % len(group)
+
+
 def first_in_each(owners: Ints, sizes: Floats, count: int) -> Ints:
     """For each of `count` owners, the place of its least finite size, or -1."""
     least = np.full(count, np.finfo(float).max)
@@ -24,7 +29,7 @@ def lower_quantiles(group: Ints, count: int, values: Floats, low: Floats, high: 
     """
     n = len(values)
     order = np.argsort(values)
-    order = order[np.sort(group[order] * n + np.arange(n)) % n]
+    order = order[by_group(group[order])]
     needed, group = np.bincount(group, high, count), group[order]
     # As shares of each group's need, so that a light group loses no digits to the heavy ones.
     shares = (high - low)[order] / np.where(needed > 0, needed, 1.0)[group]
