@@ -66,10 +66,10 @@ def spread(seed: int, n: int) -> Iterator[Row]:
 
 def simulated(runner: Runner) -> Iterator[str]:
     rows = [
-        [method, tables.percent(runs.exact), tables.against(runs.exact, 95)]
+        [method, tables.percent(runs.exact)]
         for method, runs in tables.by_method(runner.repeat("noise", noise))
     ]
-    yield tables.table("Pure noise", ["Levels", "Empty model, %", "Target"], rows)
+    yield tables.table("Pure noise", ["Levels", "Empty model, %"], rows)
     designs = {
         "Correlation 0.9": runner.repeat("correlated", linear, 200, 0.9),
         "n = 80": runner.repeat("small", linear, 80, 0.5),

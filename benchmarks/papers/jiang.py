@@ -113,21 +113,19 @@ def _compared(
 ) -> Iterator[list[str]]:
     for method, theirs in paper.items():
         runs = results[results.method == method]
-        cells, gaps = [], 0
+        cells = []
         for column, figure in zip(columns, theirs, strict=True):
             cell = tables.beside(tables.mean(runs[column], digits), f"{figure:.{digits}f}")
-            far = abs(tables.distance(runs[column], figure, 500)) > 2
-            cells.append(f"**{cell}**" if far else cell)
-            gaps += far
-        yield [method, *cells, tables.GAP if gaps else "met"]
+            cells.append(tables.marked(cell, runs[column], figure, 500))
+        yield [method, *cells]
 
 
 def simulation(runner: Runner) -> Iterator[str]:
     results, levels = runner.repeat("jiang", trial), list(map(str, TAUS))
     rows = _compared(results, TABLE_1, STRUCTURE, 2)
-    yield tables.table("Table 1: structure", ["Method", *STRUCTURE, "Target"], rows)
+    yield tables.table("Table 1: structure", ["Method", *STRUCTURE], rows)
     rows = _compared(results, TABLE_2, levels, 1)
-    yield tables.table("Table 2: 100 x MISE, by tau", ["Method", *levels, "Target"], rows)
+    yield tables.table("Table 2: 100 x MISE, by tau", ["Method", *levels], rows)
 
 
 def growth_data() -> pd.DataFrame:
@@ -155,9 +153,9 @@ def growth(runner: Runner) -> Iterator[str]:
     for method, theirs in TABLE_4.items():
         ours = errors[method]
         gain = tables.beside(tables.mean(ours - errors.RQ), f"{theirs - TABLE_4['RQ']:.2f}")
-        verdict = "met" if abs(tables.distance(ours, theirs, 200)) <= 2 else tables.GAP
-        rows.append([method, tables.beside(tables.mean(ours), theirs), gain, verdict])
-    header = ["Method", "Prediction error", "Less RQ's, paired", "Target"]
+        error = tables.marked(tables.beside(tables.mean(ours), theirs), ours, theirs, 200)
+        rows.append([method, error, gain])
+    header = ["Method", "Prediction error", "Less RQ's, paired"]
     yield tables.table("Table 4: 111 rows to fit, 50 held out", header, rows)
     yield "\n".join(_order(errors.mean(), rule) for rule in ("AIC", "BIC"))
 
@@ -168,4 +166,4 @@ def _order(errors: pd.Series, rule: str) -> str:
         " < ".join(method.split(",")[0] for method in sorted(methods, key=figures.__getitem__))
         for figures in (dict(errors), TABLE_4)
     )
-    return f"- Order by {rule}: {ours} ({theirs}): {'met' if ours == theirs else tables.GAP}."
+    return f"- Order by {rule}: {ours} ({theirs})."

@@ -10,7 +10,6 @@ from benchmarks.papers.measures import selections
 from benchmarks.papers.runner import Row, Runner
 from qdsl.datasets import zheng2015
 
-TARGETS = {1_000: 95, 10_000: None}
 EYE: Methods = {"SCQR": ("global(.) | penalty=l0", ("0.028", "0.020"))}
 
 
@@ -22,8 +21,8 @@ def trial(seed: int, p: int) -> Iterator[Row]:
 
 def study(runner: Runner) -> Iterator[str]:
     rows = []
-    for p, target in TARGETS.items():
+    for p in (1_000, 10_000):
         runs = runner.repeat(f"qu-{p}", trial, p)
-        rows.append([f"{p:,}", *tables.selection_cells(runs), tables.against(runs.exact, target)])
-    yield tables.table("Recovery in the 2015 setup I", ["p", *tables.SELECTION, "Target"], rows)
+        rows.append([f"{p:,}", *tables.selection_cells(runs)])
+    yield tables.table("Recovery in the 2015 setup I", ["p", *tables.SELECTION], rows)
     yield from eye_splits(runner, "qu", EYE, per_sd=False)

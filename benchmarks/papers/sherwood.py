@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from benchmarks.papers import tables
 from benchmarks.papers.measures import selection
@@ -84,10 +83,6 @@ def group_trial(seed: int, n: int, p: int) -> Iterator[Row]:
         }
 
 
-def _verdict(exact: pd.Series, paper: str) -> str:
-    return "met" if tables.distance(exact, float(paper) / 100, RUNS) >= -2 else tables.GAP
-
-
 def _single_levels(runner: Runner) -> Iterator[list[object]]:
     for (error, tau), by_p in PAPER.items():
         for p, (scad, lasso) in by_p.items():
@@ -98,8 +93,7 @@ def _single_levels(runner: Runner) -> Iterator[list[object]]:
                 ours = [tables.percent(runs.exact), tables.mean(runs["true"])]
                 ours += [tables.mean(runs["false"]), tables.percent(runs.x1)]
                 ours += [tables.mean(runs.aade), tables.mean(runs.mse)]
-                verdict = _verdict(runs.exact, theirs[0]) if "default" in method else ""
-                yield [f"{error}, {tau}", p, method, *map(tables.beside, ours, theirs), verdict]
+                yield [f"{error}, {tau}", p, method, *map(tables.beside, ours, theirs)]
 
 
 def _several_levels(runner: Runner) -> Iterator[list[object]]:
@@ -109,14 +103,13 @@ def _several_levels(runner: Runner) -> Iterator[list[object]]:
             theirs = TABLE_7[p][method.split(",")[0]].split()
             ours = [tables.percent(runs.exact), *(tables.mean(runs[c]) for c in ("true", "false"))]
             ours.append(tables.mean(runs.l2))
-            verdict = _verdict(runs.exact, theirs[0]) if method in ("Q-group", "Q-ind") else ""
-            cells = [*map(tables.beside, ours, theirs), verdict] if n == 50 else [*ours, ""]
+            cells = map(tables.beside, ours, theirs) if n == 50 else ours
             yield [n, p, method, *cells]
 
 
 def study(runner: Runner) -> Iterator[str]:
     counts = ["Method", "Exact, %", "True", "False"]
-    header = ["Errors, tau", "p", *counts, "x1, %", "AADE", "MSE", "Target"]
+    header = ["Errors, tau", "p", *counts, "x1, %", "AADE", "MSE"]
     yield tables.table("Tables 1 to 4: n = 300", header, _single_levels(runner))
-    header = ["n", "p", *counts, "L2 error", "Target"]
+    header = ["n", "p", *counts, "L2 error"]
     yield tables.table("Table 7: tau = 0.5, 0.7 and 0.9", header, _several_levels(runner))

@@ -7,8 +7,6 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-GAP = "**gap**"
-
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
@@ -39,13 +37,6 @@ def beside(ours: str, paper: object | None) -> str:
     return ours if paper is None else f"{ours} ({paper})"
 
 
-def against(values: pd.Series, target: float | None) -> str:
-    """A percentage to reach, with no allowance for Monte Carlo error."""
-    if target is None:
-        return ""
-    return f"{target:g}: {'met' if round(100 * values.mean(), 6) >= target else GAP}"
-
-
 def distance(values: pd.Series, paper: float, runs: int) -> float:
     """Ours less the paper's mean of `runs`, in standard errors of that difference."""
     if values.dtype == bool:
@@ -55,6 +46,11 @@ def distance(values: pd.Series, paper: float, runs: int) -> float:
         variance = values.var()
     error = np.sqrt(variance * (1 / len(values) + 1 / runs))
     return float((values.mean() - paper) / max(error, 1e-12))
+
+
+def marked(cell: str, values: pd.Series, paper: float, runs: int) -> str:
+    """In bold if ours is over two standard errors from the paper's mean."""
+    return f"**{cell}**" if abs(distance(values, paper, runs)) > 2 else cell
 
 
 SELECTION = ["Exact, %", "Under-fitted, %", "True", "False"]

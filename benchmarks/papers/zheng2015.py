@@ -44,8 +44,7 @@ PAPER = {
         "PS1": "13.8 0.2 6.00 3.18 1.29",
     },
 }
-TARGETS = {"I": 97, "IV": 90}
-HEADER = ["Setup", "Method", *tables.SELECTION, "Error against oracle", "Target"]
+HEADER = ["Setup", "Method", *tables.SELECTION, "Error against oracle"]
 EYE: Methods = {
     "Default": ("global(.) | tune=gic", None),
     "AW2": ("global(.) | tune=gic(path)", ("0.146", "0.124")),
@@ -82,9 +81,8 @@ def _rows(runner: Runner, setup: str, label: str, noise: float | None = None) ->
     for method, runs in tables.by_method(results):
         theirs = paper[method].split() if method in paper else None
         ratio = tables.beside(tables.median(runs.ratio), theirs and theirs[-1])
-        target = TARGETS.get(setup) if method == "Default" and noise is None else None
         cells = tables.selection_cells(runs, theirs)
-        rows.append([label, method, *cells, ratio, tables.against(runs.exact, target)])
+        rows.append([label, method, *cells, ratio])
     return rows
 
 

@@ -38,7 +38,6 @@ PAPER = {
         "uniform": "99.5 0.0 6.00 0.01 1.75",
     },
 }
-TARGETS = {"I": 98, "II": 96, "III": 81.5, "V": 98}
 
 
 def published(pooling: str = "uniform") -> str:
@@ -89,10 +88,7 @@ def study(runner: Runner) -> Iterator[str]:
                     *tables.selection_cells(runs, theirs),
                     tables.percent(runs.on_path),
                     tables.beside(tables.median(runs.ratio), theirs and theirs[-1]),
-                    tables.against(runs.exact, None if theirs else TARGETS.get(setup)),
                 ]
             )
     header = ["Setup, censored", "Method", "Runs", *tables.SELECTION, "On path, %"]
-    yield tables.table(
-        "Table 1: tau in [0.3, 0.7]", [*header, "Error against oracle", "Target"], rows
-    )
+    yield tables.table("Table 1: tau in [0.3, 0.7]", [*header, "Error against oracle"], rows)

@@ -92,7 +92,7 @@ def test_the_manual_names_every_function():
     ("language", "load"), [("toml", tomllib.loads), ("yaml", yaml.safe_load), ("json", json.loads)]
 )
 def test_the_configs_of_the_manual_run_and_match_the_schema(language, load):
-    (text,) = blocks("configs.md", language)
+    (text,) = blocks("command-line.md", language)
     jsonschema.validate(load(text), json.loads((ROOT / "docs/config.schema.json").read_text()))
     Path(f"page.{language}").write_text(text, encoding="utf-8")
     assert list(qdsl.run(f"page.{language}")) == list(load(text)["models"])
