@@ -24,7 +24,7 @@ def exact_process(
 
     Costs that differ by level hold from their level of the task's grid to the next.
     """
-    from qdsl.solvers.parametric import trace
+    from qdsl.solvers.parametric import same, trace
     from qdsl.solvers.simplex import SimplexSolver
 
     sample, grid = task.problem.take_columns(columns).sample, task.levels.taus
@@ -40,7 +40,7 @@ def exact_process(
         for start, stop in pairwise(ends):
             cost = costs.at(int(np.abs(grid - start).argmin()))
             for tau, piece in track(trace(sample, cost, start, stop), "breakpoints"):
-                if tau == lower or not _same(piece, pieces[-1]):
+                if tau == lower or not same(piece, pieces[-1]):
                     taus.append(tau)
                     pieces.append(piece)
                 if len(taus) > MAX_BREAKPOINTS:
@@ -53,11 +53,3 @@ def exact_process(
         pieces.append(last)
     process = stack(pieces)
     return np.array(taus), (process if twin is None else twin.restore(process)).among(columns)
-
-
-def _same(one: Solution, other: Solution) -> bool:
-    """Ties make vertices that differ only in which of the tied rows is basic."""
-    if one.columns.tobytes() != other.columns.tobytes():
-        return False
-    values, change = one.values[0], one.values[0] - other.values[0]
-    return bool(change @ change <= 1e-20 * (values @ values))

@@ -20,6 +20,7 @@ from qdsl.solvers.simplex import SimplexSolver
 
 _PAST = 1e-9  # pieces of the process that are shorter than this may be stepped over
 _FEWEST_NEAR = 600
+_MOST_REPEATS = 20
 
 
 def trace(
@@ -82,11 +83,35 @@ def _pieces(
 ) -> Iterator[tuple[float, Solution]]:
     solver, costs = SimplexSolver(sample), Costs.of(cost, 1)
     totals = sample.weights @ sample.X
-    tau = lower
+
+    def at(tau: float) -> Solution:
+        return solver.solve(np.array([tau]), costs)
+
+    tau, last, repeats = lower, None, 0
     while tau < upper - _PAST:
         inside = tau + _PAST
-        yield tau, solver.solve(np.array([inside]), costs)
-        tau = inside + _room(sample, solver, cost, totals, inside)
+        piece = at(inside)
+        repeats = repeats + 1 if last is not None and same(piece, last) else 0
+        if repeats == 0:
+            yield tau, piece
+        if repeats < _MOST_REPEATS:
+            tau, last = inside + _room(sample, solver, cost, totals, inside), piece
+            continue
+        # Tied rows take a pivot each. A point is optimal on one interval, so bisect for its end.
+        tau, beyond, repeats = inside, upper, 1
+        while beyond - tau > 1 / len(sample.y):
+            middle = (tau + beyond) / 2
+            tau, beyond = (middle, beyond) if same(at(middle), piece) else (tau, middle)
+        at(tau)
+        tau += _room(sample, solver, cost, totals, tau)
+
+
+def same(one: Solution, other: Solution) -> bool:
+    """Ties make vertices that differ only in which of the tied rows is basic."""
+    if one.columns.tobytes() != other.columns.tobytes():
+        return False
+    values, change = one.values[0], one.values[0] - other.values[0]
+    return bool(change @ change <= 1e-20 * (values @ values))
 
 
 def _room(sample: Sample, solver: SimplexSolver, cost: Floats, totals: Floats, tau: float) -> float:
