@@ -10,8 +10,8 @@ from qdsl.solvers.joint import JointSolver
 from qdsl.solvers.program import Costs
 from qdsl.solvers.stacked import route, walk
 from qdsl.solvers.stacked.coupled import CoupledSolver
-from qdsl.solvers.stacked.elastic import ElasticSolver
-from qdsl.solvers.stacked.terms import Stalled
+from qdsl.solvers.stacked.objective import Stalled
+from qdsl.solvers.stacked.squares import ElasticSolver
 from tests.programs import KINDS, random_problem
 
 TAUS = np.array([0.2, 0.25, 0.5, 0.9])

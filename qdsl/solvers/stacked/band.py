@@ -6,8 +6,8 @@ import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.solvers.stacked.kernel.slots import Entries, fill
-from qdsl.solvers.stacked.matrix import Stack
-from qdsl.solvers.stacked.terms import Terms
+from qdsl.solvers.stacked.objective import Terms
+from qdsl.solvers.stacked.stack import Stack
 
 _LEASH = 4.0  # half-widths of the band: a residual beyond it means that the band is left behind
 

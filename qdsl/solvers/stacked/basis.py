@@ -7,7 +7,7 @@ from scipy.linalg import lapack, lu
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.solvers.stacked.kernel.edges import BUDGET, CURVED, LOOSE
-from qdsl.solvers.stacked.terms import Terms
+from qdsl.solvers.stacked.objective import Terms
 
 _LONGEST_EDGE = 1e5
 

@@ -11,7 +11,7 @@ from qdsl.arrays import Bools, Floats
 from qdsl.solvers.interior import Chain, Program, minimise
 from qdsl.solvers.interior.polish import held_rows, polished
 from qdsl.solvers.program import GAP_TOLERANCE
-from qdsl.solvers.stacked.terms import Optimum, Stalled, Terms, Unbounded
+from qdsl.solvers.stacked.objective import Optimum, Stalled, Terms, Unbounded
 
 _FIRST, _ROUGH, _EXACT = 2e-2, 1e-4, 1e-11
 _LIKELY = 0.75  # the share of its cost that a variable's score must reach to take part

@@ -7,7 +7,7 @@ import numpy as np
 from qdsl.arrays import Floats
 from qdsl.solvers.stacked.basis import Basis
 from qdsl.solvers.stacked.kernel.edges import BUDGET, CURVED
-from qdsl.solvers.stacked.terms import Optimum, Terms
+from qdsl.solvers.stacked.objective import Optimum, Terms
 
 _PERFECT_FIT = 1e-4  # an objective under this share of sum |y| is mostly cancellation
 _NULL = 1e-13  # an edge that moves the fit less than this, per unit of length, moves nothing

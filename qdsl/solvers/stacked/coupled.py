@@ -12,9 +12,9 @@ from qdsl.arrays import Bools, Floats
 from qdsl.solvers.fusion import Fusion, check_one_setting
 from qdsl.solvers.program import Costs, Sample, Solution
 from qdsl.solvers.simplex import SimplexSolver
+from qdsl.solvers.stacked.objective import Crowded, Optimum, Stalled, Terms, Unbounded
 from qdsl.solvers.stacked.posing import coupled_terms, fused_terms
 from qdsl.solvers.stacked.route import joint_optimum
-from qdsl.solvers.stacked.terms import Crowded, Optimum, Stalled, Terms, Unbounded
 from qdsl.solvers.stacked.walk import Walk
 from qdsl.solvers.vertex import require_plain, snap_ties
 

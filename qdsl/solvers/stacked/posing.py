@@ -9,8 +9,8 @@ import numpy as np
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.solvers.fusion import Fusion
 from qdsl.solvers.program import Sample
-from qdsl.solvers.stacked.matrix import Links, Stack
-from qdsl.solvers.stacked.terms import Terms
+from qdsl.solvers.stacked.objective import Terms
+from qdsl.solvers.stacked.stack import Links, Stack
 from qdsl.solvers.vertex import check_boxes
 
 _FIRMNESS = 100.0  # the first price of a crossing, against the weight of a row

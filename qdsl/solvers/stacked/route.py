@@ -9,7 +9,7 @@ import numpy as np
 
 from qdsl.arrays import Bools
 from qdsl.solvers.stacked.centre import Centre
-from qdsl.solvers.stacked.terms import Crowded, Optimum, Stalled
+from qdsl.solvers.stacked.objective import Crowded, Optimum, Stalled
 from qdsl.solvers.stacked.walk import Walk, is_tall
 
 _MOST_COLD, _MOST_COLD_TALL, _MOST_WARM = 110, 400, 500

@@ -19,7 +19,7 @@ from qdsl.solvers.stacked.certificate import certify
 from qdsl.solvers.stacked.kernel.edges import BUDGET, CURVED, IDLE, LOOSE, Edges
 from qdsl.solvers.stacked.kernel.pivoting import PAUSED, RAY, SOLVED, pivot
 from qdsl.solvers.stacked.kernel.slots import Band, Entries
-from qdsl.solvers.stacked.terms import Crowded, Optimum, Stalled, Terms, Unbounded
+from qdsl.solvers.stacked.objective import Crowded, Optimum, Stalled, Terms, Unbounded
 
 _SHAKES = (1e-10, 1e-12, 1e-8)  # tried in turn
 _DRIFT = 1e-13
@@ -45,7 +45,7 @@ class Walk:
         self._random = np.random.default_rng(0)
         self._gathered: tuple[Ints, Ints, Entries] | None = None
         self._links = slice(terms.stack.first_link, terms.stack.first_unit)
-        self._tilt = _tilt(terms)
+        self._tilt = terms.tilt()
 
     def solve(self) -> Optimum:
         if not self.warm:
@@ -301,12 +301,3 @@ class Walk:
         exact[basis.working] += move
         exact[basis.zeros] = 0.0
         return exact
-
-
-def _tilt(terms: Terms) -> Floats:
-    """Towards a low mean fit and, far more gently, towards low coefficients."""
-    stack = terms.stack
-    n, p = stack.X.shape
-    by_column = 1e-7 * (terms.weights @ stack.X) / n + 3e-9 * (1 + np.arange(p) / p) ** 2
-    by_level = 1 + np.sqrt(np.arange(len(stack.variable_of))) / 10
-    return -stack.pooled(np.outer(by_level, by_column))

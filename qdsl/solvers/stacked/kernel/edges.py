@@ -6,8 +6,7 @@ no other held row. The others move no held row, and are of the kinds below.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,9 +20,6 @@ IDLE = -3  # changes nothing, as when columns repeat
 BUDGET = -4  # spends one more unit of the budget, which every other edge leaves as it is
 
 _FLAT = 1e-20  # curvature, per squared length, that is only rounding
-
-# A constant of an ordinary type: for a literal one, numba compiles each callee once more.
-plain = cast(Callable[[int], int], np.int64)
 
 
 class Edges(NamedTuple):

@@ -15,7 +15,6 @@ from qdsl.solvers.stacked.kernel.edges import (
     bend,
     dot,
     hold,
-    plain,
     reprice,
 )
 from qdsl.solvers.stacked.kernel.search import follow, long_step, room
@@ -37,14 +36,14 @@ def pivot(
 ) -> tuple[int, int]:
     """Why it stopped, and after how many steps. The band is `whole` if no row is outside it."""
     tableau, owner, direction = edges.tableau, edges.owner, edges.direction
-    count, spending = len(owner), plain(-1)
+    count, spending = len(owner), -1
     for e in range(count):
         reprice(edges, e)
         if owner[e] == BUDGET:
             spending = e
     priced = True
     for steps in range(most):
-        flat, fall = plain(-1), _newton_direction(edges, tolerance)
+        flat, fall = -1, _newton_direction(edges, tolerance)
         if fall == 0:
             for e in range(0 if priced else count):
                 reprice(edges, e)

@@ -4,7 +4,7 @@ import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.solvers.compiled import inner
-from qdsl.solvers.stacked.kernel.edges import add, dot, plain
+from qdsl.solvers.stacked.kernel.edges import add, dot
 from qdsl.solvers.stacked.kernel.slots import Band, Entries
 
 _SMALLEST_PIVOT = 1e-10  # against the length of the direction
@@ -17,7 +17,7 @@ def follow(band: Band, entries: Entries, direction: Floats) -> float:
     change, offset = band.change, entries.offset
     for slot in range(len(change)):
         change[slot] = 0.0
-    w, count, first_slot = plain(0), len(direction), entries.first
+    w, count, first_slot = 0, len(direction), entries.first
     while w < count:
         length, run = offset[w + 1] - offset[w], entries.pool[offset[w] :]
         target = change[first_slot[w] : first_slot[w] + length]
@@ -71,7 +71,7 @@ def long_step(band: Band, first: float, fall: float, curvature: float) -> tuple[
         if total + curvature * horizon >= fall or total == everything:
             break
         horizon *= 8
-    count = plain(0)
+    count = 0
     for slot in range(len(ratio)):
         if ratio[slot] <= horizon:
             heap[count], count = slot, count + 1
@@ -83,7 +83,7 @@ def long_step(band: Band, first: float, fall: float, curvature: float) -> tuple[
         if curvature * ratio[slot] >= fall:
             return ratio[slot], slot
         heap[0], ratio[slot] = heap[count], -1.0 - ratio[slot]  # marks it as passed
-        _sink(heap, ratio, plain(0), count)
+        _sink(heap, ratio, 0, count)
     return (fall / curvature if curvature > 0 else np.inf), -1
 
 

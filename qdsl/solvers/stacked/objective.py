@@ -12,7 +12,7 @@ import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.solvers.program import Sample
-from qdsl.solvers.stacked.matrix import Stack
+from qdsl.solvers.stacked.stack import Stack
 from qdsl.solvers.vertex import response_size
 
 
@@ -66,6 +66,13 @@ class Terms:
     def slope(self, values: Floats) -> Floats | float:
         """The gradient of the squared terms."""
         return 0.0 if self.curvature is None else self.stiffness * self.curvature * values
+
+    def tilt(self) -> Floats:
+        """A slight pull towards a low mean fit and, far more gently, towards low coefficients."""
+        stack, (n, p) = self.stack, self.stack.X.shape
+        by_column = 1e-7 * (self.weights @ stack.X) / n + 3e-9 * (1 + np.arange(p) / p) ** 2
+        by_level = 1 + np.sqrt(np.arange(len(stack.variable_of))) / 10
+        return -stack.pooled(np.outer(by_level, by_column))
 
     def take_rows(self, observations: Ints) -> Terms:
         """The same objective, estimated from some of the observations."""

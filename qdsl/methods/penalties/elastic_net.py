@@ -26,7 +26,7 @@ _WIDEST_RANGE = 1e-6
 
 class ElasticPath:
     def __init__(self, task: Task, l1: float) -> None:
-        from qdsl.solvers.stacked.elastic import ElasticSolver
+        from qdsl.solvers.stacked.squares import ElasticSolver
 
         problem = task.problem
         self._task, self._l1, self._spread = task, l1, response_spread(problem)

@@ -13,9 +13,9 @@ from qdsl.solvers.conditioning import twin_of
 from qdsl.solvers.hazard import TIE_TOLERANCE, hazard_between, share_at_risk
 from qdsl.solvers.program import Costs, Sample, Solution, stack
 from qdsl.solvers.stacked.coupled import CoupledSolver, solution_of
-from qdsl.solvers.stacked.matrix import Stack
+from qdsl.solvers.stacked.objective import Optimum, Stalled, Terms, Unbounded
 from qdsl.solvers.stacked.route import lone_optimum
-from qdsl.solvers.stacked.terms import Optimum, Stalled, Terms, Unbounded
+from qdsl.solvers.stacked.stack import Stack
 from qdsl.solvers.stacked.walk import Walk
 
 _FEW_LEVELS = 9  # up to so many each have a walk of their own; more are close enough to share one
