@@ -50,7 +50,9 @@ def learn_b_splines(node: BasisSpline, x: Floats) -> BSplines:
     natural, name = node.function == "ns", label(node.argument)
     low, high = node.boundary or distinct_values(node, x)[[0, -1]].tolist()
     interior = list(node.knots or ())
-    if node.knots is None and node.df is not None and node.df > node.least_df:
+    if node.by_quantile:
+        interior = np.quantile(x, interior).tolist()
+    elif node.knots is None and node.df is not None and node.df > node.least_df:
         inside = x[(low <= x) & (x <= high)]
         if len(inside) == 0:
             message = f"no value of `{name}` lies between {low:g} and {high:g}"
@@ -63,7 +65,7 @@ def learn_b_splines(node: BasisSpline, x: Floats) -> BSplines:
                 f"the knot {knot:g} is not inside the range of `{name}`, {low:g} to {high:g}",
                 node.span,
                 "give interior knots only; the ends of the range are added"
-                if node.knots
+                if node.knots and not node.by_quantile
                 else f"too many rows have that value: give `knots`, or use `s({name}, df=auto)`",
             )
     require_room(len(x), len(interior) + node.degree + 1)

@@ -90,6 +90,7 @@ class BasisSpline(Node):
     degree: int = 3
     intercept: bool = False
     boundary: tuple[float, ...] | None = None
+    by_quantile: bool = False  # `knots` are the levels of `quantile(argument, ...)`
 
     @property
     def least_df(self) -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, cast, get_args
 
 from qdsl.errors import QdslError
+from qdsl.ir.expressions import Expression
 from qdsl.ir.limits import MAX_DEGREE, MAX_SPLINE_DF
 from qdsl.ir.terms import BasisSpline, Shape, Spline
 from qdsl.syntax.expressions import argument_of
@@ -37,11 +38,16 @@ def spline(call: Apply, read_by: Read) -> Spline:
 def basis_spline(call: Apply) -> BasisSpline:
     """The arguments have R's names and order."""
     name = call.function.text
-    readers = {"x": argument_of(name), "df": _df, "knots": _knots}
+    readers = {"x": argument_of(name), "df": _df, "knots": lambda node, _: node}
     readers |= {"degree": _degree} if name == "bs" else {}
     readers |= {"intercept": boolean, "Boundary.knots": _boundary}
     given = bind(call, readers, positional=len(readers), required=1)
     given["boundary"] = given.pop("Boundary.knots", None)
+    match knots := given.get("knots"):
+        case Apply(function=Name(text="quantile")):
+            given |= {"knots": _knot_levels(knots, given["x"]), "by_quantile": True}
+        case _ if knots is not None:
+            given["knots"] = _knots(knots, "knots")
     node = BasisSpline(cast(Any, name), given.pop("x"), **given, span=call.span)
     _check_size(node, node.least_df)
     return node
@@ -54,6 +60,15 @@ def _knots(node: Syntax, what: str) -> tuple[float, ...]:
     if len(knots) > MAX_SPLINE_DF:
         raise QdslError(f"a spline takes at most {MAX_SPLINE_DF:,} knots", node.span)
     return tuple(sorted(knots))
+
+
+def _knot_levels(call: Apply, argument: Expression) -> tuple[float, ...]:
+    readers = {"x": argument_of("quantile"), "probs": _knots, "na.rm": boolean}
+    given = bind(call, readers, positional=2, required=2)
+    if given["x"] != argument or not 0 < min(given["probs"]) <= max(given["probs"]) < 1:
+        message = "knots can be quantiles of the spline's own input, at levels between 0 and 1"
+        raise QdslError(message, call.span, "for example `ns(x, knots=quantile(x, c(0.3, 0.7)))`")
+    return given["probs"]
 
 
 def _boundary(node: Syntax, what: str) -> tuple[float, ...]:

@@ -39,6 +39,7 @@ def test_columns_are_named_after_the_call():
         ("ns(I(x * (x > 3)), df=3)", "too many rows have that value"),
         ("ns(x, Boundary.knots=1)", "two numbers"),
         ("ns(x, df=3, Boundary.knots=c(50, 60))", "no value of `x`"),
+        ("ns(x, knots=quantile(y, 0.5))", "own input"),
         ("bs(I(0 * x))", "no curve to fit"),
     ],
 )

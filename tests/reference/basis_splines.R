@@ -13,7 +13,8 @@ formulas <- c(
   "y ~ bs(x, df = 5, Boundary.knots = c(0.5, 4))",
   "y ~ ns(x)", "y ~ ns(x, 2)", "y ~ ns(x, df = 3)", "y ~ ns(log(x + 2), df = 6)",
   "y ~ ns(x, knots = c(1, 2.5))", "y ~ 0 + ns(x, df = 4, intercept = TRUE)",
-  "y ~ ns(x, df = 4, Boundary.knots = c(0.5, 4))", "y ~ g * ns(x, df = 2)"
+  "y ~ ns(x, df = 4, Boundary.knots = c(0.5, 4))", "y ~ g * ns(x, df = 2)",
+  "y ~ ns(x, knots = quantile(x, c(0.2, 0.7)))"
 )
 cases <- lapply(formulas, function(text) suppressWarnings({
   frame <- model.frame(as.formula(text), train)
