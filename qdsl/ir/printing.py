@@ -171,6 +171,8 @@ class _Writer:
             case BasisSpline():
                 named = node.changed("df", "knots", "degree", "intercept")
                 named["Boundary.knots"] = node.boundary
+                if node.by_quantile:
+                    named["knots"] = self._call("quantile", node.argument, node.knots)
                 return self._call(node.function, node.argument, **named)
             case Offset():
                 return self._call("offset", node.argument)
