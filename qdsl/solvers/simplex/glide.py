@@ -1,7 +1,7 @@
 """A point near the optimum, by the primal-dual hybrid gradient method in single precision.
 
-It is reflected, anchored and restarted, as in Lu and Yang (2024). An iteration reads the near rows
-once, for a sixth of the cost of a pivot, and changes many rows and columns at a time.
+It is reflected, anchored and restarted. An iteration reads the near rows once, for a fraction of
+the cost of a pivot, and changes many rows and columns at a time.
 """
 
 from __future__ import annotations

@@ -20,6 +20,7 @@ from qdsl.solvers.simplex.state import (
     PAUSED,
     PIVOTS,
     TIE_PIVOTS,
+    TIED,
     UNBOUNDED,
     WORK,
     Band,
@@ -34,6 +35,7 @@ _SMALLEST_PIVOT = 1e-11  # against the length of the edge
 _FLAT_SLOPE = 1e-7  # a ray that falls more slowly than this is flat, not unbounded
 _WIDE_BAND = 300  # rows; a band beyond this is worth narrowing on the way
 _MARGIN = 5.0
+_CLEAR_STEP = 1e-5  # against the size of y: far more than the shaking can open up
 
 
 @inner
@@ -63,6 +65,8 @@ def pivot_to_optimum(
         if stop < 0:
             return UNBOUNDED if near == len(X) else LEFT_BAND
         step, blocker = ranking.key[stop], ranking.item[stop]
+        if violation == 0 and counts[AIM] > 0 and _is_clear(program, basis, band, blocker):
+            return TIED
         _release(program, basis, point, band, edge, heading)
         for a in range(counts[ACTIVE]):
             basis.coef[a] += heading * step * basis.tableau[edge, a]
@@ -93,6 +97,15 @@ def pivot_to_optimum(
         # Only after a pivot, so that every call makes progress.
         if counts[WORK] >= 0 or (counts[PIVOTS] % PATIENCE == 0 and counts[ACTIVE] >= DENSE):
             return PAUSED
+
+
+@inner
+def _is_clear(program: Program, basis: Basis, band: Band, blocker: int) -> bool:
+    """Whether the first kink along the edge is a real distance away."""
+    if blocker < 0:
+        return abs(basis.coef[~blocker]) > _CLEAR_STEP * program.y_scale
+    size = program.y_scale + abs(program.y[band.row[blocker]])
+    return abs(band.residual[blocker]) > _CLEAR_STEP * size
 
 
 @inner
@@ -156,7 +169,7 @@ def _long_step(
     # Cheap vector passes find a step that is surely long enough, so that few kinks are ranked.
     horizon = 1e300
     if row_gain > 2 * needed:
-        horizon = 0.5 * needed * distance / (row_gain * row_gain) + 1e-290
+        horizon = 0.5 * max(needed, row_gain / near) * distance / (row_gain * row_gain) + 1e-290
         while horizon < 1e300 and _gain_within(band, near, horizon) < violation:
             horizon *= 4.0
     count, total = 0, 0.0

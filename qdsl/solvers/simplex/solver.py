@@ -10,6 +10,7 @@ from qdsl.arrays import Floats, Ints
 from qdsl.runtime.parallel import checkpoint
 from qdsl.solvers.certificate import Certificate
 from qdsl.solvers.program import Costs, Sample, Solution
+from qdsl.solvers.simplex.answers import Answer, Request
 from qdsl.solvers.simplex.leap import Leaper
 from qdsl.solvers.simplex.state import (
     ACTIVE,
@@ -21,7 +22,7 @@ from qdsl.solvers.simplex.state import (
     UNBOUNDED,
     allocate,
 )
-from qdsl.solvers.simplex.sweep import Answer, Request, solve_levels
+from qdsl.solvers.simplex.sweep import solve_levels
 
 _WORK_PER_CALL = 500_000_000  # multiplications, about a tenth of a second: then Ctrl-C is heard
 _SHAKES = (1e-9, 1e-12)  # the second is for responses that the model fits to many digits

@@ -17,12 +17,13 @@ AIM, FLAT, TIE_PIVOTS = range(12, 15)
 # Leaps: whether to stop for one once a level is posed; whether this level has had its leap.
 LEAP_FIRST, LEAPT = range(15, 17)
 # How a solve ends.
-OPTIMAL, PAUSED, UNBOUNDED, FAILED, LEFT_BAND, POSED = range(6)
+OPTIMAL, PAUSED, UNBOUNDED, FAILED, LEFT_BAND, POSED, TIED = range(7)
 
 # A leap is considered after so many pivots, with so many active columns.
 PATIENCE, DENSE = 256, 128
 
 _MIRROR_SIZE = 1 << 24  # values
+_FEW_ROWS = 256  # the band holds them all
 
 
 class Program(NamedTuple):
@@ -138,7 +139,7 @@ def allocate(X: Floats, y: Floats) -> State:
     )
     point = Point(np.ones(n), *zeros((4, n)), *zeros((2, p)), zeros((2, p)))  # type: ignore[call-arg]
     values = floats(1, most_active * (n + 16))[0]
-    mirror = floats(min(most_active, _MIRROR_SIZE // n), n)
+    mirror = floats(min(most_active, _MIRROR_SIZE // n), n) if n > _FEW_ROWS else np.empty((0, 0))
     band = Band(ints(n), ints(n), values, *floats(6, n), mirror, np.full(p, -1, np.int64))  # type: ignore[call-arg]
     longest = max(n + most_active, p)
     return State(program, basis, point, band, Ranking(*floats(2, longest), ints(longest)))  # type: ignore[call-arg]
@@ -149,9 +150,11 @@ def _lined_up(rows: int, least: int) -> Floats:
 
     Each spans an odd number of lines, so that successive rows do not evict each other.
     """
+    if least <= 16:  # too short for that to matter
+        return np.empty((rows, least))
     length = (-(-least // 8) | 1) * 8
     memory = np.empty(rows * length + 8)
-    first = -memory.__array_interface__["data"][0] % 64 // 8
+    first = -memory.ctypes.data % 64 // 8
     return memory[first : first + rows * length].reshape(rows, length)
 
 
