@@ -68,7 +68,9 @@ def plain(seed: int, n: int, spread: float) -> Shares:
         yield "size with `boot`", rejects([fit.test_constant(draws=DRAWS)])
 
 
-def after_fit(seed: int, censored: bool = False, weighted: bool = False) -> Shares:
+def after_fit(
+    seed: int, censored: bool = False, weighted: bool = False, boot: bool = False
+) -> Shares:
     """With growing spread. A fifth of the rows weigh five times as much, or 30% are censored."""
     rng = np.random.default_rng(seed)
     data, truth = linear(rng, 300 if censored else 500, 0.5)
@@ -82,12 +84,12 @@ def after_fit(seed: int, censored: bool = False, weighted: bool = False) -> Shar
         qdsl.fit(f"{response} ~ x1 * x3 + x2{more} | {levels}", data, **options)
         for more in ("", " + g")
     )
-    how = {"draws": DRAWS} if censored else {}
+    how = {"draws": DRAWS} if censored or boot else {}
     if censored:
         table = fit.tidy(**how)
         yield "`boot`", inside(table, truth).mean()
         yield "band", band_share(table, truth)
-    if weighted:
+    if weighted and not boot:
         line = qdsl.fit(f"y ~ x1 + x2 + x3 | {levels}", data, **options)
         for se in ("nid", "iid", "rank"):
             yield f"`{se}`", inside(line.tidy(se), truth).mean()
@@ -103,7 +105,7 @@ def after_fit(seed: int, censored: bool = False, weighted: bool = False) -> Shar
     each = fit.taus[[0, len(fit.taus) // 2, -1]]
     yield "size of `test` at one level", rejects(fit.test("g", tau, **how) for tau in each)
     yield "of `anova` at all", rejects([qdsl.anova(small, fit, **how)])
-    if not censored:
+    if not how:
         curved = qdsl.fit(f"y ~ x1 * x3 + x2 + I(x1^2) + I(x1^3) | {levels}", data, **options)
         yield "against a cubic", rejects([qdsl.anova(small, curved)])
 
@@ -177,6 +179,7 @@ DESIGNS: dict[str, Callable[[int], Shares]] = {
     "40 clusters of 8": clustered,
     "Interaction, n = 500": after_fit,
     "Weighted, n = 500": partial(after_fit, weighted=True),
+    "The same by `boot`": partial(after_fit, weighted=True, boot=True),
     "Censored, 21 levels, n = 300": partial(after_fit, censored=True),
     "Wrong model, n = 50": conformal,
     "Spline, n = 300": splines,

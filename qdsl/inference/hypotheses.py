@@ -109,7 +109,8 @@ def _named(layout: Layout, target: Target, terms: Terms, eligible: Bools) -> Boo
         own = np.isin(target.columns, _columns_named(layout, name))
         if not (own & eligible).any():
             why = "has no slope that can vary" if own.any() else "was not selected"
-            raise QdslError(f"`{name}` {why}", hint="leave it out of `terms`")
+            other = "" if own.any() else "; `evidence` tests every candidate"
+            raise QdslError(f"`{name}` {why}", hint=f"leave it out of `terms`{other}")
         named |= own
     return named & eligible
 
