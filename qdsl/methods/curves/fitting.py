@@ -10,12 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
-from qdsl.methods.curves.solver import CurveSolver
 from qdsl.methods.curves.stand_in import StandIn
 from qdsl.methods.estimation import Block, Estimate, estimate
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
-from qdsl.methods.selection.candidates import Candidates
 from qdsl.methods.task import Levels, Task
 from qdsl.solvers.program import Costs, Solution
 
@@ -57,6 +55,8 @@ def estimate_with_curves(problem: Problem, procedure: Procedure) -> Estimate:
 
 def _solve(task: Task, used: Bools, offsets: Floats | None = None) -> CurvedEstimate:
     """On the `used` columns of each level."""
+    from qdsl.methods.curves.solver import CurveSolver
+
     columns, levels = np.flatnonzero(used.any(axis=0)), task.levels
     part, degrees = task.take_columns(columns), used.astype(float)
     costs = Costs.of(np.where(used[:, columns], 0.0, np.inf), len(levels))
@@ -88,6 +88,8 @@ def _selected(task: Task, taus: Floats, chosen: Solution) -> Bools:
 
 def _straight(task: Task, stand_in: StandIn, used: Bools, rate: float) -> Ints:
     """The bends of the selected curves that add nothing to their lines, by the rank-score test."""
+    from qdsl.methods.selection.candidates import Candidates
+
     whole, term_of = task.problem, np.full(task.problem.p, -1)
     curves = [c for c in whole.curves if len(c.bends) and (used & whole.penalised)[c.bends[0]]]
     curves = [curve for curve in curves if curve.spreads[0] == 0]

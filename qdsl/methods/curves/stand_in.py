@@ -7,10 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
-from qdsl.methods.curves.pilot import fit_pilot
 from qdsl.methods.curves.structure import Curve
 from qdsl.methods.problem import Problem
-from qdsl.solvers.interior.dense import weighted_gram
 from qdsl.solvers.program import Solution
 
 _WAVES = (2, 8)  # the least and the most, where nothing is known of a curve
@@ -56,6 +54,8 @@ class StandIn:
 
 def _known_roughness(whole: Problem, tested: Bools | None) -> dict[int, tuple[Floats, float]]:
     """The bends' variances and degrees of freedom of the curves that are not in question."""
+    from qdsl.methods.curves.pilot import fit_pilot
+
     known = ~(whole.penalised if tested is None else tested)
     free = whole.take_columns(np.flatnonzero(known))
     if len(free.bends) == 0:
@@ -75,7 +75,8 @@ def _waves(whole: Problem, curve: Curve, variances: Floats | None, degrees: floa
     profile = (curve.spreads * whole.scale[curve.columns])[is_bend] ** 2
     if variances is not None and variances.any():
         profile = variances / variances.sum() + 0.01 * profile / profile.sum()
-    gram = weighted_gram(whole.sample.X[:, curve.columns], whole.sample.weights) / whole.n
+    X = whole.sample.X[:, curve.columns]
+    gram = (X.T * whole.sample.weights) @ X / whole.n
     matrix = np.eye(len(is_bend))[:, is_bend] * np.sqrt(profile)
     if not is_bend[0] and gram[0, 0] > 0:
         matrix[0] = -gram[0] @ matrix / gram[0, 0]
