@@ -12,11 +12,12 @@ from benchmarks.selection.designs import NOISE, SIGNAL, Design
 
 FORWARD, LENIENT = "select=forward", "select=forward(fdr=0.1)"
 ADAPTIVE = "penalty=alasso"
+_FIRST_SEED = 10_000  # the method was settled on lower ones
 _WEAK_SIGNALS = ("Moderate", "Clinical")
 
 
 def trial(seed: int, design: Design, option: str) -> Iterator[Row]:
-    draw = design(seed)
+    draw = design(_FIRST_SEED + seed)
     found = set(fit(f"{draw.formula}, {option}", draw.data).selected)
     false = len(found - draw.truth)
     yield {

@@ -16,7 +16,7 @@ DEFAULT_STEP = 0.01
 DEFAULT_START = 0.1
 _FEWEST_LEVELS = 9
 _UPPER_TAIL = 0.9
-_TAIL_HAZARD = 0.015  # the most in one step above that level
+_TAIL_HAZARD = 0.01  # the most in one step above that level
 
 
 def tau_set(options: Options) -> TauSet:

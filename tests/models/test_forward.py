@@ -35,7 +35,9 @@ def test_at_one_level_it_is_the_regression_rank_score_test():
     dual = optimize.linprog(-data.y, A_eq=X.T, b_eq=(1 - tau) * X.sum(axis=0), bounds=(0, 1)).x
     left = data.x3 - X @ np.linalg.lstsq(X, data.x3)[0]
     z = left @ dual / np.sqrt(tau * (1 - tau) * (left @ left))
-    assert stats.norm.isf(p_alone(data, "y ~ x1 + global(x3)") / 2) == pytest.approx(abs(z), abs=0.1)
+    assert stats.norm.isf(p_alone(data, "y ~ x1 + global(x3)") / 2) == pytest.approx(
+        abs(z), abs=0.1
+    )
 
 
 @pytest.mark.parametrize(("size", "above"), [(4, 4), (6, 4), (10, 6)])

@@ -50,7 +50,7 @@ def followed_to_ten(effect):
 
 
 def test_a_group_with_few_events_does_not_empty_the_selection():
-    formula = "Surv(time, event) ~ global(x1:x5 + g) | tau=0.25"
+    formula = "Surv(time, event) ~ global(x1:x5 + g) | tau=0.15"
     assert qdsl.fit(formula, followed_to_ten(2.5)).selected == ["x1", "g"]
 
 

@@ -67,7 +67,10 @@ class _Search:
             if model == grown:
                 break
         selected = self._passing(model)
-        return Found(selected, model - selected)
+        # On pure noise, near misses would only give the best candidate a second chance.
+        limit = self._limits.to_pass(len(selected) or 1)
+        alone = (self._is_certain(model, t) or self._log_p(selected, t) <= limit for t in selected)
+        return Found(selected, model - selected) if any(alone) else Found(frozenset(), frozenset())
 
     def _open(self, model: Chosen) -> Ints:
         widths = self._candidates.widths
