@@ -31,6 +31,7 @@ class Intervals:
     """An inference, with the words that must stand beside it."""
 
     result: Inference
+    shrunk: bool  # whether the fit had a penalty
 
     @property
     def table(self) -> pd.DataFrame:
@@ -65,7 +66,7 @@ class Intervals:
     @property
     def refitted(self) -> bool:
         """Whether the intervals are around a refit's estimates, not the fit's own."""
-        return "inference" in self.table
+        return "inference" in self.table and (self.shrunk or self.result.request.split)
 
     def label(self, kind: str) -> str:
         return f"{100 * self.result.level:g}% {kind}"
@@ -95,7 +96,7 @@ def inference_for(
         if asked and needed:
             raise
         return f"No standard errors: {error.message}" + (f"; {error.hint}." if error.hint else ".")
-    return Intervals(result)
+    return Intervals(result, record.path is not None)
 
 
 def requests_in(options: Mapping[str, Any]) -> list[str]:
