@@ -102,6 +102,12 @@ def test_real_data():
     assert {"sex", "ph.ecog"} <= set(qdsl.fit(lung, r_data("survival", "cancer")).selected)
 
 
+def test_an_exchange_does_not_undo_the_term_that_displaced_its_neighbour():
+    formula = "Surv(dtime, death) ~ global(meno..chemo) + keep(age) | tau in [0.1, 0.4]"
+    table = qdsl.fit(formula, r_data("survival", "rotterdam"), select="forward").evidence()
+    assert table.selected["pgr"] and (table.p_adjusted[~table.selected] > 0.01).all()
+
+
 def test_an_empty_selection_shows_what_it_left_out_also_when_saved(tmp_path):
     fit = qdsl.fit("bwt ~ global(age..ftv)", r_data("MASS", "birthwt"))
     fit.save(tmp_path / "m.qfit")

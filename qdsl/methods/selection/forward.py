@@ -66,6 +66,9 @@ class _Search:
             model, patience = self._settled(grown), 1
             if model == grown:
                 break
+        else:
+            # An exchange may keep bringing back a term that fails beside the one that it replaces.
+            model = self._settled(self._grown(model, 1), exchanging=False)
         selected = self._passing(model)
         # On pure noise, near misses would only give the best candidate a second chance.
         limit = self._limits.to_pass(len(selected) or 1)
@@ -91,7 +94,7 @@ class _Search:
                 passed = model
         return passed
 
-    def _settled(self, model: Chosen) -> Chosen:
+    def _settled(self, model: Chosen, exchanging: bool = True) -> Chosen:
         seen = set()
         while model not in seen:
             seen.add(model)
@@ -101,7 +104,7 @@ class _Search:
                 model -= {leaving[0]}
                 seen.discard(model)
                 continue
-            exchanges = (self._exchanged(model, term) for term in doubtful)
+            exchanges = (self._exchanged(model, term) for term in doubtful if exchanging)
             model = next((other for other in exchanges if other not in seen), model)
         return model
 
