@@ -125,7 +125,9 @@ def test_a_local_fit_has_a_path_per_level(data):
 
 def test_smooth_draws_the_spline(plain):
     curve = labelled(plain.plot("smooth", tau=0.25).axes[0], "τ = 0.25")
-    assert curve.get_ydata() == pytest.approx(plain.smooth("z")[0.25].to_numpy())
+    x, y = curve.get_data()
+    assert y == pytest.approx(plain.smooth("z", at=x)[0.25].to_numpy())
+    assert x[[0, -1]] == pytest.approx(plain.smooth("z").index[[0, -1]].to_numpy())
 
 
 def test_fit_holds_other_inputs_at_typical_values(plain, data):
