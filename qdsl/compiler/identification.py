@@ -46,6 +46,8 @@ def identification_warnings(plan: Plan, result: Estimate) -> list[str]:
 
 
 def _has_no_path(plan: Plan, result: Estimate) -> bool:
+    if any(block.tuned.winner.uninformed for block in result.blocks):
+        return len(_selected(plan, result)) == 0
     alone = [block for block in result.blocks if len(block.tuned.candidates) == 1]
     searched = plan.procedure.settings is None and plan.procedure.select is None
     return searched and any(is_cut_off(block.task, block.tuned) for block in alone)

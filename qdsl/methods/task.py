@@ -102,6 +102,7 @@ class Candidate:
     deviance: Floats | None = None  # at each level, for `gic(deviance)`
     entry_price: float = 0.0  # that `aic` and `bic` add for each variable, at each level
     size: int | None = None  # the most degrees of freedom at a level, if not the nonzero slopes
+    uninformed: bool = False  # its first stage identified no level, and so kept no column
 
 
 class Path(Protocol):

@@ -61,6 +61,13 @@ def test_a_group_with_no_event_is_named(select):
         assert qdsl.fit(formula, followed_to_ten(9), select=select).selected == ["x1"]
 
 
+@pytest.mark.parametrize("choice", ["lambda=0.001", "tune=pivotal"])
+def test_an_untuned_fit_says_why_it_is_empty(choice):
+    formula = f"Surv(time, event) ~ global(x1:x5 + g) | tau=0.25, {choice}"
+    with pytest.warns(qdsl.QdslWarning, match="with some candidates the censoring leaves no level"):
+        assert qdsl.fit(formula, followed_to_ten(9)).selected == []
+
+
 def test_the_start_follows_early_censoring():
     data, rng = one_signal(2000), np.random.default_rng(1)
     time, end = np.exp(data.y), np.where(rng.random(2000) < 0.5, rng.uniform(0, 0.05, 2000), 1e3)

@@ -61,7 +61,8 @@ class AdaptivePath(LassoPath):
     def fit(self, setting: float) -> Candidate:
         solution, initial = super().fit(setting).solution, self.initial
         gap, fallbacks = max(solution.gap, initial.gap), solution.fallbacks + initial.fallbacks
-        return Candidate(setting, replace(solution, gap=gap, fallbacks=fallbacks))
+        solution = replace(solution, gap=gap, fallbacks=fallbacks)
+        return Candidate(setting, solution, uninformed=initial.n_levels == 0)
 
     def _smallest_lambda(self, top: float) -> float:
         if self._penalty.weight != "inverse":
