@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.core.types import unliteral
+from numba.core.types import Type, unliteral
 
 from qdsl.solvers.kernel_cache import KernelCache
 
@@ -48,8 +48,30 @@ class _Part(JITCodeLibrary):
         return 0
 
 
+class _Recalling:
+    """A typing context that resolves each call once.
+
+    numba tries every overload of an operator anew at each use, and again in each round.
+    """
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+        self._known: dict[tuple[Any, ...], Any] = {}
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, args: Any, named: Any) -> Any:
+        if named or not all(isinstance(each, Type) for each in args):
+            return self._context.resolve_function_type(function, args, named)
+        if (call := (function, *args)) not in self._known:
+            self._known[call] = self._context.resolve_function_type(function, args, named)
+        return self._known[call]
+
+
 class _PartCompiler(Compiler):
     def compile_extra(self, function: Any) -> Any:
+        self.state.typingctx = _Recalling(self.state.typingctx)
         self.state.library = _Part(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
 
