@@ -16,6 +16,8 @@ SOLVER_IN_WORDS = "interior point, because a roughness penalty or a shape only a
 
 def curves_of(recipe: Recipe, sign: float) -> tuple[Curve, ...]:
     """Those that are penalised, shaped or candidates. The methods fit `sign` times the response."""
+    if not recipe.predictors.coded:
+        return ()
     return tuple(
         _curve(number, effect, sign)
         for number, effect in enumerate(recipe.splines.values())

@@ -51,7 +51,8 @@ class Recipe:
 
     @cached_property
     def _kept(self) -> Ints:
-        return np.delete(np.arange(self.predictors.n_columns), list(self.dropped))
+        columns = np.arange(self.predictors.n_columns)
+        return np.delete(columns, list(self.dropped)) if self.dropped else columns
 
     @cached_property
     def layout(self) -> Layout:
@@ -71,7 +72,7 @@ class Recipe:
             penalised=self.penalised[source],
             shared=self.shared[source],
             has_intercept=self.predictors.has_intercept,
-            large=np.isin(source, large),
+            large=np.isin(source, large) if large else np.zeros(len(source), bool),
         )
 
     @cached_property

@@ -65,7 +65,7 @@ class Problem:
         else:
             X = np.require(X, float, ["C", "W"]) if overwrite else np.array(X, float, order="C")
             centre, scale, deviation = standardise(X, weights, has_intercept)
-        y_centre = float(np.median(y[:: 1 + n // 1000])) if has_intercept else 0.0
+        y_centre = _median(y[:: 1 + n // 1000]) if has_intercept else 0.0
         return Problem(
             Sample(X, y - y_centre, weights, event),
             penalised,
@@ -185,3 +185,9 @@ def _standardise_mixed(
     variance = weights @ X.sparse.power(2) / len(X) - mean * mean
     deviation[X.sparse_columns] = np.sqrt(np.where(variance > 0, variance, 1.0))
     return centre, scale, deviation
+
+
+def _median(values: Floats) -> float:
+    """`np.median`, whose overhead is a twentieth of a small fit."""
+    ranked, count = np.sort(values), len(values)
+    return float(ranked[(count - 1) // 2] + ranked[count // 2]) / 2

@@ -36,7 +36,7 @@ class Levels:
 
     def reported_among(self, count: int) -> Ints:
         """The reported ones among the first `count` levels."""
-        return np.flatnonzero(self.reported[:count])
+        return self.reported[:count].nonzero()[0]
 
 
 @dataclass(frozen=True)
@@ -84,11 +84,11 @@ class Task:
 
     def refit(self, support: Ints) -> Solution:
         """The unpenalised fit on the free columns and those in `support`."""
-        whole = len(support) == self.problem.p
-        columns = support if whole else np.union1d(self.problem.free, support)
-        costs = Costs.of(np.zeros(len(columns)), len(self.levels))
-        solver = self.take_columns(columns).solver()
-        return solver.solve(self.levels.taus, costs, self.hazard).among(columns)
+        if len(support) < self.problem.p:
+            columns = np.union1d(self.problem.free, support)
+            return self.take_columns(columns).refit(columns).among(columns)
+        costs = Costs.of(np.zeros(self.problem.p), len(self.levels))
+        return self.solver().solve(self.levels.taus, costs, self.hazard)
 
 
 @dataclass(frozen=True)

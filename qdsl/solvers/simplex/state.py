@@ -150,7 +150,7 @@ def _lined_up(rows: int, least: int) -> Floats:
 
     Each spans an odd number of lines, so that successive rows do not evict each other.
     """
-    if least <= 16:  # too short for that to matter
+    if least <= 16 or rows * least <= 600:  # too small for that to matter
         return np.empty((rows, least))
     length = (-(-least // 8) | 1) * 8
     memory = np.empty(rows * length + 8)
