@@ -27,6 +27,7 @@ def test_columns_coefficients_and_predictions_are_rs(case):
 def test_columns_are_named_after_the_call():
     names = qdsl.fit("y ~ ns(x, 2)", TRAIN).coef().index
     assert list(names) == ["Intercept", "ns(x, df = 2)[1]", "ns(x, df = 2)[2]"]
+    assert qdsl.parse("y ~ splines::ns(x, 2)") == qdsl.parse("y ~ ns(x, 2)")
 
 
 @pytest.mark.parametrize(
