@@ -69,7 +69,7 @@ def plain(seed: int, n: int, spread: float) -> Shares:
 
 
 def after_fit(
-    seed: int, censored: bool = False, weighted: bool = False, boot: bool = False
+    seed: int, censored: bool = False, weighted: bool = False, se: str | None = None
 ) -> Shares:
     """With growing spread. A fifth of the rows weigh five times as much, or 30% are censored."""
     rng = np.random.default_rng(seed)
@@ -84,15 +84,15 @@ def after_fit(
         qdsl.fit(f"{response} ~ x1 * x3 + x2{more} | {levels}", data, **options)
         for more in ("", " + g")
     )
-    how = {"draws": DRAWS} if censored or boot else {}
+    how = {"draws": DRAWS} if censored else {"se": se} if se else {}
     if censored:
         table = fit.tidy(**how)
         yield "`boot`", inside(table, truth).mean()
         yield "band", band_share(table, truth)
-    if weighted and not boot:
+    if weighted and not se:
         line = qdsl.fit(f"y ~ x1 + x2 + x3 | {levels}", data, **options)
-        for se in ("nid", "iid", "rank"):
-            yield f"`{se}`", inside(line.tidy(se), truth).mean()
+        for method in ("nid", "iid", "rank"):
+            yield f"`{method}`", inside(line.tidy(method), truth).mean()
     new = data.head(5)
     table = fit.predictions(new, **how).rename(columns={"row": "term"})
     means = 1 + new.x1 + new.x2 - new.x3
@@ -179,7 +179,7 @@ DESIGNS: dict[str, Callable[[int], Shares]] = {
     "40 clusters of 8": clustered,
     "Interaction, n = 500": after_fit,
     "Weighted, n = 500": partial(after_fit, weighted=True),
-    "The same by `boot`": partial(after_fit, weighted=True, boot=True),
+    "The same by `nid`": partial(after_fit, weighted=True, se="nid"),
     "Censored, 21 levels, n = 300": partial(after_fit, censored=True),
     "Wrong model, n = 50": conformal,
     "Spline, n = 300": splines,

@@ -24,7 +24,7 @@ from qdsl.errors import QdslError, did_you_mean, listing, warn
 from qdsl.inference.assessment import assess
 from qdsl.inference.intervals import undetermined
 from qdsl.inference.measures import used_rows
-from qdsl.inference.request import requested
+from qdsl.inference.request import for_uneven_weights, requested
 from qdsl.ir.expressions import Column
 from qdsl.sparse.operations import sums_by, with_columns
 
@@ -69,7 +69,7 @@ def average_effects(
     recipe = record.recipe
     name = _input_named(recipe, term)
     with requested(training, se, arguments) as (training, request):
-        own = used_rows(training)
+        request, own = for_uneven_weights(training.plan, request), used_rows(training)
         frame, weights = _complete(recipe, own if frame is None else frame, by)
         groups, labels = _groups(frame, by)
         assessment = assess(record, training, request)

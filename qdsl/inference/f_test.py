@@ -21,7 +21,7 @@ from qdsl.inference.assessment import uncertainty_at
 from qdsl.inference.bootstrap import Draws
 from qdsl.inference.curve_tests import on_stand_ins, tests_a_curve
 from qdsl.inference.ranks import RankScores
-from qdsl.inference.request import Request, for_several_levels
+from qdsl.inference.request import Request, for_several_levels, for_uneven_weights
 from qdsl.inference.sandwich import inverse
 from qdsl.inference.standard_errors import Uncertainty
 from qdsl.inference.target import Target
@@ -92,6 +92,8 @@ class Tester:
                 "comparing slopes needs two or more identified levels, and there is one",
                 hint="fit several, as in `tau=c(0.25, 0.5, 0.75)`",
             )
+        else:
+            request = for_uneven_weights(plan, request)
         thinned = tau is None and len(levels) < count
         remarks = (f"the test uses {len(levels)} of the {count:,} levels",) * thinned
         uncertainty = uncertainty_at(record, target, levels, request)

@@ -18,7 +18,7 @@ from qdsl.errors import QdslError, warn
 from qdsl.inference.assessment import assess
 from qdsl.inference.intervals import undetermined
 from qdsl.inference.measures import used_rows
-from qdsl.inference.request import checked_level, requested
+from qdsl.inference.request import checked_level, for_uneven_weights, requested
 from qdsl.sparse.operations import row_norms
 
 _SAME_LEVEL = 1e-9
@@ -35,6 +35,7 @@ def quantile_intervals(
     """See `Fit.predictions`."""
     taus, places = reading.find_levels(record, tau)
     with requested(training, se, arguments) as (training, request):
+        request = for_uneven_weights(training.plan, request)
         frame = used_rows(training) if frame is None else frame
         rows = record.recipe.rows(frame)
         assessment = assess(record, training, request, None if tau is None else places)

@@ -17,6 +17,7 @@ from qdsl.compiler.training import Training, require
 from qdsl.design.table import Table
 from qdsl.errors import QdslError, did_you_mean, listing
 from qdsl.inference.short_groups import has_short_groups
+from qdsl.methods.effective_rows import weighted_count
 from qdsl.runtime.parallel import execution
 from qdsl.runtime.spelling import as_typed
 
@@ -24,6 +25,7 @@ METHODS = ("nid", "iid", "ker", "boot", "rank", "cluster")
 POSTERIOR = "posterior"  # the default beside a penalised curve
 _DRAWS = 500
 _FEWEST_DRAWS, _MOST_DRAWS = 10, 10_000_000
+_ENOUGH_FOR_NID = 1000  # effective rows, from which uneven weights do it no harm
 
 
 class TestArguments(TypedDict, total=False):
@@ -52,6 +54,7 @@ class Request:
     by_default: bool = False  # `se` was left to us
     ignored_cluster: str | None = None  # the model's own, where `se` treats rows as independent
     short_groups: bool = False
+    evenness: float = 1.0  # of the weights: effective rows over rows; 1 where they are many
 
     @property
     def method(self) -> str:
@@ -140,7 +143,9 @@ def read_request(
     default = "boot" if reason or split or cluster != own else formula
     default = POSTERIOR if draws is None and has_posterior(plan) else default
     request = Request(se or default, int(draws or _DRAWS), cluster, groups, selects, bool(split))
-    request = replace(request, short_groups=has_short_groups(plan))
+    effective = weighted_count(plan.problem.sample.weights)
+    evenness = effective / plan.problem.n if effective < _ENOUGH_FOR_NID else 1.0
+    request = replace(request, short_groups=has_short_groups(plan), evenness=evenness)
     return replace(request, by_default=se is None, ignored_cluster=None if cluster else own)
 
 
@@ -148,6 +153,12 @@ def has_posterior(plan: Plan) -> bool:
     """Whether a penalised curve is sure to be in the fit, and the levels share no slope."""
     problem = plan.problem
     return not (problem.penalised[problem.bends].all() or problem.shared.any())
+
+
+def for_uneven_weights(plan: Plan, request: Request) -> Request:
+    """The default for predictions, effects and tests, where `nid` would be too confident."""
+    uneven = request.se == "nid" and request.evenness < 0.95 and not plan.problem.sparse
+    return replace(request, se="boot") if uneven and request.by_default else request
 
 
 def for_several_levels(plan: Plan, request: Request, equal: bool) -> Request:

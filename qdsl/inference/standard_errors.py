@@ -203,13 +203,15 @@ class Uncertainty:
                 f"errors and p-values are unreliable for {_some(names, rare.any(axis=0))} at "
                 f"{describe_levels(estimates.taus[rare.any(axis=1)])}: they rest on a level with "
                 f"as few as {sizes[rare.any(axis=0)].min():.0f} rows"
-                + " (`rank` errs least there)"
-                * (request.se in ("nid", "iid", "ker"))
+                + " (`ker` and `rank` err less there)"
+                * (request.se in ("nid", "iid"))
             )
         if estimates.n_clusters is not None and estimates.n_clusters < _FEW_CLUSTERS:
             doubts.append(f"errors from only {estimates.n_clusters} clusters may be too small")
         if request.short_groups and request.se == "nid":
             doubts.append("`nid` is far too confident beside a factor of short groups; use `ker`")
+        if request.evenness < 0.5 and request.se == "nid":
+            doubts.append("`nid` is too confident under weights this uneven; use `boot`")
         if request.ignored_cluster is not None:
             doubts.append(f"`{request.se}` ignores the clusters of `{request.ignored_cluster}`")
         if isinstance(source, RankScores):

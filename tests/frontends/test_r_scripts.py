@@ -128,6 +128,18 @@ def test_a_workspace_of_r_gives_its_tables(capsys):
     assert capsys.readouterr().out == "-1 0 1\n"
 
 
+def test_uneven_weights_keep_the_default_errors_of_r(capsys):
+    fits = run(
+        START
+        + """big <- rq(foodexp ~ income + log(income), data = d, weights = income)
+        small <- rq(foodexp ~ income, data = d, weights = income)
+        cat(anova(small, big)$table$Tn, predict(big, d, interval = "confidence")[1, 2])"""
+    )
+    test = qdsl.anova(fits["small"], fits["big"], se="nid")
+    expected = test.statistic, fits["big"].predictions(se="nid").conf_low[0]
+    assert list(map(float, capsys.readouterr().out.split())) == pytest.approx(expected, rel=1e-6)
+
+
 def test_the_seed_moves_the_bootstrap(capsys):
     errors = 'cat(coef(summary(m, se = "boot", R = 20))[2, 2], "\\n")'
     run(START + "".join(f"set.seed({seed}); {errors}\n" for seed in (1, 2, 1)))

@@ -42,7 +42,7 @@ def test_rank_intervals(name, level):
 
 
 @every_case
-@pytest.mark.parametrize(("se", "key"), [(None, "wald"), ("rank", "rank_test")])
+@pytest.mark.parametrize(("se", "key"), [("nid", "wald"), ("rank", "rank_test")])
 def test_nested_fits(name, se, key):
     (large, _), (small, _) = fitted(name), fitted(name, "smaller")
     for tau, expected in zip(large.taus, from_r(name, key), strict=True):
@@ -70,7 +70,7 @@ def test_covariances_residuals_and_predictions(name):
         assert_allclose(fit.vcov(tau), expected, rtol=1e-5)
         assert_allclose(across.loc[tau][tau], expected, rtol=1e-5)
     assert_allclose(fit.residuals().head(3).T, from_r(name, "residuals"), atol=1e-8)
-    table = fit.predictions(data.head(3)).sort_values(["tau", "row"])
+    table = fit.predictions(data.head(3), se="nid").sort_values(["tau", "row"])
     expected = np.vstack(from_r(name, "predictions"))
     assert_allclose(table[["estimate", "conf_low", "conf_high"]], expected, rtol=1e-5)
 

@@ -85,7 +85,7 @@ def test_a_slope_is_averaged_through_interactions_and_transformations(data):
     fit = qdsl.fit("y ~ log(x) + x * d + offset(I(2 * x)) | weights=w", data)
     contrast = pd.Series(0.0, fit.coef().index)
     contrast[["log(x)", "x", "x:d"]] = np.average([1 / data.x, data.x**0, data.d], 1, data.w)
-    effect = fit.effects("x").iloc[0]
+    effect = fit.effects("x", se="nid").iloc[0]
     assert effect.estimate == pytest.approx(2 + contrast @ fit.coef(0.5), rel=1e-7)
     assert effect.std_error**2 == pytest.approx(contrast @ fit.vcov() @ contrast, rel=1e-6)
 
@@ -157,3 +157,21 @@ def test_calibration_follows_the_weights_and_refuses_censoring(data):
     assert np.average(covered, weights=held_out.w) == pytest.approx(0.8, abs=0.005)
     with pytest.raises(QdslError, match="censoring hides"):
         qdsl.fit("Surv(time, event) ~ x", data).predict_interval(data, calibration=held_out)
+
+
+@pytest.mark.parametrize(
+    ("n", "weights", "se"), [(300, "w", "boot"), (300, "one", "nid"), (1500, "w", "nid")]
+)
+def test_few_rows_of_uneven_weight_are_bootstrapped(n, weights, se):
+    data = made(n).assign(one=2.0)
+    fit = qdsl.fit(f"y ~ x + d | weights={weights}", data)
+    assert fit.predictions(data[:2]).equals(fit.predictions(data[:2], se=se))
+    assert fit.effects("x").equals(fit.effects("x", se=se))
+    assert fit.test("d").statistic == fit.test("d", se=se).statistic
+    assert fit.tidy().equals(fit.tidy("nid"))
+
+
+def test_nid_warns_of_very_uneven_weights(data):
+    fit = qdsl.fit("y ~ x | weights=v", data.assign(v=np.exp(1.2 * data.z)))
+    with pytest.warns(QdslWarning, match="too confident under weights this uneven; use `boot`"):
+        fit.tidy()

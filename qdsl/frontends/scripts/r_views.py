@@ -172,11 +172,21 @@ def _gathered(summaries: dict[str, Fields], title: str, draw: Any, as_list: bool
     return Fields(summaries if as_list or len(summaries) > 1 else summaries["1"].parts, text, draw)
 
 
+def _as_quantreg(fit: Fit, asked: dict[str, Any]) -> dict[str, Any]:
+    """Under R's names `nid` stays the default, however uneven the weights."""
+    from qdsl.inference.request import read_request
+
+    if fit._training is None or asked.keys() & {"se", "draws", "cluster", "split"}:
+        return asked
+    request = read_request(fit._training, None, None, None, False)
+    return asked | {"se": "nid"} if request.se == "nid" and request.evenness < 1 else asked
+
+
 def confidence(fit: Fit, frame: pd.DataFrame | None, **asked: Any) -> Matrix:
     if len(fit.taus) > 1:
         hint = "fit one level, or use `predictions(m, newdata)` for a long table"
         raise QdslError('`interval = "confidence"` needs a fit at one level', hint=hint)
-    table = fit.predictions(frame, **asked)
+    table = fit.predictions(frame, **_as_quantreg(fit, asked))
     columns = table[["estimate", "conf_low", "conf_high"]].to_numpy()
     return Matrix(columns, pd.Index(table["row"]).rename(None), ["fit", "lower", "higher"])
 
@@ -200,6 +210,7 @@ def tests_between(fits: list[Fit], joint: bool = True, **asked: Any) -> Fields:
     same_levels = all(len(fit.taus) == len(taus) for fit in fits)
     if len(fits) > 1 and (same_levels or "tau" in asked):
         largest, *others = sorted(fits, key=lambda fit: -len(names_in(fit)))
+        asked = _as_quantreg(largest, asked) if np.size(asked.get("tau", taus)) == 1 else asked
         tests = {str(i): anova(fit, largest, **asked) for i, fit in enumerate(others, start=1)}
     else:
         if "tau" in asked:
