@@ -41,6 +41,8 @@ def snap_zeros(values: Floats, size: float) -> Floats:
 def snap_ties(values: Floats, size: float) -> Floats:
     """Make the entries of each column that differ by rounding alone exactly equal."""
     values, rounding = snap_zeros(values, size), _rounding(values, size)
+    if len(values) == 1:
+        return values
     order = np.argsort(values, axis=0)
     ranked = np.take_along_axis(values, order, axis=0)
     for rank in range(1, len(ranked)):

@@ -17,10 +17,12 @@ def near_rows(
 ) -> tuple[Ints, Floats]:
     """About `count` rows of each level, all links and the working unit rows; and their leashes."""
     stack = terms.stack
-    others = np.append(np.arange(stack.first_link, stack.first_unit), stack.first_unit + working)
+    others = np.concatenate(
+        (np.arange(stack.first_link, stack.first_unit), stack.first_unit + working)
+    )
     n = len(stack.X)
     if 2 * count > n and not stack.steps:
-        rows = np.append(np.arange(stack.first_link), others)
+        rows = np.concatenate((np.arange(stack.first_link), others))
         return rows, np.full(len(rows), np.inf)
     distances = stack.blocks(residuals) / stack.reach
     if stack.steps:
@@ -38,8 +40,10 @@ def near_rows(
     if stack.steps:
         leashes[1::2] = np.inf
     block, observation = np.divmod(rows, n)
-    leash = np.append(leashes[block] * stack.reach[observation], np.full(len(others), np.inf))
-    return np.append(rows, others), leash
+    leash = np.concatenate(
+        (leashes[block] * stack.reach[observation], np.full(len(others), np.inf))
+    )
+    return np.concatenate((rows, others)), leash
 
 
 def gather(stack: Stack, rows: Ints, working: Ints) -> Entries:
@@ -49,15 +53,15 @@ def gather(stack: Stack, rows: Ints, working: Ints) -> Entries:
     touched = loadings != 0
     first = bounds[touched.argmax(axis=1)]
     last = bounds[len(stack.mix) - touched[:, ::-1].argmax(axis=1)]
-    offset = np.append(0, np.cumsum((last - first) * touched.any(axis=1)))
+    offset = np.concatenate(([0], ((last - first) * touched.any(axis=1)).cumsum()))
     units = np.arange(len(working))
     entries = Entries(
         first,
         offset,
         np.empty(offset[-1]),
-        bounds[-1] + np.append(links.row, links.n_rows + units),
-        np.append(np.searchsorted(working, links.variable), units),
-        np.append(links.value, np.ones(len(working))),
+        bounds[-1] + np.concatenate((links.row, links.n_rows + units)),
+        np.concatenate((np.searchsorted(working, links.variable), units)),
+        np.concatenate((links.value, np.ones(len(working)))),
     )
     fill(stack.X, rows, bounds, stack.column[working], np.ascontiguousarray(loadings), entries)
     return entries

@@ -73,7 +73,7 @@ class Basis:
         if stays.all() and len(entering) == 0:
             return
         edges = (owner < stack.first_unit) | ~leaving[np.maximum(owner - stack.first_unit, 0)]
-        working = np.union1d(self.working[stays], entering)
+        working = np.sort(np.concatenate((self.working[stays], entering)))
         source = np.minimum(np.searchsorted(self.working, working), len(self.working) - 1)
         places, count = np.searchsorted(working, entering), int(edges.sum())
         tableau, owner = np.zeros((len(working), len(working))), owner[edges]
@@ -84,4 +84,4 @@ class Basis:
             tableau[count:] = -stack.entries(owner[observed], entering).T @ tableau[observed]
         tableau[count + np.arange(len(entering)), places] = 1.0
         self.working, self.tableau = working, tableau
-        self.owner = np.append(owner, stack.first_unit + entering)
+        self.owner = np.concatenate((owner, stack.first_unit + entering))

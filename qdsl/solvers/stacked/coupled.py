@@ -114,6 +114,6 @@ def solution_of(terms: Terms, optimum: Optimum) -> Solution:
     on_fit = np.abs(stack.blocks(optimum.residuals)[stack.levels]) <= 1e-8 * terms.size
     # Tied rows may lie on the fit as well, but each coefficient is pinned by only one.
     on_fit &= terms.weights > 0
-    interpolated = np.minimum(np.count_nonzero(on_fit, axis=1), np.count_nonzero(values, axis=1))
+    interpolated = np.minimum(on_fit.sum(axis=1), (values != 0).sum(axis=1))
     loss = optimum.losses / len(stack.X)
     return Solution(columns[used], values[:, used], loss, interpolated, optimum.gap)

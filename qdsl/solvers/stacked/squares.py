@@ -77,7 +77,7 @@ class ElasticSolver:
             walk, high = self._walk(k if len(taus) <= _FEW_LEVELS else 0), weights * taus[k]
             optimum = self._optimum(walk, high - weights, high, costs.at(k), stiffness)
             solutions[k] = solution_of(walk.terms, optimum)
-        return stack([solutions[k] for k in range(len(taus))])
+        return stack([solutions[k] for k in range(len(taus))]) if len(taus) != 1 else solutions[0]
 
     def _censored(self, taus: Floats, costs: Costs, stiffness: float, hazard: Floats) -> Solution:
         """Up to the first level that is unbounded."""

@@ -21,6 +21,7 @@ class Links(NamedTuple):
 
 
 NO_LINKS = Links(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), 0)
+_ZERO = np.zeros(1)
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,8 @@ class Stack:
 
     def loadings(self, variables: Ints) -> Floats:
         """(m, blocks): the sign with which each variable's column enters each block."""
+        if len(self.mix) == 1 and not self.n_extra:
+            return np.ones((len(variables), 1))
         return (self.variable_of[:, self.column[variables]] == variables).T @ self.mix.T
 
     def blocks(self, rows: Floats) -> Floats:
@@ -104,7 +107,7 @@ class Stack:
 
     def coefficients(self, values: Floats) -> Floats:
         """(K, p), from the variables."""
-        return np.append(values, 0.0)[self.variable_of]
+        return np.concatenate((values, _ZERO))[self.variable_of]
 
     def pooled(self, by_level: Floats) -> Floats:
         """For each variable, the sum of its entries in a (K, p) array."""
