@@ -68,7 +68,7 @@ class Record:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     unique: Bools | None = None  # (K,) whether no other solution is as good; None if not known
-    indicators: tuple[int, ...] = ()  # columns in `coefficients` known to hold only 0 and 1
+    indicators: tuple[int, ...] = ()  # columns in `coefficients` known to be dummies
     curve_df: Floats | None = None  # (K, splines) effective; None where each column counts 1
     sums: RowSums | None = None  # only where the rows were read in partitions
     findings: Findings | None = None  # only of a fit that was saved without its rows

@@ -75,13 +75,19 @@ def _columns(
     return single.rows(frame).X
 
 
-def crossing_rows(record: Record, training: Training) -> int:
-    """How many rows of the fit have a quantile below that of a lower level."""
+def crossing_rows(record: Record, training: Training, apart: float = 0.0) -> int:
+    """How many rows have a quantile below that of a lower level, among levels so far `apart`."""
     problem, coefficients, count = training.plan.problem, record.coefficients, len(record.taus)
     if count < 2 or record.model.options.noncrossing:
         return 0
     places = np.linspace(0, count - 1, min(count, _MOST_LEVELS) if record.exact else count)
-    rises = np.diff(coefficients.values[places.round().astype(int)], axis=0)
+    kept = [0]
+    for place in places.round().astype(int)[1:].tolist():
+        if record.taus[place] - record.taus[kept[-1]] >= apart - 1e-9:
+            kept.append(place)
+    if len(kept) < 2:
+        return 0
+    rises = np.diff(coefficients.values[kept], axis=0)
     columns, sample = coefficients.columns, problem.sample
     shifts, rises = rises @ problem.centre[columns], rises * problem.scale[columns]
     size = float(np.median(np.abs(sample.y[:: 1 + len(sample.y) // 1000])))

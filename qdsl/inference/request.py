@@ -143,10 +143,13 @@ def read_request(
     default = "boot" if reason or split or cluster != own else formula
     default = POSTERIOR if draws is None and has_posterior(plan) else default
     request = Request(se or default, int(draws or _DRAWS), cluster, groups, selects, bool(split))
-    effective = weighted_count(plan.problem.sample.weights)
-    evenness = effective / plan.problem.n if effective < _ENOUGH_FOR_NID else 1.0
+    evenness = evenness_of(weighted_count(plan.problem.sample.weights), plan.problem.n)
     request = replace(request, short_groups=has_short_groups(plan), evenness=evenness)
     return replace(request, by_default=se is None, ignored_cluster=None if cluster else own)
+
+
+def evenness_of(effective_rows: float, rows: int) -> float:
+    return effective_rows / rows if effective_rows < _ENOUGH_FOR_NID else 1.0
 
 
 def has_posterior(plan: Plan) -> bool:

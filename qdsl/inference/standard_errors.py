@@ -210,7 +210,7 @@ class Uncertainty:
             doubts.append(f"errors from only {estimates.n_clusters} clusters may be too small")
         if request.short_groups and request.se == "nid":
             doubts.append("`nid` is far too confident beside a factor of short groups; use `ker`")
-        if request.evenness < 0.5 and request.se == "nid":
+        if request.evenness < 0.5 and request.se == "nid" and usable.any():
             doubts.append("`nid` is too confident under weights this uneven; use `boot`")
         if request.ignored_cluster is not None:
             doubts.append(f"`{request.se}` ignores the clusters of `{request.ignored_cluster}`")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from qdsl.arrays import Floats
 from qdsl.compiler.record import Record
 from qdsl.errors import QdslError
 from qdsl.inference.estimates import Estimates
-from qdsl.inference.request import Request, check_names, checked_level
+from qdsl.inference.request import Request, check_names, checked_level, evenness_of
 from qdsl.inference.sandwich import Sandwich
 from qdsl.inference.standard_errors import Uncertainty, require_spare_rows
 
@@ -42,6 +42,8 @@ def summed_uncertainty(record: Record, request: Request) -> Uncertainty:
             message = f"`se={request.se}` reads the partitions again, and a saved fit has lost them"
             raise QdslError(message, hint="use `nid`, or fit again")
         hessians = sums.more_hessians(request.se)
+    if record.recipe.layout.has_intercept:  # whose meat is the sum of the squared weights
+        request = replace(request, evenness=evenness_of(sums.n**2 / sums.meat[0, 0], sums.n))
     estimates = Estimates(
         taus=record.taus,
         columns=record.coefficients.columns,

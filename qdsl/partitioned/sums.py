@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from qdsl.arrays import Floats
+from qdsl.compiler.indicators import has_dummy_moments, has_dummy_values
 from qdsl.compiler.record import RowSums
 from qdsl.files.partitions import Partitions
 from qdsl.inference.rare_levels import RareRows, small_groups
@@ -45,18 +46,13 @@ def row_sums(
 
 
 def indicators(reduction: Reduction) -> tuple[int, ...]:
-    """The columns that hold only 0 and 1 in the sample, and have such moments in all rows."""
+    """The columns that are dummies in the sample, and have such moments in all rows."""
     pilot, totals, columns = reduction.pilot, reduction.totals, reduction.columns
     centre, mean = pilot.reader.centre, totals.sums[:-1] / totals.weight
     variance = totals.gram.diagonal() / totals.weight - mean**2
-    alike = np.isclose(variance, (mean + centre) * (1 - mean - centre), 1e-9, 1e-15) & (
-        variance > 0
-    )
-    return tuple(
-        place
-        for place, column in enumerate(columns.tolist())
-        if alike[column] and np.isin(pilot.X[:, column] + centre[column], (0, 1)).all()
-    )
+    alike = has_dummy_moments(mean + centre, variance)[columns]
+    alike[alike] = has_dummy_values(pilot.X[:, columns[alike]] + centre[columns[alike]])
+    return tuple(np.flatnonzero(alike).tolist())
 
 
 def _rows_behind(reduction: Reduction, standard: Floats, gram: Floats, meat: Floats) -> Floats:

@@ -25,8 +25,18 @@ def test_only_the_spline_that_fits_badly_is_named(data, response):
     assert "Give it `df=auto`" in summary
 
 
+def test_a_fine_grid_counts_crossings_of_distant_levels_too(data):
+    fit = qdsl.fit("y ~ s(x, df=12) + z1 | tau in [0.1, 0.9]", data)
+    quantiles = fit.predict(data).to_numpy()
+    fine, coarse = ((np.diff(quantiles[:, ::k]) < -1e-9).any(axis=1).sum() for k in (1, 10))
+    assert 0 < coarse < fine
+    assert f"{fine} of 400 rows ({coarse} at levels 0.1 apart)" in " ".join(
+        str(fit.summary()).split()
+    )
+
+
 def test_crossings_are_counted_with_their_remedies(data):
     fit = qdsl.fit("y ~ s(x) + z1", data, tau=[0.48, 0.5, 0.52])
     crossing = (np.diff(fit.predict(data)) < -1e-9).any(axis=1).sum()
     assert crossing and f"cross in {crossing} of 400 rows; `noncrossing=true`" in fit.summary()
-    assert "quantiles cross" not in qdsl.fit("y ~ s(x) + z1", data, tau=[0.1, 0.9]).summary()
+    assert "Quantiles cross" not in qdsl.fit("y ~ s(x) + z1", data, tau=[0.1, 0.9]).summary()

@@ -125,6 +125,10 @@ def test_a_few_huge_weights(rows):
     assert_same_fit("y ~ a + b | weights=w", rows.assign(w=np.where(rows.index % 5000, 1, 1e4)))
 
 
+def test_very_uneven_weights_bring_the_same_warning(rows):
+    assert_same_fit("y ~ a + b | weights=w", rows.assign(w=np.where(rows.index % 50, 1, 1e3)))
+
+
 @pytest.mark.parametrize("n", [3, 40, 900])
 def test_few_rows(rows, n):
     data = rows.iloc[:n]

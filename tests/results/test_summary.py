@@ -187,3 +187,14 @@ def test_a_dummys_effect_is_its_step_even_after_saving(data, tmp_path):
     summary = qdsl.load(tmp_path / "m.qfit").summary()
     estimate, effect = map(float, row(summary, "high").split()[1:])
     assert effect == pytest.approx(estimate, rel=0.01) and "per sd" not in summary
+
+
+@pytest.mark.parametrize("intercept", ["", "0 + "])
+def test_a_dummy_is_any_two_whole_numbers_a_step_apart(intercept):
+    rng = np.random.default_rng(0)
+    flag = rng.integers(2, size=600)
+    late = np.r_[flag[:-1], 2]
+    data = {"a": flag, "b": rng.integers(1, 3, 600), "c": -rng.integers(2, size=600), "late": late}
+    data |= {"half": rng.integers(2, size=600) / 2, "y": rng.normal(size=600)}
+    record = qdsl.fit(f"y ~ {intercept}.", data)._record
+    assert [record.recipe.layout.names[j] for j in record.indicators] == ["a", "b", "c"]

@@ -53,8 +53,9 @@ def _ties(record: Record) -> list[str]:
     if record.unique is None or record.unique.all():
         return []
     where = ranges(record.taus, runs(~record.unique))
+    where = where.replace("parts of", "some levels in") if "parts" in where else f"tau = {where}"
     extreme = "highest" if Mirror.of(record.model).left else "lowest"
-    return [f"the optimum is not unique at tau = {where}; this one has the {extreme} mean fit"]
+    return [f"the optimum is not unique at {where}; this one has the {extreme} mean fit"]
 
 
 def reference_levels(record: Record) -> str:

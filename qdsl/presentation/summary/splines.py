@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from qdsl.compiler.curve_reading import curve_points, curve_values, form_of
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
@@ -11,6 +13,7 @@ from qdsl.presentation.summary.effects import middle_level
 from qdsl.presentation.summary.layout import Remark, Table
 from qdsl.presentation.words import count, level, number, p_text, some_of
 
+_APART = 0.1  # nearer levels cross by chance, even under a true model
 _FALSE_ALARMS = 0.01  # the chance of a remark on a model whose splines all fit
 _FEW_ABSENT = 6  # more than these share a line
 
@@ -65,9 +68,12 @@ def warning_signs(record: Record, training: Training | None) -> list[Remark]:
                 f"p {'' if p_value < 1e-4 else '= '}{p_text(p_value)}). Give it `df=auto`."
             )
     if crossing := crossing_rows(record, training):
-        ways = "the `rearrange` option of `predict` sorts them"
+        ways = "`rearrange` sorts predictions"
         if not (record.model.censored or record.local or record.exact):
             ways = f"`noncrossing=true` prevents that, and {ways}"
         rows = count(record.n_obs, "row")
-        remarks.append(f"The fitted quantiles cross in {crossing:,} of {rows}; {ways}.")
+        if np.diff(record.taus).min() < _APART / 2 and np.ptp(record.taus) > _APART:
+            coarse = crossing_rows(record, training, _APART)
+            rows += f" ({f'{coarse:,}' if coarse else 'none'} at levels {_APART} apart)"
+        remarks.append(f"Quantiles cross in {crossing:,} of {rows}; {ways}.")
     return [Remark(text) for text in remarks]
