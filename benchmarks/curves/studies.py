@@ -55,7 +55,7 @@ def error(seed: int) -> Rows:
     taus = (0.5, 0.9)
     yield ["Rows (runs)", *(f"{curve}, {noise}" for curve, noise in CASES), "Time over rqss's"]
     _timed(AUTO, designs.one_curve("sine", "normal", 100, seed), taus)
-    for n, runs in ((100, 10), (1000, 5), (10_000, 1)):
+    for n, runs in ((100, 50), (1000, 5), (10_000, 1)):
         ratios, times = [], []
         for case in CASES:
             sets = [designs.one_curve(*case, n, seed + run) for run in range(runs)]

@@ -19,7 +19,7 @@ from benchmarks.speed.report import Outcome
 from qdsl.arrays import Floats
 
 _OURS = ("qdsl", "command")
-_REPEAT_FOR = 8.0  # seconds within which a job is repeated, up to five times, for its best time
+_REPEAT_FOR = 20.0  # seconds within which a job is repeated, up to five times, for its best time
 _WRONG = 1e-4  # excess at which a setting of an exact solver counts as having failed
 
 

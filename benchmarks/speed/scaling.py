@@ -2,7 +2,7 @@
 
     python -m benchmarks.speed.scaling [method ...] [--all]
 
-Time is that of the processor. Memory is the data and the peak of what Python and NumPy allocate.
+Time is the processor's best. Memory is the data and the peak of what Python and NumPy allocate.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from benchmarks.speed import data, report
 from benchmarks.speed.case import shape
 
 _MOST = 12.0
-_REPEAT_FOR = 0.15  # seconds
+_REPEATS = 5
 
 NINE, MIDDLE = "tau=seq(0.1, 0.9, by=0.1)", "tau in [0.3, 0.7], grid=0.05"
 # The smaller shape of each pair: one that gets ten times the rows, and one ten times the columns.
@@ -72,7 +72,7 @@ def measure(formula: str, n: int, p: int) -> tuple[float, float]:
     fit()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    while sum(times) < _REPEAT_FOR:
+    for _ in range(_REPEATS):
         start = time.process_time()
         fit()
         times.append(time.process_time() - start)

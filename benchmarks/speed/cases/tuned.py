@@ -22,7 +22,9 @@ def cases(quick: bool) -> dict[str, Case]:
     covariates, taus = (2, (0.25, 0.75)) if quick else (13, data.DECILES)
     threads = Run("two threads", "qdsl", ("two threads",))
     return {
-        "global": tuned("`global()`, 81 levels", data.tall_global, 100_000, 100, RELEASE),
+        "global": tuned(
+            "`global()`, 81 levels", data.tall_global, 100_000, 100, RELEASE.within(300)
+        ),
         "design": tuned("`global()`, 41 levels", data.wide_design, 200, 100_000, DESIGN),
         "design-median": tuned("Lasso by BIC", data.wide_median, 200, 100_000, DESIGN),
         "threads": tuned("Lasso by 10-fold CV", data.cross_validated, 1_000, 1_000, threads),
