@@ -17,7 +17,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import psutil
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_client
 
 import qdsl
 
@@ -55,9 +55,16 @@ def measured(call, processes):
         done.set()
 
 
+def seconds_to_sum(data, processes):
+    # Until the scheduler has forgotten the last sum, it would answer with that.
+    while get_client().run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)):
+        time.sleep(0.1)
+    return measured(data.sum().compute, processes)[1]
+
+
 def row(files, processes):
     data = dd.read_parquet(files)
-    reading = min(measured(data.sum().compute, processes)[1] for _ in range(2))
+    reading = min(seconds_to_sum(data, processes) for _ in range(2))
     fit, seconds, peaks = measured(lambda: qdsl.fit(FORMULA, data, progress=False), processes)
     note = " ".join(str(fit.summary()).split())
     counts = re.search(r"(\d+) passes, and held (\S+) sampled rows and (\S+)", note).groups()
