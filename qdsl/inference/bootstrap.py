@@ -13,7 +13,7 @@ import numpy as np
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.design.memory import require_numbers
 from qdsl.inference.target import Target
-from qdsl.runtime.parallel import spread
+from qdsl.runtime.parallel import parallel_map
 from qdsl.solvers.program import Solver
 
 _STREAM = 4
@@ -70,7 +70,7 @@ def bootstrap(target: Target, draws: int) -> Draws:
     hint = "use fewer draws, levels or terms"
     require_numbers(2 * draws * target.present.size, f"a bootstrap of {draws:,} draws", hint)
     chunks = [(start, min(_CHUNK, draws - start)) for start in range(0, draws, _CHUNK)]
-    return Draws(np.concatenate(spread(_draw_chunk, target, chunks, "bootstrap")))
+    return Draws(np.concatenate(parallel_map(_draw_chunk, target, chunks, "bootstrap")))
 
 
 def _draw_chunk(target: Target, chunk: tuple[int, int]) -> Floats:

@@ -16,7 +16,7 @@ from scipy.linalg import null_space
 from qdsl.arrays import Bools, Floats
 from qdsl.inference.sandwich import bridge, densities, hessian, inverse
 from qdsl.inference.target import Target
-from qdsl.runtime.parallel import spread
+from qdsl.runtime.parallel import parallel_map
 from qdsl.solvers.factors import FactorSolver
 from qdsl.solvers.program import Costs, Sample
 from qdsl.solvers.simplex import SimplexSolver
@@ -39,7 +39,7 @@ class RankScores:
 
     def limits(self, contrasts: Floats, critical: Floats) -> Floats:
         """(2, K, q) distances from the estimates down and up to the limits."""
-        found = spread(_limits, (self, critical), list(contrasts), "rank intervals")
+        found = parallel_map(_limits, (self, critical), list(contrasts), "rank intervals")
         return np.stack(found, axis=-1)
 
     def zeros_of(self, contrasts: Floats) -> Floats:

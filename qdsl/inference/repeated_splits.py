@@ -15,7 +15,7 @@ from qdsl.compiler.explanation import describe_levels
 from qdsl.compiler.plan import Plan
 from qdsl.errors import QdslError
 from qdsl.inference.resampling import divide, divide_clusters, fit_rows, score_rows
-from qdsl.runtime.parallel import spread
+from qdsl.runtime.parallel import parallel_map
 
 _STREAM = 6
 _IDENTIFIED = 0.9  # a level is scored if this share of the splits identify it
@@ -113,7 +113,7 @@ def run_trials(scheme: Scheme) -> Trials:
             + "; ".join(map(describe_levels, grids)),
             hint="give them the same `tau`",
         )
-    by_split = spread(_run_split, scheme, range(scheme.splits), "splits")
+    by_split = parallel_map(_run_split, scheme, range(scheme.splits), "splits")
     by_model = list(zip(*by_split, strict=True))
     notes = []
     if any(len(grid) > len(taus) for grid in grids):

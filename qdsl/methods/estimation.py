@@ -19,7 +19,7 @@ from qdsl.methods.selection.shortlist import shortlist
 from qdsl.methods.task import Levels, Task
 from qdsl.methods.tuning import tune
 from qdsl.methods.tuning.rule import Tuned
-from qdsl.runtime.parallel import spread
+from qdsl.runtime.parallel import parallel_map
 from qdsl.runtime.progress import track
 from qdsl.solvers.hazard import hazard_between
 from qdsl.solvers.program import Costs, Solution, stack
@@ -99,7 +99,7 @@ def _level_by_level(task: Task, procedure: Procedure) -> Estimate:
     """Each level has its own terms. Those that lead a censored fit up to it have them all."""
     levels = task.levels
     parts = [levels.part(k, k + 1) for k in np.flatnonzero(levels.reported).tolist()]
-    lists = spread(_shortlist_part, (task, procedure), parts, "levels")
+    lists = parallel_map(_shortlist_part, (task, procedure), parts, "levels")
     columns, withheld = _identifiable(task, procedure, np.unique(np.concatenate(lists)))
     _require_rows(task.problem, max(map(len, lists)))
     by_column = np.zeros((len(levels), len(columns)))
@@ -152,7 +152,7 @@ def _tune_blocks(task: Task, procedure: Procedure) -> tuple[list[Block], list[Bl
     ends = [below, *(reported + 1)] if procedure.local else [below, len(levels)]
     parts = [levels.part(start, stop) for start, stop in pairwise(ends)]
     if task.hazard is None:
-        choices = spread(_tune_part, (task, procedure), parts, "levels")
+        choices = parallel_map(_tune_part, (task, procedure), parts, "levels")
         blocks = [
             Block(replace(task, levels=part), t) for part, t in zip(parts, choices, strict=True)
         ]

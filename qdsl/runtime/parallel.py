@@ -18,7 +18,7 @@ from qdsl.runtime.process import one_blas_thread
 from qdsl.runtime.progress import bar
 from qdsl.runtime.state import Stopped, changed, checkpoint, current
 
-__all__ = ["checkpoint", "cluster_client", "execution", "lanes", "spread"]
+__all__ = ["checkpoint", "cluster_client", "execution", "lanes", "parallel_map"]
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -53,7 +53,7 @@ def execution(
             yield
 
 
-def spread(
+def parallel_map(
     function: Callable[[Shared, Item], Result],
     shared: Shared,
     items: Iterable[Item],

@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster, get_client
 from qdsl import QdslError, QdslWarning
 from qdsl.errors import Span, warn
 from qdsl.runtime import cluster as cluster_module
-from qdsl.runtime.parallel import checkpoint, execution, spread
+from qdsl.runtime.parallel import checkpoint, execution, parallel_map
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
 NO_WEB = {"scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
@@ -30,21 +30,21 @@ def test_results_equal_those_of_threads(address):
 
     matrix, items = np.random.default_rng(0).random((40, 40)), [(len, seed) for seed in range(9)]
     with execution(scheduler=address):
-        there = spread(draw, matrix, items, "draws")
-    assert there == spread(draw, matrix, items, "draws")
+        there = parallel_map(draw, matrix, items, "draws")
+    assert there == parallel_map(draw, matrix, items, "draws")
 
 
 def test_an_active_client_is_used_and_left_clean(address):
     def pid(shared, item):
-        return spread(lambda *_: os.getpid(), None, range(2), "nested")[0]
+        return parallel_map(lambda *_: os.getpid(), None, range(2), "nested")[0]
 
     with Client(address) as client:
-        assert os.getpid() not in spread(pid, None, range(4), "items")
+        assert os.getpid() not in parallel_map(pid, None, range(4), "items")
         plugins = client.run(lambda dask_worker: " ".join(dask_worker.plugins))
         assert not any("qdsl" in names for names in plugins.values())
         with execution(n_jobs=1):
-            assert spread(pid, None, range(2), "items") == [os.getpid()] * 2
-    assert spread(pid, None, range(2), "items") == [os.getpid()] * 2
+            assert parallel_map(pid, None, range(2), "items") == [os.getpid()] * 2
+    assert parallel_map(pid, None, range(2), "items") == [os.getpid()] * 2
 
 
 def test_errors_and_warnings_come_back(address):
@@ -55,9 +55,9 @@ def test_errors_and_warnings_come_back(address):
 
     with execution(scheduler=address):
         with pytest.raises(QdslError) as caught:
-            spread(fail, None, range(3), "items")
+            parallel_map(fail, None, range(3), "items")
         with pytest.warns(QdslWarning) as given:
-            spread(lambda _, item: warn(f"fold {item}"), None, range(3), "items")
+            parallel_map(lambda _, item: warn(f"fold {item}"), None, range(3), "items")
     assert caught.value.args == ("no column", span, "mend it")
     messages = [str(w.message) for w in given if w.category is QdslWarning]
     assert messages == ["fold 0", "fold 1", "fold 2"]
@@ -78,7 +78,7 @@ def test_a_failure_stops_the_other_worker(address, tmp_path):
             raise
 
     with execution(scheduler=address), pytest.raises(QdslError, match="bad fold"):
-        spread(work, tmp_path, range(2), "folds")
+        parallel_map(work, tmp_path, range(2), "folds")
     for _ in range(1000):
         if (tmp_path / "left 1").exists():
             break
@@ -104,7 +104,7 @@ def test_data_arrive_once_per_worker_and_outlive_one(address, tmp_path):
         return int(values[item])
 
     with execution(scheduler=address):
-        assert spread(work, Data(), range(30), "draws") == list(range(30))
+        assert parallel_map(work, Data(), range(30), "draws") == list(range(30))
     arrivals = (tmp_path / "arrivals").read_text().split()
     assert (tmp_path / "lost").read_text() in arrivals
     assert len(set(arrivals)) == len(arrivals) >= 2
@@ -126,7 +126,7 @@ def test_a_cluster_with_no_workers(monkeypatch):
         execution(scheduler=cluster.scheduler_address),
         pytest.raises(QdslError, match="no workers"),
     ):
-        spread(pow, 2, range(3), "items")
+        parallel_map(pow, 2, range(3), "items")
 
 
 def test_a_task_does_not_wait_on_its_own_cluster(address):
@@ -135,7 +135,7 @@ def test_a_task_does_not_wait_on_its_own_cluster(address):
 
         def pids():
             with execution(scheduler=scheduler):
-                return set(spread(lambda *_: os.getpid(), None, range(3), "folds"))
+                return set(parallel_map(lambda *_: os.getpid(), None, range(3), "folds"))
 
         with ThreadPoolExecutor(1) as threads:
             return pids() | threads.submit(pids).result() == {os.getpid()}

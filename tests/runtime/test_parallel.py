@@ -9,7 +9,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from qdsl import QdslError
-from qdsl.runtime.parallel import checkpoint, execution, spread
+from qdsl.runtime.parallel import checkpoint, execution, parallel_map
 
 
 def draw(matrix, seed):
@@ -35,23 +35,27 @@ def run_until_stopped(outcomes):
 def test_results_are_in_order_for_any_worker_count(n_jobs):
     matrix = np.random.default_rng(0).random((30, 30))
     with execution(n_jobs):
-        assert spread(draw, matrix, range(20), "draws") == [draw(matrix, s) for s in range(20)]
-        assert spread(draw, matrix, [], "draws") == []
+        assert parallel_map(draw, matrix, range(20), "draws") == [
+            draw(matrix, s) for s in range(20)
+        ]
+        assert parallel_map(draw, matrix, [], "draws") == []
 
 
 def test_items_overlap_and_inner_settings_inherit():
     with execution(n_jobs=3), execution(progress=False):
-        order = spread(lambda meeting, _: meeting.wait(10), threading.Barrier(3), "abc", "items")
+        order = parallel_map(
+            lambda meeting, _: meeting.wait(10), threading.Barrier(3), "abc", "items"
+        )
     assert sorted(order) == [0, 1, 2]
 
 
 def test_a_nested_spread_stays_on_its_thread():
     def outer(shared, item):
         with execution(n_jobs=4):
-            return set(spread(thread_of, None, range(50), "inner")) == {threading.get_ident()}
+            return set(parallel_map(thread_of, None, range(50), "inner")) == {threading.get_ident()}
 
     with execution(n_jobs=2):
-        assert spread(outer, None, range(4), "outer") == [True] * 4
+        assert parallel_map(outer, None, range(4), "outer") == [True] * 4
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
@@ -61,7 +65,7 @@ def test_blas_has_one_thread_meanwhile(n_jobs):
 
     with threadpool_limits(2), execution(n_jobs):
         before = blas_threads()
-        assert spread(blas_threads, None, range(2), "items") == [{1}, {1}]
+        assert parallel_map(blas_threads, None, range(2), "items") == [{1}, {1}]
         assert blas_threads() == before
 
 
@@ -76,7 +80,7 @@ def test_an_error_arrives_unchanged_and_stops_the_rest(failing):
         run_until_stopped(outcomes)
 
     with execution(n_jobs=2), pytest.raises(QdslError) as caught:
-        spread(work, None, range(9), "folds")
+        parallel_map(work, None, range(9), "folds")
     assert caught.value is error
     assert outcomes == ["stopped"]
 
@@ -93,7 +97,7 @@ def test_ctrl_c_stops_every_thread():
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with execution(n_jobs=3), pytest.raises(KeyboardInterrupt):
-            spread(work, None, range(9), "draws")
+            parallel_map(work, None, range(9), "draws")
     finally:
         signal.signal(signal.SIGINT, previous)
     assert outcomes == ["stopped"] * 3
@@ -109,13 +113,13 @@ def test_bad_n_jobs(n_jobs):
 def test_nothing_heavy_is_imported_until_needed():
     code = """
 import sys
-from qdsl.runtime.parallel import execution, spread
-spread(pow, 2, [1], "one item")
+from qdsl.runtime.parallel import execution, parallel_map
+parallel_map(pow, 2, [1], "one item")
 with execution(n_jobs=1):
-    spread(pow, 2, [1, 2], "one job")
+    parallel_map(pow, 2, [1, 2], "one job")
 assert "joblib" not in sys.modules
 with execution(n_jobs=2, progress=False):
-    spread(pow, 2, [1, 2], "threads")
+    parallel_map(pow, 2, [1, 2], "threads")
 assert not {"dask", "distributed", "rich"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -5,7 +5,7 @@ import time
 import pytest
 
 from qdsl.runtime import progress
-from qdsl.runtime.parallel import execution, spread
+from qdsl.runtime.parallel import execution, parallel_map
 from qdsl.runtime.progress import announce, track
 
 
@@ -48,9 +48,9 @@ def test_where_a_bar_appears(shown, capsys, terminal, setting, expected):
 
 
 def test_only_the_outermost_loop_of_several_steps_has_a_bar(shown):
-    text = shown(lambda: spread(slow_loop, None, range(2), "folds"), terminal=True)
+    text = shown(lambda: parallel_map(slow_loop, None, range(2), "folds"), terminal=True)
     assert "folds" in text and "2/2" in text and "lambdas" not in text
-    assert "lambdas" in shown(lambda: spread(slow_loop, None, [0], "models"), terminal=True)
+    assert "lambdas" in shown(lambda: parallel_map(slow_loop, None, [0], "models"), terminal=True)
 
 
 def test_quick_work_shows_nothing(shown, monkeypatch):

@@ -33,7 +33,7 @@ from qdsl.ir.model import Model
 from qdsl.results import several
 from qdsl.results.fit import Fit
 from qdsl.runtime.atomic import together
-from qdsl.runtime.parallel import spread
+from qdsl.runtime.parallel import parallel_map
 
 
 def prepare(text: str, file: Path) -> Callable[[], dict[str, Fit]]:
@@ -66,7 +66,9 @@ class _Run:
         whole = [job for job in self._jobs if not isinstance(job.frame, Partitions)]
         work = [(job.model, job.frame) for job in whole]
         try:
-            spread(_solve, work, range(len(work)), "models", lambda i, r: self._keep(whole[i], r))
+            parallel_map(
+                _solve, work, range(len(work)), "models", lambda i, r: self._keep(whole[i], r)
+            )
             # One at a time, since each spreads its own partitions.
             for job in self._jobs:
                 if isinstance(job.frame, Partitions):

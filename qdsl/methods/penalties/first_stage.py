@@ -12,7 +12,7 @@ from qdsl.methods.folds import split_into_folds
 from qdsl.methods.pivot import pivot_quantile, spread_of_score
 from qdsl.methods.scoring import Scorer
 from qdsl.methods.task import Levels, Task
-from qdsl.runtime.parallel import spread
+from qdsl.runtime.parallel import parallel_map
 from qdsl.solvers.program import Costs, Solution
 from qdsl.solvers.vertex import response_size
 
@@ -45,7 +45,7 @@ def _cross_validated_increment(task: Task, base: Floats) -> float:
     steps = _steps(task.levels)
     increments = np.array(_GROWTHS) * base[0] / max(steps[-1], 1.0)
     shared = task, base + increments[:, None] * steps
-    losses = spread(_held_out_losses, shared, split_into_folds(task, 5), "first stage")
+    losses = parallel_map(_held_out_losses, shared, split_into_folds(task, 5), "first stage")
     reach = np.min([[len(loss) for loss in fold] for fold in losses], axis=0)
     totals = np.sum([[loss[: reach.max()].sum() for loss in fold] for fold in losses], axis=0)
     return float(increments[np.argmin(np.where(reach == reach.max(), totals, np.inf))])

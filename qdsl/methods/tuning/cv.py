@@ -14,7 +14,7 @@ from qdsl.methods.procedure import Procedure
 from qdsl.methods.scoring import Scorer
 from qdsl.methods.task import Candidate, Task
 from qdsl.methods.tuning.rule import PathRule
-from qdsl.runtime.parallel import spread
+from qdsl.runtime.parallel import parallel_map
 
 _SMALL_MODEL = 60  # nonzero slopes
 _CLEAR_RISE = 1.015
@@ -71,7 +71,7 @@ def cross_validate(
 
 def _validate(job: _Job, folds: int, reach: int) -> tuple[list[Candidate], Floats]:
     task = job.task
-    whole, *parts = spread(_run, job, [None, *split_into_folds(task, folds)], "folds")
+    whole, *parts = parallel_map(_run, job, [None, *split_into_folds(task, folds)], "folds")
     scores = np.full(len(whole.candidates), np.inf)
     count = min(len(scores), *(len(part.losses) for part in parts))
     totals, rows = np.zeros(count), 0.0

@@ -14,9 +14,9 @@ import qdsl
 
 pytestmark = pytest.mark.usefixtures("folder")
 
-REFERENCE = Path(__file__).parents[1] / "reference"
+REFERENCE = Path(__file__).parents[2] / "reference"
 FROM_R = json.loads((REFERENCE / "scripts.json").read_text())
-ENGEL = Path(__file__).parents[3] / "shared" / "cases" / "engel.R"
+ENGEL = Path(__file__).parents[4] / "shared" / "cases" / "engel.R"
 START = 'd <- read.csv("engel.csv"); m <- rq(foodexp ~ income, data = d)\n'
 
 

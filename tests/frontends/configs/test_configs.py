@@ -14,7 +14,7 @@ from qdsl.syntax.options import READERS
 
 pytestmark = pytest.mark.usefixtures("folder")
 
-PUBLISHED = Path(__file__).parents[2] / "docs" / "config.schema.json"
+PUBLISHED = Path(__file__).parents[3] / "docs" / "config.schema.json"
 STARTS = {
     "toml": 'data = "engel.csv"\n[models.a]\nformula = "foodexp ~ income | seed=1"\n',
     "yaml": "data: engel.csv\nmodels:\n a:\n  formula: foodexp ~ income\n",
