@@ -1,4 +1,4 @@
-"""What was written against the first release, or saved by it, still works and has its numbers."""
+"""What was written against a release, or saved by it, still works and has its numbers."""
 
 import json
 import lzma
@@ -7,32 +7,26 @@ import pickle
 import re
 import tarfile
 from fnmatch import fnmatchcase
+from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pytest
 from sklearn.base import clone
 
 import qdsl
-from tests.release import recoded
-from tests.release.corrections import CORRECTIONS
-from tests.release.models import KINDS
-from tests.release.programs import (
-    HERE,
-    PROGRAMS,
-    estimates,
-    estimator_results,
-    estimators,
-    plain,
-    rows,
-)
+from tests.release.corrections import CORRECTED_BY_SECOND, CORRECTIONS
+from tests.release.first import programs as first
+from tests.release.first import recoded
+from tests.release.second import programs as second
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::qdsl.QdslWarning"),
     pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning"),
 ]
 
-EXPECTED = json.loads(lzma.decompress((HERE / "expected.json.xz").read_bytes()))
-PATTERNS = [pattern for patterns in CORRECTIONS.values() for pattern in patterns]
+RELEASES = {"first": first, "second": second}
+SAVED_AS = {"first": "fit {}", "second": "second {}"}  # the program with a saved fit's numbers
 
 
 @pytest.fixture(autouse=True)
@@ -40,10 +34,28 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.fixture(scope="module")
-def saved():
-    with tarfile.open(HERE / "saved.tar.xz") as archive:
+@cache
+def expected(release):
+    return json.loads(lzma.decompress((RELEASES[release].HERE / "expected.json.xz").read_bytes()))
+
+
+@cache
+def saved(release):
+    with tarfile.open(RELEASES[release].HERE / "saved.tar.xz") as archive:
         return {member.name: archive.extractfile(member).read() for member in archive}
+
+
+def opened(release, kind):
+    """Each form in which a release saved this kind of fit, and the fit that it gives today."""
+    names = [name for name in saved(release) if name.startswith(f"{kind}.")]
+    assert names
+    for name in names:
+        Path(name).write_bytes(content := saved(release)[name])
+        yield name, qdsl.load(name) if name.endswith("qfit") else pickle.loads(content)
+
+
+def patterns(corrections):
+    return [pattern for each in corrections.values() for pattern in each]
 
 
 def differences(then, now, where):
@@ -61,12 +73,13 @@ def differences(then, now, where):
         yield where, f"{then} became {now}"[:200]
 
 
-def assert_same(then, now, where, corrected=()):
-    changed = dict(differences(then, plain(now), where))
+def assert_same(then, now, where, corrected=(), excused=()):
+    """What is `corrected` must differ, and what is `excused` may."""
+    changed = dict(differences(then, first.plain(now), where))
     lines = [
         f"{place}: {change}"
         for place, change in changed.items()
-        if not any(fnmatchcase(place, pattern) for pattern in corrected)
+        if not any(fnmatchcase(place, pattern) for pattern in (*corrected, *excused))
     ]
     assert not lines, "\n".join(lines)
     own = [pattern for pattern in corrected if pattern.startswith(f"{where}/")]
@@ -74,27 +87,46 @@ def assert_same(then, now, where, corrected=()):
     assert not idle, "these corrections excuse nothing"
 
 
-@pytest.mark.parametrize("name", PROGRAMS)
+def assert_summarised(fit):
+    """The summary has a line for each selected term, and true numbers on a coefficient's line."""
+    lines = [line.strip() for line in str(fit.summary(se=False)).splitlines()]
+    coef = fit.coef()
+    for name in {"Intercept", *fit.selected}:
+        own = [line[len(name) :] for line in lines if re.match(rf"{re.escape(name)}[ \[]", line)]
+        if name not in coef.index:
+            assert any(line.startswith(name.partition(",")[0].rstrip(")")) for line in lines), name
+        else:
+            shown = [float(re.search(r"-?\d[\d.e+-]*", line)[0]) for line in own]
+            assert any(np.isclose(coef.loc[name], each, 1e-3, 1e-9).any() for each in shown), name
+
+
+@pytest.mark.parametrize("name", second.PROGRAMS)
 def test_a_program_keeps_its_numbers(name):
-    assert_same(EXPECTED[name], dict(PROGRAMS[name]()), name, PATTERNS)
+    if name == "second partitions":
+        pytest.importorskip("dask")
+    now, since = dict(second.PROGRAMS[name]()), patterns(CORRECTIONS)
+    assert_same(expected("second")[name], now, name, since)
+    if name in first.PROGRAMS:
+        assert_same(expected("first")[name], now, name, patterns(CORRECTED_BY_SECOND), since)
 
 
 def test_users_are_told_of_each_correction():
-    manual = (HERE.parents[1] / "docs" / "saved-fits.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "saved-fits.md").read_text(encoding="utf-8")
     upgrading = " ".join(re.search(r"## Upgrading\n(.*?)(\n## |\Z)", manual, re.DOTALL)[1].split())
-    assert [phrase for phrase in CORRECTIONS if phrase not in upgrading] == []
-    assert [pattern for pattern in PATTERNS if pattern.split("/")[0] not in PROGRAMS] == []
+    every = CORRECTED_BY_SECOND | CORRECTIONS
+    assert [phrase for phrase in every if phrase not in upgrading] == []
+    assert [each for each in patterns(every) if each.split("/")[0] not in second.PROGRAMS] == []
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_saved_fits_and_pickles_open_whole(kind, saved):
-    for form in ("bare.qfit", "rows.qfit", "bare.pickle", "rows.pickle"):
-        content = saved[f"{kind}.{form}"]
-        Path(form).write_bytes(content)
-        fit = qdsl.load(form) if form.endswith("qfit") else pickle.loads(content)
-        assert_same(EXPECTED[f"fit {kind}"], dict(estimates(fit)), form)
-        assert "Intercept" in fit.summary(se=False) or fit.selected
-        if form.startswith("rows"):
+@pytest.mark.parametrize(
+    ("release", "kind"), [(name, kind) for name, each in RELEASES.items() for kind in each.KINDS]
+)
+def test_saved_fits_and_pickles_open_whole(release, kind):
+    then = expected(release)[SAVED_AS[release].format(kind)]
+    for name, fit in opened(release, kind):
+        assert_same(then, dict(RELEASES[release].estimates(fit)), name)
+        assert_summarised(fit)
+        if ".rows." in name:
             fit.save("again.qfit", include_data=True)
             assert qdsl.load("again.qfit").coef().equals(fit.coef())
         else:
@@ -102,32 +134,57 @@ def test_saved_fits_and_pickles_open_whole(kind, saved):
                 fit.tidy()
 
 
+def test_a_saved_large_factor_opens_whole():
+    then = expected("second")["second large_factor"]
+    for name, fit in opened("second", "panel"):
+        now = dict(second.estimates(fit, second.panel()))
+        assert_same({key: then[key] for key in now}, now, name)
+
+
+def test_a_saved_fit_in_partitions_keeps_its_errors():
+    then = expected("second")["second partitions"]
+    for name, fit in opened("second", "partitioned"):
+        now = dict(second.estimates(fit), nid=fit.tidy(se="nid"))
+        assert_same({key: then[key] for key in now}, now, name)
+
+
 @pytest.mark.parametrize(
-    ("kind", "result", "arguments"),
+    ("release", "kind", "program", "result", "arguments"),
     [
-        ("plain", "cluster", {"cluster": "site", "draws": 20}),
-        ("censored", "censored", {"draws": 20}),
+        ("first", "plain", "inference", "cluster", {"cluster": "site", "draws": 20}),
+        ("first", "censored", "inference", "censored", {"draws": 20}),
+        ("second", "left", "second after_other_fits", "left tidy", {"draws": 20}),
+        ("second", "clustered", "second after_other_fits", "clustered", {"se": "cluster"}),
     ],
 )
-def test_saved_rows_serve_inference(kind, result, arguments, saved):
-    table = pickle.loads(saved[f"{kind}.rows.pickle"]).tidy(**arguments)
-    assert_same(EXPECTED["inference"][result], table, result)
+def test_saved_rows_serve_inference(release, kind, program, result, arguments):
+    table = pickle.loads(saved(release)[f"{kind}.rows.pickle"]).tidy(**arguments)
+    where = f"{program}/{result}"
+    assert_same(expected(release)[program][result], table, where, excused=patterns(CORRECTIONS))
 
 
-def test_pickled_estimators_predict_and_fit_again(saved):
-    for name, _, X, y in estimators():
-        model = pickle.loads(saved[f"estimator {name}.pickle"])
-        assert_same(EXPECTED["scikit_learn"][name], estimator_results(model, X, y), name)
+@pytest.mark.parametrize(
+    ("release", "program"), [("first", "scikit_learn"), ("second", "second scikit_learn")]
+)
+def test_pickled_estimators_predict_and_fit_again(release, program):
+    for name, _, X, y in RELEASES[release].estimators():
+        model = pickle.loads(saved(release)[f"estimator {name}.pickle"])
+        assert_same(expected(release)[program][name], first.estimator_results(model, X, y), name)
         assert clone(model).fit(X, y).predict(X).shape == model.predict(X).shape
-    unfitted = pickle.loads(saved["estimator unfitted.pickle"])
-    assert unfitted.fit(rows()[["x1"]], rows()["y"]).fit_.taus.tolist() == [0.31]
 
 
-def test_pickled_formulas_equal_their_text(saved):
+def test_an_unfitted_estimator_fits():
+    unfitted, data = pickle.loads(saved("first")["estimator unfitted.pickle"]), first.rows()
+    assert unfitted.fit(data[["x1"]], data["y"]).fit_.taus.tolist() == [0.31]
+
+
+def test_pickled_formulas_equal_their_text():
     # An estimator's pickle holds one when its `formula` came from `qdsl.parse`.
-    for kind, model in pickle.loads(saved["parsed.pickle"]).items():
-        assert model == qdsl.parse(KINDS[kind])
-        assert str(model) == str(qdsl.parse(KINDS[kind]))
+    by_kind = pickle.loads(saved("first")["parsed.pickle"])
+    models = {first.KINDS[kind]: model for kind, model in by_kind.items()}
+    for text, model in [*models.items(), *pickle.loads(saved("second")["parsed.pickle"]).items()]:
+        assert model == qdsl.parse(text)
+        assert str(model) == str(qdsl.parse(text))
 
 
 def test_a_saved_fit_keeps_the_coding_that_it_was_fitted_with():

@@ -83,6 +83,7 @@ FORMULAS = {
 
 
 def simulate():
+    """Made rows.csv."""
     rng, n = np.random.default_rng(2024), 97
     rows = pd.DataFrame(rng.normal(size=(n, 6)), columns=[f"x{j}" for j in range(1, 7)])
     y = 1 + 1.5 * rows.x1 - rows.x2 + rng.normal(size=n) * np.exp(0.3 * rows.x3)

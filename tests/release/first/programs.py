@@ -7,6 +7,7 @@ Do not edit one to mend a failure.
 import contextlib
 import io
 import json
+import pickle
 import shutil
 from functools import partial
 from pathlib import Path
@@ -16,7 +17,7 @@ import pandas as pd
 
 import qdsl
 from qdsl.frontends.cli import main
-from tests.release.models import ALL, FEW, FORMULAS, KINDS, THREE, TWO
+from tests.release.first.models import ALL, FEW, FORMULAS, KINDS, THREE, TWO
 
 HERE = Path(__file__).parent
 
@@ -270,6 +271,30 @@ def running(name):
 def script():
     Path("out").mkdir()
     yield from running("script.qdsl")
+
+
+def pickled(value):
+    return pickle.dumps(value, protocol=4)
+
+
+def forms(name, fit, has_rows=True):
+    """A fit as a file and as a pickle, without its rows and with them."""
+    fit.save("bare.qfit")
+    yield f"{name}.bare.qfit", Path("bare.qfit").read_bytes()
+    yield f"{name}.bare.pickle", pickled(qdsl.load("bare.qfit"))
+    if has_rows:
+        fit.save("rows.qfit", include_data=True)
+        yield f"{name}.rows.qfit", Path("rows.qfit").read_bytes()
+        yield f"{name}.rows.pickle", pickled(fit)
+
+
+def saved_files():
+    for name, formula in KINDS.items():
+        yield from forms(name, qdsl.fit(formula, rows()))
+    for name, model, _, _ in estimators():
+        yield f"estimator {name}.pickle", pickled(model)
+    yield "estimator unfitted.pickle", pickled(qdsl.QuantileModel(tau=0.31))
+    yield "parsed.pickle", pickled({name: qdsl.parse(text) for name, text in KINDS.items()})
 
 
 PROGRAMS = {
