@@ -21,7 +21,7 @@ from qdsl.storage.rows import dump_rows, load_rows
 from qdsl.version import __version__
 
 FORMAT = "qdsl-fit"
-VERSION = 2
+VERSION = 3
 
 Contents = tuple[Record, Training | None]
 

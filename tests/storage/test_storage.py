@@ -212,7 +212,7 @@ BAD_FILES = {
     "other manifest": (lambda: zipped({"manifest.json": "[]"}), "not a saved qdsl fit"),
     "truncated": (lambda: zipped(members("plain"))[:900], "cut short"),
     "compressed": (lambda: zipped(members("plain"), zipfile.ZIP_DEFLATED), "compression"),
-    "newer": (lambda: with_manifest("plain", {"format": "qdsl-fit", "version": 3}), "newer qdsl"),
+    "newer": (lambda: with_manifest("plain", {"format": "qdsl-fit", "version": 4}), "newer qdsl"),
     "not a number": (
         lambda: with_manifest("plain", manifest_of("plain") | {"a": np.nan}),
         "damaged",
