@@ -1,4 +1,11 @@
-"""Quantile regression from a formula. The names in `__all__` are the whole public interface."""
+"""Quantile regression from a formula. The names in `__all__` are the whole public interface.
+
+The examples in the help of each function use this table and this fit:
+
+>>> import qdsl
+>>> data = qdsl.datasets.jiang2014().data
+>>> fit = qdsl.fit("y ~ x1 + x2 | tau=c(0.25, 0.5, 0.75)", data)
+"""
 
 import typing as _typing
 from importlib import import_module as _import_module
@@ -54,13 +61,17 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> object:
+def _loaded(name: str) -> object:
     if name == "datasets":
         return _import_module("qdsl.datasets")
     if name not in _HOMES:
         raise AttributeError(f"module 'qdsl' has no attribute {name!r}")
     value = globals()[name] = getattr(_import_module(f"qdsl.{_HOMES[name]}"), name)
     return value
+
+
+if not _typing.TYPE_CHECKING:  # or a type checker would accept any name
+    __getattr__ = _loaded
 
 
 def __dir__() -> list[str]:

@@ -63,6 +63,10 @@ def read_table(
     above the header are detected unless given. `sheet` picks an Excel sheet or the data frame of
     an .RData file, by name or by position from 1. `na` adds spellings of a missing value.
     `factors` names columns to read as categories, exactly as written: `NA` and `01` are levels.
+
+    >>> data.to_csv("data.csv", sep=";", decimal=",", index=False)
+    >>> len(qdsl.read_table("data.csv"))
+    200
     """
     options = Options(sep, decimal, thousands, encoding, skip, sheet, na, factors)
     name = str(path)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Unpack
 
+from qdsl.arguments import spelled_out
 from qdsl.compiler.assembly import solve
 from qdsl.compiler.cvxpy_export import as_cvxpy, require_one_program
 from qdsl.compiler.explanation import Explanation, explain_plan
@@ -18,23 +20,25 @@ from qdsl.ir.model import Model
 from qdsl.results.fit import Fit
 from qdsl.runtime.parallel import execution
 from qdsl.syntax import parse, with_options
+from qdsl.syntax.options import ModelOptions
 
 if TYPE_CHECKING:
     import cvxpy
 
 
-def as_model(formula: str | Model, options: dict[str, object]) -> Model:
+def as_model(formula: str | Model, options: Mapping[str, object]) -> Model:
     model = formula if isinstance(formula, Model) else parse(formula)
     return with_options(model, options) if options else model
 
 
+@spelled_out
 def fit(
     formula: str | Model,
     data: object,
     *,
     n_jobs: int | None = None,
     progress: bool | None = None,
-    **options: object,
+    **options: Unpack[ModelOptions],
 ) -> Fit:
     """Fit a quantile regression.
 
@@ -42,6 +46,12 @@ def fit(
     folder or a pattern is read in partitions. Any option of the formula can be a keyword instead,
     with `lambda_` for `lambda`. `n_jobs` limits the threads, and `progress` forces the progress
     bar on or off.
+
+    >>> import qdsl
+    >>> data = qdsl.datasets.jiang2014().data
+    >>> fit = qdsl.fit("y ~ x1 + x2", data, tau=[0.25, 0.5, 0.75])
+    >>> fit.formula
+    'y ~ x1 + x2 | tau=c(0.25, 0.5, 0.75)'
     """
     model = as_model(formula, options)
     with execution(n_jobs=n_jobs, progress=progress):
@@ -65,8 +75,14 @@ def fit_model(model: Model, data: object, prefix: str = "") -> Fit:
     return Fit(record, training)
 
 
-def explain(formula: str | Model, data: object, **options: object) -> Explanation:
-    """What `fit` would do: the columns, the objective, the stages, and the solver and why."""
+@spelled_out
+def explain(formula: str | Model, data: object, **options: Unpack[ModelOptions]) -> Explanation:
+    """What `fit` would do: the columns, the objective, the stages, and the solver and why.
+
+    >>> plan = qdsl.explain("y ~ global(.)", data, tau="[0.3, 0.7]")
+    >>> "alasso" in str(plan)
+    True
+    """
     model = as_model(formula, options)
     if (partitions := as_partitions(data)) is not None:
         from qdsl.partitioned.explaining import explain_partitions
@@ -76,10 +92,14 @@ def explain(formula: str | Model, data: object, **options: object) -> Explanatio
     return explain_plan(make_plan(model, resolve(model), as_frame(data)))
 
 
-def to_cvxpy(formula: str | Model, data: object, **options: object) -> cvxpy.Problem:
+@spelled_out
+def to_cvxpy(formula: str | Model, data: object, **options: Unpack[ModelOptions]) -> cvxpy.Problem:
     """A convex model at a fixed lambda as a cvxpy problem, whose objective sums over the levels.
 
     Its variable, `problem.var_dict["coef"]`, has the shape and the units of `fit.coef()`.
+
+    >>> qdsl.to_cvxpy("y ~ x1 + x2", data, tau=[0.25, 0.75]).var_dict["coef"].shape
+    (3, 2)
     """
     model = as_model(formula, options)
     procedure = resolve(model)

@@ -18,10 +18,6 @@ from qdsl.errors import QdslError
 from qdsl.files.partitions import Partitions
 from qdsl.ir.model import Model
 
-READING = ("sep", "decimal", "thousands", "encoding", "skip", "sheet", "na", "factors")
-INFERENCE = ("se", "level", "cluster", "draws", "split")
-
-
 Data: TypeAlias = pd.DataFrame | Partitions
 
 

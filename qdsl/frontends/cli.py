@@ -5,11 +5,12 @@ from __future__ import annotations
 import argparse
 import gc
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, get_args, get_origin
 
+from qdsl.arguments import INFERENCE, READING, RESULTS, Argument
 from qdsl.errors import QdslError, did_you_mean
 from qdsl.frontends import terminal
 from qdsl.version import __version__
@@ -173,31 +174,28 @@ def _results(parser: _Parser) -> None:
 
 
 def _inference(parser: _Parser) -> None:
-    add = parser.add_argument_group("inference").add_argument
-    add("--se", metavar="METHOD", help="standard errors: nid, iid, ker, boot, rank or cluster")
-    add("--level", type=float, help="confidence level (default: 0.95)")
-    add("--cluster", metavar="COLUMN", help="errors that keep clusters of rows together")
-    add("--draws", metavar="N", type=_count, help="number of bootstrap draws")
-    purpose = "select on half of the rows and infer on the others"
-    add("--split", action="store_true", default=None, help=purpose)
-    purpose = "test that the terms are zero; repeat it to test several together"
-    add("--test", metavar="TERM", action="append", help=purpose)
-    purpose = "test that the slopes are equal across the levels"
-    add("--test-constant", action="store_true", default=None, help=purpose)
-    purpose = "average slope or contrasts of an input, through all its terms; repeatable"
-    add("--effects", metavar="INPUT", action="append", help=purpose)
+    _add_flags(parser, "inference", INFERENCE | RESULTS)
 
 
 def _reader(parser: _Parser) -> None:
-    add = parser.add_argument_group("reading DATA (detected unless given)").add_argument
-    add("--sep", metavar="CHAR", help="separator: one character, tab or space")
-    add("--decimal", metavar="CHAR", help="decimal mark")
-    add("--thousands", metavar="CHAR", help="thousands mark")
-    add("--encoding", metavar="NAME", help="such as cp1250")
-    add("--skip", metavar="N", type=int, help="lines above the header")
-    add("--sheet", type=_sheet, help="a sheet's name, or its position from 1")
-    add("--na", metavar="TEXT", action="append", help="a missing value's spelling; repeatable")
-    add("--factors", metavar="COLUMN", action="append", help="categories as written; repeatable")
+    _add_flags(parser, "reading DATA (detected unless given)", READING)
+
+
+def _add_flags(parser: _Parser, title: str, arguments: Mapping[str, Argument]) -> None:
+    group = parser.add_argument_group(title)
+    for name, argument in arguments.items():
+        kinds, purpose = (argument.kind, *get_args(argument.kind)), argument.help
+        how: dict[str, Any] = {"metavar": argument.metavar}
+        if bool in kinds:
+            how = {"action": "store_true", "default": None}
+        elif any(get_origin(kind) is list for kind in kinds):
+            how["action"], purpose = "append", f"{purpose}; repeat it for several"
+        elif int in kinds or float in kinds:
+            how["type"] = _sheet if str in kinds else _count if int in kinds else float
+        elif words := [kind for kind in kinds if isinstance(kind, str)]:
+            purpose += f": {' '.join(words)}"
+        purpose += f" (default: {argument.default})" if argument.default else ""
+        group.add_argument("--" + name.replace("_", "-"), help=purpose, **how)
 
 
 def _work(parser: _Parser) -> None:

@@ -14,6 +14,7 @@ from typing import Any
 
 import pandas as pd
 
+from qdsl.arguments import INFERENCE, READING, RESULTS
 from qdsl.compiler.resolve import resolve
 from qdsl.errors import QdslError
 from qdsl.files import check_table_name, write_csv, write_table
@@ -22,8 +23,8 @@ from qdsl.files.partitions import open_table
 from qdsl.files.parts import names_several
 from qdsl.frontends import api
 from qdsl.frontends.batch import as_text
-from qdsl.frontends.checks import INFERENCE, READING, Data, check_inference, require_in_memory
-from qdsl.frontends.extras import ASKED, TEST_FIELDS, asked_for, standing_tables
+from qdsl.frontends.checks import Data, check_inference, require_in_memory
+from qdsl.frontends.extras import TEST_FIELDS, asked_for, standing_tables
 from qdsl.frontends.outputs import check_output, same_file
 from qdsl.frontends.runner import run as run_file
 from qdsl.frontends.terminal import show
@@ -48,7 +49,7 @@ def fit(flags: Namespace) -> None:
         check_name(flags.table)
     frame = _table(flags)
     check_inference(model, frame, inference)
-    asked = _given(flags, ASKED)
+    asked = _given(flags, RESULTS)
     for name in [*asked, *["include_data"] * flags.include_data]:
         require_in_memory(frame, _flag(name))
     from qdsl.inference import reusing_inference
@@ -130,7 +131,7 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
 }
 
 
-def _given(flags: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+def _given(flags: Namespace, names: Iterable[str]) -> dict[str, Any]:
     return {name: getattr(flags, name) for name in names if getattr(flags, name) is not None}
 
 
@@ -149,7 +150,7 @@ def _inputs(*names: str) -> list[Path]:
 def _refuse_idle_flags(flags: Namespace, inference: dict[str, Any]) -> None:
     if flags.include_data and not flags.save:
         raise QdslError("`--include-data` has no effect without `--save`", hint="add --save MODEL")
-    for name in _given(flags, ASKED) if flags.format == "csv" else ():
+    for name in _given(flags, RESULTS) if flags.format == "csv" else ():
         message = f"{_flag(name)} has no effect on `--format csv`, the coefficients alone"
         raise QdslError(message, hint="use `--format text` or `--format json`")
     if inference and flags.format == "csv" and not (flags.report or flags.table):

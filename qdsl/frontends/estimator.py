@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted
 
+from qdsl.arguments import spelled_out
 from qdsl.arrays import Floats
 from qdsl.design import as_frame
 from qdsl.design.memory import require_room
@@ -24,6 +25,7 @@ from qdsl.ir.expressions import Column
 from qdsl.ir.model import Model
 from qdsl.results.fit import Fit
 from qdsl.syntax import with_options
+from qdsl.syntax.options import OPTIONS, ModelOptions
 
 _NUMBERED = re.compile(r"\bx\d+\b")
 
@@ -38,48 +40,25 @@ class QuantileModel(RegressorMixin, BaseEstimator):
     Every parameter but `formula` and `n_jobs` is the formula's option of that name, and None leaves
     it to the formula. The columns of an array are called x1, x2 and so on. After `fit`, `fit_` is
     the `qdsl.Fit`. `lambda_` stays the parameter: the tuned value is `fit_.lambda_`.
+
+    >>> model = qdsl.QuantileModel("y ~ x1 + x2", tau=0.9).fit(data)
+    >>> model.predict(data).shape
+    (200,)
     """
 
+    @spelled_out
     def __init__(
         self,
         formula: str | Model = "y ~ .",
         *,
-        tau: Any = None,
-        grid: float | str | None = None,
-        penalty: str | None = None,
-        lambda_: Any = None,
-        tune: str | None = None,
-        standardize: bool | None = None,
-        refit: bool | None = None,
-        screen: str | None = None,
-        noncrossing: bool | None = None,
-        weights: str | None = None,
-        start: float | None = None,
-        missing: str | None = None,
-        solver: str | None = None,
-        seed: int | None = None,
-        select: str | None = None,
-        cluster: str | None = None,
         n_jobs: int | None = None,
+        **options: Unpack[ModelOptions],
     ) -> None:
-        self.formula = formula
-        self.tau = tau
-        self.grid = grid
-        self.penalty = penalty
-        self.lambda_ = lambda_
-        self.tune = tune
-        self.standardize = standardize
-        self.refit = refit
-        self.screen = screen
-        self.noncrossing = noncrossing
-        self.weights = weights
-        self.start = start
-        self.missing = missing
-        self.solver = solver
-        self.seed = seed
-        self.select = select
-        self.cluster = cluster
-        self.n_jobs = n_jobs
+        self.formula, self.n_jobs = formula, n_jobs
+        for name in options.keys() - OPTIONS.keys():
+            raise TypeError(f"QuantileModel() got an unexpected keyword argument {name!r}")
+        for name in OPTIONS:
+            setattr(self, name, options.get(name))
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> QuantileModel:
         """`y` holds the columns that the response names; without it they are taken from `X`."""

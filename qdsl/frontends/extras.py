@@ -2,38 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from inspect import signature
 from typing import Any
 
 import pandas as pd
 
+from qdsl.arguments import RESULTS
 from qdsl.results.fit import Fit
 
-ASKED = ("test", "test_constant", "effects")  # each is a flag and a config key
 TEST_FIELDS = ("terms", "taus", "statistic", "df_num", "df_den", "p_value", "inference")
 
 
 def asked_for(
     fit: Fit, asked: Mapping[str, Any], inference: Mapping[str, Any]
 ) -> Iterator[tuple[str, Callable[[], Any]]]:
-    """By name, how to compute each test or table of `ASKED` that is wanted."""
-    testing = without_level(inference)
-    if asked.get("test"):
-        yield "test", partial(fit.test, asked["test"], **testing)
-    if asked.get("test_constant"):
-        yield "test_constant", partial(fit.test_constant, **testing)
-    if asked.get("effects"):
-        yield "effects", partial(_effects, fit, asked["effects"], inference)
+    """By name, how to compute each of `RESULTS` that is wanted."""
+    for name in filter(asked.get, RESULTS):
+        yield name, partial(_result, getattr(fit, name), asked[name], inference)
 
 
-def without_level(inference: Mapping[str, Any]) -> dict[str, Any]:
-    """Tests have no confidence level."""
-    return {key: value for key, value in inference.items() if key != "level"}
+def _result(method: Callable[..., Any], value: Any, inference: Mapping[str, Any]) -> Any:
+    call = partial(method, **taken_by(method, inference))
+    if isinstance(value, list) and "term" in signature(method).parameters:  # one at a time
+        return pd.concat(map(call, value), ignore_index=True)
+    return call() if value is True else call(value)
 
 
-def _effects(fit: Fit, terms: Sequence[str], inference: Mapping[str, Any]) -> pd.DataFrame:
-    return pd.concat([fit.effects(term, **inference) for term in terms], ignore_index=True)
+def taken_by(function: Callable[..., Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that it has; a test, for one, has no confidence level."""
+    return {name: arguments[name] for name in signature(function).parameters if name in arguments}
 
 
 def standing_tables(fit: Fit) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -28,6 +28,12 @@ def run(
 
     The whole file is checked first. If a model then fails, the others still run, and the
     `QdslError` raised at the end holds the finished ones as `.fits`.
+
+    >>> data.to_csv("data.csv", index=False)
+    >>> with open("median.qdsl", "w") as script:
+    ...     print('m <- fit(y ~ x1, data = read.csv("data.csv"))', file=script)
+    >>> qdsl.run("median.qdsl")["m"].n_obs
+    200
     """
     text = read_text(path)
     file = Path(os.path.expanduser(path))

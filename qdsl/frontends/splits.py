@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from numbers import Integral, Real
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
+from qdsl.arguments import spelled_out
 from qdsl.compiler.plan import Plan, make_plan
 from qdsl.compiler.resolve import resolve
 from qdsl.compiler.training import require
@@ -24,10 +26,12 @@ from qdsl.inference.repeated_splits import (
 from qdsl.ir.model import Model
 from qdsl.results.fit import Fit
 from qdsl.runtime.parallel import execution
+from qdsl.syntax.options import ModelOptions
 
 Described = str | Model | Fit
 
 
+@spelled_out
 def stability(
     formula: Described,
     data: object,
@@ -36,12 +40,16 @@ def stability(
     train: float = 0.5,
     n_jobs: int | None = None,
     progress: bool | None = None,
-    **options: object,
+    **options: Unpack[ModelOptions],
 ) -> Stability:
     """Selection frequencies and held-out loss over random splits of the rows.
 
     Each split screens, selects and tunes on `train` (a share of the rows, or their number) and is
     scored on the rest. The other arguments are as for `fit`.
+
+    >>> found = qdsl.stability("y ~ x1 + x2", data, splits=4, penalty="lasso", lambda_=0.001)
+    >>> found.frequency.to_dict()
+    {'x1': 1.0, 'x2': 1.0}
     """
     model = _model_of(formula, options)
     procedure = resolve(model)
@@ -68,6 +76,10 @@ def compare(
     Give formulas or fits, or one dict of them by name. Without `data`, the fits' own rows serve.
     Each row of the result has the mean `loss`, its paired `difference` from the lowest, their
     standard errors, and the mean number of terms in use, `size`.
+
+    >>> models = {"line": "y ~ x2", "constant": "y ~ 1"}
+    >>> qdsl.compare(models, data=data, splits=4)["size"].tolist()
+    [1.0, 0.0]
     """
     if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
         raise QdslError(f"`seed` cannot be {seed!r}", hint="give a whole number, 0 or more")
@@ -83,7 +95,7 @@ def compare(
     return read_comparison(scheme, trials)
 
 
-def _model_of(given: object, options: dict[str, object]) -> Model:
+def _model_of(given: object, options: Mapping[str, object]) -> Model:
     if not isinstance(given, Described):
         raise QdslError(
             f"a model must be a formula or a fit, not a {type(given).__name__}",

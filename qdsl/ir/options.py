@@ -23,6 +23,7 @@ Rule = Literal[
     "cv",
     "pivotal",
 ]
+Missing = Literal["drop", "error"]
 SolverName = Literal["auto", "simplex", "highs", "cvxpy"]
 
 
@@ -71,7 +72,7 @@ class Options:
     noncrossing: bool | None = None
     weights: Column | None = None
     start: float | None = None
-    missing: Literal["drop", "error"] | None = None
+    missing: Missing | None = None
     solver: SolverName | None = None
     seed: int | None = None
     select: Forward | None = None

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Unpack, cast
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from qdsl.arguments import ErrorMethod, IntervalArguments, PlotKind, TestArguments, spelled_out
 from qdsl.arrays import Floats
 from qdsl.compiler import reading
 from qdsl.compiler.assembly import with_whole_path
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from qdsl.inference.f_test import FTest
-    from qdsl.inference.request import IntervalArguments, TestArguments
     from qdsl.presentation.summary import Summary
 
 _COUNTS = ("size", "iterations")
@@ -92,10 +92,21 @@ class Fit:
             {name: values.astype(kinds.get(name, float)) for name, values in path.table.items()}
         )
 
-    def coef(self, tau: ArrayLike | None = None, lambda_: ArrayLike | None = None) -> Any:
+    @overload
+    def coef(self, tau: float, lambda_: ArrayLike | None = None) -> pd.Series: ...
+    @overload
+    def coef(
+        self, tau: ArrayLike | None = None, lambda_: ArrayLike | None = None
+    ) -> pd.DataFrame: ...
+    def coef(
+        self, tau: ArrayLike | None = None, lambda_: ArrayLike | None = None
+    ) -> pd.DataFrame | pd.Series:
         """One row per design column and one column per level; a Series for a single `tau`.
 
         `lambda_` picks another point of the path.
+
+        >>> fit.coef().shape
+        (3, 3)
         """
         record, names = self._record, self._record.recipe.layout.names
         taus, places = reading.find_levels(record, tau)
@@ -109,11 +120,16 @@ class Fit:
             return pd.Series(values[0], index, name=float(taus[0]))
         return pd.DataFrame(values.T, index, reading.tau_index(taus))
 
-    def predict(self, data: object, tau: ArrayLike | None = None, rearrange: bool = False) -> Any:
+    def predict(
+        self, data: object, tau: ArrayLike | None = None, rearrange: bool = False
+    ) -> pd.DataFrame:
         """One row per row of `data` and one column per level; NaN where an input is missing.
 
         `rearrange` sorts each row's quantiles, so that they do not cross. A Dask DataFrame, a
         folder or a pattern gives a lazy Dask DataFrame.
+
+        >>> fit.predict(data.head(), tau=[0.25, 0.75]).shape
+        (5, 2)
         """
         taus, places = reading.find_levels(self._record, tau)
         if (partitions := as_partitions(data)) is not None:
@@ -129,6 +145,8 @@ class Fit:
         """The check loss on `data`, averaged over the levels. Lower is better.
 
         For `Surv` it is on the scale of the coefficients, and is weighted for censoring.
+
+        >>> loss = fit.score(data)
         """
         if (partitions := as_partitions(data)) is not None:
             from qdsl.partitioned.applying import score
@@ -136,26 +154,34 @@ class Fit:
             return score(self._record, partitions)
         return float(reading.held_out_loss(self._record, as_frame(data)).mean())
 
+    @spelled_out
     def smooth(
         self,
         name: str,
         at: ArrayLike | None = None,
-        se: str | bool | None = None,
+        se: ErrorMethod | bool | None = None,
         **inference: Unpack[IntervalArguments],
     ) -> pd.DataFrame:
         """The curve of `s(name)` at each level, over its training range or `at` given values.
 
         With `se=True`, or any argument of `tidy`, a long table with pointwise bands.
+
+        >>> qdsl.fit("y ~ s(x1)", data).smooth("x1", at=[0.2, 0.8]).shape
+        (2, 1)
         """
         if not (se or inference):
             return spline_curve(self._record, name, at)
         from qdsl.inference.curve_bands import curve_table
 
-        method = None if se is True else cast("str | None", se)
+        method = None if se is True else se or None
         return curve_table(self._record, self._training, name, at, method, **inference)
 
     def simulate(self, data: object, n: int = 1, seed: int | None = None) -> pd.DataFrame:
-        """`n` draws, in columns, from the fitted distribution of each row of `data`."""
+        """`n` draws, in columns, from the fitted distribution of each row of `data`.
+
+        >>> qdsl.fit("y ~ x1 | tau in [0.05, 0.95]", data).simulate(data, n=3).shape
+        (200, 3)
+        """
         record, frame = self._record, as_frame(data)
         if seed is None:
             seed = record.model.options.seed or 0
@@ -172,25 +198,39 @@ class Fit:
         """The candidate terms, strongest first, each tested given the other selected ones.
 
         `p_adjusted` allows for the number of candidates, but not for the choice of those others.
+
+        >>> strongest = qdsl.fit("y ~ global(.) | select=forward", data).evidence().head()
         """
         from qdsl.inference.evidence import evidence_table
 
         return evidence_table(self._record, self._training)
 
     def fitted(self) -> pd.DataFrame:
-        """`predict` for the rows used, with their index."""
+        """`predict` for the rows used, with their index.
+
+        >>> fit.fitted().shape
+        (200, 3)
+        """
         from qdsl.inference.measures import fitted_values
 
         return fitted_values(self._record, require(self._training, "`fitted`"))
 
     def residuals(self) -> pd.DataFrame:
-        """The responses less the fitted quantiles; for `Surv`, on the scale of the coefficients."""
+        """The responses less the fitted quantiles; for `Surv`, on the scale of the coefficients.
+
+        >>> fit.residuals().shape
+        (200, 3)
+        """
         from qdsl.inference.measures import residual_values
 
         return residual_values(self._record, require(self._training, "`residuals`"))
 
     def glance(self) -> pd.DataFrame:
-        """Measures of fit by level: `n_obs`, `df`, `loss`, `r1`, `aic`, `bic` and `unique`."""
+        """Measures of fit by level: `n_obs`, `df`, `loss`, `r1`, `aic`, `bic` and `unique`.
+
+        >>> fit.glance()["n_obs"].tolist()
+        [200, 200, 200]
+        """
         from qdsl.inference.measures import fit_measures
 
         measures = fit_measures(self._record, require(self._training, "`glance`"))
@@ -198,18 +238,18 @@ class Fit:
             warn("a censored fit has no `aic` or `bic`; use `qdsl.anova` or `qdsl.compare`")
         return measures
 
-    def tidy(self, se: str | None = None, **inference: Unpack[IntervalArguments]) -> pd.DataFrame:
+    @spelled_out
+    def tidy(
+        self, se: ErrorMethod | None = None, **inference: Unpack[IntervalArguments]
+    ) -> pd.DataFrame:
         """Estimates with standard errors, intervals and p-values, one row per level and column.
 
         `se` is `nid`, `iid`, `ker`, `rank`, `cluster` or `boot`. The default is `nid` where its
         formula holds, and otherwise `boot`, which adds bands that hold at all levels at once.
         After selection the table describes an unpenalised refit.
 
-        level: of the intervals; 0.95 by default.
-        cluster: the column that names dependent rows, for `boot` and `cluster`.
-        draws: of the bootstrap; 500 by default.
-        split: select on one half of the rows and infer on the other.
-        n_jobs, progress: as for `qdsl.fit`.
+        >>> fit.tidy("ker", level=0.9)[["term", "conf_low", "conf_high"]].shape
+        (9, 3)
         """
         from qdsl.inference import infer
 
@@ -218,67 +258,89 @@ class Fit:
             warn(doubt)
         return result.table
 
+    @spelled_out
     def vcov(
         self,
         tau: ArrayLike | None = None,
-        se: str | None = None,
+        se: ErrorMethod | None = None,
         **inference: Unpack[TestArguments],
     ) -> pd.DataFrame:
-        """The covariance of the coefficients, by term, or by level and term across several."""
+        """The covariance of the coefficients, by term, or by level and term across several.
+
+        >>> fit.vcov(tau=0.5).shape
+        (3, 3)
+        """
         from qdsl.inference.intervals import covariance_table
 
         return covariance_table(self._record, self._training, tau, se, **inference)
 
+    @spelled_out
     def test(
         self,
         terms: str | Iterable[str],
         tau: ArrayLike | None = None,
-        se: str | None = None,
+        se: ErrorMethod | None = None,
         **inference: Unpack[TestArguments],
     ) -> FTest:
-        """Test that `terms` are zero at `tau`, or at all levels. Other arguments as for `tidy`."""
+        """Test that `terms` are zero at `tau`, or at all levels. Other arguments as for `tidy`.
+
+        >>> fit.test(["x1", "x2"], tau=0.5).df_num
+        2
+        """
         from qdsl.inference.hypotheses import compare_with_zero
 
         return compare_with_zero(self._record, self._training, terms, tau, se, **inference)
 
+    @spelled_out
     def test_constant(
         self,
         terms: str | Iterable[str] | None = None,
-        se: str | None = None,
+        se: ErrorMethod | None = None,
         **inference: Unpack[TestArguments],
     ) -> FTest:
         """Test that the slopes of `terms` (by default all) are the same at every level.
 
         On an interval it uses up to five spread levels. Other arguments as for `tidy`.
+
+        >>> p_value = fit.test_constant("x1").p_value
         """
         from qdsl.inference.hypotheses import compare_slopes
 
         return compare_slopes(self._record, self._training, terms, se, **inference)
 
+    @spelled_out
     def predictions(
         self,
         data: object = None,
         tau: ArrayLike | None = None,
-        se: str | None = None,
+        se: ErrorMethod | None = None,
         **inference: Unpack[IntervalArguments],
     ) -> pd.DataFrame:
-        """The quantiles of each row of `data`, with intervals, as a long table."""
+        """The quantiles of each row of `data`, with intervals, as a long table.
+
+        >>> len(fit.predictions(data.head(2), level=0.9))
+        6
+        """
         from qdsl.inference.predictions import quantile_intervals
 
         frame = None if data is None else as_frame(data)
         return quantile_intervals(self._record, self._training, frame, tau, se, **inference)
 
+    @spelled_out
     def effects(
         self,
         term: str,
         by: str | None = None,
         data: object = None,
-        se: str | None = None,
+        se: ErrorMethod | None = None,
         **inference: Unpack[IntervalArguments],
     ) -> pd.DataFrame:
         """The slope of an input, or the contrasts of a factor, through all of its terms.
 
         They are averaged over `data` (by default the rows used), within each value of `by`.
+
+        >>> fit.effects("x1")["tau"].tolist()
+        [0.25, 0.5, 0.75]
         """
         from qdsl.inference.average_effects import average_effects
 
@@ -288,40 +350,58 @@ class Fit:
     def predict_interval(
         self, data: object, level: float = 0.9, calibration: object = None
     ) -> pd.DataFrame:
-        """`low` and `high` for a new response. Held-out `calibration` rows make it conformal."""
+        """`low` and `high` for a new response. Held-out `calibration` rows make it conformal.
+
+        >>> list(fit.predict_interval(data, level=0.5))
+        ['low', 'high']
+        """
         from qdsl.inference.predictions import response_intervals
 
         held_out = None if calibration is None else as_frame(calibration)
         return response_intervals(self._record, self._training, as_frame(data), level, held_out)
 
+    @spelled_out
     def summary(
-        self, se: str | bool | None = None, **inference: Unpack[IntervalArguments]
+        self, se: ErrorMethod | bool | None = None, **inference: Unpack[IntervalArguments]
     ) -> Summary:
-        """What was selected, where in tau it acts and how strongly. Arguments as for `tidy`."""
+        """What was selected, where in tau it acts and how strongly. Arguments as for `tidy`.
+
+        >>> text = str(fit.summary(se="ker"))
+        """
         from qdsl.presentation.summary import summarise
 
         return summarise(self._record, self._training, se, **inference)
 
-    def plot(self, kind: str = "coef", **options: Any) -> Figure:
-        """A matplotlib figure: `coef`, `heatmap`, `path`, `smooth`, `fit`, `survival` or `qq`."""
+    def plot(self, kind: PlotKind = "coef", **options: Any) -> Figure:
+        """A matplotlib figure: `coef`, `heatmap`, `path`, `smooth`, `fit`, `survival` or `qq`.
+
+        >>> fit.plot("coef", terms="x1").savefig("x1.png")
+        """
         from qdsl.presentation.plots import draw
 
         record = self._whole() if kind == "path" else self._record
         return draw(record, self._training, kind, **options)
 
+    @spelled_out
     def report(
         self,
         path: str | PathLike[str],
-        se: str | bool | None = None,
+        se: ErrorMethod | bool | None = None,
         **inference: Unpack[IntervalArguments],
     ) -> None:
-        """Write one self-contained HTML file. Further arguments as for `tidy`."""
+        """Write one self-contained HTML file. Further arguments as for `tidy`.
+
+        >>> fit.report("report.html")
+        """
         from qdsl.presentation.report import write_report
 
         write_report(self._whole(), self._training, path, se, **inference)
 
     def save(self, path: str | PathLike[str], include_data: bool = False) -> None:
-        """Write a file for `qdsl.load`. Inference and some plots need `include_data`."""
+        """Write a file for `qdsl.load`. Inference and some plots need `include_data`.
+
+        >>> fit.save("model.qfit", include_data=True)
+        """
         from qdsl.inference.evidence import with_findings
         from qdsl.storage import save
 
@@ -348,7 +428,12 @@ class Fit:
 
 
 def load(path: str | PathLike[str]) -> Fit:
-    """The fit that `fit.save(path)` wrote. Nothing in the file is run as code."""
+    """The fit that `fit.save(path)` wrote. Nothing in the file is run as code.
+
+    >>> fit.save("model.qfit")
+    >>> qdsl.load("model.qfit").n_obs
+    200
+    """
     from qdsl.storage import read_file
 
     return Fit(*read_file(path))

@@ -7,27 +7,32 @@ from typing import TYPE_CHECKING, Unpack
 
 from numpy.typing import ArrayLike
 
+from qdsl.arguments import ErrorMethod, IntervalArguments, TestArguments, spelled_out
 from qdsl.errors import QdslError
 from qdsl.results.fit import Fit
 
 if TYPE_CHECKING:
     from qdsl.inference.f_test import FTest
-    from qdsl.inference.request import IntervalArguments, TestArguments
     from qdsl.presentation.paper import PaperTable
 
 
+@spelled_out
 def anova(
     small: Fit,
     large: Fit,
     *others: Fit,
     tau: ArrayLike | None = None,
-    se: str | None = None,
+    se: ErrorMethod | None = None,
     **inference: Unpack[TestArguments],
 ) -> FTest:
     """Test that the terms which `large` adds to `small` are zero, at `tau` or at all levels.
 
     Fits of one model at different levels get the test of equal slopes instead. Other arguments as
     for `Fit.tidy`.
+
+    >>> small = qdsl.fit("y ~ x1", data, tau=fit.taus)
+    >>> qdsl.anova(small, fit, tau=0.5).terms
+    ('x2',)
     """
     from qdsl.inference.nested import compare_fits
 
@@ -35,10 +40,11 @@ def anova(
     return compare_fits([(fit._record, fit._training) for fit in fits], tau, se, **inference)
 
 
+@spelled_out
 def table(
     *fits: Fit | Mapping[str, Fit],
     tau: ArrayLike | None = None,
-    se: str | bool | None = None,
+    se: ErrorMethod | bool | None = None,
     digits: int | None = None,
     stars: bool = True,
     **inference: Unpack[IntervalArguments],
@@ -47,6 +53,8 @@ def table(
 
     Give the fits one by one, or one dict of them by name. `digits` fixes the decimals, which
     otherwise follow each term's errors. Other arguments as for `Fit.tidy`.
+
+    >>> qdsl.table({"two slopes": fit}, digits=2).save("table.tex")
     """
     from qdsl.presentation.paper import PaperTable
     from qdsl.presentation.paper.content import make_grid

@@ -17,7 +17,11 @@ _LONGEST_CACHED = 100_000  # characters; longer formulas would pin much memory
 
 
 def parse(formula: str) -> Model:
-    """The model that a formula describes. Needs no data; `str()` of it parses back equal."""
+    """The model that a formula describes. Needs no data; `str()` of it parses back equal.
+
+    >>> print(qdsl.parse("y~x+log(z)|tau=.9"))
+    y ~ x + log(z) | tau=0.9
+    """
     if not isinstance(formula, str):
         message = f"a formula must be text, not {type(formula).__name__}"
         raise QdslError(message, hint='for example "y ~ x | tau=0.5"')

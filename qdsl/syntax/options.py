@@ -5,12 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, get_args
+from typing import Annotated, Any, TypedDict, get_args
 
+from qdsl.arguments import Argument as Declaration
+from qdsl.arguments import declared
 from qdsl.errors import QdslError, Span
 from qdsl.ir.expressions import Column
 from qdsl.ir.limits import MAX_LEVELS, MAX_SEED
-from qdsl.ir.options import Forward, Options, SolverName
+from qdsl.ir.options import Forward, Missing, Options, SolverName
 from qdsl.syntax.lambdas import lambdas
 from qdsl.syntax.penalties import penalty, screen, tuning
 from qdsl.syntax.reader import formula_reader
@@ -74,24 +76,54 @@ def _error_rate(node: Syntax, what: str) -> float:
     return rate
 
 
-READERS: dict[str, Read] = {
-    "tau": tau_set,
-    "grid": number_or("exact", level),
-    "penalty": penalty,
-    "lambda": lambdas,
-    "tune": tuning,
-    "standardize": boolean,
-    "refit": boolean,
-    "screen": screen,
-    "noncrossing": boolean,
-    "weights": _column,
-    "start": level,
-    "missing": one_of("drop", "error"),
-    "solver": one_of(*get_args(SolverName)),
-    "seed": whole(0, MAX_SEED),
-    "select": _forward,
-    "cluster": _column,
-}
+def _option(read: Read, help: str) -> Declaration:
+    return Declaration(help, read=read)
+
+
+Interval = TypedDict("Interval", {"from": float, "to": float})
+
+
+class ModelOptions(TypedDict, total=False):
+    """Each option's type as a keyword or a config key, its reader and its help."""
+
+    tau: Annotated[
+        float | str | Interval | Iterable[float | str | Interval] | None,
+        _option(tau_set, 'levels, or an interval such as "[0.3, 0.7]" (default: 0.5)'),
+    ]
+    grid: Annotated[
+        float | str | None,
+        _option(number_or("exact", level), "the step within intervals, or exact (default: 0.01)"),
+    ]
+    penalty: Annotated[str | None, _option(penalty, "such as lasso, alasso(uniform) or scad")]
+    lambda_: Annotated[
+        float | str | Iterable[float | str] | None,
+        _option(lambdas, "a value, or candidates (default: a path chosen from the data)"),
+    ]
+    tune: Annotated[str | None, _option(tuning, "such as gic, qbic or cv(folds=5)")]
+    standardize: Annotated[
+        bool | None, _option(boolean, "penalise columns on a common scale (default: true)")
+    ]
+    refit: Annotated[bool | None, _option(boolean, "fit the selected terms without the penalty")]
+    screen: Annotated[str | None, _option(screen, "such as marginal(200) or l0(50)")]
+    noncrossing: Annotated[bool | None, _option(boolean, "keep the fitted quantiles in order")]
+    weights: Annotated[str | None, _option(_column, "the column of case weights")]
+    start: Annotated[float | None, _option(level, "the first level of a penalised censored fit")]
+    missing: Annotated[
+        Missing | None,
+        _option(one_of(*get_args(Missing)), "what to do with incomplete rows (default: drop)"),
+    ]
+    solver: Annotated[
+        SolverName | None, _option(one_of(*get_args(SolverName)), "the solver (default: auto)")
+    ]
+    seed: Annotated[
+        int | None, _option(whole(0, MAX_SEED), "the seed of folds, draws and splits (default: 0)")
+    ]
+    select: Annotated[str | None, _option(_forward, "such as forward or forward(fdr=0.1)")]
+    cluster: Annotated[str | None, _option(_column, "the column that names dependent rows")]
+
+
+OPTIONS = declared(ModelOptions)
+READERS = {name.rstrip("_"): option.read for name, option in OPTIONS.items() if option.read}
 
 
 def add_options(options: Options, arguments: Iterable[Argument]) -> Options:

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from qdsl.arguments import RESULTS
 from qdsl.compiler.assembly import solve
 from qdsl.compiler.plan import make_plan
 from qdsl.compiler.record import Record
@@ -25,7 +26,7 @@ from qdsl.frontends.configs.jobs import COMPARISON_FILE, OUTPUTS, Job, Planner
 from qdsl.frontends.configs.located import Document
 from qdsl.frontends.configs.schema import Comparison, Config
 from qdsl.frontends.configs.validation import validated
-from qdsl.frontends.extras import ASKED, asked_for, standing_tables, without_level
+from qdsl.frontends.extras import asked_for, standing_tables, taken_by
 from qdsl.frontends.figures import write_figure
 from qdsl.frontends.terminal import show, tell
 from qdsl.inference import reusing_inference
@@ -135,7 +136,7 @@ class _Run:
         entry, attempt, parts = job.entry, partial(self._attempt, job.span, job.prefix), []
         with attempt():
             parts.append(str(fit.summary(**job.inference)))
-        for name, compute in asked_for(fit, entry.given(*ASKED), job.inference):
+        for name, compute in asked_for(fit, entry.given(*RESULTS), job.inference):
             with attempt():
                 parts.append(as_text(result := compute()))
                 if job.folder and name == "effects":
@@ -185,7 +186,7 @@ class _Run:
 
     def _anova(self, names: list[str]) -> None:
         fits = self._finished(names, 2)
-        test = several.anova(*fits.values(), **without_level(self._inference_of(fits)))
+        test = several.anova(*fits.values(), **taken_by(several.anova, self._inference_of(fits)))
         show(f"== anova ==\n{test}")
 
     def _tabulate(self, name: str) -> None:

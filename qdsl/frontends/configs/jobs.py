@@ -8,26 +8,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, get_args
 
+from qdsl.arguments import INFERENCE, READING, RESULTS, PlotKind
 from qdsl.compiler.resolve import resolve
 from qdsl.errors import QdslError, Span
 from qdsl.files.options import Options as ReaderOptions
 from qdsl.files.partitions import Partitions, open_table
 from qdsl.frontends.batch import beside, placed, placing
-from qdsl.frontends.checks import (
-    INFERENCE,
-    READING,
-    Data,
-    check_columns,
-    check_inference,
-    require_in_memory,
-)
+from qdsl.frontends.checks import Data, check_columns, check_inference, require_in_memory
 from qdsl.frontends.configs.located import Document
-from qdsl.frontends.configs.schema import Config, Entry, Options, PlotKind
-from qdsl.frontends.extras import ASKED
+from qdsl.frontends.configs.schema import Config, Entry
 from qdsl.frontends.outputs import check_output
 from qdsl.ir.model import Model
 from qdsl.syntax import parse, with_options
-from qdsl.syntax.options import COLUMN_OPTIONS
+from qdsl.syntax.options import COLUMN_OPTIONS, OPTIONS
 from qdsl.syntax.values import suggestion
 
 COMPARISON_FILE = "compare.csv"
@@ -65,14 +58,14 @@ class Job:
         """What it writes in its folder."""
         names = [*_ALWAYS, "glance.csv"]
         names += ["evidence.csv"] * (self.model.options.select is not None)
-        names += ["effects.csv"] * bool(self.entry.effects)
+        names += ["effects.csv"] * len(self.entry.given("effects"))
         names += ["inference.csv"] * bool(self.inference)
         names += ["stability.csv"] * (self.entry.stability is not None)
         return names + [f"{kind}.png" for kind in self.entry.plots or ()]
 
 
 def _needing_rows(entry: Entry) -> list[str]:
-    keys = [key for key in ("include_data", "stability", *ASKED) if getattr(entry, key)]
+    keys = [key for key in ("include_data", "stability", *RESULTS) if getattr(entry, key)]
     return keys + ["plots"] * bool({"fit", "qq", "survival"} & set(entry.plots or ()))
 
 
@@ -114,7 +107,7 @@ class Planner:
     def _model(self, name: str, entry: Entry) -> Model:
         with placing(self._span(name, "formula")):
             model = written = parse(entry.formula)
-        options = entry.given(*Options.model_fields)
+        options = entry.given(*OPTIONS)
         for option, value in options.items():
             key = option.rstrip("_")
             if getattr(written.options, option) is not None:

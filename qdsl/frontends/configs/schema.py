@@ -3,35 +3,50 @@
 from __future__ import annotations
 
 import json
-from typing import Any, Literal, get_args
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin, is_typeddict
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from qdsl.ir.options import SolverName
+from qdsl.arguments import INFERENCE, READING, RESULTS, Argument, PlotKind
+from qdsl.syntax.options import OPTIONS
 
-PlotKind = Literal["coef", "heatmap", "path", "smooth", "fit", "survival", "qq"]
-
-_TEXT, _NUMBER, _BOOLEAN = {"type": "string"}, {"type": "number"}, {"type": "boolean"}
-_INTERVAL = {
-    "type": "object",
-    "properties": {"from": _NUMBER, "to": _NUMBER},
-    "required": ["from", "to"],
-    "additionalProperties": False,
-}
-
-
-def _one_or_many(*kinds: dict[str, Any]) -> list[dict[str, Any]]:
-    return [*kinds, {"type": "array", "items": {"anyOf": list(kinds)}}]
-
-
-def _option(description: str, *kinds: dict[str, Any], alias: str | None = None) -> Any:
-    """An option of the model. Its value is checked as a formula's is, by `with_options`."""
-    schema = {"anyOf": [*kinds, {"type": "null"}]}
-    return Field(None, alias=alias, description=description, json_schema_extra=schema)  # type: ignore[arg-type]
+_JSON = {str: "string", float: "number", int: "integer", bool: "boolean", type(None): "null"}
 
 
 def _key(description: str, **limits: Any) -> Any:
     return Field(None, description=description, **limits)
+
+
+def _keys(arguments: Mapping[str, Argument]) -> dict[str, Any]:
+    keys = {}
+    for name, each in arguments.items():
+        limits = {"min_length": 1} if get_origin(each.kind) is list else each.limits
+        keys[name] = each.kind | None, _key(each.help, **limits)
+        if each.read:  # an option, whose value is checked as a formula's is
+            schema = _described(each.kind)
+            keys[name] = Any, _key(each.help, alias=name.rstrip("_"), json_schema_extra=schema)
+    return keys
+
+
+def _described(kind: Any) -> dict[str, Any]:
+    """The JSON Schema of a keyword's type."""
+    origin, members = get_origin(kind), get_args(kind)
+    if is_typeddict(kind):
+        keys = {name: _described(each) for name, each in kind.__annotations__.items()}
+        return {
+            "type": "object",
+            "properties": keys,
+            "required": list(keys),
+            "additionalProperties": False,
+        }
+    if origin is Literal:
+        return {"enum": list(members)}
+    if origin is Iterable:
+        return {"type": "array", "items": _described(members[0])}
+    if members and origin is not Mapping:
+        return {"anyOf": [_described(member) for member in members]}
+    return {"type": _JSON.get(kind, "object")}
 
 
 class Section(BaseModel):
@@ -43,35 +58,18 @@ class Section(BaseModel):
         return {name: value for name, value in values.items() if value is not None}
 
 
-class Source(Section):
+if TYPE_CHECKING:
+
+    class Declared(Section): ...
+
+    Reading = Section
+else:
+    Reading = create_model("Reading", __base__=Section, **_keys(READING))
+    Declared = create_model("Declared", __base__=Section, **_keys(INFERENCE | RESULTS | OPTIONS))
+
+
+class Source(Reading):
     data: str | None = _key("The data file, relative to the config")
-    sep: str | None = _key("The separator: one character, tab or space")
-    decimal: Literal[".", ","] | None = _key("The decimal mark")
-    thousands: str | None = _key("The thousands mark")
-    encoding: str | None = _key("The data file's encoding, such as cp1250")
-    skip: int | None = _key("Lines above the header", ge=0)
-    sheet: str | int | None = _key("A sheet's name, or its position from 1")
-    na: str | int | float | list[str | int | float] | None = _key("Spellings of a missing value")
-    factors: str | list[str] | None = _key("Columns to read as categories, exactly as written")
-
-
-class Options(Section):
-    tau: Any = _option("Levels, or intervals {from, to}", *_one_or_many(_NUMBER, _INTERVAL, _TEXT))
-    grid: Any = _option("The step within intervals, or exact", _NUMBER, _TEXT)
-    penalty: Any = _option("Such as lasso, alasso(uniform) or scad", _TEXT)
-    lambda_: Any = _option("A value, or candidates", *_one_or_many(_NUMBER, _TEXT), alias="lambda")
-    tune: Any = _option("Such as gic, qbic or cv(folds=5)", _TEXT)
-    standardize: Any = _option("Penalise columns on a common scale", _BOOLEAN)
-    refit: Any = _option("Fit the selected terms again without the penalty", _BOOLEAN)
-    screen: Any = _option("Such as marginal(200) or l0(50)", _TEXT)
-    noncrossing: Any = _option("Keep the fitted quantiles in order", _BOOLEAN)
-    weights: Any = _option("The column of case weights", _TEXT)
-    start: Any = _option("The first level of a penalised censored fit", _NUMBER)
-    missing: Any = _option("What to do with incomplete rows", {"enum": ["drop", "error"]})
-    solver: Any = _option("The solver", {"enum": list(get_args(SolverName))})
-    seed: Any = _option("The seed of folds, draws and splits", {"type": "integer", "minimum": 0})
-    select: Any = _option("Such as forward or forward(fdr=0.1)", _TEXT)
-    cluster: Any = _option("The column that names clusters of dependent rows", _TEXT)
 
 
 class Splitting(Section):
@@ -88,19 +86,10 @@ class Comparison(Splitting):
     seed: int | None = _key("The seed of the splits", ge=0)
 
 
-class Entry(Options, Source):
+class Entry(Declared, Source):
     """One model."""
 
     formula: str = Field(description="Such as y ~ x + s(age) | tau=0.5")
-    se: Literal["nid", "iid", "ker", "boot", "rank", "cluster"] | None = _key(
-        "The method of standard errors"
-    )
-    level: float | None = _key("The confidence level", gt=0, lt=1)
-    draws: int | None = _key("The number of bootstrap draws", ge=1, le=10_000_000)
-    split: bool | None = _key("Select on half of the rows and infer on the others")
-    test: list[str] | None = _key("Terms to test together against zero", min_length=1)
-    effects: list[str] | None = _key("Inputs whose average effects to give", min_length=1)
-    test_constant: bool | None = _key("Test that the slopes are equal across levels")
     plots: list[PlotKind] | None = _key("Pictures to write as PNG")
     stability: Splitting | None = _key("Selection frequencies over random splits")
     include_data: bool | None = _key("Keep the training rows in the saved fit")
@@ -126,3 +115,7 @@ class Config(Source):
 def json_schema() -> str:
     dialect = "https://json-schema.org/draft/2020-12/schema"
     return json.dumps({"$schema": dialect, **Config.model_json_schema()}, indent=2) + "\n"
+
+
+if __name__ == "__main__":
+    print(json_schema(), end="")

@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
+from inspect import Parameter, getmembers, isfunction, signature
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import pandas as pd
 
+from qdsl.arguments import INFERENCE, ErrorMethod, Work, declared
 from qdsl.design.table import Table
 from qdsl.errors import QdslError
 from qdsl.files.dispatch import r_table_names, read_table
 from qdsl.frontends import checks
-from qdsl.frontends.checks import INFERENCE, check_predictors
-from qdsl.frontends.scripts.lazy_values import Kind, Value, derived, nothing
-from qdsl.frontends.scripts.objects import numbered
+from qdsl.frontends.checks import check_predictors
+from qdsl.frontends.scripts.lazy_values import Kind, Value, derived, later, nothing
+from qdsl.frontends.scripts.objects import flat, labels, names_of, numbered
 from qdsl.frontends.scripts.r_views import as_fields
 from qdsl.frontends.scripts.scope import Function, Scope
 from qdsl.frontends.scripts.shaping import as_rows
 from qdsl.ir.limits import MAX_SEED
 from qdsl.ir.names import BOOLEANS
+from qdsl.results.fit import Fit
 from qdsl.results.fit import load as load_fit
 from qdsl.syntax.formulas import lower
 from qdsl.syntax.reader import formula_reader
@@ -29,7 +32,7 @@ from qdsl.syntax.tree import Apply, Syntax
 from qdsl.syntax.values import Read, bind, boolean, non_negative, numbers, one_of, whole, word
 
 _MOST_DRAWS = 10_000_000
-_WITHOUT_ERRORS = ("glance", "evidence", "predict_interval")
+_NAMES = {"lambda_": "lambda", "path": "file", "data": "newdata"}  # of parameters, in scripts
 
 
 def bind_fit(
@@ -45,10 +48,8 @@ def levels(scope: Scope) -> Read:
 
 
 def inference_readers(scope: Scope) -> dict[str, Read]:
-    from qdsl.inference.request import METHODS
-
     return {
-        "se": scope.plain(one_of(*METHODS)),
+        "se": scope.plain(one_of(*get_args(ErrorMethod))),
         "level": scope.plain(level),
         "cluster": scope.word,
         "draws": scope.plain(whole(1, _MOST_DRAWS)),
@@ -57,9 +58,11 @@ def inference_readers(scope: Scope) -> dict[str, Read]:
 
 
 def _true_or_method(node: Syntax, what: str) -> Any:
-    from qdsl.inference.request import METHODS
-
-    return boolean(node, what) if word(node) in BOOLEANS else one_of(*METHODS)(node, what)
+    return (
+        boolean(node, what)
+        if word(node) in BOOLEANS
+        else one_of(*get_args(ErrorMethod))(node, what)
+    )
 
 
 def check_inference(model: Value, given: Mapping[str, Any]) -> None:
@@ -101,90 +104,73 @@ def rows_reader(scope: Scope, *more: Kind) -> Read:
     return read
 
 
-def _bind_with_rows(
-    scope: Scope, call: Apply, positional: int, **readers: Read
-) -> tuple[Value, Value, dict[str, Any]]:
-    table = rows_reader(scope, Kind.PARTS)
-    model, given = bind_fit(scope, call, {"newdata": table, **readers, "data": table}, positional)
-    return model, _rows(model, given, call), given
+def as_python(x: Any) -> Any:
+    """One value, a list, or for values with names a dict. A table stays as it is."""
+    if isinstance(x, pd.DataFrame):
+        return x
+    values, names = flat(x).tolist(), names_of(flat(x))
+    if names is not None:
+        return dict(zip(labels(names), values, strict=True))
+    return values[0] if len(values) == 1 else values
 
 
-def summary(scope: Scope, call: Apply) -> Value:
-    model, given = bind_fit(scope, call, inference_readers(scope), positional=1)
-    check_inference(model, given)
-    return Value(Kind.RESULT, lambda: model.get().summary(**given))
+def _reader(scope: Scope, parameter: Parameter) -> Read:
+    """By the parameter's name or type; any other value is left to the method to check."""
+    kinds = set(str(parameter.annotation).split(" | ")) - {"None"}
+    by_name = inference_readers(scope) | {
+        "data": rows_reader(scope, Kind.PARTS),
+        "calibration": rows_reader(scope),
+        "path": scope.output,
+        "at": scope.plain(numbers),
+        "lambda_": scope.plain(non_negative),
+        "n": scope.plain(whole(1, _MOST_DRAWS)),
+        "seed": scope.plain(whole(0, MAX_SEED)),
+    }
+    if kinds == {"ErrorMethod", "bool"}:
+        return scope.plain(_true_or_method)
+    if parameter.name == "tau" and kinds == {"ArrayLike"}:
+        return levels(scope)
+    if parameter.name in by_name:
+        return by_name[parameter.name]
+    if kinds in ({"bool"}, {"str"}):
+        return scope.word if "str" in kinds else scope.plain(boolean)
+    return lambda node, what: later(as_python, scope.data(node, what))
 
 
-def _method(name: str, positional: int, required: int = 0, /, **kinds: str) -> Function:
-    """A method of a fit that gives a table or a test. `kinds` says how to read its arguments."""
+def method(function: Callable[..., Any], of: Kind = Kind.FIT) -> Function:
+    """A method of a fit, or of another result, as a function that takes that first."""
+    name, whole = function.__name__, signature(function)
+    own = [p for p in whole.parameters.values() if p.name not in ("self", *declared(Work))]
+    parameters = {_NAMES.get(p.name, p.name): p for p in own}
+    positional = sum(p.kind is p.POSITIONAL_OR_KEYWORD for p in own)
+    # A fit has its own rows, which come first in the methods that need some.
+    needs_rows = any(p.name == "data" and p.default is p.empty for p in own)
+    required = 0 if needs_rows else sum(p.default is p.empty for p in own)
+    kind = Kind.TABLE if "DataFrame" in str(whole.return_annotation) else Kind.RESULT
 
     def apply(scope: Scope, call: Apply) -> Value:
-        read = {"levels": levels(scope), "word": scope.word, "any": scope.constant}
-        read |= {"rows": rows_reader(scope), "share": scope.plain(level)}
-        read |= {"numbers": scope.plain(numbers)}
-        readers = {argument: read[kind] for argument, kind in kinds.items()}
-        if name not in _WITHOUT_ERRORS:
-            readers |= inference_readers(scope)
-        if name == "smooth":
-            readers["se"] = scope.plain(_true_or_method)
-        if name in ("test", "test_constant", "vcov"):
-            del readers["level"]
-        if "data" in readers:
-            readers["newdata"] = readers["data"]
-        model, given = bind_fit(scope, call, readers, positional, required)
-        if "newdata" in given or "data" in given or name == "predict_interval":
-            given["data"] = _rows(model, given, call)
-        if name not in _WITHOUT_ERRORS:
+        readers = {key: _reader(scope, parameter) for key, parameter in parameters.items()}
+        readers |= {"data": readers["newdata"]} if "newdata" in readers else {}
+        given = bind(call, {"model": scope.of_kind(of), **readers}, positional + 1, required + 1)
+        model = given.pop("model")
+        if needs_rows or given.keys() & {"newdata", "data"}:
+            given["newdata"] = _rows(model, given, call)
+        if "se" in parameters:
             check_inference(model, given)
 
         def compute() -> Any:
             values = {key: x.get() if isinstance(x, Value) else x for key, x in given.items()}
-            result = getattr(model.get(), name)(**values)
-            return numbered(result) if isinstance(result, pd.DataFrame) else as_fields(result)
+            result = getattr(model.get(), name)(**{parameters[k].name: values[k] for k in values})
+            if isinstance(result, pd.DataFrame):
+                return numbered(result)
+            return as_fields(result) if hasattr(result, "df_num") else result
 
-        return Value(Kind.RESULT if name.startswith("test") else Kind.TABLE, compute)
+        if "file" in given:
+            return scope.workspace.writing(given["file"], compute)
+        is_lazy = name == "predict" and given["newdata"].kind is Kind.PARTS
+        return Value(Kind.PARTS if is_lazy else kind, compute)
 
     return apply
-
-
-def coef(scope: Scope, call: Apply) -> Value:
-    readers = {"tau": levels(scope), "lambda": scope.plain(non_negative)}
-    model, given = bind_fit(scope, call, readers, positional=1)
-    return Value(Kind.TABLE, lambda: model.get().coef(given.get("tau"), given.get("lambda")))
-
-
-def predict(scope: Scope, call: Apply) -> Value:
-    readers = {"tau": levels(scope), "rearrange": scope.plain(boolean)}
-    model, rows, given = _bind_with_rows(scope, call, 2, **readers)
-    kind = Kind.PARTS if rows.kind is Kind.PARTS else Kind.TABLE
-    return Value(kind, lambda: model.get().predict(rows.get(), **given))
-
-
-def score(scope: Scope, call: Apply) -> Value:
-    model, rows, _ = _bind_with_rows(scope, call, 1)
-    return Value(Kind.RESULT, lambda: model.get().score(rows.get()))
-
-
-def simulate(scope: Scope, call: Apply) -> Value:
-    readers = {"n": scope.plain(whole(1, _MOST_DRAWS)), "seed": scope.plain(whole(0, MAX_SEED))}
-    model, rows, given = _bind_with_rows(scope, call, 2, **readers)
-    return Value(Kind.TABLE, lambda: model.get().simulate(rows.get(), **given))
-
-
-def report(scope: Scope, call: Apply) -> Value:
-    model, given = bind_fit(
-        scope, call, {"file": scope.output, **inference_readers(scope)}, 1, required=1
-    )
-    check_inference(model, given)
-    path = given.pop("file")
-    return scope.workspace.writing(path, lambda: model.get().report(path, **given))
-
-
-def save(scope: Scope, call: Apply) -> Value:
-    readers = {"file": scope.output, "include_data": scope.plain(boolean)}
-    model, given = bind_fit(scope, call, readers, positional=1, required=1)
-    path = given.pop("file")
-    return scope.workspace.writing(path, lambda: model.get().save(path, **given))
 
 
 def load(scope: Scope, call: Apply) -> Value:
@@ -205,18 +191,9 @@ def _load_tables(scope: Scope, path: Path) -> Value:
     return nothing()
 
 
+# `generics` and `graphics` give some of these names R's meanings too.
 FUNCTIONS: dict[str, Function] = {
-    **{function.__name__: function for function in (score, simulate, report, save, load)},
-    "tidy": _method("tidy", 1),
-    "glance": _method("glance", 0),
-    "evidence": _method("evidence", 0),
-    "vcov": _method("vcov", 1, tau="levels"),
-    "test": _method("test", 2, 1, terms="any", tau="levels"),
-    "test_constant": _method("test_constant", 1, terms="any"),
-    "predictions": _method("predictions", 2, data="rows", tau="levels"),
-    "effects": _method("effects", 2, 1, term="word", by="word", data="rows"),
-    "predict_interval": _method(
-        "predict_interval", 2, data="rows", level="share", calibration="rows"
-    ),
-    "smooth": _method("smooth", 2, 1, name="word", at="numbers"),
+    **{name: method(each) for name, each in getmembers(Fit, isfunction) if name[0] != "_"},
+    "load": load,
 }
+summary, coef, predict = map(FUNCTIONS.__getitem__, ("summary", "coef", "predict"))

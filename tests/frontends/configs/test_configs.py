@@ -1,4 +1,5 @@
 import json
+from dataclasses import fields
 from pathlib import Path
 from typing import get_args
 
@@ -8,7 +9,7 @@ import pytest
 
 import qdsl
 from qdsl.frontends.configs import schema
-from qdsl.inference.request import METHODS
+from qdsl.ir.options import Options
 from qdsl.presentation.plots import KINDS
 from qdsl.syntax.options import READERS
 
@@ -39,10 +40,9 @@ def test_the_schema_refuses_what_run_refuses(entry):
         run(json.dumps(config), "json")
 
 
-def test_every_option_method_and_plot_has_its_key():
-    assert {name.rstrip("_") for name in schema.Options.model_fields} == set(READERS)
+def test_every_option_and_plot_is_declared():
+    assert {field.name.rstrip("_") for field in fields(Options) if field.compare} == set(READERS)
     assert set(get_args(schema.PlotKind)) == set(KINDS)
-    assert get_args(get_args(schema.Entry.model_fields["se"].annotation)[0]) == METHODS
 
 
 def test_a_model_overrides_the_data_and_its_reading():

@@ -1,0 +1,99 @@
+"""Arguments that several front ends share, each declared once.
+
+Keywords and their help, flags, config keys, the JSON Schema and the arguments of script functions
+all follow from a declaration. The options of a model are declared in `syntax/options.py`.
+"""
+
+import inspect
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Annotated, Any, Literal, TypedDict, TypeVar, get_type_hints
+
+ErrorMethod = Literal["nid", "iid", "ker", "boot", "rank", "cluster"]
+PlotKind = Literal["coef", "heatmap", "path", "smooth", "fit", "survival", "qq"]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True, eq=False)
+class Argument:
+    help: str
+    metavar: str | None = None  # what stands for its value in `--help`
+    kind: Any = None  # its type, where no annotation gives it
+    default: Any = None
+    limits: Mapping[str, float] = field(default_factory=dict)  # as pydantic's `Field` takes them
+    read: Callable[..., Any] | None = None  # from syntax, for an option of the model
+
+
+@cache
+def declared(keywords: type) -> dict[str, Argument]:
+    """The arguments of a TypedDict whose items are `Annotated[type, Argument(...)]`."""
+    hints = get_type_hints(keywords, include_extras=True).items()
+    return {name: replace(hint.__metadata__[0], kind=hint.__origin__) for name, hint in hints}
+
+
+def spelled_out(function: Function) -> Function:
+    """Show each keyword of `**more: Unpack[Keywords]` to `help()`, notebooks and scikit-learn."""
+    signature = inspect.signature(function)
+    *own, rest = signature.parameters.values()
+    if not (found := re.fullmatch(r"Unpack\[(\w+)\]", str(rest.annotation))):
+        return function
+    arguments = declared(function.__globals__[found[1]])
+    own += [
+        inspect.Parameter(name, rest.KEYWORD_ONLY, default=each.default, annotation=each.kind)
+        for name, each in arguments.items()
+    ]
+    function.__signature__ = signature.replace(parameters=own)  # type: ignore[attr-defined]
+    keywords = "\n".join(f"{name}: {each.help}" for name, each in arguments.items())
+    function.__doc__ = f"{inspect.cleandoc(function.__doc__ or '')}\n\n{keywords}"
+    return function
+
+
+class Work(TypedDict, total=False):
+    n_jobs: Annotated[int | None, Argument("pieces of work at once (default: all cores)")]
+    progress: Annotated[bool | None, Argument("show progress bars (default: on a terminal)")]
+
+
+class TestArguments(Work, total=False):
+    """What every method with standard errors takes besides `se`."""
+
+    cluster: Annotated[str | None, Argument("the column that names dependent rows", "COLUMN")]
+    draws: Annotated[
+        int | None,
+        Argument("the number of bootstrap draws", "N", limits={"ge": 1, "le": 10_000_000}),
+    ]
+    split: Annotated[
+        bool, Argument("select on half of the rows and infer on the others", default=False)
+    ]
+
+
+class IntervalArguments(TestArguments, total=False):
+    level: Annotated[
+        float, Argument("the confidence level", default=0.95, limits={"gt": 0, "lt": 1})
+    ]
+
+
+INFERENCE = {"se": Argument("the method of standard errors", "METHOD", ErrorMethod)} | {
+    name: each for name, each in declared(IntervalArguments).items() if name not in declared(Work)
+}
+
+READING = {
+    "sep": Argument("the separator: one character, tab or space", "CHAR", str),
+    "decimal": Argument("the decimal mark", "CHAR", Literal[".", ","]),
+    "thousands": Argument("the thousands mark", "CHAR", str),
+    "encoding": Argument("the encoding, such as cp1250", "NAME", str),
+    "skip": Argument("lines above the header", "N", int, limits={"ge": 0}),
+    "sheet": Argument("a sheet's name, or its position from 1", "SHEET", str | int),
+    "na": Argument(
+        "spellings of a missing value", "TEXT", str | int | float | list[str | int | float]
+    ),
+    "factors": Argument("columns to read as categories, as written", "COLUMN", str | list[str]),
+}
+
+# Each is the method of `Fit` of that name. `true` calls it without a value.
+RESULTS = {
+    "test": Argument("test that these terms are zero together", "TERM", list[str]),
+    "test_constant": Argument("test that the slopes are equal across the levels", kind=bool),
+    "effects": Argument("the average slopes or contrasts of these inputs", "INPUT", list[str]),
+}
