@@ -7,7 +7,7 @@ import numpy as np
 from qdsl.arrays import Ints
 from qdsl.compiler.plan import Plan
 from qdsl.errors import QdslError, listing
-from qdsl.methods.curves.stand_in import StandIn
+from qdsl.methods.curves.low_rank import LowRankBasis
 from qdsl.methods.estimation import Estimate
 from qdsl.methods.task import Task
 from qdsl.methods.tuning.cut_off import is_cut_off
@@ -54,7 +54,7 @@ def _has_no_path(plan: Plan, result: Estimate) -> bool:
 
 
 def _unpenalised(plan: Plan) -> Task:
-    return plan.procedure.without_penalty().task(StandIn.of(plan.problem).problem)
+    return plan.procedure.without_penalty().task(LowRankBasis.of(plan.problem).problem)
 
 
 def _selected(plan: Plan, result: Estimate) -> Ints:

@@ -12,7 +12,7 @@ from qdsl.arrays import Bools, Floats
 from qdsl.errors import QdslError
 from qdsl.inference.request import POSTERIOR, Request
 from qdsl.inference.target import Target
-from qdsl.methods.curves.stand_in import StandIn
+from qdsl.methods.curves.low_rank import LowRankBasis
 
 
 def tests_a_curve(target: Target, contrasts: Floats) -> bool:
@@ -30,7 +30,7 @@ def on_stand_ins(
             "a curve with `df=auto` is tested whole, or against its line",
             hint="name the term, or give the curves a fixed `df`",
         )
-    stand_in = StandIn.of(problem, tested)
+    stand_in = LowRankBasis.of(problem, tested)
     kept = stand_in.columns
     target = replace(
         target,

@@ -15,7 +15,7 @@ from qdsl.design.predictors import CodedTerm, Predictors
 from qdsl.design.splines import SplineBasis
 from qdsl.design.variables import Numeric, Variable
 from qdsl.inference.measures import used_rows
-from qdsl.methods.curves.stand_in import StandIn
+from qdsl.methods.curves.low_rank import LowRankBasis
 from qdsl.methods.selection.rank_scores import RankScores, ranking_task
 
 _MORE_KNOTS = 4  # at least, in the richer spline
@@ -39,7 +39,7 @@ def lack_of_fit(record: Record, training: Training) -> dict[str, float]:
         return {}
     used = ~layout.penalised | np.isin(layout.terms, chosen)[layout.term_of]
     problem = plan.problem.take_columns(np.flatnonzero(used))
-    problem = StandIn.of(replace(problem, penalised=np.zeros(problem.p, bool))).problem
+    problem = LowRankBasis.of(replace(problem, penalised=np.zeros(problem.p, bool))).problem
     if 2 * problem.p > problem.n:
         return {}
     task = replace(plan.procedure.without_penalty().task(problem), backend="simplex")

@@ -14,7 +14,7 @@ from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training, require
 from qdsl.errors import QdslError, warn
 from qdsl.ir.options import Forward
-from qdsl.methods.curves.stand_in import StandIn
+from qdsl.methods.curves.low_rank import LowRankBasis
 from qdsl.methods.selection import evidence
 from qdsl.methods.selection.candidates import Candidates, Chosen
 from qdsl.methods.selection.error_rates import adjusted
@@ -105,7 +105,7 @@ def _findings(record: Record, training: Training, kept: bool) -> Findings:
 
 def _gather(record: Record, plan: Plan, kept: bool) -> Findings:
     procedure = plan.procedure
-    problem = StandIn.of(plan.problem).problem if plan.problem.curves else plan.problem
+    problem = LowRankBasis.of(plan.problem).problem if plan.problem.curves else plan.problem
     candidates = Candidates(procedure.without_penalty().task(problem))
     selected = frozenset(np.flatnonzero(_candidate_terms(record)[1]).tolist())
     everything, more = frozenset(range(len(candidates))), frozenset[int]()

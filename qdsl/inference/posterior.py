@@ -20,7 +20,7 @@ from qdsl.inference.bootstrap import Draws, bootstrap
 from qdsl.inference.request import Request
 from qdsl.inference.sandwich import densities, spread_of
 from qdsl.inference.target import Target
-from qdsl.methods.curves.evidence import Posterior
+from qdsl.methods.curves.marginal_likelihood import Posterior
 from qdsl.methods.curves.pilot import Component, cluster_sums
 from qdsl.methods.curves.smoothing import Smoothing
 from qdsl.solvers.interior.dense import weighted_gram

@@ -11,7 +11,7 @@ from qdsl.arrays import Floats, Ints
 from qdsl.errors import QdslError
 from qdsl.methods.task import Task
 from qdsl.runtime.progress import track
-from qdsl.solvers.conditioning import twin_of
+from qdsl.solvers.conditioning import orthogonalise
 from qdsl.solvers.program import Costs, Solution, stack
 
 MAX_BREAKPOINTS = 200_000
@@ -28,7 +28,7 @@ def exact_process(
     from qdsl.solvers.simplex import SimplexSolver
 
     sample, grid = task.problem.take_columns(columns).sample, task.levels.taus
-    twin = twin_of(sample, np.flatnonzero(~costs.by_column.any(axis=0)))
+    twin = orthogonalise(sample, np.flatnonzero(~costs.by_column.any(axis=0)))
     if twin is not None:
         sample, costs = twin.sample, replace(costs, by_column=costs.by_column.copy())
         costs.by_column[:, twin.repeats] = np.inf

@@ -10,7 +10,7 @@ from typing import Any
 
 
 @dataclass(frozen=True)
-class State:
+class RunState:
     n_jobs: int | None = None
     progress: bool | None = None
     client: Any = None  # a dask.distributed.Client
@@ -21,7 +21,7 @@ class Stopped(BaseException):
     """Unwinds work whose result nobody wants. Not an Exception, so no handler swallows it."""
 
 
-_DEFAULT = State()
+_DEFAULT = RunState()
 _STATE = ContextVar("qdsl_state", default=_DEFAULT)
 current = _STATE.get
 

@@ -59,7 +59,7 @@ class Certificate:
 
 
 @dataclass(frozen=True)
-class Factor:
+class QrFactor:
     """The weighted columns `kept` are Q @ `triangle`; the others repeat earlier ones."""
 
     kept: Ints
@@ -70,7 +70,7 @@ class Factor:
         return float(np.linalg.svd(self.triangle, compute_uv=False).min(initial=np.inf))
 
 
-def factorise(sample: Sample, columns: Ints) -> Factor:
+def factorise(sample: Sample, columns: Ints) -> QrFactor:
     """The QR factor of `columns`, in the order given."""
     roots, step = np.sqrt(sample.weights), max(_CHUNK // len(columns), 2 * len(columns))
     triangle: Floats = np.empty((0, len(columns)))
@@ -82,7 +82,7 @@ def factorise(sample: Sample, columns: Ints) -> Factor:
     kept = _independent(triangle, _DEPENDENT * lengths)
     if len(kept) < len(columns):
         triangle = np.asarray(np.linalg.qr(triangle[:, kept], mode="r"))
-    return Factor(columns[kept], triangle * np.sign(triangle.diagonal())[:, None])
+    return QrFactor(columns[kept], triangle * np.sign(triangle.diagonal())[:, None])
 
 
 def _independent(triangle: Floats, limits: Floats) -> Ints:

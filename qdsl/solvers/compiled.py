@@ -1,97 +1,80 @@
-"""How kernels are compiled: allocation-free, without the GIL, and cached where that is possible."""
+"""How kernels are compiled. One switch, `PLAIN`, chooses between two paths with the same results.
+
+The fast path leans on numba's internals and checks no index. The plain path uses numba as it is
+documented, and checks every index. It serves versions of numba that the fast path was not tested
+with, `NUMBA_BOUNDSCHECK=1` and `NUMBA_DISABLE_JIT=1`.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from types import SimpleNamespace
-from typing import Any, TypeVar, cast
+from contextlib import suppress
+from functools import cache
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numba
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
-from numba.core.types import Type, unliteral
+import numpy as np
+from numba.extending import register_jitable
 
-from qdsl.solvers.kernel_cache import KernelCache
+from qdsl.arrays import Ints
+from qdsl.solvers.fingerprint import fingerprint
 
 F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
 
-# Kernels allocate nothing, so reference counting (`_nrt`) would only slow calls and compilation.
+_NEWEST_KNOWN = (0, 68)
+_config: Any = numba.config
+PLAIN = bool(_config.DISABLE_JIT or _config.BOUNDSCHECK or numba.version_info.short > _NEWEST_KNOWN)
+
 # Infinity keeps its meaning: `fastmath` allows reordering alone.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
-    "_nrt": False,
-    "no_cfunc_wrapper": True,
-    "no_rewrites": True,
 }
-_NEWEST_KNOWN = (0, 68)  # `_Part` leans on numba's internals; later versions compile in full
+
+if TYPE_CHECKING or PLAIN:
+    _OPTIONS["boundscheck"] = True
+
+    @register_jitable
+    def view(whole: T) -> T:
+        return whole
+
+    def inner(function: F) -> F:
+        """A function that only other kernels call."""
+        return cast(F, numba.njit(**_OPTIONS)(function))
+
+    def entry(function: F) -> F:
+        """A kernel that Python calls."""
+        if _config.DISABLE_JIT:
+            return np.errstate(all="ignore")(function)
+
+        @cache
+        def cached() -> Any:  # at the first call, when all that it calls is defined
+            function.__qualname__ += "_checked_" + fingerprint(function)
+            with suppress(OSError, RuntimeError):  # no folder to write to
+                return numba.njit(**_OPTIONS, cache=True)(function)
+            return inner(function)
+
+        return cast(F, lambda *arguments: cached()(*arguments))
+
+else:
+    from qdsl.solvers.numba_internals.cache import KernelCache
+    from qdsl.solvers.numba_internals.linking import compile_part
+    from qdsl.solvers.numba_internals.views import view as view
+
+    # Kernels allocate nothing, so reference counting would only slow calls and compilation.
+    _OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
+
+    def inner(function: F) -> F:
+        return compile_part(function, **_OPTIONS)
+
+    def entry(function: F) -> F:
+        kernel = numba.njit(**_OPTIONS)(function)
+        kernel._cache = KernelCache(function)
+        return kernel
 
 
-class _Part(JITCodeLibrary):
-    """Code that is only linked into its callers.
-
-    numba would optimise it and make machine code of it here, and again at each level of calls.
-    """
-
-    @property
-    def codegen(self) -> Any:
-        return SimpleNamespace(set_env=lambda name, environment: None)
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-    def get_pointer_to_function(self, name: str) -> int:
-        return 0
-
-
-class _Recalling:
-    """A typing context that resolves each call once.
-
-    numba tries every overload of an operator anew at each use, and again in each round.
-    """
-
-    def __init__(self, context: Any) -> None:
-        self._context = context
-        self._known: dict[tuple[Any, ...], Any] = {}
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._context, name)
-
-    def resolve_function_type(self, function: Any, args: Any, named: Any) -> Any:
-        if named or not all(isinstance(each, Type) for each in args):
-            return self._context.resolve_function_type(function, args, named)
-        if (call := (function, *args)) not in self._known:
-            self._known[call] = self._context.resolve_function_type(function, args, named)
-        return self._known[call]
-
-
-class _PartCompiler(Compiler):
-    def compile_extra(self, function: Any) -> Any:
-        self.state.typingctx = _Recalling(self.state.typingctx)
-        self.state.library = _Part(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
-
-
-def _jit(function: F, **options: Any) -> Any:
-    return numba.njit(**_OPTIONS, **options)(function)
-
-
-def inner(function: F) -> F:
-    """A function that only other kernels call."""
-    compiler = _PartCompiler if numba.version_info.short <= _NEWEST_KNOWN else Compiler
-    part = _jit(function, no_cpython_wrapper=True, pipeline_class=compiler)
-    # numba would compile it once more for each constant that a caller passes.
-    template_for = part.get_call_template
-    part.get_call_template = lambda args, named: template_for([*map(unliteral, args)], named)
-    return cast(F, part)
-
-
-def entry(function: F) -> F:
-    """A kernel that Python calls."""
-    kernel = _jit(function)
-    kernel._cache = KernelCache(function)
-    return cast(F, kernel)
+def unset_indices(size: int) -> Ints:
+    """Room for indices. On the plain path, the use of one before it is set is an `IndexError`."""
+    return np.full(size, 1 << 40) if PLAIN else np.empty(size, np.int64)

@@ -1,6 +1,6 @@
-"""Nearly dependent free columns, such as raw powers of a year, are solved in an orthogonal twin.
+"""Nearly dependent free columns, such as raw powers of a year, are orthogonalised for the solver.
 
-A solver's tolerances mean little on such columns. The twin has the same fits, so the same optimum.
+Its tolerances mean little on such columns. The new ones have the same fits, so the same optimum.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ _ROUNDING = 2e-16
 
 
 @dataclass(frozen=True)
-class Twin:
+class OrthogonalDesign:
     """Its columns `kept` are the original ones times `back`; `repeats` are zero."""
 
     sample: Sample
@@ -51,10 +51,10 @@ class Twin:
         )
 
 
-def twin_of(sample: Sample, free: Ints) -> Twin | None:
-    """None where the columns `free` need no twin. Each is cleared of those before it."""
+def orthogonalise(sample: Sample, free: Ints) -> OrthogonalDesign | None:
+    """None where the columns `free` are well conditioned. Each is cleared of those before it."""
     n = len(sample.y)
-    if not isinstance(sample.X, np.ndarray):  # a twin would expand a large factor
+    if not isinstance(sample.X, np.ndarray):  # it would expand a large factor
         return None
     if not 1 < len(free) <= n or well_conditioned(sample, free):
         return None
@@ -66,26 +66,26 @@ def twin_of(sample: Sample, free: Ints) -> Twin | None:
     else:
         X[:, factor.kept] = X[:, factor.kept] @ back
     X[:, repeats] = 0.0
-    return Twin(replace(sample, X=X), factor.kept, repeats, back)
+    return OrthogonalDesign(replace(sample, X=X), factor.kept, repeats, back)
 
 
 class Conditioned:
-    """A solver from `build`, on the twin that the costs call for. It has that solver's methods."""
+    """A solver from `build`, on the design that the costs call for, with its methods."""
 
     def __init__(self, sample: Sample, build: Callable[[Sample], Solver], shared: Bools) -> None:
         self._sample, self._build, self._shared = sample, build, shared
         self._free: bytes | None = None
-        self._twin: Twin | None = None
+        self._design: OrthogonalDesign | None = None
         self._solver = build(sample)
 
     def solve(self, taus: Floats, costs: Costs, hazard: Floats | None = None) -> Solution:
         self._prepare(costs.by_column.max(axis=0) == 0)
-        if self._twin is None:
+        if self._design is None:
             return self._solver.solve(taus, costs, hazard)
         by_column = costs.by_column.copy()
-        by_column[:, self._twin.repeats] = np.inf
+        by_column[:, self._design.repeats] = np.inf
         solution = self._solver.solve(taus, Costs(by_column, costs.by_level), hazard)
-        return self._twin.restore(solution)
+        return self._design.restore(solution)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -104,7 +104,7 @@ class Conditioned:
             return
         self._free, columns = free.tobytes(), free.nonzero()[0]
         # A shared slope may take in columns that vary by level, but not the other way round.
-        twin = twin_of(self._sample, columns[self._shared[columns].argsort(kind="stable")])
-        if twin is not None or self._twin is not None:
-            self._solver = self._build(self._sample if twin is None else twin.sample)
-        self._twin = twin
+        design = orthogonalise(self._sample, columns[self._shared[columns].argsort(kind="stable")])
+        if design is not None or self._design is not None:
+            self._solver = self._build(self._sample if design is None else design.sample)
+        self._design = design

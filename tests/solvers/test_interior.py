@@ -2,7 +2,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from qdsl.solvers.interior import Chain, Dense, Program, minimise, minimise_dense
+from qdsl.solvers.interior import Dense, InteriorProgram, LevelChain, minimise, minimise_dense
 
 
 def rows(n=300, p=5, tau=0.3, seed=0):
@@ -58,7 +58,7 @@ def test_the_gap_covers_the_error_however_the_columns_are_conditioned(condition)
     turn = np.linalg.qr(np.random.default_rng(1).normal(size=(5, 5)))[0]
     twisted = A * np.geomspace(1, 1 / condition, 5) @ turn
     best = minimise_dense(A, y, low, high).objective
-    point = minimise(Program(Dense(twisted), y, low, high))
+    point = minimise(InteriorProgram(Dense(twisted), y, low, high))
     assert point.objective / best - 1 <= point.gap + 1e-15 * condition + 1e-10
     whitened = minimise_dense(twisted, y, low, high)
     assert whitened.objective == pytest.approx(best, rel=1e-15 * condition + 1e-9)
@@ -73,7 +73,7 @@ def test_a_chain_of_levels_acts_as_its_matrix(units, steps, shape):
     used[1], Q = False, None if shape is None else rng.random(shape)
     if shape == (4, 5, 5):
         Q = Q @ Q.transpose(0, 2, 1)
-    chain = Chain(X, used, shared, X[:20] if steps else None, Q, units)
+    chain = LevelChain(X, used, shared, X[:20] if steps else None, Q, units)
     identity = np.eye(chain.n_variables)
     A, weights = np.array([chain.times(b) for b in identity]).T, rng.random(len(chain.zeros()))
     normal = A.T * weights @ A + (0 if Q is None else np.array([chain.curve(b) for b in identity]))

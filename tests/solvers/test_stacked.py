@@ -8,21 +8,21 @@ import pytest
 from qdsl.solvers.fusion import Fusion, term_sizes
 from qdsl.solvers.joint import JointSolver
 from qdsl.solvers.program import Costs
-from qdsl.solvers.stacked import route, walk
+from qdsl.solvers.stacked import active_set, strategy
 from qdsl.solvers.stacked.coupled import CoupledSolver
 from qdsl.solvers.stacked.objective import Stalled
-from qdsl.solvers.stacked.squares import ElasticSolver
+from qdsl.solvers.stacked.quadratic import ElasticNetSolver
 from tests.programs import KINDS, random_problem
 
 TAUS = np.array([0.2, 0.25, 0.5, 0.9])
 
 
 def take_route(monkeypatch, name):
-    if name != "walk":
+    if name != "active set":
         for limit in ("_MOST_COLD", "_MOST_COLD_TALL", "_MOST_WARM"):
-            monkeypatch.setattr(route, limit, 0)
-    if name == "centre":
-        monkeypatch.setattr(route, "_MOST_FINISHED", 0)
+            monkeypatch.setattr(strategy, limit, 0)
+    if name == "interior point":
+        monkeypatch.setattr(strategy, "_MOST_FINISHED", 0)
 
 
 def coupling(sample, seed):
@@ -34,7 +34,7 @@ def stall(self):
     raise Stalled
 
 
-@pytest.mark.parametrize("name", ["walk", "crossover", "centre"])
+@pytest.mark.parametrize("name", ["active set", "crossover", "interior point"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_route_reaches_the_minimum_with_exact_zeros(kind, name, monkeypatch):
     take_route(monkeypatch, name)
@@ -78,24 +78,24 @@ def test_budgets_may_rise_and_fall(kind, n, norm):
 
 @pytest.mark.parametrize("l1", [0.0, 0.6])
 @pytest.mark.parametrize(("kind", "n"), [*((kind, None) for kind in KINDS), ("normal", 1600)])
-def test_the_walk_and_the_interior_agree_on_squared_terms(kind, n, l1, monkeypatch):
+def test_the_active_set_and_the_interior_agree_on_squared_terms(kind, n, l1, monkeypatch):
     problem = random_problem(kind, 2, n)
     penalised, apart = 1.0 * problem.penalised, np.zeros(problem.p, bool)
 
     def objectives():
-        solver = ElasticSolver(problem.sample, l1 * penalised, penalised, apart, False)
+        solver = ElasticNetSolver(problem.sample, l1 * penalised, penalised, apart, False)
         for lambda_ in (0.5, 0.003, 0.05):
             solution = solver.solve(TAUS[2:], lambda_, lambda_ * (1 - l1))
             b = solution.dense(problem.p) * penalised
             assert solution.gap < 1e-9
             yield solution.loss.sum() + lambda_ * (l1 * np.abs(b) + (1 - l1) / 2 * b**2).sum()
 
-    walked = list(objectives())
-    monkeypatch.setattr(walk.Walk, "solve", stall)
-    assert walked == pytest.approx(list(objectives()), rel=1e-9)
+    pivoted = list(objectives())
+    monkeypatch.setattr(active_set.ActiveSetSolver, "solve", stall)
+    assert pivoted == pytest.approx(list(objectives()), rel=1e-9)
 
 
-@pytest.mark.parametrize("name", ["walk", "crossover"])
+@pytest.mark.parametrize("name", ["active set", "crossover"])
 def test_tied_intercepts_are_the_lowest_in_any_order_of_the_rows(name, monkeypatch):
     take_route(monkeypatch, name)
     problem = random_problem("normal", 0, n=200)
@@ -115,6 +115,6 @@ def test_a_program_that_stalls_goes_to_highs_and_is_counted(monkeypatch):
     fusion = Fusion("sup", *np.tile(1.0 * problem.penalised, (2, 1, 1)))
     solver = CoupledSolver(problem.sample, problem.shared, False)
     own = solver.solve_fused(TAUS, fusion, budget=1.0)[0]
-    monkeypatch.setattr(walk.Walk, "solve", stall)
+    monkeypatch.setattr(active_set.ActiveSetSolver, "solve", stall)
     handed = solver.solve_fused(TAUS, fusion, budget=1.0)[0]
     assert handed.fallbacks == len(TAUS) and handed.loss.sum() == pytest.approx(own.loss.sum())

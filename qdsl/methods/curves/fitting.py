@@ -1,4 +1,4 @@
-"""A whole fit with curves: any selection runs beside their stand-ins, and then they are solved.
+"""A whole fit with curves: selection runs beside their low-rank bases, and then they are solved.
 
 After a penalty the selected slopes keep their values. Otherwise all that is left is fitted anew.
 """
@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
-from qdsl.methods.curves.stand_in import StandIn
+from qdsl.methods.curves.low_rank import LowRankBasis
 from qdsl.methods.estimation import Block, Estimate, estimate
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
@@ -29,22 +29,22 @@ def estimate_with_curves(problem: Problem, procedure: Procedure) -> Estimate:
     if not procedure.selects:
         task = procedure.task(problem)
         return _solve(task, np.ones((len(task.levels), problem.p), bool))
-    stand_in = StandIn.of(problem)
-    first = estimate(stand_in.problem, procedure)
+    low_rank = LowRankBasis.of(problem)
+    first = estimate(low_rank.problem, procedure)
     if len(first.taus) == 0:
         return first
-    chosen = stand_in.restore(first.solution, problem.p)
+    chosen = low_rank.restore(first.solution, problem.p)
     if procedure.penalised and not procedure.refit:
-        last = _beside_slopes(procedure.task(problem), first, stand_in)
+        last = _beside_slopes(procedure.task(problem), first, low_rank)
     else:
         task = procedure.without_penalty().task(problem)
         used = _selected(task, first.taus, chosen)
         if procedure.select:
             rate = procedure.select.alpha or procedure.select.fdr or 0.0
-            used[:, _straight(task, stand_in, np.any(used, axis=0), rate)] = False
+            used[:, _straight(task, low_rank, np.any(used, axis=0), rate)] = False
         last = _solve(task, used)
     gap = last.solution.gap if np.isnan(chosen.gap) else max(last.solution.gap, chosen.gap)
-    blocks = [_restored(block, stand_in, problem.p) for block in first.blocks]
+    blocks = [_restored(block, low_rank, problem.p) for block in first.blocks]
     return replace(
         last,
         solution=replace(last.solution, gap=gap, fallbacks=chosen.fallbacks),
@@ -86,7 +86,7 @@ def _selected(task: Task, taus: Floats, chosen: Solution) -> Bools:
     return terms[:, problem.term_of] | ~problem.penalised
 
 
-def _straight(task: Task, stand_in: StandIn, used: Bools, rate: float) -> Ints:
+def _straight(task: Task, low_rank: LowRankBasis, used: Bools, rate: float) -> Ints:
     """The bends of the selected curves that add nothing to their lines, by the rank-score test."""
     from qdsl.methods.selection.candidates import Candidates
 
@@ -95,23 +95,23 @@ def _straight(task: Task, stand_in: StandIn, used: Bools, rate: float) -> Ints:
     curves = [curve for curve in curves if curve.spreads[0] == 0]
     for number, curve in enumerate(curves):
         term_of[curve.bends] = number
-    kept = np.flatnonzero(used[stand_in.columns])
-    term_of = term_of[stand_in.columns[kept]]
-    problem = replace(stand_in.problem.take_columns(kept), penalised=term_of >= 0, term_of=term_of)
+    kept = np.flatnonzero(used[low_rank.columns])
+    term_of = term_of[low_rank.columns[kept]]
+    problem = replace(low_rank.problem.take_columns(kept), penalised=term_of >= 0, term_of=term_of)
     bends = Candidates(replace(task, problem=problem))
     every = frozenset(range(len(bends)))
     weak = [bends.terms[c] for c in every if bends.log_p(every - {c}, c) > np.log(rate)]
     return np.concatenate([np.empty(0, np.int64), *(curves[number].bends for number in weak)])
 
 
-def _beside_slopes(task: Task, first: Estimate, stand_in: StandIn) -> CurvedEstimate:
+def _beside_slopes(task: Task, first: Estimate, low_rank: LowRankBasis) -> CurvedEstimate:
     """The free columns, fitted to what the penalised slopes leave."""
     problem, levels = task.problem, task.levels
     count = int(levels.taus.searchsorted(first.taus[-1] + 1e-12))
     task = replace(task, levels=Levels(levels.taus[:count], levels.reported[:count], False))
     parts = [(block.task.levels.taus, block.tuned.winner.solution) for block in first.blocks]
     taus = np.concatenate([own[: solution.n_levels] for own, solution in parts])
-    slopes = np.vstack([part.among(stand_in.columns).dense(problem.p) for _, part in parts])
+    slopes = np.vstack([part.among(low_rank.columns).dense(problem.p) for _, part in parts])
     slopes = slopes[_nearest(taus, task.levels.taus)] * problem.penalised
     columns = np.flatnonzero(slopes.any(axis=0))
     offsets = slopes[:, columns] @ problem.sample.X[:, columns].T
@@ -123,12 +123,12 @@ def _beside_slopes(task: Task, first: Estimate, stand_in: StandIn) -> CurvedEsti
     return replace(result, solution=solution, degrees=result.degrees + (slopes != 0))
 
 
-def _restored(block: Block, stand_in: StandIn, n_columns: int) -> Block:
+def _restored(block: Block, low_rank: LowRankBasis, n_columns: int) -> Block:
     candidates = [
-        replace(candidate, solution=stand_in.restore(candidate.solution, n_columns))
+        replace(candidate, solution=low_rank.restore(candidate.solution, n_columns))
         for candidate in block.tuned.candidates
     ]
-    supports = [stand_in.columns[support] for support in block.tuned.supports]
+    supports = [low_rank.columns[support] for support in block.tuned.supports]
     return replace(block, tuned=replace(block.tuned, candidates=candidates, supports=supports))
 
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
-from qdsl.methods.curves.evidence import Group, Posterior, choose_variances
+from qdsl.methods.curves.marginal_likelihood import Posterior, PriorGroup, choose_variances
 from qdsl.methods.problem import Problem
 from qdsl.runtime.state import checkpoint
 from qdsl.solvers.interior.dense import weighted_gram
@@ -22,7 +22,7 @@ _STEPS = 3  # of Fisher's scoring, for each choice of the variances
 _LARGEST = 5.0  # scales: a residual tells no more about the scale than this one
 _MEAN_SIZE = 1.373  # of a logistic error, cut there
 _NARROWEST = 0.2  # of the typical scale
-_SPREAD_EVIDENCE = 1.5  # what the scale needs in order to vary, beyond `threshold`
+_SCALE_LOG_BAYES_FACTOR = 1.5  # what the scale needs in order to vary, beyond `threshold`
 _FEW_COLUMNS = 24  # that measure the effect of clusters
 
 
@@ -37,7 +37,7 @@ class Component:
 
 
 @dataclass(frozen=True)
-class Pilot:
+class PilotFit:
     location: Component
     spread: Component | None
     scales: Floats  # (n,)
@@ -47,10 +47,10 @@ class Pilot:
     inflation: float  # of a score's variance, by uneven weights and by clusters
 
 
-def bend_groups(problem: Problem) -> list[Group]:
+def penalised_groups(problem: Problem) -> list[PriorGroup]:
     curves = [curve for curve in problem.curves if curve.penalised]
     profiles = [curve.spreads[curve.spreads > 0] * problem.scale[curve.bends] for curve in curves]
-    return [Group(c.bends, (p / p.max()) ** 2) for c, p in zip(curves, profiles, strict=True)]
+    return [PriorGroup(c.bends, (p / p.max()) ** 2) for c, p in zip(curves, profiles, strict=True)]
 
 
 def threshold(problem: Problem) -> float:
@@ -58,14 +58,14 @@ def threshold(problem: Problem) -> float:
     return max(float(np.log(problem.n / 100)) / 2, 0.05)
 
 
-def fit_pilot(problem: Problem, y: Floats) -> Pilot:
+def fit_pilot(problem: Problem, y: Floats) -> PilotFit:
     fitter = _Fitter(problem, y)
     fitter.improve(one_scale=True)
     fitter.improve()
     return fitter.improve(local=True)
 
 
-def refit_pilot(problem: Problem, y: Floats, like: Pilot) -> Pilot:
+def refit_pilot(problem: Problem, y: Floats, like: PilotFit) -> PilotFit:
     """Under other weights, with the variances of `like`."""
     return _Fitter(problem, y, like).improve()
 
@@ -77,8 +77,8 @@ def cluster_sums(X: Floats, factors: Floats, clusters: Ints) -> Floats:
 
 
 class _Fitter:
-    def __init__(self, problem: Problem, y: Floats, like: Pilot | None = None) -> None:
-        self._problem, self._groups, self._like = problem, bend_groups(problem), like
+    def __init__(self, problem: Problem, y: Floats, like: PilotFit | None = None) -> None:
+        self._problem, self._groups, self._like = problem, penalised_groups(problem), like
         sample = problem.sample
         self._X, self._weights, self._event = sample.X, sample.weights, sample.event
         # Gross outliers are drawn in, so that their size has no say in the start.
@@ -97,7 +97,7 @@ class _Fitter:
             self._variances = like.location.posterior.variances
         self._residuals = self._y - self._X @ self._location
 
-    def improve(self, one_scale: bool = False, local: bool = False) -> Pilot:
+    def improve(self, one_scale: bool = False, local: bool = False) -> PilotFit:
         censored = self._event is not None
         for step in range(_STEPS):
             checkpoint()
@@ -113,7 +113,7 @@ class _Fitter:
             self._inflation = self._uneven * self._design_effect(weights * location.scores)
         spread = None if censored else self._move_spread(gram, weights)
         errors = self._residuals / (self._scales * np.sqrt(1 - self._spent))
-        return Pilot(location, spread, self._scales, errors, shares, gram, self._inflation)
+        return PilotFit(location, spread, self._scales, errors, shares, gram, self._inflation)
 
     def _mean(self, values: Floats) -> float:
         return float(self._weights @ values) / len(values)
@@ -174,8 +174,11 @@ class _Fitter:
             variances = self._like.spread.posterior.variances
         else:
             lines = np.setdiff1d(np.arange(problem.has_intercept, problem.p), problem.bends)
-            groups = [*self._groups, *([Group(lines, np.ones(len(lines)))] if len(lines) else [])]
-            least = threshold(problem) + _SPREAD_EVIDENCE
+            groups = [
+                *self._groups,
+                *([PriorGroup(lines, np.ones(len(lines)))] if len(lines) else []),
+            ]
+            least = threshold(problem) + _SCALE_LOG_BAYES_FACTOR
             variances = choose_variances(gram / noise, score, groups, least)
         posterior = Posterior(gram / noise, score, variances)
         floor = max(_NARROWEST * typical, self._least)

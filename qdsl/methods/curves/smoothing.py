@@ -1,4 +1,4 @@
-"""Each level's roughness penalty: a centre from the pilot, and a stiffness from the evidence.
+"""Each level's roughness penalty: a centre from the pilot, and weights by marginal likelihood.
 
 A level's curves are drawn towards the pilot's, `location + quantile * spread`. How far they may
 depart is a variance, chosen for each curve by marginal likelihood at a few fixed levels, from
@@ -14,9 +14,9 @@ import numpy as np
 from scipy.special import logit
 
 from qdsl.arrays import Floats
-from qdsl.methods.curves.evidence import Group, Posterior, choose_variances
+from qdsl.methods.curves.marginal_likelihood import Posterior, PriorGroup, choose_variances
 from qdsl.methods.curves.noise import Noise
-from qdsl.methods.curves.pilot import Pilot, bend_groups, fit_pilot, refit_pilot, threshold
+from qdsl.methods.curves.pilot import PilotFit, fit_pilot, penalised_groups, refit_pilot, threshold
 from qdsl.methods.curves.structure import shape_rows
 from qdsl.methods.problem import Problem
 from qdsl.runtime.state import checkpoint
@@ -25,15 +25,15 @@ _ANCHORS = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98])
 _STEPS = 3
 _BLUR = 0.6  # scales, at 100 rows
 _PEAKED = 2.5  # the most that a density may be over its blurred value
-_EVIDENCE = 0.5  # what a departure needs, beyond `threshold`
+_LOG_BAYES_FACTOR = 0.5  # what a departure needs, beyond `threshold`
 # Without evidence a level may still depart, by these multiples of the pilot's variances:
 _LEAST_BENDS = 0.1  # of the prior
 _LEAST_LINE = 2.0  # of the posterior
 
 
 @dataclass(frozen=True)
-class Penalty:
-    """`sum_j stiffness_j (b_j - centre_j)^2 / 2`, beside the summed loss of one level."""
+class RoughnessPenalty:
+    """`sum_j weight_j (b_j - centre_j)^2 / 2`, beside the summed loss of one level."""
 
     quantile: float  # of the pilot's errors
     density: float  # of those errors there
@@ -45,7 +45,7 @@ class Penalty:
     uncensored: float
 
     @property
-    def stiffness(self) -> Floats:
+    def penalty_weights(self) -> Floats:
         with np.errstate(divide="ignore"):
             return self.worth * self.uncensored / self.variances
 
@@ -54,14 +54,16 @@ class Smoothing:
     def __init__(self, problem: Problem, y: Floats, like: Smoothing | None = None) -> None:
         """`like` lends its variances, as to a draw of the bootstrap."""
         self._problem, self._chooser, sample = problem, like or self, problem.sample
-        self.pilot: Pilot = refit_pilot(problem, y, like.pilot) if like else fit_pilot(problem, y)
+        self.pilot: PilotFit = (
+            refit_pilot(problem, y, like.pilot) if like else fit_pilot(problem, y)
+        )
         self.noise = Noise(self.pilot.errors, sample.weights, sample.event)
         self._departures: dict[int, Floats] = {}
         self._blur = _BLUR * (problem.n / 100) ** -0.2
         lines = [curve.columns[curve.spreads == 0] for curve in problem.curves if curve.penalised]
         self._lines = np.concatenate([np.empty(0, np.int64), *lines])
 
-    def at(self, tau: float) -> Penalty:
+    def at(self, tau: float) -> RoughnessPenalty:
         pilot, noise, weights = self.pilot, self.noise, self._problem.sample.weights
         quantile, location = noise.quantile(tau), pilot.location
         # A mass of ties, as at zero, would lift the penalty from the rows that are not in it.
@@ -80,7 +82,7 @@ class Smoothing:
         variance = float(weights @ noise.scores(quantile) ** 2) / len(weights)
         variance = max(variance, tau * (1 - tau) / 2) * self._chooser.pilot.inflation
         departures = self._chooser._departures_at(tau)
-        return Penalty(
+        return RoughnessPenalty(
             quantile,
             density,
             variance,
@@ -91,7 +93,7 @@ class Smoothing:
             noise.uncensored(quantile),
         )
 
-    def degrees(self, penalty: Penalty, binding: Floats) -> Floats:
+    def degrees(self, penalty: RoughnessPenalty, binding: Floats) -> Floats:
         """The effective degrees of freedom of each column: the level's own and the pilot's.
 
         The rows of `binding` are the constraints that hold with equality, and take some away.
@@ -150,7 +152,9 @@ class Smoothing:
     def _choose_departures(self, tau: float) -> Floats:
         problem, pilot, noise = self._problem, self.pilot, self.noise
         X, weights, values = problem.sample.X, problem.sample.weights, np.zeros(problem.p)
-        groups = bend_groups(problem) + [Group(line, np.ones(1)) for line in self._lines[:, None]]
+        groups = penalised_groups(problem) + [
+            PriorGroup(line, np.ones(1)) for line in self._lines[:, None]
+        ]
         width = self._blur
         for step in range(_STEPS):
             checkpoint()
@@ -164,7 +168,9 @@ class Smoothing:
             information = pilot.gram * (slope**2 / variance)
             score = (weights * scores / pilot.scales) @ X * (slope / variance)
             score += information @ values
-            variances = choose_variances(information, score, groups, threshold(problem) + _EVIDENCE)
+            variances = choose_variances(
+                information, score, groups, threshold(problem) + _LOG_BAYES_FACTOR
+            )
             if not variances[np.isfinite(variances)].any():
                 break
             values = Posterior(information, score, variances).mean

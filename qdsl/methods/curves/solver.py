@@ -9,13 +9,13 @@ import numpy as np
 
 from qdsl.arrays import Floats
 from qdsl.errors import QdslError
-from qdsl.methods.curves.smoothing import Penalty, Smoothing
+from qdsl.methods.curves.smoothing import RoughnessPenalty, Smoothing
 from qdsl.methods.curves.structure import shape_rows
 from qdsl.methods.problem import Problem
 from qdsl.runtime.progress import track
-from qdsl.solvers.elastic import ElasticSolver, Level
 from qdsl.solvers.hazard import hazard_between, share_at_risk
 from qdsl.solvers.program import Costs, Solution
+from qdsl.solvers.roughness import RoughnessProgram, RoughnessSolver
 from qdsl.solvers.vertex import check_boxes, response_size
 
 _TIE = 1e-8  # against the size of y: what an interior point leaves of a zero residual
@@ -30,7 +30,7 @@ class CurveSolver:
         self._y = problem.sample.y if offsets is None else problem.sample.y - offsets.mean(axis=0)
         self._chosen = self._smoothing = Smoothing(problem, self._y)
         self._shapes = shape_rows(problem.curves, problem.scale)
-        self._penalties: dict[float, Penalty] = {}
+        self._penalties: dict[float, RoughnessPenalty] = {}
 
     def reweight(self, weights: Floats) -> None:
         """For a draw of the bootstrap, which refits the pilot and keeps the smoothness."""
@@ -50,17 +50,19 @@ class CurveSolver:
         self._penalties = dict(zip(taus.tolist(), penalties, strict=True))
         absent = np.array([np.isinf(costs.at(k)) for k in range(len(taus))])
         centres = np.where(absent, 0.0, [penalty.centre for penalty in penalties])
-        stiffness = np.where(absent, np.inf, [penalty.stiffness for penalty in penalties])
+        penalty_weights = np.where(
+            absent, np.inf, [penalty.penalty_weights for penalty in penalties]
+        )
         y = np.broadcast_to(sample.y, (len(taus), len(sample.y)))
         y = y if self._offsets is None else y - self._offsets
-        solver = ElasticSolver(sample.X, self._shapes, self._smoothing.pilot.scales)
+        solver = RoughnessSolver(sample.X, self._shapes, self._smoothing.pilot.scales)
         if len(taus) == 1 or not (self._noncrossing or problem.shared.any()):
-            return self._in_turn(solver, taus, y, centres, stiffness, hazard)
+            return self._in_turn(solver, taus, y, centres, penalty_weights, hazard)
         centres[:, problem.shared] = centres[:, problem.shared].mean(axis=0)
         low, high = check_boxes(sample, taus)
-        levels, start = Level(y, low, high, centres, stiffness), centres
+        levels, start = RoughnessProgram(y, low, high, centres, penalty_weights), centres
         if not problem.shared.any():
-            apart = self._in_turn(solver, taus, y, centres, stiffness, hazard)
+            apart = self._in_turn(solver, taus, y, centres, penalty_weights, hazard)
             if not solver.crosses(levels, start := apart.dense(problem.p)):
                 return apart
         values, gap = solver.solve_together(levels, problem.shared, self._noncrossing, start)
@@ -70,11 +72,11 @@ class CurveSolver:
 
     def _in_turn(
         self,
-        solver: ElasticSolver,
+        solver: RoughnessSolver,
         taus: Floats,
         y: Floats,
         centres: Floats,
-        stiffness: Floats,
+        penalty_weights: Floats,
         hazard: Floats | None,
     ) -> Solution:
         """Up to the first level that is unbounded."""
@@ -92,7 +94,7 @@ class CurveSolver:
                 else:
                     hazards.append(np.atleast_2d(hazard)[k])
                 high = sample.weights * hazards[k]
-            level = Level(y[k], high - widths, high, centres[k], stiffness[k])
+            level = RoughnessProgram(y[k], high - widths, high, centres[k], penalty_weights[k])
             near = k and taus[k] - taus[k - 1] < 0.03
             answer = solver.solve(level, centres[k] + (values - centres)[k - 1] * near)
             if hazard is not None:

@@ -26,14 +26,14 @@ _WIDEST_RANGE = 1e-6
 
 class ElasticPath:
     def __init__(self, task: Task, l1: float) -> None:
-        from qdsl.solvers.stacked.squares import ElasticSolver
+        from qdsl.solvers.stacked.quadratic import ElasticNetSolver
 
         problem = task.problem
         self._task, self._l1, self._spread = task, l1, response_spread(problem)
         self._unit = problem.penalised * problem.unit
         self._squares = self._unit**2 / (self._spread if problem.standardize else 1.0)
         coupling = problem.shared, task.noncrossing
-        self._solver = ElasticSolver(problem.sample, l1 * self._unit, self._squares, *coupling)
+        self._solver = ElasticNetSolver(problem.sample, l1 * self._unit, self._squares, *coupling)
 
     def settings(self) -> Floats:
         """The range of the lasso part, unless the squares have emptied the model long before."""

@@ -18,7 +18,7 @@ from qdsl.methods.prices import phi
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Candidate, Task
-from qdsl.solvers.conditioning import twin_of
+from qdsl.solvers.conditioning import orthogonalise
 from qdsl.solvers.fusion import FusedSolver, Fusion, term_sizes
 from qdsl.solvers.program import Sample, Solution
 from qdsl.solvers.stated import Stated
@@ -58,7 +58,7 @@ class FusedPath:
         self._taus, self._by_budget = task.levels.taus, by_budget
         task = task.take_columns(self.columns)
         free, shared = task.problem.free, task.problem.shared
-        self._twin = twin_of(task.problem.sample, free[shared[free].argsort(kind="stable")])
+        self._twin = orthogonalise(task.problem.sample, free[shared[free].argsort(kind="stable")])
         self._solver = _fused_solver(task, (self._twin or task.problem).sample)
 
     def settings(self) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from qdsl.arrays import Floats
 from qdsl.solvers.factors.crossover import AT_BOUND
 from qdsl.solvers.factors.quantiles import lower_quantiles
-from qdsl.solvers.interior import Program, minimise
+from qdsl.solvers.interior import InteriorProgram, minimise
 from qdsl.sparse.blocks import Blocks
 
 _TOLERANCE = 1e-5  # or one row's share of the loss, if less; the crossover does the rest
@@ -24,7 +24,9 @@ def approach(
         return None  # a group has run out of events
     values, aim = np.zeros(len(blocks.columns)), y
     for _ in range(5):
-        point = minimise(Program(blocks, aim, low, high), tolerance=min(_TOLERANCE, 1 / len(y)))
+        point = minimise(
+            InteriorProgram(blocks, aim, low, high), tolerance=min(_TOLERANCE, 1 / len(y))
+        )
         if point.unbounded:
             return None
         values += point.values

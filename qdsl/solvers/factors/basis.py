@@ -18,7 +18,7 @@ _DEPENDENT = 1e-12  # what is left of a column, against its length
 
 
 @dataclass(frozen=True)
-class Basis:
+class ColumnBasis:
     """`blocks @ c` is `X[rows] @ b` with `b[blocks.columns] = coefficients(c)`.
 
     Columns that the others determine on these rows, as in a fold that lacks a level, stay zero.
@@ -31,7 +31,7 @@ class Basis:
     triangle: Floats
 
     @staticmethod
-    def of(X: MixedMatrix, columns: Ints, rows: Ints) -> Basis:
+    def of(X: MixedMatrix, columns: Ints, rows: Ints) -> ColumnBasis:
         part = X[:, columns]
         whole = Blocks.of(part if isinstance(part, MixedMatrix) else X.like(part))
         rows = rows[by_group(whole.group[rows])]
@@ -46,7 +46,7 @@ class Basis:
         triangle /= np.sqrt(len(rows))
         dense = (solve_triangular(triangle, np.eye(len(kept)), trans="T") @ left.T[kept]).T
         blocks = factors.with_dense(dense, whole.columns[whole.n_sparse :][kept])
-        return Basis(blocks, rows, units, shifts[:, kept], triangle)
+        return ColumnBasis(blocks, rows, units, shifts[:, kept], triangle)
 
     def coefficients(self, values: Floats) -> Floats:
         sparse, dense, others = self._split(values)

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
-from qdsl.solvers.factors.basis import Basis
+from qdsl.solvers.factors.basis import ColumnBasis
 from qdsl.solvers.factors.crossover import AT_BOUND, Crossover, Stage
 
 _MOST_TURNS = 12  # of single coefficients; where more are tied, one fixed direction settles them
@@ -64,7 +64,9 @@ class Face:
         return bool((np.abs(change) > 1e3 * self.stage.rounding).any())
 
 
-def break_ties(optimal: Face, basis: Basis, columns: Ints, mean: Floats) -> tuple[Floats, bool]:
+def break_ties(
+    optimal: Face, basis: ColumnBasis, columns: Ints, mean: Floats
+) -> tuple[Floats, bool]:
     """The optimum with the least `mean @ b`, then with the least coefficients from the last of
     `columns` to the first; and whether it is the only one."""
     if optimal.is_pinned:

@@ -10,10 +10,10 @@ from scipy.sparse import csr_array
 
 from qdsl.arrays import Floats, Ints
 from qdsl.solvers.factors.approach import approach
-from qdsl.solvers.factors.basis import Basis
+from qdsl.solvers.factors.basis import ColumnBasis
 from qdsl.solvers.factors.crossover import Crossover, Stage
 from qdsl.solvers.factors.face import Face, break_ties
-from qdsl.solvers.interior import Program
+from qdsl.solvers.interior import InteriorProgram
 from qdsl.solvers.interior.certificate import certified_gap, row_losses, smallest_objective
 from qdsl.solvers.program import Sample
 from qdsl.solvers.vertex import response_size
@@ -25,7 +25,7 @@ _BATCH = 15  # penalised columns that join at once, at the least
 
 
 @dataclass(frozen=True)
-class Optimum:
+class FactorOptimum:
     values: Floats  # (p,)
     residuals: Floats
     dual: Floats
@@ -39,16 +39,18 @@ class FactorProgram:
     def __init__(self, sample: Sample) -> None:
         self._X = cast(MixedMatrix, sample.X)
         self._y, self._size = sample.y, response_size(sample)
-        self._basis: Basis | None = None
+        self._basis: ColumnBasis | None = None
         self._free = self._rows = self._active = np.zeros(0, np.int64)
         self._scores = np.zeros(sample.X.shape[1])  # |X'u| of the last answer
 
-    def solve(self, low: Floats, high: Floats, cost: Floats, weights: Floats) -> Optimum | None:
+    def solve(
+        self, low: Floats, high: Floats, cost: Floats, weights: Floats
+    ) -> FactorOptimum | None:
         """None if there is no minimum. `weights` are those of the tie rule's mean."""
         free, rows = np.flatnonzero(cost == 0), np.flatnonzero(weights)
         same = np.array_equal(free, self._free) and np.array_equal(rows, self._rows)
         if self._basis is None or not same:
-            self._basis, self._free, self._rows = Basis.of(self._X, free, rows), free, rows
+            self._basis, self._free, self._rows = ColumnBasis.of(self._X, free, rows), free, rows
         candidates = np.flatnonzero((cost > 0) & np.isfinite(cost))
         working = np.intersect1d(self._active, candidates)
         working = np.union1d(working, self._entering(candidates, working, cost, 0.7))
@@ -70,12 +72,20 @@ class FactorProgram:
         return others[order[ratios[order] >= share]]
 
     def _solve_on(
-        self, basis: Basis, working: Ints, low: Floats, high: Floats, cost: Floats, weights: Floats
-    ) -> Optimum | None:
+        self,
+        basis: ColumnBasis,
+        working: Ints,
+        low: Floats,
+        high: Floats,
+        cost: Floats,
+        weights: Floats,
+    ) -> FactorOptimum | None:
         rows, n, none = basis.rows, len(basis.rows), np.zeros(len(working))
         blocks = _with_penalised(basis, self._X, working)
         y, sizes = np.append(self._y[rows], none), np.append(weights[rows], cost)
-        program = Program(blocks, y, np.append(low[rows], -cost), np.append(high[rows], cost))
+        program = InteriorProgram(
+            blocks, y, np.append(low[rows], -cost), np.append(high[rows], cost)
+        )
         start = approach(blocks, y, program.low, program.high, 1e-6 * self._size)
         if start is None:
             return None
@@ -98,10 +108,10 @@ class FactorProgram:
         residuals = self._y - self._X @ coefficients
         gap = certified_gap(program, values, vertex[1], (sizes, blocks.factorise(sizes)))
         gap += _lost_to_rounding(program, values, np.append(residuals[rows], -penalised))
-        return Optimum(coefficients, residuals, dual, gap, unique)
+        return FactorOptimum(coefficients, residuals, dual, gap, unique)
 
 
-def _with_penalised(basis: Basis, X: MixedMatrix, columns: Ints) -> Blocks:
+def _with_penalised(basis: ColumnBasis, X: MixedMatrix, columns: Ints) -> Blocks:
     """The basis, these columns, and for each of them a row that takes its cost."""
     blocks, count = basis.blocks, len(columns)
     if count == 0:
@@ -120,7 +130,7 @@ def _with_penalised(basis: Basis, X: MixedMatrix, columns: Ints) -> Blocks:
     )
 
 
-def _lost_to_rounding(program: Program, values: Floats, residuals: Floats) -> float:
+def _lost_to_rounding(program: InteriorProgram, values: Floats, residuals: Floats) -> float:
     """What the way back from the basis, which gave `residuals`, may have cost, as a share."""
     exact = row_losses(program, program.y - program.structure.times(values))
     errors = row_losses(program, residuals) - exact

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from qdsl.arrays import Floats
-from qdsl.solvers.factors.program import FactorProgram, Optimum
+from qdsl.solvers.factors.program import FactorOptimum, FactorProgram
 from qdsl.solvers.hazard import TIE_TOLERANCE, hazard_between, share_at_risk
 from qdsl.solvers.program import Costs, Sample, Solution, stack
 from qdsl.solvers.vertex import describe, response_size
@@ -52,7 +52,7 @@ class FactorSolver:
 
 
 def solution_of(
-    sample: Sample, optimum: Optimum, values: Floats, low: Floats, high: Floats
+    sample: Sample, optimum: FactorOptimum, values: Floats, low: Floats, high: Floats
 ) -> Solution:
     """`values` are (K, p), and the boxes hold the levels one after the other."""
     count = len(values)

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from qdsl.arrays import Floats
-from qdsl.solvers.interior.structure import LinearMap, Program
+from qdsl.solvers.interior.structure import InteriorProgram, LinearMap
 
 _PERFECT_FIT = 1e-4  # an objective under this share of sum |y| is mostly cancellation
 _FEASIBLE = 1e-8  # beyond this, the factorisation may be blind to the direction of the error
@@ -18,7 +18,7 @@ _FEASIBLE = 1e-8  # beyond this, the factorisation may be blind to the direction
 Metric = tuple[Floats, LinearMap]  # weights on the rows, and what the structure makes of them
 
 
-def row_widths(program: Program) -> Floats:
+def row_widths(program: InteriorProgram) -> Floats:
     """The widths of the boxes. A constraint gets a typical one."""
     widths, constraints = program.high - program.low, np.isinf(program.high)
     if constraints.any():
@@ -27,7 +27,7 @@ def row_widths(program: Program) -> Floats:
     return widths
 
 
-def even_metric(program: Program) -> Metric:
+def even_metric(program: InteriorProgram) -> Metric:
     """Each row weighs by its width, per unit of y where a quadratic term makes that matter."""
     weights, y = row_widths(program), program.y
     if program.quadratic is not None:
@@ -35,25 +35,29 @@ def even_metric(program: Program) -> Metric:
     return weights, program.structure.factorise(weights)
 
 
-def row_losses(program: Program, residuals: Floats) -> Floats:
+def row_losses(program: InteriorProgram, residuals: Floats) -> Floats:
     """The loss of each row. That of a constraint leaves out its violation."""
     high = np.where(np.isinf(program.high), program.low, program.high)
     return np.maximum(high * residuals, program.low * residuals)
 
 
-def objective(program: Program, values: Floats, residuals: Floats) -> float:
+def objective(program: InteriorProgram, values: Floats, residuals: Floats) -> float:
     linear = 0.0 if program.linear is None else float(program.linear @ values)
     return float(row_losses(program, residuals).sum()) + program.curvature(values) + linear
 
 
-def smallest_objective(program: Program) -> float:
+def smallest_objective(program: InteriorProgram) -> float:
     """What a gap is measured against where the objective itself is about zero."""
     widths = np.where(np.isinf(program.high), 0.0, program.high - program.low)
     return _PERFECT_FIT * float(widths @ np.abs(program.y)) or 1.0
 
 
 def certified_gap(
-    program: Program, values: Floats, dual: Floats, even: Metric, roomy: Metric | None = None
+    program: InteriorProgram,
+    values: Floats,
+    dual: Floats,
+    even: Metric,
+    roomy: Metric | None = None,
 ) -> float:
     """The relative gap of any `values`, such as a polished point's, against `dual`.
 

@@ -14,7 +14,7 @@ from qdsl.solvers.interior.dense import cholesky, mended_diagonals, weighted_gra
 from qdsl.solvers.interior.structure import LinearMap
 
 
-class Chain:
+class LevelChain:
     """The rows are `X b_k` for each level, then each variable if `units`, then `S (b_(k+1) - b_k)`.
 
     S is `steps`. The variables are the `used`, (K, p), coefficients level by level, with one for
@@ -58,7 +58,7 @@ class Chain:
         return np.append(by_level[self._own], by_level[:, self._shared].sum(axis=0))
 
     def curve(self, values: Floats) -> Floats:
-        """`Q b`, for `Program.quadratic`."""
+        """`Q b`, for `InteriorProgram.quadratic`."""
         assert self._quadratic is not None
         product = "kij,kj->ki" if self._quadratic.ndim == 3 else "kj,kj->kj"
         return self.pooled(np.einsum(product, self._quadratic, self.coefficients(values)))

@@ -10,7 +10,7 @@ from scipy.linalg import lapack, solve_triangular
 
 from qdsl.arrays import Floats
 from qdsl.solvers.interior.newton import TOLERANCE, minimise
-from qdsl.solvers.interior.structure import LinearMap, Point, Program
+from qdsl.solvers.interior.structure import InteriorPoint, InteriorProgram, LinearMap
 
 _SHIFTS = (0.0, 1e-15, 1e-13, 1e-11, 1e-8, 1e-4, 1.0)
 _CELLS = 2**16  # of a block of rows, which stays in the cache
@@ -76,7 +76,7 @@ def minimise_dense(
     high: Floats,
     roughness: Floats | None = None,
     tolerance: float = TOLERANCE,
-) -> Point:
+) -> InteriorPoint:
     """Solve in an orthogonal basis, so that the columns' conditioning is not squared.
 
     The quadratic term is `|roughness @ b|^2 / 2`. The two matrices together have full rank.
@@ -88,6 +88,6 @@ def minimise_dense(
     if roughness is not None:
         root = solve_triangular(triangle, roughness.T, trans="T")
         Q = root @ root.T
-    program = Program(Dense(basis, Q), y, low, high, None if Q is None else Q.dot)
+    program = InteriorProgram(Dense(basis, Q), y, low, high, None if Q is None else Q.dot)
     point = minimise(program, tolerance=tolerance)
     return replace(point, values=solve_triangular(triangle, point.values, check_finite=False))

@@ -21,7 +21,7 @@ from qdsl.solvers.interior.certificate import (
     row_widths,
     smallest_objective,
 )
-from qdsl.solvers.interior.structure import LinearMap, Point, Program, Structure
+from qdsl.solvers.interior.structure import InteriorPoint, InteriorProgram, LinearMap, Structure
 
 TOLERANCE = 1e-10
 _MOST_STEPS = 200
@@ -31,7 +31,9 @@ _LEAST_RATE = 1e-10  # larger weights would round a quadratic term out of the no
 _DIVERGED = 1e9  # an objective this many times below its start has no minimum
 
 
-def minimise(program: Program, start: Floats | None = None, tolerance: float = TOLERANCE) -> Point:
+def minimise(
+    program: InteriorProgram, start: Floats | None = None, tolerance: float = TOLERANCE
+) -> InteriorPoint:
     """The best point found, from the coefficients `start` or from least squares.
 
     It does not raise when it falls short: the caller reads `gap` and `unbounded`.
@@ -44,16 +46,16 @@ def minimise(program: Program, start: Floats | None = None, tolerance: float = T
     linear = program.linear
     if dual.any():
         linear = (0.0 if linear is None else linear) - structure.transposed_times(dual)
-    rows = _Rows(structure, order, len(dual))
+    rows = _ChosenRows(structure, order, len(dual))
     y, low, high = program.y[order], program.low[order], program.high[order]
-    reduced = Program(rows, y, low, high, program.quadratic, linear)
+    reduced = InteriorProgram(rows, y, low, high, program.quadratic, linear)
     point = _Iterate(reduced, start, float(dual @ program.y)).run(tolerance)
     dual[order] = point.dual
     residuals = program.y - structure.times(point.values)
     return replace(point, residuals=residuals, dual=dual, weights=rows.spread(point.weights))
 
 
-class _Rows:
+class _ChosenRows:
     """Some rows of a structure, in another order."""
 
     def __init__(self, whole: Structure, order: Ints, n_rows: int) -> None:
@@ -75,7 +77,9 @@ class _Rows:
 
 
 class _Iterate:
-    def __init__(self, program: Program, start: Floats | None, constant: float = 0.0) -> None:
+    def __init__(
+        self, program: InteriorProgram, start: Floats | None, constant: float = 0.0
+    ) -> None:
         self._program, self._constant = program, constant
         structure, y, low = program.structure, program.y, program.low
         self._boxes = boxes = slice(int(np.isfinite(program.high).sum()))
@@ -93,7 +97,7 @@ class _Iterate:
         self.floor = np.where(inside, -low, widths / 2)
         self.ceiling = np.where(inside, program.high, widths / 2)[boxes]
 
-    def run(self, tolerance: float) -> Point:
+    def run(self, tolerance: float) -> InteriorPoint:
         program, best, patience = self._program, None, _PATIENCE
         smallest, value = smallest_objective(program), self._objective()
         lowest, size = -_DIVERGED * max(abs(value), smallest), max(abs(value), smallest)
@@ -129,11 +133,11 @@ class _Iterate:
     def _objective(self) -> float:
         return objective(self._program, self.values, self.residuals) + self._constant
 
-    def _point(self, weights: Floats, gap: float, iterations: int) -> Point:
+    def _point(self, weights: Floats, gap: float, iterations: int) -> InteriorPoint:
         program, values = self._program, self.values.copy()
         residuals = program.y - program.structure.times(values)
         dual = np.minimum(program.low + self.floor, program.high)
-        return Point(values, residuals, dual, weights, self._objective(), gap, iterations)
+        return InteriorPoint(values, residuals, dual, weights, self._objective(), gap, iterations)
 
     def _step(self, metric: Metric, products: float) -> None:
         boxes, below, above = self._boxes, self.below, self.above

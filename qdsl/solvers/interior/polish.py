@@ -9,10 +9,12 @@ import numpy as np
 
 from qdsl.arrays import Bools, Floats
 from qdsl.solvers.interior.certificate import certified_gap, even_metric, objective, row_widths
-from qdsl.solvers.interior.structure import Point, Program
+from qdsl.solvers.interior.structure import InteriorPoint, InteriorProgram
 
 
-def polished(program: Program, point: Point, snap: Callable[[Floats, Bools], Floats]) -> Point:
+def polished(
+    program: InteriorProgram, point: InteriorPoint, snap: Callable[[Floats, Bools], Floats]
+) -> InteriorPoint:
     """One whole Newton step, which fits the rows that pin the optimum to the last digits.
 
     `snap` is given the values and those rows, and makes exact what they imply, such as zeros.
@@ -33,7 +35,7 @@ def polished(program: Program, point: Point, snap: Callable[[Floats, Bools], Flo
     return best
 
 
-def held_rows(program: Program, point: Point) -> Bools:
+def held_rows(program: InteriorProgram, point: InteriorPoint) -> Bools:
     """Those that are nearer to their kink than their dual is to a bound, each in its own unit."""
     room = np.minimum(point.dual - program.low, program.high - point.dual)
     sizes = np.abs(point.residuals)

@@ -40,7 +40,7 @@ class Structure(Protocol):
 
 
 @dataclass(frozen=True)
-class Program:
+class InteriorProgram:
     structure: Structure
     y: Floats
     low: Floats  # finite
@@ -59,7 +59,7 @@ class Program:
 
 
 @dataclass(frozen=True)
-class Point:
+class InteriorPoint:
     """Near the centre of the optimal face, so its zeros are only tiny."""
 
     values: Floats  # b

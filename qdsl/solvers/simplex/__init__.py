@@ -6,8 +6,8 @@
 Invariant: the state is always a vertex, where k active columns interpolate k basic rows. Boxes and
 costs do not enter that, so after any change to them the last vertex is a feasible start.
 
-Pivots see only the hot columns (those whose score X_j'u is near its cost) and the near rows (those
-whose residual is near zero). All rows and columns are checked before an answer is given.
+Pivots see only the working columns (whose score X_j'u is near its cost) and the near rows (whose
+residual is near zero). All rows and columns are checked before an answer is given.
 """
 
 from qdsl.solvers.simplex.solver import SimplexSolver

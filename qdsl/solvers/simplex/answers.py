@@ -40,7 +40,7 @@ class Answer(NamedTuple):
 
 @inner
 def certify(program: Program, basis: Basis, point: Point, answer: Answer, level: int) -> bool:
-    """Check the dual point against all columns and the gap on the unshaken data; note both."""
+    """Check the dual point against all columns and the gap on the unperturbed data; note both."""
     n, p = program.X.shape
     y, residual, low, high = program.y, point.residual, program.low, program.high
     slack = 1e-11 * n + 50 * program.tolerance

@@ -1,12 +1,12 @@
-"""Scores of all columns, and the working set of hot ones."""
+"""Scores of all columns, and the working set of those that have an edge."""
 
 from qdsl.arrays import Floats, Ints
 from qdsl.solvers.compiled import inner
 from qdsl.solvers.simplex.selection import select
 from qdsl.solvers.simplex.state import (
     ACTIVE,
+    CRASHED,
     EDGES,
-    LEAPT,
     WORK,
     Basis,
     Point,
@@ -47,7 +47,7 @@ def refresh_scores(X: Floats, point: Point, ranking: Ranking) -> int:
         changes[place], scored[i] = dual[i] - scored[i], dual[i]
     for first in range(0, count, _BLOCK):
         stop = min(first + _BLOCK, count)
-        total = point.spread[0] if count > _BLOCK else score
+        total = point.scratch[0] if count > _BLOCK else score
         for j in range(p if count > _BLOCK else 0):
             total[j] = 0.0
         _add_rows(X, rows[first:stop], changes[first:stop], total)
@@ -73,27 +73,27 @@ def _add_rows(X: Floats, rows: Ints, factors: Floats, total: Floats) -> None:
 
 @inner
 def _most_admitted(basis: Basis) -> int:
-    return 16 + basis.counts[ACTIVE] // (32 if basis.counts[LEAPT] else 2)
+    return 16 + basis.counts[ACTIVE] // (32 if basis.counts[CRASHED] else 2)
 
 
 @inner
 def _is_crowded(basis: Basis) -> bool:
     room = len(basis.edge)
-    return room < len(basis.is_hot) and basis.counts[EDGES] + _most_admitted(basis) > room
+    return room < len(basis.is_working) and basis.counts[EDGES] + _most_admitted(basis) > room
 
 
 @inner
-def count_cold_violators(program: Program, basis: Basis, score: Floats) -> int:
+def count_outside_violators(program: Program, basis: Basis, score: Floats) -> int:
     """While there is room for their edges, columns that tie count too."""
     cost, count = program.cost, 0
     margin = program.tolerance if _is_crowded(basis) else -program.tolerance
     for j in range(len(score)):
-        count += (abs(score[j]) - cost[j] > margin) & (not basis.is_hot[j])
+        count += (abs(score[j]) - cost[j] > margin) & (not basis.is_working[j])
     return count
 
 
 @inner
-def choose_hot_columns(
+def choose_working_columns(
     program: Program, basis: Basis, point: Point, ranking: Ranking, tidy: bool
 ) -> None:
     """Give edges to the columns most likely to enter. With `tidy`, first drop the unlikely."""
@@ -104,7 +104,7 @@ def choose_hot_columns(
         _evict(basis, score, cost, 2.0 if crowded else 1 - 2 * shortfall)
     count, share = 0, 1 - shortfall
     for j in range(len(cost)):
-        if abs(score[j]) >= share * cost[j] - program.tolerance and not basis.is_hot[j]:
+        if abs(score[j]) >= share * cost[j] - program.tolerance and not basis.is_working[j]:
             ranking.key[count] = cost[j] - abs(score[j])
             ranking.weight[count], ranking.item[count] = 1.0, j
             count += 1
@@ -114,13 +114,13 @@ def choose_hot_columns(
         _admit(basis, program.X, ranking.item[place])
     count = counts[ACTIVE]
     for a in range(count):
-        basis.hot[a] = basis.active[a]
+        basis.working[a] = basis.active[a]
     for e in range(counts[EDGES]):
         if basis.edge[e] < 0:
-            basis.hot[count] = ~basis.edge[e]
+            basis.working[count] = ~basis.edge[e]
             count += 1
     for place in range(count):
-        point.hot_score[basis.hot[place]] = score[basis.hot[place]]
+        point.working_score[basis.working[place]] = score[basis.working[place]]
 
 
 @inner
@@ -137,7 +137,7 @@ def _admit(basis: Basis, X: Floats, column: int) -> None:
                 direction[a] -= value * other[a]
     for a in range(k):
         basis.tableau[new, a] = direction[a]
-    basis.edge[new], basis.is_hot[column] = ~column, True
+    basis.edge[new], basis.is_working[column] = ~column, True
     basis.counts[EDGES] += 1
     basis.counts[WORK] += k * k
 
@@ -152,5 +152,5 @@ def _evict(basis: Basis, score: Floats, cost: Floats, below: float) -> None:
             freed, moved = basis.tableau[e], basis.tableau[last]
             for a in range(basis.counts[ACTIVE]):
                 freed[a] = moved[a]
-            basis.edge[e], basis.is_hot[column] = basis.edge[last], False
+            basis.edge[e], basis.is_working[column] = basis.edge[last], False
             basis.counts[EDGES] = last

@@ -23,30 +23,30 @@ from qdsl.solvers.simplex.state import (
     TIED,
     UNBOUNDED,
     WORK,
-    Band,
     Basis,
     Point,
     Program,
     Ranking,
+    RowBand,
 )
-from qdsl.solvers.simplex.tableau import activate, deactivate, exchange, price_edges, update_pull
+from qdsl.solvers.simplex.tableau import activate, deactivate, exchange, price_edges, update_descent
 
 _SMALLEST_PIVOT = 1e-11  # against the length of the edge
 _FLAT_SLOPE = 1e-7  # a ray that falls more slowly than this is flat, not unbounded
 _WIDE_BAND = 300  # rows; a band beyond this is worth narrowing on the way
 _MARGIN = 5.0
-_CLEAR_STEP = 1e-5  # against the size of y: far more than the shaking can open up
+_CLEAR_STEP = 1e-5  # against the size of y: far more than the perturbation can open up
 
 
 @inner
 def pivot_to_optimum(
-    program: Program, basis: Basis, point: Point, band: Band, ranking: Ranking, may_narrow: bool
+    program: Program, basis: Basis, point: Point, band: RowBand, ranking: Ranking, may_narrow: bool
 ) -> int:
-    """Solve on the hot columns and near rows, or stop where the band no longer tells the truth."""
+    """Solve on the working columns and near rows, or stop where the fit leaves the band."""
     X, counts = program.X, basis.counts
     near = counts[NEAR]
-    update_pull(basis, program.cost, point.hot_score)
-    price_edges(basis, point.hot_score)
+    update_descent(basis, program.cost, point.working_score)
+    price_edges(basis, point.working_score)
     # Residuals that start spread evenly over the band double in size as the fit reaches its rim.
     rim = np.inf if near == len(X) else 2.0 * _advance(band, near, 0.0)[0]
     travel, pivots = 0.0, 0
@@ -55,7 +55,7 @@ def pivot_to_optimum(
         if edge < 0:
             return OPTIMAL
         _follow(basis, band, X, edge, heading)
-        stop = _long_step(program, basis, band, ranking, edge, heading, violation)
+        stop = _ratio_test(program, basis, band, ranking, edge, heading, violation)
         if violation == 0:
             counts[TIE_PIVOTS] += 1
             # The tie has no end that way, or rounding blurs it: any optimum must do.
@@ -90,7 +90,7 @@ def pivot_to_optimum(
             half_width, needed = 2 * spread, _MARGIN * np.sqrt(travel)
             if needed < half_width / 2:
                 limit = max(needed, half_width / 4) / np.sqrt(X.shape[1])
-                narrow_band(basis, band, ranking, program.reach, limit)
+                narrow_band(basis, band, ranking, program.row_norms, limit)
                 near = counts[NEAR]
                 rim = 2.0 * _advance(band, near, 0.0)[0]
             travel, pivots = 0.0, 0
@@ -100,7 +100,7 @@ def pivot_to_optimum(
 
 
 @inner
-def _is_clear(program: Program, basis: Basis, band: Band, blocker: int) -> bool:
+def _is_clear(program: Program, basis: Basis, band: RowBand, blocker: int) -> bool:
     """Whether the first kink along the edge is a real distance away."""
     if blocker < 0:
         return abs(basis.coef[~blocker]) > _CLEAR_STEP * program.y_scale
@@ -109,7 +109,7 @@ def _is_clear(program: Program, basis: Basis, band: Band, blocker: int) -> bool:
 
 
 @inner
-def _follow(basis: Basis, band: Band, X: Floats, edge: int, heading: float) -> None:
+def _follow(basis: Basis, band: RowBand, X: Floats, edge: int, heading: float) -> None:
     """The change of the near rows' fit per unit step along `edge`."""
     k, near = basis.counts[ACTIVE], basis.counts[NEAR]
     direction, change, values = basis.tableau[edge], band.change, band.values
@@ -138,10 +138,10 @@ def _follow(basis: Basis, band: Band, X: Floats, edge: int, heading: float) -> N
 
 
 @inner
-def _long_step(
+def _ratio_test(
     program: Program,
     basis: Basis,
-    band: Band,
+    band: RowBand,
     ranking: Ranking,
     edge: int,
     heading: float,
@@ -191,7 +191,7 @@ def _long_step(
 
 
 @inner
-def _gain_within(band: Band, near: int, step: float) -> float:
+def _gain_within(band: RowBand, near: int, step: float) -> float:
     ratio, gain = band.ratio, band.gain
     total = 0.0
     for slot in range(near):
@@ -201,7 +201,7 @@ def _gain_within(band: Band, near: int, step: float) -> float:
 
 
 @inner
-def _advance(band: Band, near: int, step: float) -> tuple[float, float]:
+def _advance(band: RowBand, near: int, step: float) -> tuple[float, float]:
     """Move the near residuals. Returns their mean size and the mean square of the move."""
     residual, change = band.residual, band.change
     sizes = squares = 0.0
@@ -215,7 +215,7 @@ def _advance(band: Band, near: int, step: float) -> tuple[float, float]:
 
 @inner
 def _set_side(
-    program: Program, basis: Basis, point: Point, band: Band, slot: int, side: float
+    program: Program, basis: Basis, point: Point, band: RowBand, slot: int, side: float
 ) -> None:
     row = band.row[slot]
     band.side[slot] = point.side[row] = side
@@ -223,13 +223,13 @@ def _set_side(
     change, values = dual - point.dual[row], program.X[row]
     point.dual[row] = dual
     for place in range(basis.counts[EDGES]):
-        column = basis.hot[place]
-        point.hot_score[column] += change * values[column]
+        column = basis.working[place]
+        point.working_score[column] += change * values[column]
 
 
 @inner
 def _release(
-    program: Program, basis: Basis, point: Point, band: Band, edge: int, heading: float
+    program: Program, basis: Basis, point: Point, band: RowBand, edge: int, heading: float
 ) -> None:
     """Let go of the row or column that owns `edge`."""
     if basis.edge[edge] < 0:
@@ -242,7 +242,7 @@ def _release(
 
 @inner
 def _block(
-    program: Program, basis: Basis, point: Point, band: Band, edge: int, blocker: int
+    program: Program, basis: Basis, point: Point, band: RowBand, edge: int, blocker: int
 ) -> None:
     """Hold the row or coefficient at which the step ended."""
     row = -1
@@ -251,8 +251,8 @@ def _block(
         band.side[blocker] = point.side[row] = band.residual[blocker] = 0.0
     else:
         basis.sign[~blocker] = 0.0
-    update_pull(basis, program.cost, point.hot_score)
-    exchange(basis, program.X, point.hot_score, edge, row, ~blocker)
+    update_descent(basis, program.cost, point.working_score)
+    exchange(basis, program.X, point.working_score, edge, row, ~blocker)
     if blocker < 0:
         stride, last = band_stride(basis.counts[NEAR]), basis.counts[ACTIVE] - 1
         freed, moved = band.values[~blocker * stride :], band.values[last * stride :]

@@ -9,28 +9,28 @@ from qdsl.solvers.compiled import inner
 from qdsl.solvers.simplex.selection import select
 from qdsl.solvers.simplex.state import (
     ACTIVE,
+    CACHED,
     EDGES,
-    MIRRORED,
     NEAR,
     NEAR_TARGET,
     PASSES,
-    Band,
     Basis,
     Point,
     Program,
     Ranking,
+    RowBand,
 )
 
 _ZERO_COEFFICIENT = 1e-11  # against the size of y and of the other coefficients
 _SIDE_TOLERANCE = 1e-13
 _TILE = 64  # rows copied at a time, so that they stay in cache
 _LONG_TILE = 512
-_MIRROR_AFTER = 8  # passes over the rows, from which copying columns pays
+_CACHE_AFTER = 8  # passes over the rows, from which copying columns pays
 
 
 @inner
 def band_stride(near: int) -> int:
-    """The distance between columns in `Band.values`: an odd number of cache lines."""
+    """The distance between columns in `RowBand.values`: an odd number of cache lines."""
     return ((near + 7) // 8 | 1) * 8
 
 
@@ -54,9 +54,9 @@ def _interpolate(basis: Basis, X: Floats, target: Floats, coef: Floats) -> None:
 
 @inner
 def refresh_coefficients(program: Program, basis: Basis) -> float:
-    """Remove drift, and take the shaking out of `exact`. Returns the size of the fit's terms."""
+    """Remove drift, and the perturbation from `exact`. Returns the size of the fit's terms."""
     k, coef, exact = basis.counts[ACTIVE], basis.coef, basis.exact
-    _interpolate(basis, program.X, program.shaken, coef)
+    _interpolate(basis, program.X, program.perturbed, coef)
     size = program.y_scale
     for a in range(k):
         exact[a] = coef[a]
@@ -69,37 +69,40 @@ def refresh_coefficients(program: Program, basis: Basis) -> float:
 
 
 @inner
-def _is_mirrored(basis: Basis, band: Band, X: Floats) -> bool:
-    """Whether the mirror has all active columns, once it has taken in those that it should."""
+def _is_cached(basis: Basis, band: RowBand, X: Floats) -> bool:
+    """Whether the cache has all active columns, once it has taken in those that it should."""
     counts, k, missing = basis.counts, basis.counts[ACTIVE], 0
     for a in range(k):
-        missing += band.mirror_of[basis.active[a]] < 0
-    if counts[PASSES] < _MIRROR_AFTER or counts[MIRRORED] + missing > len(band.mirror):
+        missing += band.cache_of[basis.active[a]] < 0
+    if counts[PASSES] < _CACHE_AFTER or counts[CACHED] + missing > len(band.cache):
         return False
     for a in range(k if missing else 0):
         column = basis.active[a]
-        if band.mirror_of[column] < 0:
-            copy, band.mirror_of[column] = band.mirror[counts[MIRRORED]], counts[MIRRORED]
-            counts[MIRRORED] += 1
+        if band.cache_of[column] < 0:
+            copy, band.cache_of[column] = band.cache[counts[CACHED]], counts[CACHED]
+            counts[CACHED] += 1
             for i in range(len(X)):
                 copy[i] = X[i, column]
     return True
 
 
 @inner
-def _whole_column(basis: Basis, band: Band, n: int, position: int) -> Floats:
+def _whole_column(basis: Basis, band: RowBand, n: int, position: int) -> Floats:
     if basis.counts[NEAR] == n:
         return band.values[position * band_stride(n) :]
-    return band.mirror[band.mirror_of[basis.active[position]]]
+    return band.cache[band.cache_of[basis.active[position]]]
 
 
 @inner
-def _residuals_by_column(program: Program, basis: Basis, point: Point, band: Band) -> None:
+def _residuals_by_column(program: Program, basis: Basis, point: Point, band: RowBand) -> None:
     n, k = len(program.y), basis.counts[ACTIVE]
     for first in range(0, n, _LONG_TILE):
-        residual, shaken = point.residual[first : first + _LONG_TILE], point.shaken_residual[first:]
+        residual, perturbed = (
+            point.residual[first : first + _LONG_TILE],
+            point.perturbed_residual[first:],
+        )
         for i in range(len(residual)):
-            residual[i], shaken[i] = program.y[first + i], program.shaken[first + i]
+            residual[i], perturbed[i] = program.y[first + i], program.perturbed[first + i]
         for a in range(0, k, 2):
             b, paired = min(a + 1, k - 1), a + 1 < k
             one, two = _whole_column(basis, band, n, a), _whole_column(basis, band, n, b)
@@ -108,19 +111,19 @@ def _residuals_by_column(program: Program, basis: Basis, point: Point, band: Ban
             for i in range(len(residual)):
                 x_one, x_two = one[first + i], two[first + i]
                 residual[i] -= exact_one * x_one + exact_two * x_two
-                shaken[i] -= coef_one * x_one + coef_two * x_two
+                perturbed[i] -= coef_one * x_one + coef_two * x_two
 
 
 @inner
-def refresh_residuals(program: Program, basis: Basis, point: Point, band: Band) -> None:
+def refresh_residuals(program: Program, basis: Basis, point: Point, band: RowBand) -> None:
     X, k, active = program.X, basis.counts[ACTIVE], basis.active
     n, p = X.shape
-    residual, shaken = point.residual, point.shaken_residual
+    residual, perturbed = point.residual, point.perturbed_residual
     basis.counts[PASSES] += 1
-    if basis.counts[NEAR] == n or _is_mirrored(basis, band, X):
+    if basis.counts[NEAR] == n or _is_cached(basis, band, X):
         _residuals_by_column(program, basis, point, band)
         return
-    exact, coef = point.spread[0], point.spread[1]
+    exact, coef = point.scratch[0], point.scratch[1]
     for j in range(p):
         exact[j] = coef[j] = 0.0
     for a in range(k):
@@ -142,19 +145,25 @@ def refresh_residuals(program: Program, basis: Basis, point: Point, band: Band) 
                 coef_one += first[active[a]] * basis.coef[a]
                 exact_two += second[active[a]] * basis.exact[a]
                 coef_two += second[active[a]] * basis.coef[a]
-        residual[one], shaken[one] = program.y[one] - exact_one, program.shaken[one] - coef_one
-        residual[two], shaken[two] = program.y[two] - exact_two, program.shaken[two] - coef_two
+        residual[one], perturbed[one] = (
+            program.y[one] - exact_one,
+            program.perturbed[one] - coef_one,
+        )
+        residual[two], perturbed[two] = (
+            program.y[two] - exact_two,
+            program.perturbed[two] - coef_two,
+        )
 
 
 @inner
 def refresh_sides(program: Program, basis: Basis, point: Point, size: float) -> int:
     """Match sides and signs to the vertex. Returns the number of changes that matter."""
-    side, shaken, tolerance = point.side, point.shaken_residual, _SIDE_TOLERANCE * size
+    side, perturbed, tolerance = point.side, point.perturbed_residual, _SIDE_TOLERANCE * size
     changed = wrong = 0
     for i in range(len(side)):
-        wrong += side[i] * shaken[i] < -tolerance
+        wrong += side[i] * perturbed[i] < -tolerance
     for i in range(len(side) if wrong else 0):
-        if side[i] * shaken[i] < -tolerance:
+        if side[i] * perturbed[i] < -tolerance:
             side[i] = -side[i]
             point.dual[i] = program.high[i] if side[i] > 0 else program.low[i]
             changed += program.high[i] > program.low[i]
@@ -167,10 +176,15 @@ def refresh_sides(program: Program, basis: Basis, point: Point, size: float) -> 
 
 @inner
 def choose_near_rows(
-    program: Program, basis: Basis, point: Point, band: Band, ranking: Ranking
+    program: Program, basis: Basis, point: Point, band: RowBand, ranking: Ranking
 ) -> None:
     """Fill the band with the basic rows and about `NEAR_TARGET` more, or with all rows."""
-    X, counts, shaken, reach = program.X, basis.counts, point.shaken_residual, program.reach
+    X, counts, perturbed, row_norms = (
+        program.X,
+        basis.counts,
+        point.perturbed_residual,
+        program.row_norms,
+    )
     n, k, target = len(X), counts[ACTIVE], counts[NEAR_TARGET]
     if 3 * (k + target) > 2 * n:
         count, stale = n, counts[NEAR] != n
@@ -181,35 +195,37 @@ def choose_near_rows(
         count, stale = n // stride, True
         for place in range(count):
             i = place * stride
-            ranking.key[place], ranking.weight[place] = abs(shaken[i]) / reach[i], 1.0
+            ranking.key[place], ranking.weight[place] = abs(perturbed[i]) / row_norms[i], 1.0
         limit = ranking.key[select(ranking, count, (k + target) / stride)]
         count = 0
         for i in range(n):
             band.row[count] = i
-            count += (abs(shaken[i]) <= limit * reach[i]) | (point.side[i] == 0)
+            count += (abs(perturbed[i]) <= limit * row_norms[i]) | (point.side[i] == 0)
     counts[NEAR] = count
     for slot in range(count):
         i = band.row[slot]
         band.slot[i], band.side[slot] = slot, point.side[i]
-        band.residual[slot], band.width[slot] = shaken[i], program.high[i] - program.low[i]
-    # A few columns are read faster from the mirror than from long rows.
-    mirrored = stale and 4 * k < X.shape[1] and _is_mirrored(basis, band, X)
+        band.residual[slot], band.width[slot] = perturbed[i], program.high[i] - program.low[i]
+    # A few columns are read faster from the cache than from long rows.
+    cached = stale and 4 * k < X.shape[1] and _is_cached(basis, band, X)
     for first in range(0, count if stale else 0, _TILE):
         rows = band.row[first : min(first + _TILE, count)]
         for a in range(k):
             values, column = band.values[a * band_stride(count) + first :], basis.active[a]
             for place in range(len(rows)):
                 i = rows[place]
-                values[place] = band.mirror[band.mirror_of[column], i] if mirrored else X[i, column]
+                values[place] = band.cache[band.cache_of[column], i] if cached else X[i, column]
 
 
 @inner
-def narrow_band(basis: Basis, band: Band, ranking: Ranking, reach: Floats, limit: float) -> None:
+def narrow_band(
+    basis: Basis, band: RowBand, ranking: Ranking, row_norms: Floats, limit: float
+) -> None:
     """Keep the near rows whose residual, per unit of reach, is within `limit`."""
     near, kept, count = basis.counts[NEAR], ranking.item, 0
     for slot in range(near):
         kept[count] = slot
-        count += (abs(band.residual[slot]) <= limit * reach[band.row[slot]]) | (
+        count += (abs(band.residual[slot]) <= limit * row_norms[band.row[slot]]) | (
             band.side[slot] == 0
         )
     for slot in range(count):

@@ -11,7 +11,7 @@ from qdsl.runtime.parallel import checkpoint
 from qdsl.solvers.certificate import Certificate
 from qdsl.solvers.program import Costs, Sample, Solution
 from qdsl.solvers.simplex.answers import Answer, Request
-from qdsl.solvers.simplex.leap import Leaper
+from qdsl.solvers.simplex.crash import Crash
 from qdsl.solvers.simplex.state import (
     ACTIVE,
     INTERRUPTED,
@@ -25,7 +25,7 @@ from qdsl.solvers.simplex.state import (
 from qdsl.solvers.simplex.sweep import solve_levels
 
 _WORK_PER_CALL = 500_000_000  # multiplications, about a tenth of a second: then Ctrl-C is heard
-_SHAKES = (1e-9, 1e-12)  # the second is for responses that the model fits to many digits
+_PERTURBATIONS = (1e-9, 1e-12)  # the second is for responses that the model fits to many digits
 _NO_VECTOR, _NO_MATRIX = np.empty(0), np.empty((0, 0))
 
 
@@ -46,15 +46,15 @@ class SimplexSolver:
         event = None if sample.event is None else np.array(sample.event, np.float64)
         self._sample = Sample(X, y, np.require(sample.weights, np.float64, ["C", "W"]), event)
         self._state, self._settle = allocate(X, y), settle
-        self._leaper = Leaper(self._state)
+        self._crash = Crash(self._state)
         self._take_weights()
         self._last_tau: float | None = None
         n, p = X.shape
         self._pilot_size = min(n // 6, int(1.5 * (p * n * n) ** (1 / 3))) if is_tall(n, p) else 0
         # About how far, in probability, the quantiles fitted to a subsample are off.
         self._pilot_error = 0.7 * (p / max(self._pilot_size, 1)) ** 0.5
-        self._shake_index, self._rebuild = 0, True
-        self._shake(0)
+        self._perturbation, self._rebuild = 0, True
+        self._perturb(0)
 
     def reweight(self, weights: Floats) -> None:
         """Give the rows other weights, keeping the vertex as the next start."""
@@ -69,7 +69,7 @@ class SimplexSolver:
         program.tau[0], self._totals, self._certificate = np.nan, _NO_VECTOR, Certificate(sample)
         # A hazard is at most -log(1 - tau), and so under 40.
         self._ceiling = 1 + (2 if sample.event is None else 160) * float(
-            sample.weights @ program.reach
+            sample.weights @ program.row_norms
         )
 
     def vertex(self) -> tuple[Ints, Ints, Floats, Floats]:
@@ -157,43 +157,46 @@ class SimplexSolver:
     def _run(self, request: Request, answer: Answer, costs: Costs) -> tuple[int, int]:
         """The number of levels solved, and how many of them HiGHS had to solve."""
         place = fallbacks = self._state.basis.counts[INTERRUPTED] = 0
-        while True:
+        while place < len(request.order):
             checkpoint()
-            rebuild, self._rebuild = self._rebuild, False
-            place, status = solve_levels(self._state, request, answer, place, rebuild)
+            place, status = solve_levels(self._state, request, answer, place, self._rebuild)
+            self._rebuild = False  # only now: a call with a level to solve has done it
             if status in (PAUSED, POSED):
-                self._leaper.consider(status == POSED)
+                self._crash.consider(status == POSED)
                 continue
             if status == OPTIMAL or (status == UNBOUNDED and len(request.event)):
-                return place, fallbacks
+                break
             level = int(request.order[place])
             answer.values[level], answer.interpolated[level] = 0.0, -1
-            if self._shake_index + 1 < len(_SHAKES):
-                self._shake(self._shake_index + 1)
+            if self._perturbation + 1 < len(_PERTURBATIONS):
+                self._perturb(self._perturbation + 1)
                 continue
             if not self._fall_back(request, answer, costs, level):
-                return place, fallbacks
+                break
             place, fallbacks = place + 1, fallbacks + 1
+        return place, fallbacks
 
-    def _shake(self, index: int) -> None:
+    def _perturb(self, index: int) -> None:
         program = self._state.program
-        shaken = program.shaken
+        perturbed = program.perturbed
         if self._sample.event is None:
-            np.abs(program.y, out=shaken)
-            np.add(shaken, program.y_scale, out=shaken)
+            np.abs(program.y, out=perturbed)
+            np.add(perturbed, program.y_scale, out=perturbed)
             noise = _noise()
-            for start in range(0, len(shaken), len(noise)):
-                part = shaken[start : start + len(noise)]
-                part *= (_SHAKES[index] * (1 + start / len(shaken))) * noise[: len(part)]
+            for start in range(0, len(perturbed), len(noise)):
+                part = perturbed[start : start + len(noise)]
+                part *= (_PERTURBATIONS[index] * (1 + start / len(perturbed))) * noise[: len(part)]
         else:
             # The hazard depends on which of several tied rows counts as failed first. So a row's
             # noise comes from its values, which neither its place nor its copies change.
             noise = np.sin(program.X @ np.resize(1e3 * _noise(), program.X.shape[1]))
-            shaken[:] = (
-                _SHAKES[index] * noise * np.maximum(np.abs(program.y) / 8, 2 * program.y_scale)
+            perturbed[:] = (
+                _PERTURBATIONS[index]
+                * noise
+                * np.maximum(np.abs(program.y) / 8, 2 * program.y_scale)
             )
-        shaken += program.y
-        self._shake_index, self._rebuild = index, True
+        perturbed += program.y
+        self._perturbation, self._rebuild = index, True
 
     def _start_from_subsample(self, request: Request, costs: Costs) -> None:
         sample, level = self._sample, int(request.order[0])
@@ -225,7 +228,7 @@ class SimplexSolver:
             request.taus[level : level + 1], Costs.of(costs.at(level), 1), hazard
         )
         self._place(np.empty(0, np.int64), np.empty(0, np.int64))
-        self._shake(0)
+        self._perturb(0)
         if solution.n_levels == 0:
             return False
         answer.values[level, solution.columns] = solution.values[0]

@@ -7,30 +7,31 @@ from typing import NamedTuple
 import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
+from qdsl.solvers.compiled import unset_indices
 
 # Slots of `Basis.counts`: sizes and effort,
-ACTIVE, EDGES, NEAR, NEAR_TARGET, PIVOTS, WORK, PASSES, MIRRORED = range(8)
+ACTIVE, EDGES, NEAR, NEAR_TARGET, PIVOTS, WORK, PASSES, CACHED = range(8)
 # how far the solve has come, so that it can pause between any two pivots,
 ROUNDS, SETBACKS, WIDENED, INTERRUPTED = range(8, 12)
 # and ties: -1, 1 or 0 to seek the lowest optimum, the highest or any; whether some edge is flat.
 AIM, FLAT, TIE_PIVOTS = range(12, 15)
-# Leaps: whether to stop for one once a level is posed; whether this level has had its leap.
-LEAP_FIRST, LEAPT = range(15, 17)
+# Crash bases: whether to stop for one once a level is posed; whether this level has had one.
+CRASH_FIRST, CRASHED = range(15, 17)
 # How a solve ends.
 OPTIMAL, PAUSED, UNBOUNDED, FAILED, LEFT_BAND, POSED, TIED = range(7)
 
-# A leap is considered after so many pivots, with so many active columns.
+# A crash basis is considered after so many pivots, with so many active columns.
 PATIENCE, DENSE = 256, 128
 
-_MIRROR_SIZE = 1 << 24  # values
+_CACHE_SIZE = 1 << 24  # values
 _FEW_ROWS = 256  # the band holds them all
 
 
 class Program(NamedTuple):
     X: Floats  # (n, p)
     y: Floats
-    shaken: Floats  # y plus a tiny noise that breaks ties; pivots see only this
-    reach: Floats  # the norm of each row: how far its fit moves with the coefficients
+    perturbed: Floats  # y plus a tiny noise that breaks ties; pivots see only this
+    row_norms: Floats  # the norm of each row: how far its fit moves with the coefficients
     low: Floats
     high: Floats
     cost: Floats
@@ -40,23 +41,23 @@ class Program(NamedTuple):
 
 
 class Basis(NamedTuple):
-    """An edge releases one basic row, or one hot column that is at zero, and holds the others."""
+    """An edge releases one basic row, or one working column at zero, and holds the others."""
 
     counts: Ints
     active: Ints  # (k,) columns
-    coef: Floats  # (k,) for the shaken response
+    coef: Floats  # (k,) for the perturbed response
     exact: Floats  # (k,) for y itself
     sign: Floats  # (k,)
     tableau: Floats  # (edges, k) change of the active coefficients along each edge
     edge: Ints  # row i as i, column j as ~j
     price: Floats  # fall of the objective along each edge, before the edge's own cost
     norm: Floats  # squared length of each edge
-    pull: Floats  # (k,) scratch: score less cost of the active columns
+    descent: Floats  # (k,) scratch: score less cost of the active columns
     normal: Floats  # (k,) scratch: the blocking constraint
     # (k,) scratch for one edge: a loop that reads and writes the tableau is not vectorised
     spare: Floats
-    hot: Ints  # (edges,) active columns and those with an edge
-    is_hot: Bools
+    working: Ints  # (edges,) active columns and those with an edge
+    is_working: Bools
 
 
 class Point(NamedTuple):
@@ -64,15 +65,15 @@ class Point(NamedTuple):
 
     side: Floats  # +1 above the fit, -1 below, 0 basic
     residual: Floats  # of y
-    shaken_residual: Floats
+    perturbed_residual: Floats
     dual: Floats  # a basic row's value may lag: prices correct for it
     scored_dual: Floats
     score: Floats  # X' scored_dual
-    hot_score: Floats  # X' dual, current on the hot columns only
-    spread: Floats  # (2, p) scratch, by column
+    working_score: Floats  # X' dual, current on the working columns only
+    scratch: Floats  # (2, p) scratch, by column
 
 
-class Band(NamedTuple):
+class RowBand(NamedTuple):
     """Compact copies of the near rows."""
 
     row: Ints
@@ -84,8 +85,8 @@ class Band(NamedTuple):
     change: Floats  # of the fit along the edge being followed
     ratio: Floats  # step at which each row changes side
     gain: Floats  # rise of the slope there
-    mirror: Floats  # (m, n) whole columns that have been active, for quicker passes over the rows
-    mirror_of: Ints  # (p,) a column's place there, or -1
+    cache: Floats  # (m, n) whole columns that have been active, for quicker passes over the rows
+    cache_of: Ints  # (p,) a column's place there, or -1
 
 
 class Ranking(NamedTuple):
@@ -100,7 +101,7 @@ class State(NamedTuple):
     program: Program
     basis: Basis
     point: Point
-    band: Band
+    band: RowBand
     ranking: Ranking
 
 
@@ -109,20 +110,17 @@ def allocate(X: Floats, y: Floats) -> State:
     n, p = X.shape
     most_active = min(n + 1, p)
     most_edges = min(p, 3 * most_active + 64)
-    floats, zeros = _lined_up, np.zeros
+    floats, ints, zeros = _lined_up, unset_indices, np.zeros
 
-    def ints(size: int) -> Ints:
-        return np.empty(size, np.int64)
-
-    reach = np.sqrt(np.einsum("ij,ij->i", X, X)) + 1e-12
+    row_norms = np.sqrt(np.einsum("ij,ij->i", X, X)) + 1e-12
     sizes = _typical_size(y), max(1e-10, 1e-13 * n)
     program = Program(
-        X, y, np.empty(n), reach, zeros(n), zeros(n), zeros(p), np.full(1, np.nan), *sizes
+        X, y, np.empty(n), row_norms, zeros(n), zeros(n), zeros(p), np.full(1, np.nan), *sizes
     )
-    coef, exact, sign, pull, normal, spare = floats(6, most_active)
-    coef[:] = sign[:] = pull[:] = 0.0
+    coef, exact, sign, descent, normal, spare = floats(6, most_active)
+    coef[:] = sign[:] = descent[:] = 0.0
     basis = Basis(
-        zeros(LEAPT + 1, np.int64),
+        zeros(CRASHED + 1, np.int64),
         ints(most_active),
         coef,
         exact,
@@ -131,7 +129,7 @@ def allocate(X: Floats, y: Floats) -> State:
         ints(most_edges),
         np.empty(most_edges),
         np.empty(most_edges),
-        pull,
+        descent,
         normal,
         spare,
         ints(most_edges),
@@ -139,8 +137,8 @@ def allocate(X: Floats, y: Floats) -> State:
     )
     point = Point(np.ones(n), *zeros((4, n)), *zeros((2, p)), zeros((2, p)))  # type: ignore[call-arg]
     values = floats(1, most_active * (n + 16))[0]
-    mirror = floats(min(most_active, _MIRROR_SIZE // n), n) if n > _FEW_ROWS else np.empty((0, 0))
-    band = Band(ints(n), ints(n), values, *floats(6, n), mirror, np.full(p, -1, np.int64))  # type: ignore[call-arg]
+    cache = floats(min(most_active, _CACHE_SIZE // n), n) if n > _FEW_ROWS else np.empty((0, 0))
+    band = RowBand(ints(n), ints(n), values, *floats(6, n), cache, np.full(p, -1, np.int64))  # type: ignore[call-arg]
     longest = max(n + most_active, p)
     return State(program, basis, point, band, Ranking(*floats(2, longest), ints(longest)))  # type: ignore[call-arg]
 

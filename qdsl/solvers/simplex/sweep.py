@@ -3,9 +3,13 @@
 import numpy as np
 
 from qdsl.arrays import Floats
-from qdsl.solvers.compiled import entry, inner
+from qdsl.solvers.compiled import entry, inner, view
 from qdsl.solvers.simplex.answers import Answer, Request, certify, is_at, record
-from qdsl.solvers.simplex.columns import choose_hot_columns, count_cold_violators, refresh_scores
+from qdsl.solvers.simplex.columns import (
+    choose_working_columns,
+    count_outside_violators,
+    refresh_scores,
+)
 from qdsl.solvers.simplex.pivot import pivot_to_optimum
 from qdsl.solvers.simplex.rows import (
     choose_near_rows,
@@ -16,12 +20,12 @@ from qdsl.solvers.simplex.rows import (
 from qdsl.solvers.simplex.state import (
     ACTIVE,
     AIM,
+    CRASH_FIRST,
+    CRASHED,
     EDGES,
     FAILED,
     FLAT,
     INTERRUPTED,
-    LEAP_FIRST,
-    LEAPT,
     LEFT_BAND,
     NEAR,
     NEAR_TARGET,
@@ -41,7 +45,6 @@ from qdsl.solvers.simplex.state import (
     State,
 )
 from qdsl.solvers.simplex.tableau import refactor
-from qdsl.solvers.views import view
 
 _FEWEST_NEAR = 192
 _HOPEFUL_ROUNDS = 2  # after these, the band only grows
@@ -69,7 +72,7 @@ def _sweep(
                 if place > first and counts[WORK] >= 0:
                     return place, PAUSED
                 _pose(program, point, request, answer.at_risk, level)
-                if counts[LEAP_FIRST] and not (counts[LEAPT] or rebuild):
+                if counts[CRASH_FIRST] and not (counts[CRASHED] or rebuild):
                     return place, POSED
                 counts[AIM] = -1 if request.settle else 0
             counts[ROUNDS] = counts[SETBACKS] = counts[WIDENED] = 0
@@ -77,7 +80,7 @@ def _sweep(
         status = _solve(state, answer, level, rebuild)
         if (status != OPTIMAL) & (status != TIED):
             return place, status
-        rebuild = counts[LEAPT] = False
+        rebuild = counts[CRASHED] = False
         # Where an edge is flat, the optimum is unique only if the highest is the lowest again.
         if answer.interpolated[level] < 0:
             record(program, basis, point, request, answer, level)
@@ -183,7 +186,7 @@ def _rescore(state: State) -> None:
 @inner
 def _rebuild(state: State) -> None:
     program, basis, point = state.program, state.basis, state.point
-    refactor(basis, program.X, point.hot_score, point.side)
+    refactor(basis, program.X, point.working_score, point.side)
     basis.counts[NEAR] = 0
     refresh_coefficients(program, basis)
     _refresh(state)
@@ -194,13 +197,13 @@ def _rebuild(state: State) -> None:
 
 @inner
 def _solve_on_band(state: State) -> int:
-    """Pivot, and widen the hot set, until no column is in violation."""
+    """Pivot, and widen the working set, until no column is in violation."""
     program, basis, point, ranking = state.program, state.basis, state.point, state.ranking
     rounds, resumed = basis.counts[ROUNDS], basis.counts[INTERRUPTED] != 0
     tidy = rounds == 0
     while True:
         if not resumed:
-            choose_hot_columns(program, basis, point, ranking, tidy)
+            choose_working_columns(program, basis, point, ranking, tidy)
         may_narrow = rounds < _HOPEFUL_ROUNDS
         status = pivot_to_optimum(program, basis, point, state.band, ranking, may_narrow)
         if status == PAUSED:
@@ -214,6 +217,6 @@ def _solve_on_band(state: State) -> int:
             return status
         changed = refresh_scores(program.X, point, ranking)
         basis.counts[WORK] += (changed + 8) * len(program.cost) + 4000
-        if count_cold_violators(program, basis, point.score) == 0:
+        if count_outside_violators(program, basis, point.score) == 0:
             return status
         tidy = resumed = False

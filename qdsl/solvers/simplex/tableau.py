@@ -10,13 +10,13 @@ from qdsl.solvers.simplex.state import ACTIVE, EDGES, Basis
 
 @inner
 def exchange(
-    basis: Basis, X: Floats, hot_score: Floats, edge: int, row: int, position: int
+    basis: Basis, X: Floats, working_score: Floats, edge: int, row: int, position: int
 ) -> None:
     """Make `row` basic or, if that is negative, zero the coefficient at `position`.
 
     `edge` is the one just followed. One pass updates every edge, with its length and its price.
     """
-    k, tableau, normal, pull = basis.counts[ACTIVE], basis.tableau, basis.normal, basis.pull
+    k, tableau, normal, descent = basis.counts[ACTIVE], basis.tableau, basis.normal, basis.descent
     own, followed = tableau[edge], basis.spare
     pivot = 0.0
     for a in range(k):
@@ -34,12 +34,12 @@ def exchange(
             if basis.edge[e] < 0:
                 column = ~basis.edge[e]
                 share += X[row, column] if row >= 0 else 0.0
-                length, price = 1.0, hot_score[column]
+                length, price = 1.0, working_score[column]
         for a in range(k):
             entry = direction[a] - share * followed[a]
             direction[a] = entry
             length += entry * entry
-            price += entry * pull[a]
+            price += entry * descent[a]
         basis.norm[e], basis.price[e] = length, price
 
 
@@ -66,37 +66,37 @@ def deactivate(basis: Basis, position: int) -> None:
 
 
 @inner
-def update_pull(basis: Basis, cost: Floats, hot_score: Floats) -> None:
+def update_descent(basis: Basis, cost: Floats, working_score: Floats) -> None:
     for a in range(basis.counts[ACTIVE]):
         column = basis.active[a]
-        basis.pull[a] = hot_score[column] - cost[column] * basis.sign[a]
+        basis.descent[a] = working_score[column] - cost[column] * basis.sign[a]
 
 
 @inner
-def price_edges(basis: Basis, hot_score: Floats) -> None:
-    k, pull = basis.counts[ACTIVE], basis.pull
+def price_edges(basis: Basis, working_score: Floats) -> None:
+    k, descent = basis.counts[ACTIVE], basis.descent
     for e in range(basis.counts[EDGES]):
         direction = basis.tableau[e]
         length = price = 0.0
         if basis.edge[e] < 0:
-            length, price = 1.0, hot_score[~basis.edge[e]]
+            length, price = 1.0, working_score[~basis.edge[e]]
         for a in range(k):
             length += direction[a] * direction[a]
-            price += direction[a] * pull[a]
+            price += direction[a] * descent[a]
         basis.norm[e], basis.price[e] = length, price
 
 
 @inner
-def refactor(basis: Basis, X: Floats, hot_score: Floats, side: Floats) -> None:
+def refactor(basis: Basis, X: Floats, working_score: Floats, side: Floats) -> None:
     """Rebuild the tableau for the active columns and the rows whose side is zero.
 
     This is Gauss-Jordan elimination with partial pivoting; what is singular is left out.
     """
     n_edges = basis.counts[ACTIVE]
-    for column in range(len(basis.is_hot)):
-        basis.is_hot[column] = False
+    for column in range(len(basis.is_working)):
+        basis.is_working[column] = False
     for e in range(n_edges):
-        basis.edge[e], basis.is_hot[basis.active[e]] = ~basis.active[e], True
+        basis.edge[e], basis.is_working[basis.active[e]] = ~basis.active[e], True
     basis.counts[ACTIVE], basis.counts[EDGES] = 0, n_edges
     for row in range(len(side)):
         if side[row] != 0:
@@ -115,4 +115,4 @@ def refactor(basis: Basis, X: Floats, hot_score: Floats, side: Floats) -> None:
             side[row] = 1.0
         else:
             activate(basis, best, 1.0)
-            exchange(basis, X, hot_score, best, row, best)
+            exchange(basis, X, working_score, best, row, best)

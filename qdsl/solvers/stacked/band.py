@@ -6,17 +6,19 @@ import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.solvers.stacked.kernel.slots import Entries, fill
-from qdsl.solvers.stacked.objective import Terms
+from qdsl.solvers.stacked.objective import StackedProgram
 from qdsl.solvers.stacked.stack import Stack
 
-_LEASH = 4.0  # half-widths of the band: a residual beyond it means that the band is left behind
+_TRUST_RADIUS = (
+    4.0  # half-widths of the band: a residual beyond it means that the band is left behind
+)
 
 
 def near_rows(
-    terms: Terms, residuals: Floats, held: Ints, working: Ints, count: int
+    program: StackedProgram, residuals: Floats, basic: Ints, working: Ints, count: int
 ) -> tuple[Ints, Floats]:
-    """About `count` rows of each level, all links and the working unit rows; and their leashes."""
-    stack = terms.stack
+    """About `count` rows of each level, all links and working unit rows; their trust radii."""
+    stack = program.stack
     others = np.concatenate(
         (np.arange(stack.first_link, stack.first_unit), stack.first_unit + working)
     )
@@ -24,26 +26,26 @@ def near_rows(
     if 2 * count > n and not stack.steps:
         rows = np.concatenate((np.arange(stack.first_link), others))
         return rows, np.full(len(rows), np.inf)
-    distances = stack.blocks(residuals) / stack.reach
+    distances = stack.blocks(residuals) / stack.row_norms
     if stack.steps:
         distances[1::2] *= -1  # so that every broken constraint is near
     np.abs(distances[stack.levels], out=distances[stack.levels])
-    distances[stack.blocks(terms.high) == stack.blocks(terms.low)] = 1e300
-    distances.ravel()[held[held < stack.first_link]] = 0.0
+    distances[stack.blocks(program.high) == stack.blocks(program.low)] = 1e300
+    distances.ravel()[basic[basic < stack.first_link]] = 0.0
     limits = np.full(len(distances), 1e299)
     if 2 * count <= n:
         stride = 1 + count // 128
         rank = count // stride
         limits = np.clip(np.partition(distances[:, ::stride], rank)[:, rank], 0.0, 1e299)
     rows = np.flatnonzero(distances <= limits[:, None])
-    leashes = _LEASH * limits + 1e-9 * terms.size
+    radii = _TRUST_RADIUS * limits + 1e-9 * program.size
     if stack.steps:
-        leashes[1::2] = np.inf
+        radii[1::2] = np.inf
     block, observation = np.divmod(rows, n)
-    leash = np.concatenate(
-        (leashes[block] * stack.reach[observation], np.full(len(others), np.inf))
+    trust_radius = np.concatenate(
+        (radii[block] * stack.row_norms[observation], np.full(len(others), np.inf))
     )
-    return np.concatenate((rows, others)), leash
+    return np.concatenate((rows, others)), trust_radius
 
 
 def gather(stack: Stack, rows: Ints, working: Ints) -> Entries:

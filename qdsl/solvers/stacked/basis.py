@@ -6,26 +6,26 @@ import numpy as np
 from scipy.linalg import lapack, lu
 
 from qdsl.arrays import Bools, Floats, Ints
-from qdsl.solvers.stacked.kernel.edges import BUDGET, CURVED, LOOSE
-from qdsl.solvers.stacked.objective import Terms
+from qdsl.solvers.stacked.kernel.edges import BUDGET, CONJUGATE, SUPERBASIC
+from qdsl.solvers.stacked.objective import StackedProgram
 
 _LONGEST_EDGE = 1e5
 
 
-class Basis:
+class StackedBasis:
     """`owner` names rows of the whole stack. A variable that is not working is zero."""
 
-    def __init__(self, terms: Terms, working: Ints) -> None:
-        """No row is held."""
-        self._terms, self._stack, self.working = terms, terms.stack, working
-        self.tableau, self.owner = np.eye(len(working)), np.full(len(working), LOOSE)
-        if terms.curvature is not None and terms.stiffness > 0:
-            curved = terms.curvature[working] > 0
-            self.tableau[curved, curved] = terms.curvature[working[curved]] ** -0.5
-            self.owner[curved] = CURVED
+    def __init__(self, program: StackedProgram, working: Ints) -> None:
+        """No row is basic."""
+        self._program, self._stack, self.working = program, program.stack, working
+        self.tableau, self.owner = np.eye(len(working)), np.full(len(working), SUPERBASIC)
+        if program.curvature is not None and program.l2_weight > 0:
+            curved = program.curvature[working] > 0
+            self.tableau[curved, curved] = program.curvature[working[curved]] ** -0.5
+            self.owner[curved] = CONJUGATE
 
     @property
-    def held(self) -> Ints:
+    def basic(self) -> Ints:
         return self.owner[self.owner >= 0]
 
     @property
@@ -33,14 +33,14 @@ class Basis:
         """The working variables that are held at zero."""
         return self.owner[self.owner >= self._stack.first_unit] - self._stack.first_unit
 
-    def hold_firmest(self, rows: Ints, firmness: Floats) -> None:
-        """Hold as many of these rows of blocks as there are variables, if they are independent."""
+    def crash(self, rows: Ints, barrier_weights: Floats) -> None:
+        """A crash basis from these rows of blocks, heaviest first, if they are independent."""
         count = len(self.working)
         if not 0 < count <= len(rows):
             return
         matrix = self._stack.entries(rows, self.working)
-        # Elimination takes the largest entry left, and so the firmest row that says something new.
-        chosen = np.argsort(lu(matrix * firmness[:, None], p_indices=True)[0])[:count]
+        # Elimination takes the largest entry left, and so the heaviest independent row.
+        chosen = np.argsort(lu(matrix * barrier_weights[:, None], p_indices=True)[0])[:count]
         factor, order, singular = lapack.dgetrf(matrix[chosen])
         if singular:
             return
@@ -48,22 +48,22 @@ class Basis:
         if np.abs(tableau).max() < _LONGEST_EDGE:
             self.tableau, self.owner = tableau, rows[chosen]
 
-    def hold_budget(self, spending: Floats) -> None:
-        """Let the slack, the last variable, pay for each variable's `spending` per unit."""
-        self.tableau[:-1, -1] = -spending[:-1]
+    def add_budget_row(self, coefficients: Floats) -> None:
+        """Make the equality with these coefficients basic, by pivoting on its slack."""
+        self.tableau[:-1, -1] = -coefficients[:-1]
         self.owner[-1] = BUDGET
 
     def release_slack(self) -> None:
-        """Let the slack be positive, if it is held."""
+        """Let the slack be positive, if its row is basic."""
         edge = self.owner == self._stack.first_unit - 1
         self.tableau[edge] -= self.tableau[self.owner == BUDGET]
-        self.owner[edge] = LOOSE
+        self.owner[edge] = SUPERBASIC
 
-    def correction(self, residuals: Floats, unspent: float) -> Floats:
-        """The move of the working variables that fits the held rows and spends the budget."""
+    def correction(self, residuals: Floats, budget_residual: float) -> Floats:
+        """The move of the working variables that fits the basic rows and meets the budget."""
         misses = np.where(self.owner >= 0, residuals[self.owner], 0.0)
-        if unspent:
-            misses[self.owner == BUDGET] = unspent
+        if budget_residual:
+            misses[self.owner == BUDGET] = budget_residual
         return misses @ self.tableau
 
     def exchange(self, leaving: Bools, entering: Ints) -> None:

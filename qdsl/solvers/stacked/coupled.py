@@ -12,10 +12,16 @@ from qdsl.arrays import Bools, Floats
 from qdsl.solvers.fusion import Fusion, check_one_setting
 from qdsl.solvers.program import Costs, Sample, Solution
 from qdsl.solvers.simplex import SimplexSolver
-from qdsl.solvers.stacked.objective import Crowded, Optimum, Stalled, Terms, Unbounded
-from qdsl.solvers.stacked.posing import coupled_terms, fused_terms
-from qdsl.solvers.stacked.route import joint_optimum
-from qdsl.solvers.stacked.walk import Walk
+from qdsl.solvers.stacked.active_set import ActiveSetSolver
+from qdsl.solvers.stacked.formulation import coupled_program, fused_program
+from qdsl.solvers.stacked.objective import (
+    Optimum,
+    StackedProgram,
+    Stalled,
+    TooManyVariables,
+    Unbounded,
+)
+from qdsl.solvers.stacked.strategy import joint_optimum
 from qdsl.solvers.vertex import require_plain, snap_ties
 
 if TYPE_CHECKING:
@@ -30,7 +36,7 @@ class CoupledSolver:
         require_plain(sample)
         self._sample = replace(sample, X=np.require(sample.X, np.float64, ["C", "W"]))
         self._shared, self._noncrossing = shared, noncrossing
-        self._posed: tuple[object, ...] = ()
+        self._key: tuple[object, ...] = ()
 
     def solve(self, taus: Floats, costs: Costs, hazard: Floats | None = None) -> Solution:
         try:
@@ -39,23 +45,27 @@ class CoupledSolver:
             return replace(self._highs.solve(taus, costs), fallbacks=len(taus))
 
     def solve_elastic(
-        self, taus: Floats, costs: Costs, curvature: Floats | None, stiffness: float
+        self, taus: Floats, costs: Costs, curvature: Floats | None, l2_weight: float
     ) -> Solution:
-        """With `stiffness * curvature_j * b_j^2 / 2` added at each level; `curvature` is fixed."""
+        """With `l2_weight * curvature_j * b_j^2 / 2` added at each level; `curvature` is fixed."""
         if self._is_new(taus.tobytes()):
-            terms = coupled_terms(self._sample, taus, self._shared, self._noncrossing, curvature)
-            self._walk = Walk(terms)
-        walk, n = self._walk, len(self._sample.y)
-        terms = walk.terms
-        terms.set_cost(n * terms.stack.pooled(np.array([costs.at(k) for k in range(len(taus))])))
-        terms.stiffness = n * stiffness
-        guess = partial(self._likely, taus, costs) if terms.cost.any() else None
-        return solution_of(terms, joint_optimum(walk, self._shared, guess))
+            program = coupled_program(
+                self._sample, taus, self._shared, self._noncrossing, curvature
+            )
+            self._solver = ActiveSetSolver(program)
+        solver, n = self._solver, len(self._sample.y)
+        program = solver.program
+        program.set_cost(
+            n * program.stack.pooled(np.array([costs.at(k) for k in range(len(taus))]))
+        )
+        program.l2_weight = n * l2_weight
+        guess = partial(self._likely, taus, costs) if program.cost.any() else None
+        return solution_of(program, joint_optimum(solver, self._shared, guess))
 
     def _likely(self, taus: Floats, costs: Costs) -> Bools:
         """The variables that separate fits use."""
         apart = SimplexSolver(self._sample, settle=False).solve(taus, costs)
-        return self._walk.terms.stack.pooled(np.abs(apart.dense(len(self._shared)))) > 0
+        return self._solver.program.stack.pooled(np.abs(apart.dense(len(self._shared)))) > 0
 
     def solve_fused(
         self,
@@ -65,37 +75,39 @@ class CoupledSolver:
         lambda_: float | None = None,
         budget: float | None = None,
     ) -> tuple[Solution, float, float]:
-        """See `FusedSolver`. The walk goes on while `fusion` is the same object."""
+        """See `FusedSolver`. The solver stays warm while `fusion` is the same object."""
         check_one_setting(lambda_, budget)
         n, coupling = len(self._sample.y), (self._shared, self._noncrossing)
         if self._is_new(taus.tobytes(), fusion, budget is None):
-            terms, self._share = fused_terms(self._sample, taus, *coupling, fusion, lambda_ is None)
-            counted = self._share[: -1 if lambda_ is None else None]
+            program, self._budget_weight = fused_program(
+                self._sample, taus, *coupling, fusion, lambda_ is None
+            )
+            counted = self._budget_weight[: -1 if lambda_ is None else None]
             self._typical = float(np.median(counted[counted > 0])) if counted.any() else 1.0
             counted /= self._typical
-            self._walk = Walk(terms, _MOST_FUSED)
-        terms = self._walk.terms
+            self._solver = ActiveSetSolver(program, _MOST_FUSED)
+        program = self._solver.program
         if lambda_ is not None:
-            links = terms.stack.first_link + np.flatnonzero(self._share)
-            cost = n * lambda_ * self._typical * self._share[self._share > 0]
-            terms.high[links] = np.minimum(cost, terms.ceiling)
-            terms.low[links] = -terms.high[links]
+            links = program.stack.first_link + np.flatnonzero(self._budget_weight)
+            cost = n * lambda_ * self._typical * self._budget_weight[self._budget_weight > 0]
+            program.high[links] = np.minimum(cost, program.ceiling)
+            program.low[links] = -program.high[links]
         elif budget is not None:
-            terms.share, terms.budget = self._share, budget / self._typical
+            program.budget_weight, program.budget = self._budget_weight, budget / self._typical
         try:
-            optimum = self._walk.solve()
-        except (Stalled, Unbounded, Crowded) as cause:
+            optimum = self._solver.solve()
+        except (Stalled, Unbounded, TooManyVariables) as cause:
             solution, lambda_, used = self._highs.solve_fused(
                 taus, fusion, lambda_=lambda_, budget=budget
             )
-            fallbacks = 0 if isinstance(cause, Crowded) else len(taus)
+            fallbacks = 0 if isinstance(cause, TooManyVariables) else len(taus)
             return replace(solution, fallbacks=fallbacks), lambda_, used
-        solution = solution_of(terms, optimum)
+        solution = solution_of(program, optimum)
         multiplier = optimum.multiplier / (n * self._typical) if lambda_ is None else lambda_
         return solution, multiplier, fusion.value(solution.dense(len(self._shared)))
 
     def _is_new(self, *program: object) -> bool:
-        new, self._posed = program != self._posed, program
+        new, self._key = program != self._key, program
         return new
 
     @cached_property
@@ -105,15 +117,15 @@ class CoupledSolver:
         return JointSolver(self._sample, self._shared, self._noncrossing)
 
 
-def solution_of(terms: Terms, optimum: Optimum) -> Solution:
-    stack = terms.stack
+def solution_of(program: StackedProgram, optimum: Optimum) -> Solution:
+    stack = program.stack
     values = stack.coefficients(optimum.values)
     columns = np.flatnonzero(values.any(axis=0))
-    values = snap_ties(values[:, columns], terms.size)
+    values = snap_ties(values[:, columns], program.size)
     used = values.any(axis=0)
-    on_fit = np.abs(stack.blocks(optimum.residuals)[stack.levels]) <= 1e-8 * terms.size
+    on_fit = np.abs(stack.blocks(optimum.residuals)[stack.levels]) <= 1e-8 * program.size
     # Tied rows may lie on the fit as well, but each coefficient is pinned by only one.
-    on_fit &= terms.weights > 0
+    on_fit &= program.weights > 0
     interpolated = np.minimum(on_fit.sum(axis=1), (values != 0).sum(axis=1))
     loss = optimum.losses / len(stack.X)
     return Solution(columns[used], values[:, used], loss, interpolated, optimum.gap)

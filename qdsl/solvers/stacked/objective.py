@@ -1,7 +1,4 @@
-"""The objective on a stack's rows, and its optimum.
-
-minimise   sum_i max(high_i r_i, low_i r_i) + stiffness * sum_v curvature_v b_v^2 / 2
-"""
+"""The objective on a stack's rows, as the package's docstring states it, and its optimum."""
 
 from __future__ import annotations
 
@@ -17,11 +14,11 @@ from qdsl.solvers.vertex import response_size
 
 
 @dataclass
-class Terms:
-    """Boxes, stiffness and budget may change between solves.
+class StackedProgram:
+    """The bounds, `l2_weight` and `budget` may change between solves.
 
     A constraint `r <= 0` is a row whose `high` is raised until it holds. Under a `budget`, the sum
-    of `share * |r|` over the links equals it, and the last variable takes up the slack.
+    of `budget_weight * |r|` over the links equals it, and the last variable is the slack.
     """
 
     stack: Stack
@@ -32,17 +29,17 @@ class Terms:
     weights: Floats  # of the observations
     size: float  # a typical |y|
     curvature: Floats | None = None
-    stiffness: float = 0.0
-    share: Floats | None = None
+    l2_weight: float = 0.0
+    budget_weight: Floats | None = None
     budget: float | None = None
 
     @staticmethod
-    def of(stack: Stack, sample: Sample, curvature: Floats | None = None) -> Terms:
+    def of(stack: Stack, sample: Sample, curvature: Floats | None = None) -> StackedProgram:
         """With boxes of no width, for the caller to fill."""
         responses, low, high = np.zeros((3, stack.n_rows))
         stack.blocks(responses)[stack.levels] = sample.y
         none, size = np.empty(0, np.int64), response_size(sample)
-        return Terms(stack, responses, low, high, none, sample.weights, size, curvature)
+        return StackedProgram(stack, responses, low, high, none, sample.weights, size, curvature)
 
     @property
     def cost(self) -> Floats:
@@ -52,7 +49,9 @@ class Terms:
     @cached_property
     def ceiling(self) -> float:
         """No score can reach this, so it stands in for any larger cost."""
-        return 4 * len(self.stack.variable_of) * float(self.weights.sum() * self.stack.reach.max())
+        return (
+            4 * len(self.stack.variable_of) * float(self.weights.sum() * self.stack.row_norms.max())
+        )
 
     def set_boxes(self, low: Floats, high: Floats) -> None:
         """Those of the observations at each level."""
@@ -63,18 +62,18 @@ class Terms:
         first, cost = self.stack.first_unit, np.minimum(cost, self.ceiling)
         self.high[first:], self.low[first:] = cost, -cost
 
-    def slope(self, values: Floats) -> Floats | float:
+    def gradient(self, values: Floats) -> Floats | float:
         """The gradient of the squared terms."""
-        return 0.0 if self.curvature is None else self.stiffness * self.curvature * values
+        return 0.0 if self.curvature is None else self.l2_weight * self.curvature * values
 
-    def tilt(self) -> Floats:
-        """A slight pull towards a low mean fit and, far more gently, towards low coefficients."""
+    def cost_perturbation(self) -> Floats:
+        """Breaks ties towards a low mean fit and, far more gently, low coefficients."""
         stack, (n, p) = self.stack, self.stack.X.shape
         by_column = 1e-7 * (self.weights @ stack.X) / n + 3e-9 * (1 + np.arange(p) / p) ** 2
         by_level = 1 + np.sqrt(np.arange(len(stack.variable_of))) / 10
         return -stack.pooled(np.outer(by_level, by_column))
 
-    def take_rows(self, observations: Ints) -> Terms:
+    def take_rows(self, observations: Ints) -> StackedProgram:
         """The same objective, estimated from some of the observations."""
         whole, stack = self.stack, self.stack.take_rows(observations)
         in_blocks = np.arange(len(whole.mix))[:, None] * len(whole.X) + observations
@@ -105,5 +104,5 @@ class Stalled(Exception):
     """Rounding has kept a method from a certified answer."""
 
 
-class Crowded(Exception):
+class TooManyVariables(Exception):
     """More variables are needed than a dense tableau is good for."""

@@ -84,7 +84,7 @@ class Stack:
         return self.first_unit + self.n_variables
 
     @cached_property
-    def reach(self) -> Floats:
+    def row_norms(self) -> Floats:
         """How far the fit of each observation moves with the coefficients."""
         return np.sqrt(np.einsum("ij,ij->i", self.X, self.X)) + 1e-12
 

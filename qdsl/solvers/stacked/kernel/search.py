@@ -1,18 +1,18 @@
-"""The exact line search over the band's kinks."""
+"""The ratio test: an exact line search over the band's kinks."""
 
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.solvers.compiled import inner
 from qdsl.solvers.stacked.kernel.edges import add, dot
-from qdsl.solvers.stacked.kernel.slots import Band, Entries
+from qdsl.solvers.stacked.kernel.slots import Entries, StackedBand
 
 _SMALLEST_PIVOT = 1e-10  # against the length of the direction
 _NEVER = 1e300
 
 
 @inner
-def follow(band: Band, entries: Entries, direction: Floats) -> float:
+def ratio_test(band: StackedBand, entries: Entries, direction: Floats) -> float:
     """Note where each row changes side along `direction`. Returns the first such step."""
     change, offset = band.change, entries.offset
     for slot in range(len(change)):
@@ -37,7 +37,9 @@ def follow(band: Band, entries: Entries, direction: Floats) -> float:
     for slot in range(len(change)):
         speed = side[slot] * change[slot]
         # A term of the budget cannot change sign unnoticed, so it always ends the step.
-        rise = (band.high[slot] - band.low[slot]) * speed + (1e200 if band.share[slot] > 0 else 0.0)
+        rise = (band.high[slot] - band.low[slot]) * speed + (
+            1e200 if band.budget_weight[slot] > 0 else 0.0
+        )
         crosses = (speed > smallest) & (rise > 0)
         ratio[slot] = max(side[slot] * residual[slot], 0.0) / speed if crosses else np.inf
         gain[slot] = rise
@@ -58,7 +60,9 @@ def _same_run(entries: Entries, w: int) -> bool:
 
 
 @inner
-def long_step(band: Band, first: float, fall: float, curvature: float) -> tuple[float, int]:
+def long_step(
+    band: StackedBand, first: float, descent_rate: float, curvature: float
+) -> tuple[float, int]:
     """The step at which the objective stops falling, and the row there, or -1 between kinks."""
     ratio, gain, heap = band.ratio, band.gain, band.heap
     horizon = min(8 * first + 1e-14, _NEVER)
@@ -68,7 +72,7 @@ def long_step(band: Band, first: float, fall: float, curvature: float) -> tuple[
             rise = gain[slot]
             total += rise if ratio[slot] <= horizon else 0.0
             everything += rise if ratio[slot] < _NEVER else 0.0
-        if total + curvature * horizon >= fall or total == everything:
+        if total + curvature * horizon >= descent_rate or total == everything:
             break
         horizon *= 8
     count = 0
@@ -77,26 +81,26 @@ def long_step(band: Band, first: float, fall: float, curvature: float) -> tuple[
             heap[count], count = slot, count + 1
     for place in range(count // 2 - 1, -1, -1):
         _sink(heap, ratio, place, count)
-    while count > 0 and curvature * ratio[heap[0]] < fall:
+    while count > 0 and curvature * ratio[heap[0]] < descent_rate:
         slot, count = heap[0], count - 1
-        fall -= gain[slot]
-        if curvature * ratio[slot] >= fall:
+        descent_rate -= gain[slot]
+        if curvature * ratio[slot] >= descent_rate:
             return ratio[slot], slot
         heap[0], ratio[slot] = heap[count], -1.0 - ratio[slot]  # marks it as passed
         _sink(heap, ratio, 0, count)
-    return (fall / curvature if curvature > 0 else np.inf), -1
+    return (descent_rate / curvature if curvature > 0 else np.inf), -1
 
 
 @inner
-def room(band: Band, step: float) -> float:
-    """`step`, or less if it would take a row beyond its leash."""
-    residual, change, leash = band.residual, band.change, band.leash
-    reach, beyond = min(step, 1e290), 0
+def limit_step(band: StackedBand, step: float) -> float:
+    """`step`, or less if it would take a row beyond its trust radius."""
+    residual, change, trust_radius = band.residual, band.change, band.trust_radius
+    longest, beyond = min(step, 1e290), 0
     for slot in range(len(change)):
-        beyond += abs(residual[slot] - reach * change[slot]) > leash[slot]
+        beyond += abs(residual[slot] - longest * change[slot]) > trust_radius[slot]
     for slot in range(len(change) if beyond else 0):
-        if leash[slot] < 1e290 and change[slot] != 0:
-            slack = leash[slot] + (residual[slot] if change[slot] > 0 else -residual[slot])
+        if trust_radius[slot] < 1e290 and change[slot] != 0:
+            slack = trust_radius[slot] + (residual[slot] if change[slot] > 0 else -residual[slot])
             step = min(step, max(slack, 0.0) / abs(change[slot]))
     return step
 

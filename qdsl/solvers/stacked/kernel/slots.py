@@ -21,14 +21,14 @@ class Entries(NamedTuple):
     value: Floats
 
 
-class Band(NamedTuple):
+class StackedBand(NamedTuple):
     residual: Floats
-    side: Floats  # +1 where the residual is positive, -1 where negative, 0 where held at zero
-    dual: Floats  # that of a held row lags: prices correct for it
+    side: Floats  # +1 where the residual is positive, -1 where negative, 0 where basic
+    dual: Floats  # that of a basic row lags: prices correct for it
     low: Floats
     high: Floats
-    share: Floats  # of the budget
-    leash: Floats
+    budget_weight: Floats  # of the budget
+    trust_radius: Floats
     change: Floats  # of the fit along the direction being followed
     ratio: Floats  # the step at which each row changes side
     gain: Floats  # the rise of the slope there

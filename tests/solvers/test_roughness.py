@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from qdsl.solvers.elastic import ElasticSolver, Level
+from qdsl.solvers.roughness import RoughnessProgram, RoughnessSolver
 
 STIFFNESS, CENTRE = np.array([0, 0, 30, 5, np.inf]), np.array([0, 0.3, -0.5, 0.2, 0.1])
 CONSTRAINTS = np.array([[0, 1.0, 1, 0, 0], [0, 0, 0, -1, 1]])
@@ -34,8 +34,8 @@ def test_one_level_is_optimal(n, censored):
     X, y, weights, rng = sample(n)
     high = weights * (rng.uniform(0.1, 0.4, n) if censored else 0.3)
     low = high - weights * (rng.random(n) < 0.7 if censored else 1)
-    solver = ElasticSolver(X, CONSTRAINTS, np.ones(n))
-    answer = solver.solve(Level(y, low, high, CENTRE, STIFFNESS), CENTRE)
+    solver = RoughnessSolver(X, CONSTRAINTS, np.ones(n))
+    answer = solver.solve(RoughnessProgram(y, low, high, CENTRE, STIFFNESS), CENTRE)
     b = cp.Variable(5)
     least = cp.Problem(cp.Minimize(objective(X, y, low, high, b)), holds(b)).solve(cp.CLARABEL)
     assert answer.gap < 1e-9
@@ -47,8 +47,10 @@ def test_coupled_levels_are_optimal():
     X, y, weights, _ = sample(120)
     high = np.outer([0.49, 0.5, 0.51], weights)
     ys = y - np.outer([0, 0.05, 0], X[:, 3])  # the offsets of slopes that a penalty chose
-    levels = Level(ys, high - weights, high, np.tile(CENTRE, (3, 1)), np.tile(STIFFNESS, (3, 1)))
-    solver = ElasticSolver(X, CONSTRAINTS, np.ones(120))
+    levels = RoughnessProgram(
+        ys, high - weights, high, np.tile(CENTRE, (3, 1)), np.tile(STIFFNESS, (3, 1))
+    )
+    solver = RoughnessSolver(X, CONSTRAINTS, np.ones(120))
     values, gap = solver.solve_together(levels, np.arange(5) == 2, True, levels.centre)
     b = cp.Variable((3, 5))
     total = sum(objective(X, ys[k], levels.low[k], high[k], b[k]) for k in range(3))

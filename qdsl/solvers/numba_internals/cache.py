@@ -2,37 +2,15 @@
 
 from __future__ import annotations
 
-import hashlib
-import inspect
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, cached_property
-from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache, NullCache
 
 from qdsl.runtime.progress import announce
-
-_ALWAYS = {str(Path(__file__).with_name(name)) for name in ("compiled.py", "views.py")}
-
-
-def fingerprint(function: Callable[..., Any]) -> str:
-    """A digest of the files and constants of `function` and of all that it calls."""
-    files, constants, reached = set(_ALWAYS), set(), [function]
-    for each in reached:
-        files.add(each.__code__.co_filename)
-        for name in each.__code__.co_names:
-            value = each.__globals__.get(name)
-            callee = getattr(value, "py_func", None)
-            if callee is not None and callee not in reached:
-                reached.append(callee)
-            elif isinstance(value, int | float | tuple):
-                constants.add(f"{each.__module__}.{name}={value!r}")
-            elif inspect.ismodule(value) and value.__name__.startswith("qdsl."):
-                files.add(inspect.getfile(value))
-    sources = sorted(Path(file).read_bytes() for file in files)
-    return hashlib.sha256(repr((sources, sorted(constants))).encode()).hexdigest()[:12]
+from qdsl.solvers.fingerprint import fingerprint
 
 
 @cache

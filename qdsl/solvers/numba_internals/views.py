@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any
 
 from llvmlite import ir
 from numba import types
@@ -26,7 +26,6 @@ from numba.extending import (
     type_callable,
 )
 
-T = TypeVar("T")
 Typer = Callable[..., Any]
 
 
@@ -40,7 +39,7 @@ class View(types.Type):
         return self.whole.instance_class.__name__, ()
 
 
-class Span(types.Type):
+class ArraySpan(types.Type):
     """A vector or a matrix."""
 
     def __init__(self, dtype: Any, ndim: int) -> None:
@@ -54,30 +53,24 @@ class _ViewModel(models.PrimitiveModel):
         super().__init__(manager, kind, manager.lookup(kind.whole).get_value_type().as_pointer())
 
 
-@register_model(Span)
+@register_model(ArraySpan)
 class _SpanModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Span) -> None:
+    def __init__(self, manager: Any, kind: ArraySpan) -> None:
         address = manager.lookup(kind.dtype).get_data_type().as_pointer()
         super().__init__(manager, kind, ir.LiteralStructType([address, *[cgutils.intp_t] * 2]))
 
 
-if TYPE_CHECKING:
-
-    def view(whole: T) -> T: ...
-
-else:
-
-    @intrinsic
-    def view(typing_context, whole):
-        """Call it in the kernel that Python enters, and hand the view to the others."""
-        return View(whole)(whole), lambda _, builder, __, args: cgutils.alloca_once_value(
-            builder, args[0]
-        )
+@intrinsic
+def view(typing_context: Any, whole: Any) -> Any:
+    """Call it in the kernel that Python enters, and hand the view to the others."""
+    return View(whole)(whole), lambda _, builder, __, args: cgutils.alloca_once_value(
+        builder, args[0]
+    )
 
 
 def _seen(kind: Any) -> Any:
     if isinstance(kind, types.Array):
-        return Span(kind.dtype, kind.ndim) if kind.layout == "C" else None
+        return ArraySpan(kind.dtype, kind.ndim) if kind.layout == "C" else None
     return View(kind) if isinstance(kind, types.BaseNamedTuple) else kind
 
 
@@ -91,9 +84,9 @@ class _ViewFields(AttributeTemplate):
 
 @infer_getattr
 class _SpanFields(AttributeTemplate):
-    key = Span
+    key = ArraySpan
 
-    def resolve_shape(self, kind: Span) -> Any:
+    def resolve_shape(self, kind: ArraySpan) -> Any:
         return types.UniTuple(types.intp, 2) if kind.ndim == 2 else None
 
 
@@ -128,34 +121,34 @@ def _is_view(argument: Any) -> bool:
 
 @type_callable(len)
 def _len_type(context: Any) -> Typer:
-    return lambda span: types.intp if isinstance(span, Span) else None
+    return lambda span: types.intp if isinstance(span, ArraySpan) else None
 
 
 @type_callable(operator.getitem)
 def _item_type(context: Any) -> Typer:
     def typer(span: Any, index: Any) -> Any:
-        if not isinstance(span, Span):
+        if not isinstance(span, ArraySpan):
             return None
         if isinstance(index, types.SliceType):
             return span if span.ndim == 1 and not index.has_step else None
         is_row = span.ndim == 2 and isinstance(index, types.Integer)
-        return Span(span.dtype, 1) if is_row else span.dtype
+        return ArraySpan(span.dtype, 1) if is_row else span.dtype
 
     return typer
 
 
 @type_callable(operator.setitem)
 def _store_type(context: Any) -> Typer:
-    return lambda span, index, value: types.none if isinstance(span, Span) else None
+    return lambda span, index, value: types.none if isinstance(span, ArraySpan) else None
 
 
-@lower_builtin(len, Span)
+@lower_builtin(len, ArraySpan)
 def _len(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.extract_value(args[0], 1)
 
 
-@lower_getattr(Span, "shape")
-def _shape(context: Any, builder: Any, kind: Span, span: Any) -> Any:
+@lower_getattr(ArraySpan, "shape")
+def _shape(context: Any, builder: Any, kind: ArraySpan, span: Any) -> Any:
     return cgutils.pack_array(builder, [builder.extract_value(span, axis) for axis in (1, 2)])
 
 
@@ -174,17 +167,17 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.gep(builder.extract_value(span, 0), [offset], inbounds=True)
 
 
-@lower_builtin(operator.getitem, Span, types.Integer)
-@lower_builtin(operator.getitem, Span, types.BaseTuple)
+@lower_builtin(operator.getitem, ArraySpan, types.Integer)
+@lower_builtin(operator.getitem, ArraySpan, types.BaseTuple)
 def _item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     address = _address(context, builder, signature, args)
-    if isinstance(signature.return_type, Span):
+    if isinstance(signature.return_type, ArraySpan):
         length = builder.extract_value(args[0], 2)
         return cgutils.make_anonymous_struct(builder, [address, length, length])
     return context.unpack_value(builder, signature.return_type, address)
 
 
-@lower_builtin(operator.getitem, Span, types.SliceType)
+@lower_builtin(operator.getitem, ArraySpan, types.SliceType)
 def _part(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     span, part = args[0], context.make_helper(builder, signature.args[1], args[1])
     start, stop, end = part.start, part.stop, builder.extract_value(span, 1)
@@ -193,8 +186,8 @@ def _part(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return cgutils.make_anonymous_struct(builder, [address, length, length])
 
 
-@lower_builtin(operator.setitem, Span, types.Integer, types.Any)
-@lower_builtin(operator.setitem, Span, types.BaseTuple, types.Any)
+@lower_builtin(operator.setitem, ArraySpan, types.Integer, types.Any)
+@lower_builtin(operator.setitem, ArraySpan, types.BaseTuple, types.Any)
 def _store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     dtype = signature.args[0].dtype
     value = context.cast(builder, args[2], signature.args[2], dtype)

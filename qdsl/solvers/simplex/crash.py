@@ -1,6 +1,6 @@
-"""With hundreds of active columns, a jump to a vertex near the optimum saves most of the pivots.
+"""With hundreds of active columns, a crash basis near the optimum saves most of the pivots.
 
-The jump only chooses where the simplex goes on from, so it cannot change the answer.
+It comes from `pdhg`, and only chooses where the simplex goes on from. It cannot change the answer.
 """
 
 from __future__ import annotations
@@ -9,15 +9,15 @@ import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.runtime.parallel import checkpoint
-from qdsl.solvers.simplex.glide import Glide, glide
+from qdsl.solvers.simplex.pdhg import PdhgPoint, pdhg
 from qdsl.solvers.simplex.state import (
     ACTIVE,
     AIM,
+    CRASH_FIRST,
+    CRASHED,
     DENSE,
     EDGES,
     INTERRUPTED,
-    LEAP_FIRST,
-    LEAPT,
     NEAR,
     NEAR_TARGET,
     PATIENCE,
@@ -31,37 +31,37 @@ _STAGES = ((1, 2.5, 0.85), (3, 1.0, 0.93), (8, 1.5, 0.97))
 _LONGEST_EDGE = 1e6  # a basis with a longer one is singular
 
 
-class Leaper:
+class Crash:
     """Bound to a kernel's state. It remembers how far the last program was from its start."""
 
     def __init__(self, state: State) -> None:
         self._state, self._patience = state, PATIENCE
-        self._move, self._balance = np.inf, 0.0
+        self._move, self._primal_weight = np.inf, 0.0
 
     def consider(self, posed: bool) -> None:
-        """Leap where the pivots go on and on, or at once if the last program needed it too."""
+        """Crash where the pivots go on and on, or at once if the last program needed it too."""
         counts, size = self._state.basis.counts, self._state.program.X.size
         if not posed:
             if not counts[INTERRUPTED] or counts[PIVOTS] < self._patience or counts[AIM] > 0:
                 return
-            if counts[LEAPT]:
+            if counts[CRASHED]:
                 if counts[PIVOTS] >= self._patience + 2 * counts[ACTIVE]:  # it did not help
-                    self._patience, counts[LEAP_FIRST] = 4 * self._patience, False
+                    self._patience, counts[CRASH_FIRST] = 4 * self._patience, False
                 return
-            # A leap passes over all the data a few times.
+            # A crash passes over all the data a few times.
             if PATIENCE * counts[ACTIVE] * (counts[NEAR] + 2 * counts[EDGES]) < 5 * size:
                 return
         if counts[ACTIVE] < DENSE:
-            counts[LEAP_FIRST] = False
+            counts[CRASH_FIRST] = False
             return
         with np.errstate(all="ignore"):
-            changes = self._leap()
+            changes = self._crash()
         # Pivots are quicker where few rows and columns change in the basis.
         worthwhile = changes > (30 + counts[ACTIVE] // 16 if posed else 0)
-        counts[LEAP_FIRST], counts[LEAPT] = worthwhile, True
+        counts[CRASH_FIRST], counts[CRASHED] = worthwhile, True
         self._patience *= 1 if worthwhile else 2
 
-    def _leap(self) -> int:
+    def _crash(self) -> int:
         """Returns how many rows and columns joined the basis."""
         program, basis, point = self._state.program, self._state.basis, self._state.point
         k, was_basic = basis.counts[ACTIVE], point.side == 0
@@ -77,8 +77,8 @@ class Leaper:
         program, point = self._state.program, self._state.point
         X, low, high, cost = program.X, program.low, program.high, program.cost
         dual, scored, score = np.clip(point.dual, low, high), point.scored_dual, point.score
-        y, coef, move = program.shaken / program.y_scale, coef / program.y_scale, self._move
-        balance = self._balance or 10 * np.sqrt(np.count_nonzero(coef))
+        y, coef, move = program.perturbed / program.y_scale, coef / program.y_scale, self._move
+        primal_weight = self._primal_weight or 10 * np.sqrt(np.count_nonzero(coef))
         first = residual = y - X @ coef
         for stage, (restarts, width, share) in enumerate(_STAGES):
             checkpoint()
@@ -90,11 +90,11 @@ class Leaper:
             rows = np.flatnonzero((high > low) & (unsettled | (np.abs(residual) < width * move)))
             columns = np.flatnonzero((coef != 0) | (np.abs(score) >= share * cost))
             by_row, by_column = (residual, low, high, dual), (coef, score, cost)
-            end = glide(X, rows, columns, by_row, by_column, balance, restarts)
-            coef[columns], balance = end.coef, end.balance
+            end = pdhg(X, rows, columns, by_row, by_column, primal_weight, restarts)
+            coef[columns], primal_weight = end.coef, end.primal_weight
             bounds = np.where(end.dual > (low + high)[rows] / 2, high[rows], low[rows])
             dual[rows] = np.where(end.row_margins > 0, end.dual, bounds)
-        self._move, self._balance = float(np.abs(residual - first).mean()), balance
+        self._move, self._primal_weight = float(np.abs(residual - first).mean()), primal_weight
         basic, active = _most_likely(end)
         columns = columns[active]
         # A column that joins at zero takes the sign of its score.
@@ -114,14 +114,14 @@ class Leaper:
             return False
         k, coef = len(rows), np.zeros(len(program.cost))
         coef[columns] = values
-        residual = program.shaken - program.X @ coef
+        residual = program.perturbed - program.X @ coef
         if not (k and np.abs(edges).max() < _LONGEST_EDGE and np.isfinite(residual).all()):
             return False
         residual[rows] = 0.0
         basis.active[:k], basis.edge[:k], basis.tableau[:k, :k] = columns, rows, edges
         basis.coef[:k], basis.sign[:k] = values, np.where(values < 0, -1.0, 1.0)
-        basis.is_hot[:], basis.is_hot[columns] = False, True
-        point.shaken_residual[:], point.side[:] = residual, np.where(residual < 0, -1.0, 1.0)
+        basis.is_working[:], basis.is_working[columns] = False, True
+        point.perturbed_residual[:], point.side[:] = residual, np.where(residual < 0, -1.0, 1.0)
         point.dual[:] = np.where(residual < 0, program.low, program.high)
         point.side[rows], point.dual[rows] = 0.0, dual[rows]
         basis.counts[[ACTIVE, EDGES, NEAR, NEAR_TARGET, INTERRUPTED]] = k, k, 0, 0, 0
@@ -133,7 +133,7 @@ def _combined(X: Floats, rows: Ints, factors: Floats) -> Floats:
     return factors @ X if 4 * len(rows) > len(X) else factors[rows] @ X[rows]
 
 
-def _most_likely(end: Glide) -> tuple[Ints, Ints]:
+def _most_likely(end: PdhgPoint) -> tuple[Ints, Ints]:
     """As many rows as columns, by their margins."""
     rows, columns = np.argsort(-end.row_margins), np.argsort(-end.column_margins)
     most = min(len(rows), len(columns))

@@ -1,4 +1,4 @@
-"""Leaps change how a dense program is solved, and never its answer."""
+"""A crash basis changes how a dense program is solved, and never its answer."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ import qdsl
 from qdsl.methods.problem import Problem
 from qdsl.methods.tuning import refit_scores
 from qdsl.solvers.program import Costs
-from qdsl.solvers.simplex import SimplexSolver, leap
+from qdsl.solvers.simplex import SimplexSolver, crash
 
 
 def dense_problem(kind):
@@ -29,8 +29,8 @@ def dense_problem(kind):
 
 
 @pytest.mark.parametrize("kind", ["wide", "tied", "correlated", "weighted", "censored"])
-def test_a_path_with_leaps_is_the_path_without(monkeypatch, kind):
-    problem, taus, glides = dense_problem(kind), np.array([0.3, 0.4]), []
+def test_a_path_with_crash_bases_is_the_path_without(monkeypatch, kind):
+    problem, taus, calls = dense_problem(kind), np.array([0.3, 0.4]), []
     hazard = np.full(len(problem.sample.y), 0.3) if problem.censored else None
 
     def path():
@@ -39,12 +39,12 @@ def test_a_path_with_leaps_is_the_path_without(monkeypatch, kind):
         costs = [Costs.of(scale * each * problem.penalised, 2) for each in (0.0113, 0.0047)]
         return [solver.solve(taus, each, hazard) for each in costs]
 
-    glide = leap.glide
-    monkeypatch.setattr(leap, "glide", lambda *given: glides.append(1) or glide(*given))
-    leaping = path()
-    assert glides
-    monkeypatch.setattr(leap, "DENSE", 10**6)
-    for one, other in zip(leaping, path(), strict=True):
+    pdhg = crash.pdhg
+    monkeypatch.setattr(crash, "pdhg", lambda *given: calls.append(1) or pdhg(*given))
+    crashed = path()
+    assert calls
+    monkeypatch.setattr(crash, "DENSE", 10**6)
+    for one, other in zip(crashed, path(), strict=True):
         assert one.fallbacks == 0 and one.gap < 1e-9
         assert one.dense(problem.p) == pytest.approx(other.dense(problem.p), abs=1e-3)
 

@@ -21,13 +21,13 @@ _FAINT = 1e-4  # and that below which a component no longer shrinks
 _STRONGEST = 1e16
 _ROUNDS = 40
 _SETTLED = 0.02  # degrees of freedom
-_PRICE = 2.5  # in log likelihood, of a local component that is in use
-_LEAST_PRICED = 1.5  # components
+_COMPLEXITY_PENALTY = 2.5  # in log likelihood, of a local component that is in use
+_FEWEST_COMPONENTS = 1.5  # components
 _PIECES = (5, None)  # into which a local profile is cut; None for one to a column
 
 
 @dataclass(frozen=True)
-class Group:
+class PriorGroup:
     """Coefficients whose variances are a multiple of `profile`, or vary along it."""
 
     columns: Ints
@@ -60,7 +60,7 @@ class Posterior:
     def covariance(self) -> Floats:
         return self.root.T @ self.root
 
-    def evidence(self, columns: Ints) -> float:
+    def log_bayes_factor(self, columns: Ints) -> float:
         """The log Bayes factor for these coefficients against their absence."""
         triangle = np.asarray(np.linalg.qr(self._root[:, columns], mode="r"))
         distance = lapack.dtrtrs(triangle, self.standardised[columns], trans=1)[0]
@@ -70,11 +70,11 @@ class Posterior:
 def choose_variances(
     information: Floats,
     score: Floats,
-    groups: Sequence[Group],
+    groups: Sequence[PriorGroup],
     threshold: float,
     local: bool = False,
 ) -> Floats:
-    """Columns outside the groups are free. A group whose evidence is under `threshold` is out.
+    """Columns outside the groups are free. A log Bayes factor under `threshold` drops a group.
 
     With `local`, a group's variance may vary along its columns, as a peak or a step needs.
     """
@@ -87,14 +87,18 @@ def choose_variances(
         parts = [_components(group, pieces, len(score)) for group in groups]
         posterior, in_use = _maximise(information, score, np.vstack(parts))
         counts = np.add.reduceat(in_use, np.cumsum([0, *map(len, parts[:-1])]))
-        prices = (pieces != 1) * _PRICE * np.maximum(counts - 1, _LEAST_PRICED)
+        complexity = (
+            (pieces != 1) * _COMPLEXITY_PENALTY * np.maximum(counts - 1, _FEWEST_COMPONENTS)
+        )
         for number, group in enumerate(groups):
-            if (worth := posterior.evidence(group.columns) - prices[number]) > best[number]:
+            if (worth := posterior.log_bayes_factor(group.columns) - complexity[number]) > best[
+                number
+            ]:
                 best[number], variances[group.columns] = worth, posterior.variances[group.columns]
     return variances
 
 
-def _components(group: Group, pieces: int | None, n_columns: int) -> Floats:
+def _components(group: PriorGroup, pieces: int | None, n_columns: int) -> Floats:
     """(pieces, p): the profile, cut into overlapping triangles."""
     size = len(group.columns)
     pieces = min(pieces or size, size)
