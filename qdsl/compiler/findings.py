@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from qdsl.arrays import Floats, Ints
+from qdsl.methods.selection.look_alikes import LookAlikes
 
 
 @dataclass(frozen=True)
@@ -23,3 +24,4 @@ class Findings:
     log_p: Floats  # of each candidate term, in the layout's order; NaN where it was not tested
     more: Ints  # the terms that `select=forward(fdr=0.1)` would add
     patterns: Patterns | None = None
+    alike: LookAlikes | None = None  # of the selected terms; None if there are none

@@ -9,6 +9,7 @@ import pandas as pd
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.design.algebra import CANDIDATE, KEPT, OUTSIDE, SHARED, Expansion, expand
+from qdsl.design.candidate_warnings import candidate_warnings
 from qdsl.design.clusters import cluster_ids, reserved_columns
 from qdsl.design.coding import Coder
 from qdsl.design.evaluation import Evaluator
@@ -82,6 +83,7 @@ def _build(model: Model, table: Table, has_penalty: bool) -> Design:
         )
     recipe = Recipe(response, predictors, evaluator.scales, penalised, shared, dropped)
     X = drop_columns(X, dropped)
+    warnings += candidate_warnings(X, recipe.layout) if has_penalty else []
     notes, clusters = response.notes(), cluster_ids(model.options.cluster, table, weights)
     return Design(X, offset, outcome, table.complete, recipe, notes, tuple(warnings), clusters)
 

@@ -16,6 +16,8 @@ from qdsl.sparse import MixedMatrix
 _CHUNK = 1 << 19  # values in a temporary
 _SAMPLE = 2000  # rows
 _ROUNDING = 1e-14  # relative to the size of the values: what arithmetic alone may leave
+_SINGLE_ROUNDING = 1e-6  # the same, of arithmetic in single precision
+_SINGLE_STORAGE = 1e-7  # what keeping a value in single precision may lose
 _DEPENDENT = 1e-9  # a residual this small, relative to the column's spread, is none
 _CLEAR = 1e-4  # and one this large is beyond doubt
 
@@ -26,15 +28,35 @@ def constant_columns(X: Floats, rows: Ints | None) -> Ints:
     n_rows = len(X) if rows is None else len(rows)
     ends = [0, n_rows // 2, n_rows - 1]
     first, middle, last = (X[row] for row in (ends if rows is None else rows[ends]))
-    suspects = (abs(first - middle) + abs(first - last) <= 2 * _ROUNDING * abs(first)).nonzero()[0]
-    start, step = 0, 256
+    unequal = abs(first - middle) + abs(first - last)
+    suspects = (unequal <= 2 * _SINGLE_ROUNDING * abs(first)).nonzero()[0]
+    start, step, change = 0, 256, np.zeros(len(suspects))
     while len(suspects) and start < n_rows:
         stop = start + max(1, min(step, _CHUNK // len(suspects)))
-        level = first[suspects]
-        change = abs(_take(X, rows, slice(start, stop), suspects) - level).max(axis=0)
-        suspects = suspects[change <= _ROUNDING * abs(level)]
-        start, step = stop, 8 * step
-    return suspects
+        values = _take(X, rows, slice(start, stop), suspects)
+        change = np.maximum(change, abs(values - first[suspects]).max(axis=0))
+        close = change <= _SINGLE_ROUNDING * abs(first[suspects])
+        suspects, change, start, step = suspects[close], change[close], stop, 8 * step
+    constant = change <= _ROUNDING * abs(first[suspects])
+    for place in np.flatnonzero(~constant):
+        values = np.unique(_take(X, rows, slice(None), suspects[[place]]))
+        constant[place] = _is_single_precision(values) and _has_adjacent_floats(values)
+    return suspects[constant]
+
+
+def _is_single_precision(values: Floats) -> bool:
+    """Whether they are float32 numbers, or their shortest decimals, with over six digits."""
+    values = values[:: 1 + len(values) // 64]
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    printed = single.astype(str).astype(float)
+    is_long = [value % 1 != 0 and float(f"{value:.6g}") != value for value in values.tolist()]
+    return any(is_long) and bool((single == values).all() or (printed == values).all())
+
+
+def _has_adjacent_floats(ascending: Floats) -> bool:
+    single = ascending.astype(np.float32)
+    return bool((np.diff(single) <= 2 * np.spacing(abs(single[1:]))).any())
 
 
 def _constant_among_mixed(X: MixedMatrix, rows: Ints | None) -> Ints:
@@ -78,6 +100,8 @@ def dependent_columns(X: Floats, rows: Ints | None, columns: Ints, intercept: bo
     unit[unit == 0] = 1.0
     triangle /= unit
     sizes = np.hypot(np.linalg.norm(triangle, axis=0), shift / unit * np.sqrt(n_rows))
+    stored = _take(X, rows, slice(None, None, stride), columns).T
+    sizes[[_is_single_precision(column) for column in stored]] *= _SINGLE_STORAGE / _ROUNDING
     spreads = np.linalg.norm(triangle[int(intercept) :], axis=0)
     return columns[_eliminate(triangle, spreads, sizes)].tolist()
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,10 +17,12 @@ from qdsl.compiler.training import Training, require
 from qdsl.errors import QdslError, warn
 from qdsl.ir.options import Forward
 from qdsl.methods.curves.low_rank import LowRankBasis
+from qdsl.methods.estimation import estimate
 from qdsl.methods.selection import evidence
 from qdsl.methods.selection.candidates import Candidates, Chosen
 from qdsl.methods.selection.error_rates import adjusted
 from qdsl.methods.selection.forward import search
+from qdsl.methods.selection.look_alikes import LookAlikes, look_alikes
 from qdsl.methods.selection.rank_scores import spread_over
 from qdsl.methods.selection.screening import screen
 
@@ -38,9 +42,10 @@ def evidence_table(record: Record, training: Training | None) -> pd.DataFrame:
     if training is not None or findings is None:
         findings = _findings(record, require(training, "`evidence`"), kept=True)
     table = tabulate(record, findings)
-    if table.p_value.isna().all() and training is not None:
+    untested = table.p_value.isna().all()
+    if untested and training is not None:
         warn("the selected terms leave too few rows to test any term: select fewer")
-    elif table.p_value.isna().any():
+    elif training is None and (table.p_value[table.selected].isna().any() or untested):
         warn("some terms were not tested when this fit was saved; save it with its rows")
     return table
 
@@ -61,7 +66,21 @@ def tabulate(record: Record, findings: Findings) -> pd.DataFrame:
         pd.Index([record.recipe.layout.terms[term] for term in terms], name="term"),
     )
     strength = np.where(selected & np.isnan(p_values), -np.inf, findings.log_p)
+    if (alike := findings.alike) is not None:
+        table["alike"] = _names_alike(alike, terms, record.recipe.layout.terms)
+        # A copy has no test of its own, and follows the term that stands for it.
+        chosen, other = (terms.searchsorted(side) for side in (alike.chosen, alike.other))
+        copies = np.isnan(strength[other]) & ~np.isnan(strength[chosen])
+        strength[other[copies]] = np.nextafter(strength[chosen[copies]], np.inf)
     return table.iloc[np.argsort(strength, kind="stable")]
+
+
+def _names_alike(alike: LookAlikes, terms: Ints, names: Sequence[str]) -> list[str]:
+    partners = defaultdict(list)
+    for chosen, other in zip(alike.chosen.tolist(), alike.other.tolist(), strict=True):
+        partners[chosen].append(names[other])
+        partners[other].append(names[chosen])
+    return [", ".join(partners.get(term, ())) for term in terms.tolist()]
 
 
 def findings_to_show(record: Record, training: Training | None) -> Findings | None:
@@ -108,9 +127,7 @@ def _gather(record: Record, plan: Plan, kept: bool) -> Findings:
     problem = LowRankBasis.of(plan.problem).problem if plan.problem.curves else plan.problem
     candidates = Candidates(procedure.without_penalty().task(problem))
     selected = frozenset(np.flatnonzero(_candidate_terms(record)[1]).tolist())
-    everything, more = frozenset(range(len(candidates))), frozenset[int]()
-    if not (procedure.select and procedure.select.fdr):
-        more = search(candidates, LENIENT, everything).selected - selected
+    more = _more(candidates, plan, selected)
     model = selected | _near_misses(candidates, plan, selected)
     log_p, patterns = np.full(len(candidates), np.nan), None
     if evidence.is_testable(candidates, model):
@@ -120,7 +137,22 @@ def _gather(record: Record, plan: Plan, kept: bool) -> Findings:
         if procedure.select and selected:
             strongest = sorted(selected, key=log_p.__getitem__)[:_MOST_PATTERNS]
             patterns = _patterns(record, plan, candidates, model, strongest)
-    return Findings(log_p, candidates.terms[sorted(more)], patterns)
+    alike = look_alikes(problem, candidates.terms[sorted(selected)])
+    return Findings(log_p, candidates.terms[sorted(more)], patterns, alike)
+
+
+def _more(candidates: Candidates, plan: Plan, selected: Chosen) -> Chosen:
+    """What the same model would add under the lenient search, and no penalty."""
+    procedure, problem = plan.procedure, candidates.task.problem
+    if procedure.select and procedure.select.fdr:
+        return frozenset()
+    more = search(candidates, LENIENT, frozenset(range(len(candidates)))).selected - selected
+    if more and (problem.censored or procedure.local or procedure.screen):
+        # These stages can lose what the search finds, so only the fit itself tells.
+        lenient = replace(procedure.without_penalty(), select=LENIENT, screen=procedure.screen)
+        fit = estimate(problem, replace(lenient, local=procedure.local))
+        more &= candidates.holding(fit.solution.columns)
+    return more
 
 
 def _near_misses(candidates: Candidates, plan: Plan, selected: Chosen) -> Chosen:

@@ -15,10 +15,12 @@ from qdsl.compiler.explanation import describe_levels
 from qdsl.compiler.plan import Plan
 from qdsl.errors import QdslError
 from qdsl.inference.resampling import divide, divide_clusters, fit_rows, score_rows
+from qdsl.methods.selection.look_alikes import look_alikes
 from qdsl.runtime.parallel import parallel_map
 
 _STREAM = 6
 _IDENTIFIED = 0.9  # a level is scored if this share of the splits identify it
+_OFTEN = 0.1  # look-alikes are named for terms selected in this share of the splits
 _SHOWN = 15
 _WHOLE_CLUSTERS = "clusters are kept whole, so the numbers of rows vary between splits"
 
@@ -192,6 +194,8 @@ def read_stability(scheme: Scheme, trials: Trials) -> Stability:
     fitted = np.array([trial.failure is None for trial in trials.by_model[0]])
     terms = pd.Index([layout.terms[term] for term in candidates], name="term")
     frequency = pd.Series(chosen[fitted].mean(axis=0), terms, name="frequency")
+    alike = look_alikes(plan.problem, candidates[frequency.to_numpy() >= _OFTEN])
+    notes = [*trials.notes, *(alike.in_words(layout.terms) if alike else ())]
     splits = pd.RangeIndex(scheme.splits, name="split")
     return Stability(
         formula,
@@ -201,7 +205,7 @@ def read_stability(scheme: Scheme, trials: Trials) -> Stability:
         trials.taus,
         scheme.n_train,
         len(scheme.rows) - scheme.n_train,
-        (*trials.notes, *([_WHOLE_CLUSTERS] if scheme.clusters is not None else [])),
+        (*notes, *([_WHOLE_CLUSTERS] if scheme.clusters is not None else [])),
     )
 
 

@@ -29,10 +29,14 @@ def is_testable(candidates: Candidates, model: Chosen) -> bool:
 
 
 def of_those_left_out(candidates: Candidates, model: Chosen) -> Floats:
-    """The log p-value of each candidate given `model`; NaN for its own terms."""
+    """The log p-value of each candidate given `model`.
+
+    It is NaN for the model's own terms, and for those that its columns determine.
+    """
     log_p = np.full(len(candidates), np.nan)
     others = np.setdiff1d(np.arange(len(candidates)), list(model))
-    log_p[others] = candidates.test(model, others).log_p
+    tests = candidates.test(model, others)
+    log_p[others] = np.where((tests.df > 0) | (tests.parts.shape[1] == 0), tests.log_p, np.nan)
     return log_p
 
 

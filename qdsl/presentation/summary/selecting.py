@@ -59,6 +59,9 @@ def evidence_blocks(record: Record, training: Training | None) -> list[Table | R
                 "choice of the other terms, or for one term standing in for a correlated one."
             )
         )
+    if findings.alike is not None:
+        sentences = findings.alike.in_words(record.recipe.layout.terms)
+        blocks += [Remark(f"{text[0].upper()}{text[1:]}.") for text in sentences]
     return [*blocks, *_more(record, findings, table)]
 
 
@@ -100,9 +103,12 @@ def _where(patterns: Patterns, place: int) -> str:
 def _more(record: Record, findings: Findings, table: pd.DataFrame) -> list[Remark]:
     select, layout = record.model.options.select, record.recipe.layout
     more = {layout.terms[term] for term in findings.more}
+    options = record.model.options
+    hint = "`select=forward(fdr=0.1)`"
+    hint += ", in place of the penalty," if options.penalty or options.tune else ""
     if more:
         names = some_of([str(name) for name in table.index if name in more], 5)
-        return [Remark(f"`select=forward(fdr=0.1)` would also find {names}.")]
-    if table.selected.any() or (select and select.fdr):
+        return [Remark(f"{hint} would also find {names}.")]
+    if table.selected.any() or (select and select.fdr) or record.local or options.screen:
         return []
-    return [Remark("`select=forward(fdr=0.1)` finds nothing either.")]
+    return [Remark(f"{hint} finds nothing either.")]
