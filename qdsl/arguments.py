@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Annotated, Any, Literal, TypedDict, TypeVar, get_type_hints
 
-ErrorMethod = Literal["nid", "iid", "ker", "boot", "rank", "cluster"]
+ErrorMethod = Literal["nid", "iid", "ker", "boot", "rank", "cluster", "posterior"]
 PlotKind = Literal["coef", "heatmap", "path", "smooth", "fit", "survival", "qq"]
 Function = TypeVar("Function", bound=Callable[..., Any])
 

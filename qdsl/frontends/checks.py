@@ -52,17 +52,16 @@ def check_inference(model: Model, frame: Data, asked: Mapping[str, Any]) -> None
     if asked.keys() <= {"level"}:
         return
     from qdsl.inference.request import read_request
-    from qdsl.inference.summed import summed_request
 
+    se, cluster, draws = (asked.get(name) for name in ("se", "cluster", "draws"))
     if isinstance(frame, Partitions):
-        summed_request(asked.get("se"), asked)
+        read_request(None, se, cluster, draws, asked.get("split", False))
         return
 
     try:
         plan = make_plan(model, resolve(model), frame)
     except QdslError:
         return  # a fault of the data, which the fit itself reports
-    se, cluster, draws = (asked.get(name) for name in ("se", "cluster", "draws"))
     read_request(Training(frame, plan), se, cluster, draws, asked.get("split", False))
 
 

@@ -13,13 +13,17 @@ from scipy.special import ndtri
 
 from qdsl.arrays import Floats, Ints
 from qdsl.compiler.record import Record
-from qdsl.compiler.training import Training
-from qdsl.inference.bootstrap import Draws, largest_ratios
+from qdsl.compiler.training import Training, require
+from qdsl.inference.defaults import Purpose, chosen_kind
+from qdsl.inference.draws import Draws, largest_ratios
 from qdsl.inference.estimates import Estimates
-from qdsl.inference.request import Request, requested
+from qdsl.inference.estimator import Estimator
+from qdsl.inference.kinds.kind import DEFAULT_DRAWS
+from qdsl.inference.request import requested
+from qdsl.inference.specification import Request
 from qdsl.inference.standard_errors import Uncertainty
-from qdsl.inference.summed import summed_request, summed_uncertainty
-from qdsl.inference.target import Target, find_target
+from qdsl.inference.summed import Summed
+from qdsl.inference.target import find_target
 from qdsl.runtime.parallel import execution
 
 _MOST_BREAKPOINTS = 400  # of an exact process at which errors are computed
@@ -29,7 +33,7 @@ _MOST_BREAKPOINTS = 400  # of an exact process at which errors are computed
 class Statistics:
     numbers: dict[str, Floats]  # the columns of `tidy`, each (K, q)
     gaps: list[str]  # why some are NaN
-    doubts: list[str]  # what weakens the others
+    warnings: list[str]  # what weakens the others
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class Assessment:
     estimates: Estimates  # at every level of the fit
     uncertainty: Uncertainty  # at some of them
     nearest: Ints  # for each level of the fit, the level of `uncertainty`
+    workers: dict[str, Any]  # `n_jobs` and `progress`
 
     def statistics(
         self,
@@ -47,7 +52,8 @@ class Assessment:
     ) -> Statistics:
         """Of `contrasts @ coefficients + shifts`. The bootstrap can add `bands` over the levels."""
         uncertainty, nearest = self.uncertainty, self.nearest
-        margins = uncertainty.margins(contrasts, shifts)
+        with execution(**self.workers):
+            margins = uncertainty.margins(contrasts, shifts)
         estimate, errors = self.estimates.of(contrasts) + shifts, margins.std_error[nearest]
         numbers = {
             "estimate": estimate,
@@ -56,23 +62,20 @@ class Assessment:
             "conf_high": estimate + margins.above[nearest],
             "p_value": margins.p_value[nearest],
         }
-        if len(nearest) > len(margins.p_value) and uncertainty.request.se != "rank":
+        if len(nearest) > len(margins.p_value) and uncertainty.kind.has_errors:
             ratios = np.abs(estimate) / errors
             numbers["p_value"] = uncertainty.p_values(ratios, nearest)
-        if bands and isinstance(uncertainty.source, Draws):
+        if bands and (draws := uncertainty.kind.draws):
             scaled = uncertainty.estimates.on_solver_scale(contrasts)
-            level = uncertainty.request.level
-            factors = _widening(uncertainty.source, scaled, margins.std_error, level)
+            factors = _widening(draws, scaled, margins.std_error, uncertainty.request.confidence)
             margin = margins.above[nearest] * factors
             numbers |= {"band_low": estimate - margin, "band_high": estimate + margin}
         known = ~np.isnan(margins.above)
         gaps = uncertainty.gaps(contrasts, names, known)
-        return Statistics(numbers, gaps, uncertainty.doubts(contrasts, names, known))
+        return Statistics(numbers, gaps, uncertainty.warnings(contrasts, names, known))
 
 
-_KEPT: ContextVar[dict[tuple[object, ...], tuple[Record, Assessment]] | None] = ContextVar(
-    "kept", default=None
-)
+_KEPT: ContextVar[dict[tuple[object, ...], Any] | None] = ContextVar("kept", default=None)
 
 
 @contextmanager
@@ -86,56 +89,59 @@ def reusing_inference() -> Iterator[None]:
         _KEPT.reset(token)
 
 
+def estimator_of(
+    record: Record, training: Training | None, request: Request, by_level: bool = False
+) -> Estimator:
+    """`by_level` keeps the selections of `local()` apart; otherwise their union is refitted."""
+    if record.sums is not None:
+        return Summed(record, record.sums, np.arange(len(record.taus)))
+    key, kept = (id(record), request.cluster, request.split, by_level and record.local), _kept()
+    if key not in kept:  # with the record, so that its id cannot pass to another
+        plan = require(training, "inference").plan
+        kept[key] = record, find_target(record, plan, request, by_level)
+    estimator: Estimator = kept[key][1]
+    return estimator
+
+
 def assess(
-    record: Record, training: Training, request: Request, places: Ints | None = None
-) -> Assessment:
-    """With `places`, errors are computed at those levels alone, and only they may be read."""
-    kept = _KEPT.get()
-    if kept is None or places is not None:
-        kept = {}
-    key = _key(record, request)
-    if key not in kept:
-        taus = record.taus
-        computed = _thinned(record) if places is None else np.unique(places)
-        nearest = np.searchsorted((taus[computed[1:]] + taus[computed[:-1]]) / 2, taus)
-        target = find_target(record, training.plan, request, by_level=True)
-        uncertainty = Uncertainty.of(target.at_levels(computed), request)
-        kept[key] = record, Assessment(target.estimates, uncertainty, nearest)
-    found = kept[key][1]
-    return replace(found, uncertainty=replace(found.uncertainty, request=request))
-
-
-def uncertainty_at(record: Record, target: Target, levels: Ints, request: Request) -> Uncertainty:
-    """For a test at some levels, from kept draws if there are any."""
-    _, kept = (_KEPT.get() or {}).get(_key(record, request), (None, None))
-    part = target.at_levels(levels)
-    if kept and isinstance(kept.uncertainty.source, Draws) and not (record.local or record.exact):
-        draws = Draws(kept.uncertainty.source.values[:, levels])
-        estimates = replace(part.estimates, whitening=kept.uncertainty.estimates.whitening)
-        return replace(kept.uncertainty, estimates=estimates, request=request, source=draws)
-    return Uncertainty.of(part, request)
-
-
-def _key(record: Record, request: Request) -> tuple[object, ...]:
-    """The record is kept under it, so its id cannot pass to another."""
-    return id(record), request.method, request.split
-
-
-def assess_as_asked(
     record: Record,
     training: Training | None,
     se: str | None,
     arguments: Mapping[str, Any],
+    purpose: Purpose = "coefficients",
     places: Ints | None = None,
     intervals: bool = True,
 ) -> Assessment:
-    """From the rows, or from the sums that a fit in partitions has in their place."""
-    if record.sums is None:
-        with requested(training, se, arguments, intervals) as (training, request):
-            return assess(record, training, request, places)
-    with execution(n_jobs=arguments.get("n_jobs"), progress=arguments.get("progress")):
-        uncertainty = summed_uncertainty(record, summed_request(se, arguments, intervals))
-    return Assessment(uncertainty.estimates, uncertainty, np.arange(len(record.taus)))
+    """With `places`, errors are computed at those levels alone, and only they may be read."""
+    taus, kept = record.taus, _kept() if places is None else {}
+    computed = _thinned(record) if places is None else np.unique(places)
+    nearest = np.searchsorted((taus[computed[1:]] + taus[computed[:-1]]) / 2, taus)
+    with requested(record, training, se, arguments, intervals) as request:
+        estimator = estimator_of(record, training, request, by_level=True)
+        se = chosen_kind(estimator, request, purpose)
+        if (key := _key(record, request, se)) not in kept:
+            kept[key] = Uncertainty.of(estimator.at_levels(computed), request, se)
+    workers = {name: arguments.get(name) for name in ("n_jobs", "progress")}
+    return Assessment(estimator.estimates, replace(kept[key], request=request), nearest, workers)
+
+
+def uncertainty_at(
+    record: Record, part: Estimator, levels: Ints, request: Request, se: str
+) -> Uncertainty:
+    """For a test of an estimator at some of the fit's levels, from kept draws if there are any."""
+    kept = _kept().get(_key(record, request, se))
+    if not kept or kept.kind.draws is None or record.local or record.exact:
+        return Uncertainty.of(part, request, se)
+    return Uncertainty.of(part, request, se, Draws(kept.kind.draws.values[:, levels]))
+
+
+def _kept() -> dict[tuple[object, ...], Any]:
+    kept = _KEPT.get()
+    return {} if kept is None else kept
+
+
+def _key(record: Record, request: Request, se: str) -> tuple[object, ...]:
+    return id(record), se, request.draws or DEFAULT_DRAWS, request.cluster, request.split
 
 
 def _thinned(record: Record) -> Ints:
@@ -145,11 +151,11 @@ def _thinned(record: Record) -> Ints:
     return np.arange(count)
 
 
-def _widening(draws: Draws, contrasts: Floats, errors: Floats, level: float) -> Floats:
+def _widening(draws: Draws, contrasts: Floats, errors: Floats, confidence: float) -> Floats:
     """For each term, the factor on its intervals that makes them hold at all levels at once."""
     factors = np.ones(len(contrasts))
     values = draws.of(contrasts) if len(errors) > 1 else draws.values
     for column in np.flatnonzero(np.isfinite(errors).sum(axis=0) > 1):
         ratios = largest_ratios(values[:, :, column], errors[:, column])
-        factors[column] = max(1.0, np.quantile(ratios, level) / ndtri((1 + level) / 2))
+        factors[column] = max(1.0, np.quantile(ratios, confidence) / ndtri((1 + confidence) / 2))
     return factors

@@ -15,7 +15,7 @@ import pandas as pd
 
 from qdsl.arrays import Floats, Ints
 from qdsl.compiler.record import Record
-from qdsl.compiler.training import Training
+from qdsl.compiler.training import Training, require
 from qdsl.design import Recipe
 from qdsl.design.evaluation import Evaluator, columns_in
 from qdsl.design.table import Table
@@ -24,7 +24,6 @@ from qdsl.errors import QdslError, did_you_mean, listing, warn
 from qdsl.inference.assessment import assess
 from qdsl.inference.intervals import undetermined
 from qdsl.inference.measures import used_rows
-from qdsl.inference.request import for_uneven_weights, requested
 from qdsl.ir.expressions import Column
 from qdsl.sparse.operations import sums_by, with_columns
 
@@ -68,21 +67,20 @@ def average_effects(
     """See `Fit.effects`."""
     recipe = record.recipe
     name = _input_named(recipe, term)
-    with requested(training, se, arguments) as (training, request):
-        request, own = for_uneven_weights(training.plan, request), used_rows(training)
-        frame, weights = _complete(recipe, own if frame is None else frame, by)
-        groups, labels = _groups(frame, by)
-        assessment = assess(record, training, request)
-        estimates = assessment.estimates
-        columns = np.concatenate([estimates.columns, estimates.aliased])
-        changes = dict(_changes(_Averager(recipe, frame, name, columns, groups, weights), own))
-        means = np.vstack(list(changes.values()))
-        if not means.any():
-            why = "was not selected" if request.selects else "has no effect on these rows"
-            raise QdslError(f"`{name}` {why}", hint=f"the model's inputs: {listing(recipe.inputs)}")
-        names, m = np.repeat(list(changes), len(labels)).tolist(), len(estimates.columns)
-        statistics = assessment.statistics(means[:, :m], names, means[:, -1], bands=True)
-    for message in (*statistics.gaps, *undetermined(record, estimates), *statistics.doubts):
+    own = frame if frame is not None and record.sums else used_rows(require(training, "`effects`"))
+    frame, weights = _complete(recipe, own if frame is None else frame, by)
+    groups, labels = _groups(frame, by)
+    assessment = assess(record, training, se, arguments, "effects")
+    estimates, request = assessment.estimates, assessment.uncertainty.request
+    columns = np.concatenate([estimates.columns, estimates.aliased])
+    changes = dict(_changes(_Averager(recipe, frame, name, columns, groups, weights), own))
+    means = np.vstack(list(changes.values()))
+    if not means.any():
+        why = "was not selected" if request.selects else "has no effect on these rows"
+        raise QdslError(f"`{name}` {why}", hint=f"the model's inputs: {listing(recipe.inputs)}")
+    names, m = np.repeat(list(changes), len(labels)).tolist(), len(estimates.columns)
+    statistics = assessment.statistics(means[:, :m], names, means[:, -1], bands=True)
+    for message in (*statistics.gaps, *undetermined(record, estimates), *statistics.warnings):
         warn(message)
     lost, count = means[:, m:-1].any(axis=1), len(record.taus)
     numbers = {key: np.where(lost, np.nan, v).ravel() for key, v in statistics.numbers.items()}

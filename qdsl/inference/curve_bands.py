@@ -14,7 +14,7 @@ from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 from qdsl.design import SplineEffect
 from qdsl.errors import warn
-from qdsl.inference.assessment import Assessment, Statistics, assess_as_asked
+from qdsl.inference.assessment import Assessment, Statistics, assess
 
 _NUMBERS = ("estimate", "std_error", "conf_low", "conf_high")
 
@@ -44,9 +44,9 @@ def curve_table(
     """See `Fit.smooth`."""
     effects, taus = find_curves(record, name), record.taus
     points = curve_points(effects[0], at)
-    assessment = assess_as_asked(record, training, se, arguments)
+    assessment = assess(record, training, se, arguments)
     parts = [curve_statistics(record, assessment, effect, points) for effect in effects]
-    for message in dict.fromkeys(text for part in parts for text in (*part.gaps, *part.doubts)):
+    for message in dict.fromkeys(text for part in parts for text in (*part.gaps, *part.warnings)):
         warn(message)
     numbers = {key: np.hstack([p.numbers[key] for p in parts]).T.ravel() for key in _NUMBERS}
     index = curve_index(effects, points)

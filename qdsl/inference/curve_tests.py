@@ -10,19 +10,12 @@ import numpy as np
 
 from qdsl.arrays import Bools, Floats
 from qdsl.errors import QdslError
-from qdsl.inference.request import POSTERIOR, Request
 from qdsl.inference.target import Target
 from qdsl.methods.curves.low_rank import LowRankBasis
 
 
-def tests_a_curve(target: Target, contrasts: Floats) -> bool:
-    return bool(contrasts[:, target.problem.bends].any())
-
-
-def on_stand_ins(
-    target: Target, contrasts: Floats, request: Request, equal: bool
-) -> tuple[Target, Floats, Bools, Request]:
-    """The refit, the contrasts that are left, which ones those are, and the method for them."""
+def on_low_rank_basis(target: Target, contrasts: Floats) -> tuple[Target, Floats, Bools]:
+    """The refit, the contrasts that are left, and which ones those are."""
     problem, tested = target.problem, np.any(contrasts, axis=0)
     mixed = contrasts[np.count_nonzero(contrasts, axis=1) > 1][:, problem.bends].any()
     if mixed or any(0 < tested[c.bends].sum() < len(c.bends) for c in problem.curves):
@@ -39,16 +32,5 @@ def on_stand_ins(
         present=target.present[:, kept],
         entangled=target.entangled[kept],
     )
-    if request.by_default and request.se in (POSTERIOR, "nid"):
-        request = replace(request, se=_default(target, equal))
     left = np.any(contrasts[:, kept], axis=1)
-    return target.refitted(), contrasts[left][:, kept], left, request
-
-
-def _default(target: Target, equal: bool) -> str:
-    """As for a model that had these columns from the start."""
-    if target.problem.censored or target.task.noncrossing or target.groups is not None:
-        return "boot"
-    if equal or len(target.taus) == 1:
-        return "nid"
-    return "boot" if np.ptp(target.problem.sample.weights) else "rank"
+    return target.refitted(), contrasts[left][:, kept], left

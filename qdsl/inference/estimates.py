@@ -26,8 +26,10 @@ class Estimates:
     rounding: float  # a difference of responses or fitted values under this is no difference
     aliased: Ints  # selected columns of the design that the rows cannot tell from the others
     entangled: Bools  # (m,) the columns that absorb them
+    shared: Bools  # (m,) one slope for all levels
     block_of: Ints | None = None  # (m,) marks sparse columns; contrasts may then be mixed too
-    bends: tuple[int, ...] = ()  # places under a roughness penalty; they use up next to no rows
+    penalised: tuple[int, ...] = ()  # places under a roughness penalty; they use up few rows
+    y_centre: float = 0.0  # the solvers saw y less this
     whitening: Floats | None = None  # (m, m) a further change of the solvers' columns
 
     def units(self, places: Ints) -> Floats:

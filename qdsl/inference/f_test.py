@@ -13,18 +13,17 @@ from scipy.special import fdtrc
 
 from qdsl.arrays import Floats, Ints
 from qdsl.compiler.explanation import describe_levels
-from qdsl.compiler.plan import Plan
 from qdsl.compiler.reading import find_levels
 from qdsl.compiler.record import Record
 from qdsl.errors import QdslError, listing, warn
 from qdsl.inference.assessment import uncertainty_at
-from qdsl.inference.bootstrap import Draws
-from qdsl.inference.curve_tests import on_stand_ins, tests_a_curve
-from qdsl.inference.ranks import RankScores
-from qdsl.inference.request import Request, for_several_levels, for_uneven_weights
+from qdsl.inference.curve_tests import on_low_rank_basis
+from qdsl.inference.defaults import chosen_kind
+from qdsl.inference.estimates import Estimates
+from qdsl.inference.estimator import Estimator
 from qdsl.inference.sandwich import inverse
+from qdsl.inference.specification import Request
 from qdsl.inference.standard_errors import Uncertainty
-from qdsl.inference.target import Target
 
 _MOST_LISTED = 9  # more levels than this are thinned like an interval
 _MOST_SPREAD = 5
@@ -70,7 +69,7 @@ class Hypothesis:
 class Tester:
     """Tests that contrasts are zero at the levels or, under `equal`, the same at all of them."""
 
-    target: Target  # at the tested levels
+    estimator: Estimator  # at the tested levels
     uncertainty: Uncertainty
     equal: bool
     remarks: tuple[str, ...]
@@ -78,112 +77,114 @@ class Tester:
     @staticmethod
     def of(
         record: Record,
-        plan: Plan,
-        target: Target,
+        estimator: Estimator,
         request: Request,
         tau: ArrayLike | None,
         equal: bool = False,
     ) -> Tester:
-        levels, count = _tested_levels(record, plan, target, tau), len(target.taus)
-        if len(levels) > 1:
-            request = for_several_levels(plan, request, equal)
-        elif equal:
+        levels, count = _tested_levels(record, estimator.estimates, request, tau), len(record.taus)
+        if equal and len(levels) < 2:
             raise QdslError(
                 "comparing slopes needs two or more identified levels, and there is one",
                 hint="fit several, as in `tau=c(0.25, 0.5, 0.75)`",
             )
-        else:
-            request = for_uneven_weights(plan, request)
         thinned = tau is None and len(levels) < count
         remarks = (f"the test uses {len(levels)} of the {count:,} levels",) * thinned
-        uncertainty = uncertainty_at(record, target, levels, request)
-        return Tester(target.at_levels(levels), uncertainty, equal, remarks)
+        part = estimator.at_levels(levels)
+        se = chosen_kind(part, request, "equal" if equal else "zero")
+        return Tester(part, uncertainty_at(record, part, levels, request, se), equal, remarks)
 
     def run(self, hypothesis: Hypothesis, quietly: bool = False) -> FTest:
         """Contrasts that have no standard error are left out, with a warning."""
         uncertainty, contrasts, names = self.uncertainty, hypothesis.contrasts, hypothesis.names
-        request = uncertainty.request
-        if tests_a_curve(self.target, contrasts):
-            target, contrasts, left, request = on_stand_ins(
-                self.target, contrasts, request, self.equal
+        request, estimates = uncertainty.request, self.estimator.estimates
+        if contrasts[:, list(estimates.penalised)].any():
+            target, contrasts, left = on_low_rank_basis(self.estimator.rows, contrasts)
+            request = replace(request, traits=replace(request.traits, constrained=False))
+            se = chosen_kind(target, request, "equal" if self.equal else "zero", of_curve=True)
+            tester = replace(
+                self, estimator=target, uncertainty=Uncertainty.of(target, request, se)
             )
-            tester = replace(self, target=target, uncertainty=Uncertainty.of(target, request))
             names = list(compress(names, left))
             return tester.run(replace(hypothesis, contrasts=contrasts, names=names), quietly)
-        if request.se == "rank" and not self.equal:
+        if not (uncertainty.kind.has_errors or self.equal):
             known = uncertainty.possible(contrasts)
         else:
             known = np.isfinite(uncertainty.errors(contrasts))
         usable, remarks = known.all(axis=0), uncertainty.gaps(contrasts, names, known)
         tested = contrasts[usable] if usable.any() else contrasts
-        steps = _across_levels(self.target, tested, self.equal)
+        steps = _across_levels(estimates, tested, self.equal)
         df_den, factor = _denominator(uncertainty, len(steps), self.equal)
         statistic = np.nan
         if usable.any():
-            statistic = factor * _chi_square(uncertainty, tested, steps) / len(steps)
+            statistic = factor * _chi_square(uncertainty, tested, steps, self.equal) / len(steps)
         if np.isnan(statistic) and not remarks:
             remarks = ["the estimates that it compares have a singular covariance"]
         outcome = "has no result" if np.isnan(statistic) else "leaves some coefficients out"
-        doubts = uncertainty.doubts(contrasts, names, known & usable, pooled=len(known) > 1)
+        warnings = uncertainty.warnings(contrasts, names, known & usable, pooled=len(known) > 1)
         if not quietly:
-            for message in (*(f"the test {outcome}, as {remark}" for remark in remarks), *doubts):
+            for message in (*(f"the test {outcome}, as {remark}" for remark in remarks), *warnings):
                 warn(message)
         return FTest(
             float(statistic),
             float(fdtrc(len(steps), df_den, statistic)),
             len(steps),
             df_den,
-            tuple(self.target.taus.tolist()),
+            tuple(estimates.taus.tolist()),
             hypothesis.terms,
-            request.method,
+            uncertainty.method,
             request.label,
-            uncertainty.caveat([*remarks, *doubts, *self.remarks]),
+            uncertainty.caveat([*remarks, *warnings, *self.remarks]),
             hypothesis.title,
         )
 
 
-def _tested_levels(record: Record, plan: Plan, target: Target, tau: ArrayLike | None) -> Ints:
+def _tested_levels(
+    record: Record, estimates: Estimates, request: Request, tau: ArrayLike | None
+) -> Ints:
     """The places of the levels asked for; by default all, or a few spread over many."""
     if tau is not None:
         return np.unique(find_levels(record, tau)[1])
-    places = np.flatnonzero(np.isfinite(target.coefficients[:, 0]))
+    places = np.flatnonzero(np.isfinite(estimates.coefficients[:, 0]))
     if len(places) == 0:
-        hint = f"fit {plan.mirror.safer} levels"
+        hint = "fit levels further from the censored end"
         raise QdslError("the censoring leaves the refit not identified", hint=hint)
-    if len(places) <= _MOST_LISTED and not plan.procedure.levels.continuous:
+    if len(places) <= _MOST_LISTED and not request.traits.continuous:
         return places
-    taus = target.taus[places]
+    taus = estimates.taus[places]
     count = np.clip(round(np.ptp(taus) / _SPACING) + 1, 2, _MOST_SPREAD)
     wanted = np.linspace(taus[0], taus[-1], count)
     return places[np.unique(np.abs(taus[:, None] - wanted).argmin(axis=0))]
 
 
-def _across_levels(target: Target, contrasts: Floats, equal: bool) -> Floats:
+def _across_levels(estimates: Estimates, contrasts: Floats, equal: bool) -> Floats:
     """The restrictions, as combinations of the q contrasts at the K levels."""
-    levels: Floats = np.eye(len(target.taus))
-    shared = target.problem.shared
+    levels: Floats = np.eye(len(estimates.taus))
+    shared = estimates.shared
     if equal:
         return np.kron(np.diff(levels, axis=0), np.eye(len(contrasts))).astype(float)
     if not shared.any():
         return np.eye(len(levels) * len(contrasts))
     # A `const()` slope is one number, however many levels repeat it.
-    scaled = target.estimates.on_solver_scale(contrasts)
+    scaled = estimates.on_solver_scale(contrasts)
     scaled /= np.linalg.norm(scaled, axis=1, keepdims=True)
     own, common = np.kron(levels, scaled[:, ~shared]), np.tile(scaled[:, shared], (len(levels), 1))
-    lengths = np.linalg.norm(target.estimates.on_solver_scale(contrasts), axis=1)
+    lengths = np.linalg.norm(estimates.on_solver_scale(contrasts), axis=1)
     return orth(np.hstack([own, common]), 1e-9).T / np.tile(lengths, len(levels))
 
 
 def _denominator(uncertainty: Uncertainty, df_num: int, equal: bool) -> tuple[int, float]:
     """The degrees of freedom of F's denominator, and a factor on F."""
-    estimates, source = uncertainty.estimates, uncertainty.source
+    estimates, draws = uncertainty.estimates, uncertainty.kind.draws
     counts = {"clusters": estimates.n_clusters or np.inf}
-    if isinstance(source, Draws):
-        counts = {"usable draws": source.counts.min(), **counts}
+    if draws is not None:
+        counts = {"usable draws": draws.counts.min(), **counts}
     kind = min(counts, key=counts.__getitem__)
     if counts[kind] == np.inf:
         used = (
-            df_num if equal else int((estimates.present.sum(axis=1) - len(estimates.bends)).sum())
+            df_num
+            if equal
+            else int((estimates.present.sum(axis=1) - len(estimates.penalised)).sum())
         )
         return estimates.n * len(estimates.taus) - used, 1.0
     # Hotelling's distribution, as the covariance rests on this many independent pieces.
@@ -197,12 +198,13 @@ def _denominator(uncertainty: Uncertainty, df_num: int, equal: bool) -> tuple[in
     return pieces - df_num, (pieces - df_num) / (pieces - 1)
 
 
-def _chi_square(uncertainty: Uncertainty, contrasts: Floats, steps: Floats) -> float:
-    estimates, source = uncertainty.estimates, uncertainty.source
+def _chi_square(uncertainty: Uncertainty, contrasts: Floats, steps: Floats, equal: bool) -> float:
+    estimates = uncertainty.estimates
     scaled = estimates.on_solver_scale(contrasts)
     lengths = np.linalg.norm(scaled, axis=1)
-    if isinstance(source, RankScores):
-        return source.chi_square(scaled / lengths[:, None], source.zeros_of(contrasts) / lengths)
+    units, nulls = scaled / lengths[:, None], uncertainty.nulls(contrasts) / lengths
+    if not equal and (own := uncertainty.kind.chi_square(units, nulls)) is not None:
+        return own
     values = steps @ estimates.of(contrasts).ravel()
     covariance = steps @ uncertainty.joint(contrasts) @ steps.T
     least = estimates.rounding * (np.abs(steps) @ np.tile(lengths, len(estimates.taus)))

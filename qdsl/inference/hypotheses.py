@@ -13,9 +13,10 @@ from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 from qdsl.design import Layout
 from qdsl.errors import QdslError, did_you_mean, listing
+from qdsl.inference.assessment import estimator_of
+from qdsl.inference.estimates import Estimates
 from qdsl.inference.f_test import FTest, Hypothesis, Tester
 from qdsl.inference.request import requested
-from qdsl.inference.target import Target, find_target
 
 Terms = str | Iterable[str]
 
@@ -27,10 +28,13 @@ def compare_slopes(
 ) -> FTest:
     """See `Fit.test_constant`."""
     layout = record.recipe.layout
-    with requested(training, se, arguments, intervals=False) as (training, request):
-        target = find_target(record, training.plan, request, by_level=False)
-        hypothesis = _equal_slopes(layout, target, terms, bool(terms) or not request.short_groups)
-        return Tester.of(record, training.plan, target, request, None, equal=True).run(hypothesis)
+    with requested(record, training, se, arguments, intervals=False) as request:
+        estimator = estimator_of(record, training, request)
+        estimates = estimator.estimates
+        hypothesis = _equal_slopes(
+            layout, estimates, terms, bool(terms) or not request.traits.short_groups
+        )
+        return Tester.of(record, estimator, request, None, equal=True).run(hypothesis)
 
 
 def compare_each_slope(
@@ -38,29 +42,30 @@ def compare_each_slope(
 ) -> dict[str, FTest]:
     """For all terms but large factors and, if they are `most` or fewer, for each. Never warns."""
     layout = record.recipe.layout
-    with requested(training, se, arguments, intervals=False) as (training, request):
-        target = find_target(record, training.plan, request, by_level=False)
-        joint = _equal_slopes(layout, target, None, large=False)
-        tester = Tester.of(record, training.plan, target, request, None, equal=True)
-    each = {t: _equal_slopes(layout, target, t) for t in joint.terms if len(joint.terms) <= most}
+    with requested(record, training, se, arguments, intervals=False) as request:
+        estimator = estimator_of(record, training, request)
+        estimates = estimator.estimates
+        joint = _equal_slopes(layout, estimates, None, large=False)
+        tester = Tester.of(record, estimator, request, None, equal=True)
+    each = {t: _equal_slopes(layout, estimates, t) for t in joint.terms if len(joint.terms) <= most}
     named = each if len(each) == 1 else {"all terms": joint, **each}
     return {name: tester.run(hypothesis, quietly=True) for name, hypothesis in named.items()}
 
 
 def _equal_slopes(
-    layout: Layout, target: Target, terms: Terms | None, large: bool = True
+    layout: Layout, estimates: Estimates, terms: Terms | None, large: bool = True
 ) -> Hypothesis:
-    varying = ~(layout.shared if large else layout.shared | layout.large)[target.columns]
+    varying = ~(layout.shared if large else layout.shared | layout.large)[estimates.columns]
     varying[0] &= not layout.has_intercept
     if terms is not None:
-        varying = _named(layout, target, terms, varying)
+        varying = _named(layout, estimates, terms, varying)
     if not varying.any():
         raise QdslError(
             "there is no slope to compare across the levels",
             hint="the intercept, `const()` terms, factors of short groups and terms that were not "
             "selected are not tested",
         )
-    return _on_columns("Test of equal slopes", layout, target, varying)
+    return _on_columns("Test of equal slopes", layout, estimates, varying)
 
 
 def compare_with_zero(
@@ -73,15 +78,16 @@ def compare_with_zero(
 ) -> FTest:
     """See `Fit.test`."""
     layout = record.recipe.layout
-    with requested(training, se, arguments, intervals=False) as (training, request):
-        target = find_target(record, training.plan, request, by_level=False)
-        tested = _named(layout, target, terms, np.ones(len(target.columns), bool))
+    with requested(record, training, se, arguments, intervals=False) as request:
+        estimator = estimator_of(record, training, request)
+        estimates = estimator.estimates
+        tested = _named(layout, estimates, terms, np.ones(len(estimates.columns), bool))
         if not tested.any():
             raise QdslError(
                 "there is no term to test", hint=f"name some of {listing(layout.terms)}"
             )
-        hypothesis = _on_columns("Test of no effect", layout, target, tested)
-        return Tester.of(record, training.plan, target, request, tau).run(hypothesis)
+        hypothesis = _on_columns("Test of no effect", layout, estimates, tested)
+        return Tester.of(record, estimator, request, tau).run(hypothesis)
 
 
 def require_few_levels(count: int) -> None:
@@ -93,20 +99,20 @@ def require_few_levels(count: int) -> None:
         )
 
 
-def _on_columns(title: str, layout: Layout, target: Target, tested: Bools) -> Hypothesis:
-    columns = target.columns[tested]
+def _on_columns(title: str, layout: Layout, estimates: Estimates, tested: Bools) -> Hypothesis:
+    columns = estimates.columns[tested]
     require_few_levels(int(layout.large[columns].sum()))
     terms = tuple(layout.terms[term] for term in np.unique(layout.term_of[columns]))
     contrasts = (np.flatnonzero(tested)[:, None] == np.arange(len(tested))).astype(float)
     return Hypothesis(title, contrasts, [layout.names[j] for j in columns], terms)
 
 
-def _named(layout: Layout, target: Target, terms: Terms, eligible: Bools) -> Bools:
-    """The eligible columns of the target that belong to `terms`."""
+def _named(layout: Layout, estimates: Estimates, terms: Terms, eligible: Bools) -> Bools:
+    """The eligible columns of the estimates that belong to `terms`."""
     asked = list(terms) if isinstance(terms, Iterable) and not isinstance(terms, str) else [terms]
     named = np.zeros(len(eligible), bool)
     for name in asked:
-        own = np.isin(target.columns, _columns_named(layout, name))
+        own = np.isin(estimates.columns, _columns_named(layout, name))
         if not (own & eligible).any():
             why = "has no slope that can vary" if own.any() else "was not selected"
             other = "" if own.any() else "; `evidence` tests every candidate"

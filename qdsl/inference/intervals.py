@@ -15,13 +15,13 @@ from qdsl.compiler.curve_reading import find_curves
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 from qdsl.errors import QdslError, listing, warn
-from qdsl.inference.assessment import Assessment, assess_as_asked
+from qdsl.inference.assessment import Assessment, assess
 from qdsl.inference.curve_bands import curve_statistics
 from qdsl.inference.estimates import Estimates
 from qdsl.inference.factor_sandwich import reaches_every_level
-from qdsl.inference.request import Request
-from qdsl.inference.short_groups import doubt_about_clustered_levels
-from qdsl.runtime.parallel import execution
+from qdsl.inference.kinds.kind import Kind
+from qdsl.inference.short_groups import warning_about_clustered_levels
+from qdsl.inference.specification import Request
 from qdsl.sparse import MixedMatrix
 
 _LARGEST_COVARIANCE = 5000  # rows, which take 200 MB
@@ -32,7 +32,7 @@ class Inference:
     table: pd.DataFrame
     method: str
     caveat: str | None
-    doubts: tuple[str, ...]  # the parts of `caveat` that the table does not show
+    warnings: tuple[str, ...]  # the parts of `caveat` that the table does not show
     level: float
     _record: Record = field(repr=False)
     _assessment: Assessment = field(repr=False)
@@ -59,6 +59,10 @@ class Inference:
     def request(self) -> Request:
         return self._assessment.uncertainty.request
 
+    @property
+    def has_errors(self) -> bool:
+        return self._assessment.uncertainty.kind.has_errors
+
 
 def infer(
     record: Record,
@@ -69,14 +73,13 @@ def infer(
     **arguments: Any,
 ) -> Inference:
     """See `Fit.tidy`. Without `large`, the table leaves out the levels of large factors."""
-    assessment = assess_as_asked(record, training, se, arguments)
+    assessment = assess(record, training, se, arguments)
     estimates, request = assessment.estimates, assessment.uncertainty.request
     is_large = record.recipe.layout.large
-    skipped = _why_not_levels(training, request) if large and training else None
+    skipped = _why_not_levels(training, assessment.uncertainty.kind) if large and training else None
     places = np.flatnonzero(~is_large[estimates.columns] | (large and not skipped))
     names = column_names(record, estimates.columns[places])
-    with execution(n_jobs=arguments.get("n_jobs"), progress=arguments.get("progress")):
-        statistics = assessment.statistics(estimates.units(places), names, bands=True)
+    statistics = assessment.statistics(estimates.units(places), names, bands=True)
     shown = ~is_large | large
     gaps = statistics.gaps + undetermined(record, estimates, shown) + ([skipped] if skipped else [])
     for message in gaps:
@@ -84,12 +87,18 @@ def infer(
     table = _table(record, estimates, statistics.numbers, places, shown)
     if request.label:
         table["inference"] = request.label
-    doubts = statistics.doubts
+    warnings = statistics.warnings
     if training and is_large.any() and request.groups is not None:
-        doubts = doubts + doubt_about_clustered_levels(training, request.groups)
-    caveat = assessment.uncertainty.caveat(gaps + doubts)
+        warnings = warnings + warning_about_clustered_levels(training, request.groups)
+    caveat = assessment.uncertainty.caveat(gaps + warnings)
     return Inference(
-        table, request.method, caveat, tuple(doubts), request.level, record, assessment
+        table,
+        assessment.uncertainty.method,
+        caveat,
+        tuple(warnings),
+        request.confidence,
+        record,
+        assessment,
     )
 
 
@@ -102,7 +111,7 @@ def covariance_table(
 ) -> pd.DataFrame:
     """See `Fit.vcov`."""
     taus, places = reading.find_levels(record, tau)
-    assessment = assess_as_asked(record, training, se, arguments, places, intervals=False)
+    assessment = assess(record, training, se, arguments, places=places, intervals=False)
     uncertainty, estimates = assessment.uncertainty, assessment.estimates
     shown = np.flatnonzero(~record.recipe.layout.large[estimates.columns])
     if len(shown) == 0:
@@ -116,7 +125,7 @@ def covariance_table(
         )
     contrasts = np.asarray(estimates.units(shown))
     known = np.isfinite(uncertainty.errors(contrasts))
-    for explain in (uncertainty.gaps, uncertainty.doubts):
+    for explain in (uncertainty.gaps, uncertainty.warnings):
         for message in explain(contrasts, names, known):
             warn(message)
     cells = assessment.nearest[places][levels] * len(names) + columns
@@ -131,13 +140,13 @@ def column_names(record: Record, columns: Ints) -> list[str]:
     return [names[column] for column in columns.tolist()]
 
 
-def _why_not_levels(training: Training, request: Request) -> str | None:
+def _why_not_levels(training: Training, kind: Kind) -> str | None:
     """Why the levels of large factors get no errors, if they get none."""
     X, terms = training.plan.problem.sample.X, list(training.plan.recipe.layout.large_terms)
-    if not isinstance(X, MixedMatrix) or request.se == "boot":
+    if not isinstance(X, MixedMatrix) or kind.takes_draws:
         return None
-    if request.se == "rank":
-        return f"`rank` skips the levels of {listing(terms)}; other methods give them intervals"
+    if not kind.has_errors:
+        return f"`{kind.name}` skips the levels of {listing(terms)}; other methods do not"
     if reaches_every_level(X):
         return None
     return f"the levels of {listing(terms)} are too many for errors by a formula; `boot` gives them"

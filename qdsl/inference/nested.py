@@ -65,9 +65,9 @@ def _nested(
         for record, training in held
     ]
     order = np.argsort([len(target.columns) for target in targets], kind="stable")
-    (small_record, _), (record, rows) = (held[place] for place in order)
+    (small_record, _), (record, training) = (held[place] for place in order)
     small = targets[order[0]]
-    with requested(rows, se, arguments, intervals=False) as (training, request):
+    with requested(record, training, se, arguments, intervals=False) as request:
         large = find_target(record, training.plan, request, by_level=False)
         layout = record.recipe.layout
         contrasts = _restrictions(small_record, small, record, large)
@@ -76,7 +76,7 @@ def _nested(
         names = [layout.names[column] for column in leading]
         hypothesis = Hypothesis("Test of nested fits", contrasts, names, terms)
         request = replace(request, selects=any(each.plan.procedure.selects for _, each in held))
-        return Tester.of(record, training.plan, large, request, tau).run(hypothesis)
+        return Tester.of(record, large, request, tau).run(hypothesis)
 
 
 def _restrictions(small_record: Record, small: Target, record: Record, large: Target) -> Floats:

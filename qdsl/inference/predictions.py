@@ -12,13 +12,13 @@ from qdsl.arrays import Floats
 from qdsl.compiler import reading
 from qdsl.compiler.explanation import describe_levels
 from qdsl.compiler.record import Record
-from qdsl.compiler.training import Training
+from qdsl.compiler.training import Training, require
 from qdsl.design import Rows
 from qdsl.errors import QdslError, warn
 from qdsl.inference.assessment import assess
 from qdsl.inference.intervals import undetermined
 from qdsl.inference.measures import used_rows
-from qdsl.inference.request import checked_level, for_uneven_weights, requested
+from qdsl.inference.request import checked_level
 from qdsl.sparse.operations import row_norms
 
 _SAME_LEVEL = 1e-9
@@ -34,16 +34,16 @@ def quantile_intervals(
 ) -> pd.DataFrame:
     """See `Fit.predictions`."""
     taus, places = reading.find_levels(record, tau)
-    with requested(training, se, arguments) as (training, request):
-        request = for_uneven_weights(training.plan, request)
-        frame = used_rows(training) if frame is None else frame
-        rows = record.recipe.rows(frame)
-        assessment = assess(record, training, request, None if tau is None else places)
-        estimates = assessment.estimates
-        names = [f"row {label}" for label in frame.index[rows.complete]]
-        shifts = 0.0 if rows.offset is None else rows.offset
-        statistics = assessment.statistics(rows.X[:, estimates.columns], names, shifts)
-    for message in (*statistics.gaps, *undetermined(record, estimates), *statistics.doubts):
+    frame = used_rows(require(training, "`predictions` of no `data`")) if frame is None else frame
+    rows = record.recipe.rows(frame)
+    assessment = assess(
+        record, training, se, arguments, "predictions", None if tau is None else places
+    )
+    estimates, request = assessment.estimates, assessment.uncertainty.request
+    names = [f"row {label}" for label in frame.index[rows.complete]]
+    shifts = 0.0 if rows.offset is None else rows.offset
+    statistics = assessment.statistics(rows.X[:, estimates.columns], names, shifts)
+    for message in (*statistics.gaps, *undetermined(record, estimates), *statistics.warnings):
         warn(message)
     numbers = {}
     for name in ("estimate", "std_error", "conf_low", "conf_high"):

@@ -1,87 +1,52 @@
-"""The user's arguments, checked against the fit and with their defaults filled in."""
+"""The user's arguments, checked against the model."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from numbers import Integral, Real
-from typing import Any, TypedDict
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
+from qdsl.arguments import ErrorMethod, IntervalArguments, TestArguments
 from qdsl.arrays import Ints
-from qdsl.compiler.plan import Plan
+from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training, require
 from qdsl.design.table import Table
 from qdsl.errors import QdslError, did_you_mean, listing
-from qdsl.inference.short_groups import has_short_groups
-from qdsl.methods.effective_rows import weighted_count
+from qdsl.inference.defaults import refusal
+from qdsl.inference.kinds import kind_named
+from qdsl.inference.specification import Request, Traits, evenness_of
 from qdsl.runtime.parallel import execution
 from qdsl.runtime.spelling import as_typed
 
-METHODS = ("nid", "iid", "ker", "boot", "rank", "cluster")
-POSTERIOR = "posterior"  # the default beside a penalised curve
-_DRAWS = 500
+METHODS = get_args(ErrorMethod)
 _FEWEST_DRAWS, _MOST_DRAWS = 10, 10_000_000
-_ENOUGH_FOR_NID = 1000  # effective rows, from which uneven weights do it no harm
-
-
-class TestArguments(TypedDict, total=False):
-    """What every method with standard errors takes besides `se`; `Fit.tidy` explains them."""
-
-    cluster: str | None
-    draws: int | None
-    split: bool
-    n_jobs: int | None
-    progress: bool | None
-
-
-class IntervalArguments(TestArguments, total=False):
-    level: float
-
-
-@dataclass(frozen=True)
-class Request:
-    se: str
-    draws: int
-    cluster: str | None
-    groups: Ints | None  # the cluster of each row used
-    selects: bool  # the fit chose its terms from the data
-    split: bool
-    level: float = 0.95
-    by_default: bool = False  # `se` was left to us
-    ignored_cluster: str | None = None  # the model's own, where `se` treats rows as independent
-    short_groups: bool = False
-    evenness: float = 1.0  # of the weights: effective rows over rows; 1 where they are many
-
-    @property
-    def method(self) -> str:
-        names = {"boot": f"bootstrap, {self.draws} draws", "cluster": "sandwich"}
-        clustered = "" if self.cluster is None else f", clustered by {self.cluster}"
-        return names.get(self.se, self.se) + clustered
-
-    @property
-    def label(self) -> str | None:
-        """What must stand beside every p-value after selection."""
-        if not self.selects:
-            return None
-        return "sample split" if self.split else "ignores selection"
 
 
 @contextmanager
 def requested(
-    training: Training | None, se: str | None, arguments: Mapping[str, Any], intervals: bool = True
-) -> Iterator[tuple[Training, Request]]:
-    """The rows and the checked request, with the workers and progress bars that were asked for."""
+    record: Record,
+    training: Training | None,
+    se: str | None,
+    arguments: Mapping[str, Any],
+    intervals: bool = True,
+) -> Iterator[Request]:
+    """The checked request, with the workers and progress bars that were asked for."""
     check_names(arguments, intervals)
-    training = require(training, "inference")
-    cluster, draws, split = (arguments.get(name) for name in ("cluster", "draws", "split"))
+    sums, split = record.sums, arguments.get("split")
+    training = require(training, "inference") if sums is None else None
+    cluster, draws = arguments.get("cluster"), arguments.get("draws")
     request = read_request(training, se, cluster, draws, False if split is None else split)
-    request = replace(request, level=checked_level(arguments.get("level", request.level)))
+    if sums and record.recipe.layout.has_intercept:  # whose meat is the sum of the squared weights
+        traits = Traits(evenness=evenness_of(sums.n**2 / sums.meat[0, 0], sums.n))
+        request = replace(request, traits=traits)
+    confidence = checked_level(arguments.get("level", request.confidence))
     with execution(n_jobs=arguments.get("n_jobs"), progress=arguments.get("progress")):
-        yield training, request
+        yield replace(request, confidence=confidence)
 
 
 def check_names(arguments: Mapping[str, Any], intervals: bool = True) -> None:
@@ -99,92 +64,48 @@ def checked_level(level: Any) -> float:
 
 
 def read_request(
-    training: Training, se: str | None, cluster: str | None, draws: int | None, split: bool
+    training: Training | None, se: str | None, cluster: str | None, draws: int | None, split: bool
 ) -> Request:
-    plan = training.plan
+    """Without `training`, of a fit in partitions."""
     if se is not None and (not isinstance(se, str) or se not in METHODS):
-        hint = did_you_mean(str(se), METHODS) or f"choose from {listing(METHODS)}"
+        hint = did_you_mean(str(se), METHODS) or f"choose from {listing(METHODS, len(METHODS))}"
         raise QdslError(f"`se` cannot be {se!r}", hint=hint)
     if draws is not None and not (
         isinstance(draws, Integral) and _FEWEST_DRAWS <= int(draws) <= _MOST_DRAWS
     ):
-        hint = f"give a whole number, {_FEWEST_DRAWS} to {_MOST_DRAWS:,}; the default is {_DRAWS}"
+        hint = f"give a whole number, {_FEWEST_DRAWS} to {_MOST_DRAWS:,}"
         raise QdslError(f"`draws` cannot be {draws!r}", hint=hint)
     if not isinstance(split, bool | np.bool_):
         raise QdslError(f"`split` cannot be {split!r}", hint="give True or False")
-    column = plan.model.options.cluster
-    own = None if column is None else column.name
-    if se in (None, "boot", "cluster"):
-        cluster = own if cluster is None else cluster
-    elif cluster is not None:
-        hint = "use " + as_typed('se="boot"') + ", or the method `cluster`"
-        raise QdslError(f"`{se}` standard errors have no method for `cluster=`", hint=hint)
+    traits = Traits() if training is None else Traits.of(training.plan)
+    if cluster is None and (se is None or kind_named(se).takes_clusters):
+        cluster = traits.cluster
+    request = Request(traits, se, draws and int(draws), cluster, split=bool(split))
+    if training is None:
+        given = {"cluster": cluster, "draws": draws, "split": split}
+        given[f"se={se}"] = se is not None and kind_named(se).needs_rows
+        if refused := [name for name, value in given.items() if value]:
+            raise QdslError(
+                f"data that are read in partitions have no method for `{refused[0]}`",
+                hint="use `nid`, `ker` or `iid`, or fit rows that fit in memory",
+            )
+        return request
     if se == "cluster" and cluster is None:
         raise QdslError(
             "clustered standard errors need the column that names the clusters",
             hint="give it as `cluster`, here or in the model",
         )
-    reason = _only_bootstrap(plan, draws)
-    if se == "rank" and plan.problem.constrained:
-        message = "`rank` has no method for a curve with `df=auto` or `shape`"
-        raise QdslError(message, hint="leave `se` out")
-    if reason and se not in (None, "boot"):
-        hint = "use " + as_typed('se="boot"')
+    if se is not None and (reason := refusal(se, request)):
+        hint = "use " + as_typed('se="boot"') + ", or leave `se` out"
         raise QdslError(f"`{se}` standard errors have no method for {reason}", hint=hint)
-    selects = plan.procedure.selects
+    selects = training.plan.procedure.selects
     if split and not selects:
         raise QdslError(
             f"{as_typed('split=True')} accounts for selection, and this model selects nothing",
             hint="leave `split` out",
         )
     groups = None if cluster is None else _groups(training, cluster)
-    # On half of the rows, with many columns, the intervals of the formulas are too short.
-    formula = "cluster" if own else "ker" if has_short_groups(plan) else "nid"
-    default = "boot" if reason or split or cluster != own else formula
-    default = POSTERIOR if draws is None and has_posterior(plan) else default
-    request = Request(se or default, int(draws or _DRAWS), cluster, groups, selects, bool(split))
-    evenness = evenness_of(weighted_count(plan.problem.sample.weights), plan.problem.n)
-    request = replace(request, short_groups=has_short_groups(plan), evenness=evenness)
-    return replace(request, by_default=se is None, ignored_cluster=None if cluster else own)
-
-
-def evenness_of(effective_rows: float, rows: int) -> float:
-    return effective_rows / rows if effective_rows < _ENOUGH_FOR_NID else 1.0
-
-
-def has_posterior(plan: Plan) -> bool:
-    """Whether a penalised curve is sure to be in the fit, and the levels share no slope."""
-    problem = plan.problem
-    return not (problem.penalised[problem.bends].all() or problem.shared.any())
-
-
-def for_uneven_weights(plan: Plan, request: Request) -> Request:
-    """The default for predictions, effects and tests, where `nid` would be too confident."""
-    uneven = request.se == "nid" and request.evenness < 0.95 and not plan.problem.sparse
-    return replace(request, se="boot") if uneven and request.by_default else request
-
-
-def for_several_levels(plan: Plan, request: Request, equal: bool) -> Request:
-    """The default for a test across levels, where noisy densities would make it reject too often.
-
-    The test of equal slopes keeps `nid`, which is quantreg's and holds its size.
-    """
-    if not request.by_default or (equal and request.se == "nid") or plan.recipe.layout.large.any():
-        return request
-    if request.se == POSTERIOR:
-        return request
-    by_ranks = request.se == "nid" and not plan.problem.constrained
-    return replace(request, se="rank" if by_ranks else "boot")
-
-
-def _only_bootstrap(plan: Plan, draws: int | None) -> str | None:
-    reasons = {
-        "a censored response": plan.problem.censored,
-        "`const()`": plan.problem.shared.any(),
-        "`noncrossing=true`": plan.procedure.noncrossing,
-        "`draws=`": draws is not None,
-    }
-    return next((reason for reason, holds in reasons.items() if holds), None)
+    return replace(request, groups=groups, selects=selects)
 
 
 def _groups(training: Training, cluster: str) -> Ints:

@@ -7,21 +7,32 @@ W holds the sampling weights. The methods differ in f, each row's density at its
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from math import ceil
+from typing import Protocol
 
 import numpy as np
 from scipy.special import ndtri
 
 from qdsl.arrays import Bools, Floats
 from qdsl.inference.median_line import median_slope
-from qdsl.inference.target import Target
 from qdsl.runtime.parallel import checkpoint
-from qdsl.solvers.program import Costs
 
 _SINGULAR = 1e-13  # ratio of the least eigenvalue to the largest, with a unit diagonal
 _UNSEEN = 1e-7  # the part of a contrast that may lie where H has no curvature
+
+
+class Covariance(Protocol):
+    """Of the m coefficients at K levels, on the solvers' scale. NaN where it is not known."""
+
+    def errors(self, contrasts: Floats) -> Floats:
+        """(K, q) standard errors of the combinations in the rows of `contrasts`."""
+        ...
+
+    def joint(self, contrasts: Floats) -> Floats:
+        """(K q, K q) covariance of those combinations, one level after the other."""
+        ...
 
 
 @dataclass(frozen=True)
@@ -80,17 +91,6 @@ class Sandwich:
         return bridge(np.repeat(self.taus, len(contrasts))) * (sides @ self.gram @ sides.T)
 
 
-def sandwich(target: Target, se: str) -> Sandwich:
-    X, weights = target.problem.sample.X, target.problem.sample.weights
-    hessians = (hessian(X, weights * density) for density in densities(target, se))
-    return Sandwich.of(target.taus, hessians, hessian(X, weights**2), target.present)
-
-
-def densities(target: Target, se: str) -> Iterator[Floats]:
-    """At each level, the density of each row's response at its fitted quantile."""
-    return {"nid": _by_neighbours, "iid": _by_sparsity, "ker": _by_kernel}[se](target)
-
-
 def hessian(X: Floats, factors: Floats) -> Floats:
     checkpoint()
     return X.T @ (X * factors[:, None])
@@ -131,35 +131,10 @@ def bandwidths_inside(taus: Floats, n: int) -> Floats:
     return widths
 
 
-def _by_neighbours(target: Target) -> Iterator[Floats]:
-    """Hendricks and Koenker (1992): from the distance between fits at two neighbouring levels."""
-    sample, taus = target.problem.sample, target.taus
-    widths = bandwidths_inside(taus, len(sample.y))
-    neighbours = np.concatenate([taus - widths, taus + widths])
-    order = np.argsort(neighbours)
-    costs = np.where(target.present, 0.0, np.inf)[order % len(taus)]
-    solution = target.task.solver().solve(neighbours[order], Costs.of(costs, len(order)))
-    below, above = np.split(solution.dense(len(target.columns))[np.argsort(order)], 2)
-    for width, step in zip(widths, above - below, strict=True):
-        rise = sample.X @ step
-        apart = rise > target.rounding  # where the two fits cross or touch, the row is left out
-        yield np.divide(2 * width, rise, out=np.zeros(len(rise)), where=apart)
-
-
 def kernel_spans(taus: Floats, n: int) -> Floats:
     """Bandwidths for residuals with a spread of one."""
     widths = bandwidths_inside(taus, n)
     return ndtri(taus + widths) - ndtri(taus - widths)
-
-
-def _by_kernel(target: Target) -> Iterator[Floats]:
-    """Powell (1991): a normal kernel on the residuals, which are weighted as in quantreg."""
-    weights = target.problem.sample.weights
-    for level, span in enumerate(kernel_spans(target.taus, target.problem.n)):
-        residuals = target.residuals(level)
-        weighted = weights * residuals
-        width = span * kernel_scale(weighted.std(ddof=1), *np.quantile(weighted, [0.25, 0.75]))
-        yield kernel_density(residuals, weights, width)
 
 
 def kernel_scale(deviation: float, lower_quartile: float, upper_quartile: float) -> float:
@@ -170,14 +145,6 @@ def kernel_density(residuals: Floats, weights: Floats, width: float) -> Floats:
     return (
         weights * np.exp(-0.5 * (weights * residuals / width) ** 2) / (width * np.sqrt(2 * np.pi))
     )
-
-
-def _by_sparsity(target: Target) -> Iterator[Floats]:
-    n = target.problem.n
-    for level, (tau, size) in enumerate(zip(target.taus, target.present.sum(axis=1), strict=True)):
-        residuals = target.residuals(level)
-        nonzero, count = residuals[residuals != 0], sparsity_count(tau, n, size)
-        yield np.full(n, common_density(nonzero, n - len(nonzero), count, n, size, target.rounding))
 
 
 def sparsity_count(tau: float, n: int, n_columns: int) -> int:

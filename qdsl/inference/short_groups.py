@@ -25,7 +25,7 @@ def has_short_groups(plan: Plan) -> bool:
     return bool(2 * n / np.cbrt(n) < _ROWS_BETWEEN * levels)
 
 
-def doubt_about_clustered_levels(training: Training, clusters: Ints) -> list[str]:
+def warning_about_clustered_levels(training: Training, clusters: Ints) -> list[str]:
     """One cluster cannot show how much the effect of a level inside it varies."""
     recipe = training.plan.recipe
     layout, counted = recipe.layout, training.plan.problem.sample.weights > 0
@@ -33,8 +33,8 @@ def doubt_about_clustered_levels(training: Training, clusters: Ints) -> list[str
     sums = sums_by(np.maximum(clusters, 0), counted.astype(float), abs(X)).sparse
     inside = np.bincount(sums.indices[sums.data > 0], minlength=sums.shape[1]) == 1
     terms = [layout.terms[term] for term in np.unique(layout.term_of[layout.large][inside])]
-    doubt = (
+    warning = (
         f"errors are far too small for the levels of {listing(terms)} that lie in one cluster, "
         "and for an intercept that is such a level's"
     )
-    return [doubt] if terms else []
+    return [warning] if terms else []

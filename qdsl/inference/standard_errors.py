@@ -13,22 +13,18 @@ from scipy.special import stdtr, stdtrit
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.compiler.explanation import describe_levels
 from qdsl.errors import QdslError, listing
-from qdsl.inference.bootstrap import Draws
-from qdsl.inference.covariance import Covariance, covariance_of
 from qdsl.inference.estimates import Estimates
-from qdsl.inference.ranks import RankScores
-from qdsl.inference.rare_groups import RareGroups
-from qdsl.inference.rare_levels import Rarity, find_rare_rows
-from qdsl.inference.request import Request
-from qdsl.inference.target import Target
-from qdsl.inference.whitening import whitened
+from qdsl.inference.estimator import Estimator
+from qdsl.inference.kinds import kind_named
+from qdsl.inference.kinds.kind import Kind
+from qdsl.inference.rare_levels import Rarity
+from qdsl.inference.sandwich import Covariance
+from qdsl.inference.specification import Request
 from qdsl.runtime.spelling import as_typed
-from qdsl.sparse import MixedMatrix
 from qdsl.sparse.operations import row_norms
 
 _SPARE_ROWS = 3  # beyond one for each column
 _THIN_TAIL = 5  # rows expected beyond a level
-_THIN_LEVEL = 10  # the same within a factor's level, where its own rows give the density
 _FEW_CLUSTERS = 20
 
 
@@ -48,30 +44,44 @@ class Uncertainty:
 
     estimates: Estimates
     request: Request
-    source: Covariance | RankScores
-    rare: Rarity | None = None
+    kind: Kind
+    rare: Rarity | None
 
     @staticmethod
-    def of(target: Target, request: Request) -> Uncertainty:
-        m = int(target.present.sum(axis=1).max()) - len(target.problem.bends)
-        require_spare_rows(target.problem.n, m)
-        if target.n_units < 2:
+    def of(
+        estimator: Estimator, request: Request, se: str, known: Covariance | None = None
+    ) -> Uncertainty:
+        """The covariance is computed here, on the request's workers, unless it is `known`."""
+        estimates = estimator.estimates
+        n, m = estimates.n, int(estimates.present.sum(axis=1).max()) - len(estimates.penalised)
+        if n < m + _SPARE_ROWS:
+            raise QdslError(
+                f"{n:,} rows are too few for standard errors of {m:,} coefficients",
+                hint=f"at least {m + _SPARE_ROWS:,} are needed; "
+                f"{as_typed('coef()')} gives the estimates",
+            )
+        if estimates.n_clusters == 1:
             raise QdslError(
                 "one cluster is left after the split", hint="clustered errors need many clusters"
             )
-        twin, whitening = whitened(target)
-        source = RankScores(twin) if request.se == "rank" else covariance_of(twin, request)
-        problem, X = target.problem, twin.problem.sample.X
-        rare = (
-            RareGroups.of(problem, X) if isinstance(X, MixedMatrix) else find_rare_rows(problem, X)
-        )
-        return Uncertainty(replace(target.estimates, whitening=whitening), request, source, rare)
+        conditioned, whitening, rare = estimator.conditioned()
+        kind = kind_named(se)(conditioned, request)
+        if kind.has_errors:
+            kind.covariance = known or kind.covariance
+        return Uncertainty(replace(estimates, whitening=whitening), request, kind, rare)
+
+    @property
+    def method(self) -> str:
+        cluster = self.request.cluster
+        return self.kind.method + ("" if cluster is None else f", clustered by {cluster}")
 
     @property
     def degrees(self) -> Floats:
         """(K, 1) degrees of freedom of the t distribution."""
         estimates = self.estimates
-        degrees = estimates.n + len(estimates.bends) - estimates.present.sum(axis=1, keepdims=True)
+        degrees = (
+            estimates.n + len(estimates.penalised) - estimates.present.sum(axis=1, keepdims=True)
+        )
         return np.minimum(degrees, (estimates.n_clusters or np.inf) - 1.0)
 
     @cached_property
@@ -86,14 +96,11 @@ class Uncertainty:
     def _obstacles(self) -> dict[str, Bools]:
         """Reasons why a whole level has no standard errors."""
         lost = np.isnan(self.estimates.coefficients[:, 0])
-        obstacles = {
+        return {
             "the censoring leaves the refit not identified": lost,
             "less than one row is expected beyond the level": self._beyond < 1,
+            **self.kind.obstacles(),
         }
-        if isinstance(self.source, Draws):
-            reason = "the censoring leaves the level not identified in most draws"
-            obstacles[reason] = ~self.source.surviving
-        return obstacles
 
     def _rows_behind(self, contrasts: Floats) -> Floats:
         if self.rare is None:
@@ -110,43 +117,36 @@ class Uncertainty:
         blocked = np.any(list(self._obstacles.values()), axis=0)
         return self._wanted(contrasts) & ~blocked[:, None] & (self._rows_behind(contrasts) > 1)
 
-    @property
-    def _covariance(self) -> Covariance:
-        if isinstance(self.source, RankScores):
-            raise QdslError(
-                "`rank` gives intervals and tests of zero, but no covariance",
-                hint="leave `se` out, or use " + as_typed('se="boot"'),
-            )
-        return self.source
-
     def errors(self, contrasts: Floats) -> Floats:
         """(K, q) standard errors."""
         scaled = self.estimates.on_solver_scale(contrasts)
-        errors = self._covariance.errors(scaled)
+        errors = self.kind.covariance.errors(scaled)
         errors[errors <= self.estimates.rounding * row_norms(scaled)] = np.nan
         return np.where(self.possible(contrasts), errors, np.nan)
 
     def joint(self, contrasts: Floats) -> Floats:
         """(K q, K q) covariance, one level after the other."""
         known = np.isfinite(self.errors(contrasts)).ravel()
-        joint = self._covariance.joint(self.estimates.on_solver_scale(contrasts))
+        joint = self.kind.covariance.joint(self.estimates.on_solver_scale(contrasts))
         return np.where(np.outer(known, known), joint, np.nan)
 
     def margins(self, contrasts: Floats, shifts: Floats | float = 0.0) -> Margins:
         """The p-values test that the contrasts, with `shifts` added, are zero."""
-        critical = stdtrit(self.degrees, (1 + self.request.level) / 2)
-        if not isinstance(self.source, RankScores):
-            errors = self.errors(contrasts)
-            ratios = (self.estimates.of(contrasts) + shifts) / errors
+        estimates, kind = self.estimates, self.kind
+        critical = stdtrit(self.degrees, (1 + self.request.confidence) / 2)
+        known, scaled = self.possible(contrasts), estimates.on_solver_scale(contrasts)
+        errors = self.errors(contrasts) if kind.has_errors else np.full(known.shape, np.nan)
+        inverted = kind.inverted(scaled, self.nulls(contrasts) - shifts, critical[:, 0])
+        if inverted is None:
+            ratios = (estimates.of(contrasts) + shifts) / errors
             return Margins(errors, critical * errors, critical * errors, self.p_values(ratios))
-        contrasts = np.asarray(contrasts)
-        scaled = self.estimates.on_solver_scale(contrasts)
-        below, above = self.source.limits(scaled, critical[:, 0])
-        ratios = self.source.ratios(scaled, self.source.zeros_of(contrasts) - shifts)
-        known = self.possible(contrasts)
-        known &= below + above > self.estimates.rounding * row_norms(scaled)
-        below, above, ratios = (np.where(known, each, np.nan) for each in (below, above, ratios))
-        return Margins(np.full(known.shape, np.nan), below, above, self.p_values(ratios))
+        known &= inverted.below + inverted.above > estimates.rounding * row_norms(scaled)
+        below, above, ratios = (np.where(known, each, np.nan) for each in inverted)
+        return Margins(errors, below, above, self.p_values(ratios))
+
+    def nulls(self, contrasts: Floats) -> Floats:
+        """The values on the solvers' scale at which contrasts in the data's units are zero."""
+        return -np.asarray(contrasts[:, :1])[:, 0] * self.estimates.y_centre
 
     def p_values(self, ratios: Floats, levels: Ints | slice = slice(None)) -> Floats:
         return 2 * stdtr(self.degrees[levels], -np.abs(ratios))
@@ -154,8 +154,8 @@ class Uncertainty:
     def gaps(self, contrasts: Floats, names: Sequence[object], known: Bools) -> list[str]:
         """Why the errors that are not `known`, (K, q), are missing."""
         taus, missing, messages = self.estimates.taus, self._wanted(contrasts) & ~known, []
-        if self.estimates.bends:  # those of a straight curve are zero by its prior
-            missing &= np.delete(contrasts, self.estimates.bends, axis=1).any(axis=1)
+        if self.estimates.penalised:  # those of a straight curve are zero by its prior
+            missing &= np.delete(contrasts, self.estimates.penalised, axis=1).any(axis=1)
         for reason, holds in self._obstacles.items():
             if (levels := holds & missing.any(axis=1)).any():
                 where = describe_levels(taus[levels])
@@ -170,57 +170,46 @@ class Uncertainty:
         if (left := missing.any(axis=1)).any():
             which = f" for {_some(names, missing.any(axis=0))}" if known[left].any() else ""
             other = " (" + as_typed('se="boot"') + " may find some)"
+            other = "" if self.kind.takes_draws else other
             messages.append(
                 f"standard errors are missing{which} at {describe_levels(taus[left])}: ties, an "
-                "exact fit or too few rows leave no spread to measure"
-                + other
-                * (self.request.se != "boot")
+                f"exact fit or too few rows leave no spread to measure{other}"
             )
         return messages
 
-    def doubts(
+    def warnings(
         self, contrasts: Floats, names: Sequence[object], known: Bools, pooled: bool = False
     ) -> list[str]:
         """What weakens the errors that are `known`, (K, q), or a test `pooled` over the levels."""
-        estimates, request, source = self.estimates, self.request, self.source
-        usable, doubts = known.any(axis=1), []
-        if isinstance(source, Draws) and (short := usable & (source.counts < request.draws)).any():
-            doubts.append(
-                f"the censoring leaves up to {request.draws - source.counts[short].min()} of "
-                f"{request.draws} draws not identified at {describe_levels(estimates.taus[short])}"
-                ", where the errors rest on the other draws and may be too small"
-            )
+        estimates, request, kind = self.estimates, self.request, self.kind
+        usable = known.any(axis=1)
+        warnings = list(kind.warnings(estimates.on_solver_scale(contrasts), usable, pooled))
         if (thin := usable & (self._beyond < _THIN_TAIL)).any():
-            doubts.append(
+            warnings.append(
                 f"fewer than {_THIN_TAIL} rows are expected beyond "
                 f"{describe_levels(estimates.taus[thin])}, where the errors are unreliable"
             )
         sizes = self._rows_behind(contrasts)
-        least = _THIN_LEVEL if request.se in ("nid", "cluster") else _THIN_TAIL
-        rare = known & ~thin[:, None] & (np.round(np.outer(self._tails, sizes), 9) < least)
+        rare = (
+            known
+            & ~thin[:, None]
+            & (np.round(np.outer(self._tails, sizes), 9) < kind.least_in_group)
+        )
         if rare.any():
-            doubts.append(
+            warnings.append(
                 f"errors and p-values are unreliable for {_some(names, rare.any(axis=0))} at "
                 f"{describe_levels(estimates.taus[rare.any(axis=1)])}: they rest on a level with "
-                f"as few as {sizes[rare.any(axis=0)].min():.0f} rows"
-                + " (`ker` and `rank` err less there)"
-                * (request.se in ("nid", "iid"))
+                f"as few as {sizes[rare.any(axis=0)].min():.0f} rows{kind.advice_for_groups}"
             )
         if estimates.n_clusters is not None and estimates.n_clusters < _FEW_CLUSTERS:
-            doubts.append(f"errors from only {estimates.n_clusters} clusters may be too small")
-        if request.short_groups and request.se == "nid":
-            doubts.append("`nid` is far too confident beside a factor of short groups; use `ker`")
-        if request.evenness < 0.5 and request.se == "nid" and usable.any():
-            doubts.append("`nid` is too confident under weights this uneven; use `boot`")
-        if request.ignored_cluster is not None:
-            doubts.append(f"`{request.se}` ignores the clusters of `{request.ignored_cluster}`")
-        if isinstance(source, RankScores):
-            doubts += source.doubts(estimates.on_solver_scale(contrasts), pooled)
-        return doubts
+            warnings.append(f"errors from only {estimates.n_clusters} clusters may be too small")
+        if request.cluster is None and request.traits.cluster is not None:
+            warnings.append(f"`{kind.name}` ignores the clusters of `{request.traits.cluster}`")
+        return warnings
 
-    def caveat(self, doubts: list[str]) -> str | None:
+    def caveat(self, warnings: list[str]) -> str | None:
         """What a reader must know, in sentences."""
-        remarks = list(doubts)
+        remarks = list(warnings)
         if self.request.split:
             remarks.insert(
                 0,
@@ -236,15 +225,6 @@ class Uncertainty:
                 f"({as_typed('split=True')} accounts for it)",
             )
         return " ".join(f"{remark[0].upper()}{remark[1:]}." for remark in remarks) or None
-
-
-def require_spare_rows(n: int, m: int) -> None:
-    if n < m + _SPARE_ROWS:
-        raise QdslError(
-            f"{n:,} rows are too few for standard errors of {m:,} coefficients",
-            hint=f"at least {m + _SPARE_ROWS:,} are needed; "
-            f"{as_typed('coef()')} gives the estimates",
-        )
 
 
 def _some(names: Sequence[object], flags: ArrayLike) -> str:

@@ -1,7 +1,8 @@
-"""The unpenalised fit that intervals are about: the fit itself, or a refit of a selection."""
+"""The estimator of a fit that holds its rows: the fit itself, or the refit of a selection."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -14,15 +15,20 @@ from qdsl.compiler.record import Coefficients, Record
 from qdsl.design.redundancy import constant_columns, dependent_columns
 from qdsl.errors import QdslError
 from qdsl.inference.estimates import Estimates
-from qdsl.inference.request import Request
+from qdsl.inference.rare_groups import RareGroups
+from qdsl.inference.rare_levels import Rarity, find_rare_rows
 from qdsl.inference.resampling import divide, fit_rows
+from qdsl.inference.sandwich import hessian
+from qdsl.inference.specification import Request
 from qdsl.methods.problem import Problem
 from qdsl.methods.task import Levels, Task
 from qdsl.solvers.program import Costs, Solver
+from qdsl.sparse import MixedMatrix
 from qdsl.sparse.operations import blocks_of, used_columns
 from qdsl.sparse.projection import least_squares
 
 _SPLIT_STREAM = 5
+_WORST = 1e-8  # ratio of the least eigenvalue of X'X to the largest that is left as it is
 
 
 @dataclass(frozen=True)
@@ -81,8 +87,10 @@ class Target:
             self.rounding,
             self.aliased,
             self.entangled,
+            problem.shared,
             blocks_of(problem.sample.X),
             tuple(problem.bends.tolist()),
+            problem.y_centre,
         )
 
     def residuals(self, level: int) -> Floats:
@@ -107,6 +115,57 @@ class Target:
         values = np.full((len(levels), len(self.columns)), np.nan)
         values[: solution.n_levels] = solution.dense(len(self.columns))
         return self.mirror.values(values[levels.reported])
+
+    def refits(self, factors: Iterable[Floats]) -> Iterator[Floats]:
+        """With the rows' weights times each of `factors`. The kernel restarts from its vertex."""
+        # The smoothness of curves is chosen on the rows as they are.
+        sample, solver = (
+            self.problem.sample,
+            self.task.solver() if self.problem.constrained else None,
+        )
+        for weights in (sample.weights * each for each in factors):
+            if solver is not None and hasattr(solver, "reweight"):
+                solver.reweight(weights)
+            else:
+                own = replace(sample, weights=weights / weights.mean())
+                solver = replace(self.task, problem=replace(self.problem, sample=own)).solver()
+            yield self.solve(solver)
+
+    @property
+    def rows(self) -> Target:
+        return self
+
+    def meat(self) -> Floats:
+        return hessian(self.problem.sample.X, self.problem.sample.weights**2)
+
+    def jacobians(
+        self, se: str, densities: Callable[[Target], Iterable[Floats]]
+    ) -> Iterator[Floats]:
+        sample = self.problem.sample
+        return (hessian(sample.X, sample.weights * density) for density in densities(self))
+
+    def conditioned(self) -> tuple[Target, Floats | None, Rarity | None]:
+        """Nearly dependent columns, such as powers of a year, are exchanged for orthogonal ones.
+
+        A covariance squares the condition number, and would lose digits that the fit keeps.
+        """
+        problem, X = self.problem, self.problem.sample.X
+        if isinstance(X, MixedMatrix):
+            return self, None, RareGroups.of(problem, X)
+        # Mixing the columns would undo whatever singles some of them out.
+        apart = problem.shared.any() or problem.constrained or not self.present.all()
+        if apart or (values := np.linalg.eigvalsh(X.T @ X))[0] > _WORST * values[-1]:
+            return self, None, find_rare_rows(problem)
+        root = np.linalg.qr(X, mode="r") / np.sqrt(len(X))
+        root *= np.sign(root.diagonal())[:, None]  # which leaves an intercept as it is
+        whitening, coefficients = np.linalg.inv(root), self.values @ root.T
+        coefficients[:, 0] += self.mirror.sign * problem.y_centre
+        sample, ones = replace(problem.sample, X=X @ whitening), np.ones(problem.p)
+        task = replace(
+            self.task, problem=replace(problem, sample=sample, centre=0 * ones, scale=ones)
+        )
+        orthogonal = replace(self, task=task, coefficients=coefficients)
+        return orthogonal, whitening, find_rare_rows(problem, sample.X)
 
     def refitted(self) -> Target:
         problem = self.problem

@@ -254,8 +254,8 @@ class Fit:
         from qdsl.inference import infer
 
         result = infer(self._record, self._training, se, **inference)
-        for doubt in result.doubts:
-            warn(doubt)
+        for warning in result.warnings:
+            warn(warning)
         return result.table
 
     @spelled_out

@@ -13,7 +13,7 @@ from distributed import LocalCluster
 
 import qdsl
 from qdsl.frontends import scripts
-from qdsl.inference import covariance
+from qdsl.inference.kinds import boot
 
 pytestmark = [
     pytest.mark.usefixtures("folder"),
@@ -110,8 +110,8 @@ def test_advice_is_spelt_for_each_front_end(command):
 
 
 def test_all_outputs_of_a_model_share_one_bootstrap(command, monkeypatch):
-    spy = Mock(wraps=covariance.bootstrap)
-    monkeypatch.setattr(covariance, "bootstrap", spy)
+    spy = Mock(wraps=boot.bootstrap)
+    monkeypatch.setattr(boot, "bootstrap", spy)
     entry = {"formula": "time ~ age", "draws": 20, "plots": ["coef"]}
     config = {"data": "lung.csv", "output": "out", "models": {"a": entry}}
     Path("a.json").write_text(json.dumps(config))

@@ -163,6 +163,17 @@ def test_scores_predictions_and_saving(rows, tmp_path):
             refused()
 
 
+def test_what_follows_a_fit_equals_that_in_memory(rows):
+    formula = "y ~ a * g + age" + LEVELS
+    fit, whole = qdsl.fit(formula, dd.from_pandas(rows, npartitions=3)), qdsl.fit(formula, rows)
+    for ask in (
+        lambda m, **se: [m.test("g", **se).statistic, m.test_constant(**se).p_value],
+        lambda m, **se: m.predictions(rows[:3], 0.5, **se).iloc[:, 2:],
+        lambda m, **se: m.effects("a", data=rows, **se).iloc[:, 2:],
+    ):
+        assert_allclose(ask(fit), ask(whole, se="nid"), rtol=1e-5, atol=1e-12)
+
+
 @pytest.mark.parametrize(
     "formula",
     [

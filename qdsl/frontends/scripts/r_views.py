@@ -174,12 +174,11 @@ def _gathered(summaries: dict[str, Fields], title: str, draw: Any, as_list: bool
 
 def _as_quantreg(fit: Fit, asked: dict[str, Any]) -> dict[str, Any]:
     """Under R's names `nid` stays the default, however uneven the weights."""
-    from qdsl.inference.request import read_request
+    from qdsl.inference.defaults import is_classical
 
     if fit._training is None or asked.keys() & {"se", "draws", "cluster", "split"}:
         return asked
-    request = read_request(fit._training, None, None, None, False)
-    return asked | {"se": "nid"} if request.se == "nid" and request.evenness < 1 else asked
+    return asked | {"se": "nid"} if is_classical(fit._training.plan) else asked
 
 
 def confidence(fit: Fit, frame: pd.DataFrame | None, **asked: Any) -> Matrix:

@@ -59,8 +59,8 @@ def make_grid(
         # A paper wants errors even where they take a bootstrap.
         asked = True if se is None and training is not None else se
         inference = inference_for(record, training, asked, arguments)
-        for doubt in inference.result.doubts if isinstance(inference, Intervals) else ():
-            warn(doubt)
+        for warning in inference.result.warnings if isinstance(inference, Intervals) else ():
+            warn(warning)
         own = list(_columns(record, training, inference, tau))
         columns += own
         models.append((name, len(own)))

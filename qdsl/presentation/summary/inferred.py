@@ -12,7 +12,8 @@ from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 from qdsl.errors import QdslError
 from qdsl.inference import Inference, infer
-from qdsl.inference.request import check_names, has_posterior
+from qdsl.inference.request import check_names
+from qdsl.inference.specification import Traits
 from qdsl.presentation.summary.effects import free_effects, selected_effects, shown_levels
 from qdsl.presentation.summary.layout import Remark, Table
 from qdsl.presentation.words import STARS, level, number, p_text, stars_of
@@ -52,7 +53,7 @@ class Intervals:
     @property
     def by_ranks(self) -> bool:
         """Whether there are intervals but no standard errors."""
-        return self.result.request.se == "rank"
+        return not self.result.has_errors
 
     @property
     def bracketed(self) -> str:
@@ -110,7 +111,7 @@ def _reason_for_none(record: Record, training: Training | None) -> str | None:
         return "No standard errors: this fit was saved without its training rows."
     if layout.penalised.any():
         return f"For intervals that account for the selection, give {as_typed('split=True')}."
-    if training is not None and has_posterior(training.plan):
+    if training is not None and Traits.of(training.plan).has_posterior:
         return None
     if model.censored or model.options.noncrossing or layout.shared.any():
         return "For standard errors, give " + as_typed('se="boot"') + "."

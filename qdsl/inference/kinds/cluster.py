@@ -16,8 +16,10 @@ from typing import Any
 import numpy as np
 
 from qdsl.arrays import Floats
+from qdsl.inference.curve_covariance import CurveCovariance
 from qdsl.inference.factor_sandwich import FactorSandwich
-from qdsl.inference.sandwich import Bread, hessian, kernel_spans, spread_of
+from qdsl.inference.kinds.kind import Kind
+from qdsl.inference.sandwich import Bread, Covariance, Sandwich, kernel_spans, spread_of
 from qdsl.inference.target import Target
 from qdsl.sparse.operations import sums_by
 
@@ -44,21 +46,29 @@ class ClusteredSandwich:
         return influence @ influence.T
 
 
-def clustered_sandwich(target: Target) -> ClusteredSandwich | FactorSandwich:
-    if target.problem.sparse:
-        return FactorSandwich.of(target, _densities(target), partial(_scores, target))
-    sample, breads = target.problem.sample, []
-    gram = hessian(sample.X, sample.weights**2)
-    for density, present in zip(_densities(target), target.present, strict=True):
-        breads.append(Bread.of(hessian(sample.X, sample.weights * density), gram, present))
-    return ClusteredSandwich(target, breads)
+class Clustered(Kind):
+    name = "cluster"
+    method = "sandwich"
+    takes_clusters = True
+    least_in_group = 10
 
+    @staticmethod
+    def densities(target: Target) -> Iterator[Floats]:
+        for level, span in enumerate(kernel_spans(target.taus, target.problem.n)):
+            residuals = target.residuals(level)
+            width = span * np.median(np.abs(residuals - np.median(residuals))) or np.nan
+            yield (np.abs(residuals) < width) / (2 * width)
 
-def _densities(target: Target) -> Iterator[Floats]:
-    for level, span in enumerate(kernel_spans(target.taus, target.problem.n)):
-        residuals = target.residuals(level)
-        width = span * np.median(np.abs(residuals - np.median(residuals))) or np.nan
-        yield (np.abs(residuals) < width) / (2 * width)
+    @cached_property
+    def covariance(self) -> Covariance:
+        target = self.estimator.rows
+        if target.estimates.penalised:
+            return CurveCovariance(target)
+        if target.problem.sparse:
+            return FactorSandwich.of(target, self.densities(target), partial(_scores, target))
+        meat, jacobians = target.meat(), target.jacobians(self.name, self.densities)
+        breads = Sandwich.of(target.taus, jacobians, meat, target.present).breads
+        return ClusteredSandwich(target, breads)
 
 
 def _scores(target: Target, level: int) -> Any:

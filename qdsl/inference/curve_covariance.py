@@ -10,15 +10,15 @@ The priors stand in for the unknown bias, which is why intervals cover on averag
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from qdsl.arrays import Floats
-from qdsl.inference.bootstrap import Draws, bootstrap
-from qdsl.inference.request import Request
-from qdsl.inference.sandwich import densities, spread_of
+from qdsl.inference.draws import Draws
+from qdsl.inference.sandwich import spread_of
 from qdsl.inference.target import Target
 from qdsl.methods.curves.marginal_likelihood import Posterior
 from qdsl.methods.curves.pilot import Component, cluster_sums
@@ -39,17 +39,16 @@ class _Level:
 class CurveCovariance:
     """The sums of scores are numbered by level, and then come the pilot's."""
 
-    def __init__(self, target: Target, se: str) -> None:
+    def __init__(self, target: Target, densities: Iterable[Floats] | None = None) -> None:
+        """Without `densities` it takes the pilot's."""
         problem, levels = target.problem, target.task.levels
         self._target, self._smoothing = target, Smoothing(problem, problem.sample.y)
         pilot, sample = self._smoothing.pilot, problem.sample
         self._parts = [part for part in (pilot.location, pilot.spread) if part is not None]
         taus = levels.taus[levels.reported][target.mirror.order]
         self._penalties = [self._smoothing.at(float(tau)) for tau in taus]
-        if se in ("nid", "iid", "ker"):
-            curvatures = (
-                weighted_gram(sample.X, sample.weights * f) for f in densities(target, se)
-            )
+        if densities is not None:
+            curvatures = (weighted_gram(sample.X, sample.weights * f) for f in densities)
         else:
             gram = weighted_gram(sample.X, sample.weights * pilot.shares / pilot.scales)
             curvatures = (penalty.density * gram for penalty in self._penalties)
@@ -141,10 +140,3 @@ class CurveCovariance:
             cluster_sums(sample.X, weights[k >= count] * self._scores(k), groups)
             for k in range(count + len(self._parts))
         ]
-
-
-def curve_covariance(target: Target, request: Request) -> CurveCovariance | Draws:
-    covariance = CurveCovariance(target, request.se)
-    if request.se == "boot":
-        return covariance.with_bias(bootstrap(target, request.draws))
-    return covariance

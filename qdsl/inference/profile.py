@@ -1,0 +1,108 @@
+"""The least loss with contrasts held at given values, which rank tests and intervals read.
+
+Along one contrast it is convex and piecewise linear, and its slope is the rank statistic. So a
+limit lies at the corner where the slope passes the critical value, and one program finds that
+corner: the fit with an added row that pulls on the contrast.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import null_space
+
+from qdsl.arrays import Floats
+from qdsl.inference.target import Target
+from qdsl.solvers.factors import FactorSolver
+from qdsl.solvers.program import Costs, Sample
+from qdsl.solvers.simplex import SimplexSolver
+from qdsl.sparse import MixedMatrix
+from qdsl.sparse.operations import with_columns, with_rows
+
+_FAR = 1e6  # times the size of the data: where the pulling rows lie, and what counts as infinite
+_MOST_STEPS = 60
+
+
+def apart(X: Floats, contrasts: Floats) -> tuple[Floats, Floats]:
+    """Columns whose coefficients are the contrasts, and columns for all that those leave free."""
+    held = contrasts.any(axis=0)
+    free = with_columns(X[:, ~held], X[:, held] @ null_space(contrasts[:, held]))
+    return X @ np.linalg.pinv(contrasts), free
+
+
+def solver_of(sample: Sample) -> SimplexSolver | FactorSolver:
+    return FactorSolver(sample) if isinstance(sample.X, MixedMatrix) else SimplexSolver(sample)
+
+
+class _Corner(NamedTuple):
+    place: float  # the distance from the estimate
+    rise: float  # of the loss
+
+
+class Profile:
+    """The least loss along one direction."""
+
+    def __init__(self, target: Target, direction: Floats) -> None:
+        sample = target.problem.sample
+        self.direction, self._target = direction, target
+        self._far = _FAR * (np.abs(sample.y).max() + np.abs(target.values).max() or 1.0)
+        X = with_rows(sample.X, np.array([direction, direction]))
+        y = np.append(sample.y, [-self._far, self._far])
+        self._solver = solver_of(Sample(X, y, np.append(sample.weights, [0.0, 0.0])))
+
+    def limit(self, level: int, side: int, slope: float) -> float:
+        """As quantreg does, between the last two corners by the statistics that follow them."""
+        outer = self.corner(level, side, slope)
+        if not self._target.rounding < outer.place < np.inf:
+            return outer.place
+        inner, before = self._neighbour(level, side, outer, slope, -1)
+        _, after = self._neighbour(level, side, outer, slope, 1)
+        share = np.clip((slope - before) / (after - before), 0, 1) if after > before else 1.0
+        return inner + share * (outer.place - inner)
+
+    def corner(self, level: int, side: int, slope: float) -> _Corner:
+        target, tau = self._target, self._target.taus[level]
+        sample = target.problem.sample
+        pull = [slope / (1 - tau), 0.0] if side < 0 else [0.0, slope / tau]
+        self._solver.reweight(np.append(sample.weights, pull))
+        costs = Costs.of(np.where(target.present[level], 0.0, np.inf), 1)
+        values = self._solver.solve(np.array([tau]), costs).dense(len(self.direction))[0]
+        place = side * (values - target.values[level]) @ self.direction
+        if place > self._far / 2:
+            return _Corner(np.inf, np.inf)
+        new, old = sample.y - sample.X @ values, sample.y - sample.X @ target.values[level]
+        rise = sample.weights @ (new * (tau - (new < 0)) - old * (tau - (old < 0)))
+        return _Corner(max(float(place), 0.0), float(rise))
+
+    def _neighbour(
+        self, level: int, side: int, corner: _Corner, slope: float, way: int
+    ) -> tuple[float, float]:
+        """The place of the next corner inwards or outwards, and the slope on the way to it."""
+        tolerance = self._target.rounding
+        other = _Corner(0.0, 0.0) if way < 0 else None
+        near, far = slope, slope * (1 + way * min(0.5, 2 / np.sqrt(self._target.problem.n)))
+        found = self.corner(level, side, far)
+        for _ in range(_MOST_STEPS):
+            if found.place == np.inf:  # the loss never gets so steep
+                far = (near + far) / 2
+            elif abs(found.place - corner.place) > tolerance:
+                other = found
+                break
+            elif way < 0:
+                break
+            else:
+                near, far = far, far + min(far - near, slope) * 1.5
+            if abs(far - near) < 1e-9 * slope:
+                break
+            found = self.corner(level, side, far)
+        if other is None:
+            return np.inf, far
+        for _ in range(_MOST_STEPS):
+            chord = (other.rise - corner.rise) / (other.place - corner.place)
+            found = self.corner(level, side, max(chord, 0.0))
+            low, high = sorted((other.place, corner.place))
+            if not low + tolerance < found.place < high - tolerance:
+                break
+            other = found
+        return other.place, chord
