@@ -18,6 +18,7 @@ from qdsl.errors import warn
 from qdsl.files.partitions import as_partitions
 from qdsl.ir.model import Model
 from qdsl.results.fit import Fit
+from qdsl.runtime.floating_point import shielded
 from qdsl.runtime.parallel import execution
 from qdsl.syntax import parse, with_options
 from qdsl.syntax.options import ModelOptions
@@ -75,6 +76,7 @@ def fit_model(model: Model, data: object, prefix: str = "") -> Fit:
     return Fit(record, training)
 
 
+@shielded
 @spelled_out
 def explain(formula: str | Model, data: object, **options: Unpack[ModelOptions]) -> Explanation:
     """What `fit` would do: the columns, the objective, the stages, and the solver and why.
@@ -92,6 +94,7 @@ def explain(formula: str | Model, data: object, **options: Unpack[ModelOptions])
     return explain_plan(make_plan(model, resolve(model), as_frame(data)))
 
 
+@shielded
 @spelled_out
 def to_cvxpy(formula: str | Model, data: object, **options: Unpack[ModelOptions]) -> cvxpy.Problem:
     """A convex model at a fixed lambda as a cvxpy problem, whose objective sums over the levels.

@@ -143,7 +143,7 @@ def _features(X: Any) -> tuple[pd.DataFrame, bool]:
     elif _is_table(X):
         return as_frame(X), True
     else:
-        frame = pd.DataFrame(_array(X, "X", ensure_2d=True), copy=False)
+        frame = pd.DataFrame(_array(X, "X", ensure_2d=True), copy=True)
     return _renamed(frame, _numbered(frame)), False
 
 

@@ -43,7 +43,7 @@ def design_effect(sample: Sample, clusters: Ints, penalised: Bools) -> float:
         return float(((totals**2).sum(axis=0) / np.maximum((terms**2).sum(axis=0), 1e-300)).max())
 
     most = inflation(np.ones((n, 1)))
-    if most <= 1 + 1e-9:
+    if most <= 1 + 1e-9 or p == 0:
         return 1.0
     candidates = np.flatnonzero(penalised)
     blocks = np.array_split(candidates, min(len(candidates), 1 + n * p // _BLOCK_ENTRIES) or 1)

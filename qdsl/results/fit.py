@@ -20,6 +20,7 @@ from qdsl.compiler.training import Training, require
 from qdsl.design import as_frame
 from qdsl.errors import warn
 from qdsl.files.partitions import as_partitions
+from qdsl.runtime.floating_point import shielded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,6 +32,7 @@ _COUNTS = ("size", "iterations")
 _SIMULATED_SHARE = 0.9  # of the distribution that the levels should span for `simulate`
 
 
+@shielded
 class Fit:
     """A fitted quantile regression, as `qdsl.fit` and `qdsl.load` return it."""
 

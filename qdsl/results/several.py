@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 from qdsl.arguments import ErrorMethod, IntervalArguments, TestArguments, spelled_out
 from qdsl.errors import QdslError
 from qdsl.results.fit import Fit
+from qdsl.runtime.floating_point import shielded
 
 if TYPE_CHECKING:
     from qdsl.inference.f_test import FTest
     from qdsl.presentation.paper import PaperTable
 
 
+@shielded
 @spelled_out
 def anova(
     small: Fit,
@@ -40,6 +42,7 @@ def anova(
     return compare_fits([(fit._record, fit._training) for fit in fits], tau, se, **inference)
 
 
+@shielded
 @spelled_out
 def table(
     *fits: Fit | Mapping[str, Fit],

@@ -5,13 +5,20 @@ from __future__ import annotations
 import errno
 import os
 import shutil
+import signal
+import threading
+import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import cache
 from pathlib import Path
 from uuid import uuid4
 
 from qdsl.errors import QdslError
+
+_KILLS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_ABANDONED = 3600  # seconds
 
 _held: ContextVar[dict[str, bytes] | None] = ContextVar("qdsl_held_files", default=None)
 
@@ -42,6 +49,38 @@ def together(folder: Path) -> Iterator[Mapping[str, bytes]]:
     _write_all(held)
 
 
+@contextmanager
+def _unwinding_when_killed() -> Iterator[None]:
+    """SIGTERM and SIGHUP unwind the body as Ctrl-C does, and then end the process as usual."""
+    received: list[int] = []
+
+    def interrupt(number: int, frame: object) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    in_main = threading.current_thread() is threading.main_thread()
+    fatal = [each for each in _KILLS if in_main and signal.getsignal(each) == signal.SIG_DFL]
+    try:
+        for number in fatal:
+            signal.signal(number, interrupt)
+        yield
+    finally:
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
+        if received:
+            signal.raise_signal(received[0])
+
+
+@cache
+def _remove_leftovers(folder: Path) -> None:
+    """Those of a process that had no chance to clear up. They may hold training rows."""
+    for file in folder.glob(f".qdsl-{'[0-9a-f]' * 32}.tmp"):
+        with suppress(OSError):
+            if time.time() - file.stat().st_mtime > _ABANDONED:
+                file.unlink()
+
+
+@_unwinding_when_killed()
 def _write_all(files: Mapping[str, bytes]) -> None:
     staged: dict[str, tuple[Path, Path]] = {}
     try:
@@ -52,6 +91,7 @@ def _write_all(files: Mapping[str, bytes]) -> None:
                     target.write_bytes(content)  # a pipe or a device is written to, never replaced
                     continue
                 target = Path(os.path.realpath(target))
+                _remove_leftovers(target.parent)
                 staged[path] = target.with_name(f".qdsl-{uuid4().hex}.tmp"), target
                 _stage(*staged[path], content)
         try:

@@ -25,6 +25,7 @@ from qdsl.runtime.state import Stopped, changed, checkpoint
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
+_DEMAND = 64  # calls on their way, by which an adaptive cluster sees that it should grow
 
 
 def connect(address: str) -> Client:
@@ -55,7 +56,7 @@ def remote(
         with _watching(client):
             capacity = 2 * sum(client.nthreads().values())  # one call running and one on its way
             _deliver(client, _Parcel(cloudpickle.dumps(call)), name)
-            yield call_there, max(capacity, 2)
+            yield call_there, max(capacity, _DEMAND if _adapts(client) else 2)
     finally:
         if client.status == "running":
             with suppress(OSError, ValueError):  # must not hide the error that led here
@@ -94,13 +95,23 @@ def _watching(client: Any) -> Iterator[None]:
 
 
 def _await_a_worker(client: Any) -> None:
+    """An adaptive cluster starts a worker only for a task, and a batch queue may take hours."""
+    if client.nthreads():
+        return
+    demand = client.submit(abs, 0, pure=False)
     try:
-        client.wait_for_workers(1, timeout=WORKER_SECONDS)
+        client.wait_for_workers(1, timeout=None if _adapts(client) else WORKER_SECONDS)
     except TimeoutError as error:
         raise QdslError(
             f"the Dask cluster at {client.scheduler.address} has no workers",
             hint=f"start one with: dask worker {client.scheduler.address}",
         ) from error
+    finally:
+        demand.release()
+
+
+def _adapts(client: Any) -> bool:
+    return getattr(client.cluster, "_adaptive", None) is not None
 
 
 def _deliver(client: Any, parcel: _Parcel, name: str) -> None:

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import copy_context
 from functools import cache, partial
 from numbers import Integral
 from queue import Empty, SimpleQueue
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar
 
 from qdsl.errors import QdslError, warn
+from qdsl.runtime.floating_point import own_floating_point
 from qdsl.runtime.process import one_blas_thread
 from qdsl.runtime.progress import bar
-from qdsl.runtime.state import Stopped, changed, checkpoint, current
+from qdsl.runtime.state import changed, checkpoint, current
 
 __all__ = ["checkpoint", "cluster_client", "execution", "lanes", "parallel_map"]
 
@@ -49,7 +50,7 @@ def execution(
         if scheduler is not None and current().stopped is None and not _inside_a_worker():
             client = stack.enter_context(_connect(scheduler))
         shown = None if progress is None else bool(progress)
-        with changed(n_jobs=n_jobs, progress=shown, client=client):
+        with changed(n_jobs=n_jobs, progress=shown, client=client), own_floating_point():
             yield
 
 
@@ -66,36 +67,80 @@ def parallel_map(
     For a cluster, all three arguments and the results must pickle. A spread inside another runs
     serially. `receive(position, result)` is called in the caller's thread as each item ends.
     """
-    items = list(items)
-    call = partial(function, shared)
+    items, call = list(items), partial(function, shared)
+    results: dict[int, Result] = {}
+
+    def keep(position: int, result: Result) -> None:
+        results[position] = result
+        if receive:
+            receive(position, result)
+
     if len(items) < 2 or current().stopped is not None:
-        results = []
         for position, item in enumerate(items):
             checkpoint()
-            results.append(call(item))
-            if receive:
-                receive(position, results[-1])
-        return results
-
-    client = cluster_client()
-    # One job is limited too: the number of BLAS threads changes the rounding.
-    with bar(label, len(items)) as advance, one_blas_thread:
-        if client is None:
-            return _Queue(call, items, advance).run(lanes(), receive)
-
+            keep(position, call(item))
+    elif (client := cluster_client()) is None:
+        _on_threads(call, items, lanes(), label, keep)
+    else:
         from qdsl.runtime.cluster import remote
 
-        def receive_outcome(position: int, outcome: tuple[Result, list[str]]) -> None:
-            if receive:
-                receive(position, outcome[0])
+        messages: dict[int, list[str]] = {}
+
+        def keep_outcome(position: int, outcome: tuple[Result, list[str]]) -> None:
+            messages[position] = outcome[1]
+            keep(position, outcome[0])
 
         with remote(client, call) as (call_there, capacity):
-            queue = _Queue(call_there, items, advance)
-            outcomes = queue.run(_limit() or capacity, receive_outcome if receive else None)
-    for _, messages in outcomes:
-        for message in messages:
-            warn(message)
-    return [result for result, _ in outcomes]
+            _on_threads(call_there, items, _limit() or capacity, label, keep_outcome)
+        for position in sorted(messages):
+            for message in messages[position]:
+                warn(message)
+    return [results[position] for position in range(len(items))]
+
+
+def _on_threads(
+    call: Callable[[Item], Result],
+    items: Sequence[Item],
+    threads: int,
+    label: str,
+    keep: Callable[[int, Result], None],
+) -> None:
+    """The first error stops the other items at their next checkpoint."""
+    stop = threading.Event()
+
+    def work(item: Item) -> Result:
+        # One job is limited too: the number of BLAS threads changes the rounding.
+        with changed(stopped=stop.is_set), one_blas_thread:
+            checkpoint()
+            return call(item)
+
+    with bar(label, len(items)) as advance, one_blas_thread:
+        if threads == 1:
+            for position, item in enumerate(items):
+                keep(position, work(item))
+                advance()
+            return
+        pool, ended = ThreadPoolExecutor(threads, "qdsl"), SimpleQueue[Future[Result]]()
+        positions: dict[Future[Result], int] = {}
+        try:
+            for position, item in enumerate(items):
+                future = pool.submit(copy_context().run, work, item)
+                positions[future] = position
+                future.add_done_callback(ended.put)
+            for _ in items:
+                future = _next(ended)
+                keep(positions[future], future.result())
+                advance()
+        finally:
+            stop.set()
+            pool.shutdown(wait=False, cancel_futures=True)
+            wait([future for future in positions if future.running()], _GRACE)
+
+
+def _next(ended: SimpleQueue[Future[Result]]) -> Future[Result]:
+    while True:
+        with suppress(Empty):
+            return ended.get(timeout=0.1)  # Windows cannot interrupt an endless wait
 
 
 def lanes() -> int:
@@ -118,115 +163,9 @@ def _limit() -> int | None:
     return None if n_jobs == _ALL else n_jobs
 
 
-class _Queue(Generic[Item, Result]):
-    """Items that several lanes take in turn."""
-
-    def __init__(
-        self, call: Callable[[Item], Result], items: Sequence[Item], advance: Callable[[], None]
-    ) -> None:
-        self._call, self._items, self._advance = call, items, advance
-        self._waiting = iter(range(len(items)))
-        self._taking = threading.Lock()
-        self._stop = threading.Event()
-        self._results: dict[int, Result] = {}
-        self._errors: dict[int, BaseException] = {}
-        self._ended: Callable[[int], object] = lambda position: None
-
-    def run(self, lanes: int, receive: Callable[[int, Result], None] | None) -> list[Result]:
-        lanes = min(lanes, len(self._items))
-        if receive is None:
-            self._work(lanes)
-        elif lanes == 1:
-            outside = copy_context()  # where spreads are not nested in this one
-            self._ended = lambda position: outside.run(receive, position, self._results[position])
-            self._work(lanes)
-        else:
-            self._relay(lanes, receive)
-        if self._errors:
-            raise self._errors[min(self._errors)]
-        return [self._results[index] for index in range(len(self._items))]
-
-    def _work(self, lanes: int) -> None:
-        """The calling thread is one of the lanes."""
-        with changed(stopped=self._stop.is_set):
-            if lanes == 1:
-                self._drain()
-            else:
-                self._drain_together(lanes)
-
-    def _relay(self, lanes: int, receive: Callable[[int, Result], None]) -> None:
-        """The calling thread takes no item, so that a slow one cannot hold back the others."""
-        ended: SimpleQueue[int] = SimpleQueue()
-        self._ended = ended.put
-        working = threading.Thread(target=copy_context().run, args=(self._work, lanes), daemon=True)
-        try:
-            working.start()
-            for _ in self._items:
-                while (position := _next(ended)) is None:
-                    if not working.is_alive() and ended.empty():
-                        return
-                receive(position, self._results[position])
-        finally:
-            self._stop.set()
-            working.join(_GRACE)
-
-    def _drain(self) -> None:
-        while not self._stop.is_set():
-            with self._taking:
-                index = next(self._waiting, None)
-            if index is None:
-                return
-            try:
-                self._results[index] = self._call(self._items[index])
-            except BaseException as error:
-                if isinstance(error, Stopped) and self._stop.is_set():
-                    return
-                self._errors[index] = error
-                self._stop.set()
-                if isinstance(error, KeyboardInterrupt):
-                    raise
-            else:
-                self._advance()
-                self._ended(index)
-
-    def _drain_holding(self, busy: threading.Lock) -> None:
-        with busy:
-            self._drain()
-
-    def _drain_together(self, lanes: int) -> None:
-        from joblib import Parallel, delayed
-
-        # joblib polls for results every 10 ms, longer than many spreads take. So its threads
-        # are awaited through locks, and it is asked for their results only when they are done.
-        busy = [threading.Lock() for _ in range(lanes - 1)]
-        pool = Parallel(lanes, backend="threading", return_as="generator", pre_dispatch="all")
-        threads: Iterable[None] = ()
-        try:
-            threads = pool(delayed(copy_context().run)(self._drain_holding, lock) for lock in busy)
-            self._drain()
-            for lock in busy:
-                while not lock.acquire(timeout=0.1):  # Windows cannot interrupt an endless wait
-                    pass
-                lock.release()
-        except BaseException:
-            self._stop.set()
-            closer = threading.Thread(target=list, args=(threads,), daemon=True)
-            closer.start()
-            closer.join(_GRACE)
-            raise
-        time.sleep(2e-4)  # lets joblib record the last thread's end
-        list(threads)
-
-
-def _next(positions: SimpleQueue[int]) -> int | None:
-    with suppress(Empty):
-        return positions.get(timeout=0.1)  # Windows cannot interrupt an endless wait
-    return None
-
-
 @cache
 def _usable_cores() -> int:
-    from joblib import cpu_count
+    from joblib import cpu_count  # it heeds a container's quota, which `os` does not
 
     return cpu_count()
 

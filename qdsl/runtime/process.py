@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import sys
 import threading
 from collections.abc import Callable
@@ -40,6 +41,35 @@ def _blas_libraries(scipy_loaded: bool) -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-one_blas_thread = SharedSetting(
-    lambda: _blas_libraries("scipy.linalg" in sys.modules).limit(limits=1)
-)
+@cache
+def _accelerate() -> Any:
+    """Apple's BLAS, which threadpoolctl does not see. It has a setting from macOS 15 on."""
+    if sys.platform == "darwin":
+        library = ctypes.CDLL("/System/Library/Frameworks/Accelerate.framework/Accelerate")
+        return library if hasattr(library, "BLASSetThreading") else None
+    return None
+
+
+_SINGLE_THREADED = 1
+
+
+class _OneBlasThread(SharedSetting):
+    """Accelerate's setting belongs to each thread, and not to the process."""
+
+    def __init__(self) -> None:
+        super().__init__(lambda: _blas_libraries("scipy.linalg" in sys.modules).limit(limits=1))
+        self._thread = threading.local()
+
+    def __enter__(self) -> None:
+        super().__enter__()
+        if library := _accelerate():
+            vars(self._thread).setdefault("before", []).append(library.BLASGetThreading())
+            library.BLASSetThreading(_SINGLE_THREADED)
+
+    def __exit__(self, *error: object) -> None:
+        if library := _accelerate():
+            library.BLASSetThreading(self._thread.before.pop())
+        super().__exit__(*error)
+
+
+one_blas_thread = _OneBlasThread()

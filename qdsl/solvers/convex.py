@@ -23,7 +23,7 @@ from qdsl.solvers.vertex import (
     solve_in_turn,
     weighted_sum,
 )
-from qdsl.solvers.warm_model import Aside
+from qdsl.solvers.warm_model import run_detached
 
 # HiGHS chooses its simplex method, which ends on a vertex, where zeros and ties are exact.
 _HIGHS_OPTIONS = {
@@ -78,7 +78,6 @@ class CvxpySolver:
     def __init__(self, sample: Sample, shared: Bools, noncrossing: bool) -> None:
         self._sample, self._shared, self._noncrossing = sample, shared, noncrossing
         self._size, self._certificate = response_size(sample), Certificate(sample)
-        self._aside = Aside()
 
     def solve(self, taus: Floats, costs: Costs, hazard: Floats | None = None) -> Solution:
         if not (self._noncrossing or self._shared.any()):
@@ -165,7 +164,7 @@ class CvxpySolver:
             problem.solve(solver=cp.HIGHS, **_HIGHS_OPTIONS)
 
         try:
-            self._aside.run(solve)
+            run_detached(solve)
         except (cp.SolverError, ValueError) as error:
             raise QdslError(f"cvxpy could not solve the program: {error}") from error
         if problem.status in cp.settings.INF_OR_UNB:  # zero is always feasible

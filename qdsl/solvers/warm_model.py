@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from threading import Thread
 from typing import Any, TypeVar
 
 import highspy
@@ -52,6 +53,22 @@ class Aside:
             return running.result()
         finally:
             running.exception()  # after Ctrl-C too, nothing is left running
+
+
+def run_detached(call: Callable[[], object]) -> None:
+    """For HiGHS within cvxpy, which cannot be stopped: Ctrl-C returns, and leaves it to finish."""
+    outcome: Future[object] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(call())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    Thread(target=run, name="qdsl-cvxpy", daemon=True).start()
+    while not wait([outcome], 0.1).done:
+        checkpoint()
+    outcome.result()
 
 
 class WarmModel:

@@ -1,5 +1,8 @@
 import errno
 import os
+import signal
+import subprocess
+import sys
 
 import pytest
 
@@ -34,3 +37,27 @@ def test_a_bad_destination_is_named(tmp_path):
         write_atomically(tmp_path / "absent" / "m.qfit", b"")
     with pytest.raises(QdslError, match="cannot write"):
         write_atomically(tmp_path, b"")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGTERM to handle")
+def test_sigterm_during_a_write_leaves_the_old_file_and_no_other(tmp_path):
+    file = tmp_path / "m.qfit"
+    file.write_bytes(b"old")
+    code = f"""
+import os, signal
+from qdsl.runtime.atomic import write_atomically
+os.fsync = lambda _: signal.raise_signal(signal.SIGTERM)
+write_atomically({str(file)!r}, b"training rows")
+"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == -signal.SIGTERM
+    assert (list(tmp_path.iterdir()), file.read_bytes()) == ([file], b"old")
+
+
+def test_what_a_killed_process_left_long_ago_is_removed(tmp_path):
+    old, in_use = (tmp_path / f".qdsl-{digit * 32}.tmp" for digit in "ab")
+    for file in (old, in_use):
+        file.write_bytes(b"training rows")
+    os.utime(old, (0, 0))
+    write_atomically(tmp_path / "m.qfit", b"")
+    assert sorted(tmp_path.iterdir()) == [in_use, tmp_path / "m.qfit"]
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL

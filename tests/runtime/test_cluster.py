@@ -119,6 +119,15 @@ def test_an_unreachable_scheduler(monkeypatch):
             pass
 
 
+def test_an_adaptive_cluster_at_zero_is_asked_for_a_worker():
+    with (
+        LocalCluster(n_workers=0, processes=False, protocol="tcp", **LOOPBACK, **NO_WEB) as cluster,
+        Client(cluster),
+    ):
+        cluster.adapt(minimum=0, maximum=1, interval="50ms", wait_count=100)
+        assert parallel_map(pow, 2, range(3), "items") == [1, 2, 4]
+
+
 def test_a_cluster_with_no_workers(monkeypatch):
     monkeypatch.setattr(cluster_module, "WORKER_SECONDS", 0.2)
     with (

@@ -3,12 +3,14 @@ import subprocess
 import sys
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from qdsl import QdslError
+from qdsl.runtime import process
 from qdsl.runtime.parallel import checkpoint, execution, parallel_map
 
 
@@ -69,6 +71,18 @@ def test_blas_has_one_thread_meanwhile(n_jobs):
         assert blas_threads() == before
 
 
+def test_accelerate_has_one_thread_in_each_of_ours(monkeypatch):
+    setting = threading.local()
+    accelerate = SimpleNamespace(
+        BLASGetThreading=lambda: getattr(setting, "value", 0),
+        BLASSetThreading=lambda value: setattr(setting, "value", value),
+    )
+    monkeypatch.setattr(process, "_accelerate", lambda: accelerate)
+    with execution(n_jobs=2):
+        seen = parallel_map(lambda *_: accelerate.BLASGetThreading(), None, range(4), "items")
+    assert (seen, accelerate.BLASGetThreading()) == ([1] * 4, 0)
+
+
 @pytest.mark.parametrize("failing", [0, 1])
 def test_an_error_arrives_unchanged_and_stops_the_rest(failing):
     error, outcomes, meeting = QdslError("bad fold", hint="mend it"), [], threading.Barrier(2)
@@ -117,10 +131,9 @@ from qdsl.runtime.parallel import execution, parallel_map
 parallel_map(pow, 2, [1], "one item")
 with execution(n_jobs=1):
     parallel_map(pow, 2, [1, 2], "one job")
-assert "joblib" not in sys.modules
 with execution(n_jobs=2, progress=False):
     parallel_map(pow, 2, [1, 2], "threads")
-assert not {"dask", "distributed", "rich"} & set(sys.modules)
+assert not {"dask", "distributed", "joblib", "rich"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", code], check=True)
 

@@ -1,5 +1,7 @@
 """HiGHS, cvxpy and the solvers of coupled levels against objectives written out here."""
 
+import signal
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -8,6 +10,7 @@ import highspy
 import numpy as np
 import pytest
 
+import qdsl
 from qdsl.errors import QdslError
 from qdsl.solvers import warm_model
 from qdsl.solvers.convex import CvxpySolver, as_problem
@@ -277,3 +280,21 @@ def test_a_fused_gap_covers_the_error_on_nearly_dependent_columns(kind, conditio
         return
     error = solution.loss.sum() / oracle(sample, noncrossing=True) - 1
     assert error <= solution.gap + 1e-9 + 1e-15 * condition
+
+
+def test_ctrl_c_does_not_wait_for_cvxpy(monkeypatch):
+    released, finished = threading.Event(), []
+
+    def endless(*given, **named):
+        signal.raise_signal(signal.SIGINT)
+        finished.append(released.wait(20))
+
+    monkeypatch.setattr("cvxpy.Problem.solve", endless)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            qdsl.fit("y ~ x | solver=cvxpy", {"x": [1.0, 2, 3, 4], "y": [1.0, 3, 2, 5]})
+        assert not finished
+    finally:
+        released.set()
+        signal.signal(signal.SIGINT, previous)
