@@ -4,20 +4,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from qdsl.arrays import Floats
-from qdsl.compiler.curve_refusals import first_constrained
+from qdsl.compiler.features import features_of
 from qdsl.compiler.plan import Plan
 from qdsl.errors import QdslError
 from qdsl.ir.model import Model
 from qdsl.methods.paths import open_path
 from qdsl.methods.penalties import method_of
-from qdsl.methods.penalties.lasso import LassoPath
 from qdsl.methods.procedure import Procedure
-from qdsl.solvers.fusion import Fusion
-from qdsl.solvers.program import Costs
-from qdsl.solvers.stated import Stated, Stating
 
 if TYPE_CHECKING:
     import cvxpy
@@ -26,7 +20,7 @@ if TYPE_CHECKING:
 def require_one_program(model: Model, procedure: Procedure) -> None:
     at = model.options.span_of
     convex = not procedure.penalised or method_of(procedure.penalty).convex
-    curve = first_constrained(model)
+    curve = features_of(model, []).get("constrained_curve")
     reasons = [
         (model.censored, "a censored fit is a sequence of programs", model.response.span),
         (not convex, "the penalty is not convex", at("penalty")),
@@ -59,31 +53,15 @@ def as_cvxpy(plan: Plan, X: Floats) -> cvxpy.Problem:
     if procedure.settings is None:
         return as_problem(*data, shared=shared, noncrossing=noncrossing)
 
-    path, (setting,) = open_path(procedure.task(problem), procedure).inner, procedure.settings
-    if isinstance(path, LassoPath):
-        stated = Stated(path.columns, path.costs(setting))
-    else:
-        assert isinstance(path, Stating)
-        stated = path.stated(setting)
-
-    def in_data_units(weights: Floats, power: int = 1, absent: float = np.inf) -> Floats:
-        whole = np.full((*weights.shape[:-1], problem.p), absent)
-        whole[..., stated.columns] = weights
-        return whole * problem.scale**power
-
-    costs, curvature, fusion = stated.costs, stated.curvature, stated.fusion
-    if costs is not None:
-        costs = Costs(in_data_units(costs.by_column), costs.by_level)
-    if fusion is not None:
-        weights = in_data_units(fusion.level_weights), in_data_units(fusion.difference_weights)
-        fusion = Fusion(fusion.norm, *weights)
+    path = open_path(procedure.task(problem), procedure)
+    objective = path.objective(procedure.settings[0]).on_columns_times(problem.scale)
     return as_problem(
         *data,
-        costs,
-        curvature=None if curvature is None else in_data_units(curvature, 2, 0.0),
-        fusion=fusion,
-        lambda_=stated.lambda_,
-        budget=stated.budget,
+        objective.costs,
+        curvature=objective.curvature,
+        fusion=objective.fusion,
+        lambda_=objective.lambda_,
+        budget=objective.budget,
         shared=shared,
         noncrossing=noncrossing,
     )

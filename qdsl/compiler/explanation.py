@@ -12,6 +12,7 @@ from qdsl.compiler import curves, factors
 from qdsl.compiler.plan import Plan
 from qdsl.methods.penalties import method_of
 from qdsl.methods.procedure import Procedure
+from qdsl.solvers.choice import own_engine
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,12 +41,11 @@ def describe_levels(taus: Floats) -> str:
 
 def describe_solver(procedure: Procedure, shared: bool) -> str:
     """The solver's name."""
-    method = method_of(procedure.penalty) if procedure.penalised else None
-    if method and method.own_solver:
-        return method.own_solver[0]
+    if own := own_engine(procedure.parts):
+        return own[0]
     if procedure.backend != "simplex":
         return procedure.backend
-    coupled = shared or procedure.noncrossing or (method and method.couples_levels)
+    coupled = shared or procedure.noncrossing or "fusion" in procedure.parts
     return "joint simplex" if coupled else "simplex"
 
 
@@ -145,7 +145,7 @@ def _solver(plan: Plan) -> str:
     if plan.problem.sparse:
         return factors.SOLVER_IN_WORDS
     name = describe_solver(plan.procedure, bool(plan.problem.shared.any()))
-    if plan.procedure.penalised and (own := method_of(plan.procedure.penalty).own_solver):
+    if own := own_engine(plan.procedure.parts):
         return " ".join(own)
     if name == plan.model.options.solver and name != "simplex":
         return f"{name}, as asked"

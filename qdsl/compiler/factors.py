@@ -9,7 +9,6 @@ from qdsl.design.large_factors import large_terms
 from qdsl.design.memory import require_numbers
 from qdsl.errors import listing
 from qdsl.ir.model import Model
-from qdsl.methods.penalties import method_of
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
 from qdsl.sparse import MixedMatrix
@@ -28,7 +27,6 @@ _COPIES = 5  # of the dense columns, while their basis is made
 
 def reason_for_dense(model: Model, procedure: Procedure, recipe: Recipe, n: int) -> str | None:
     """Why the large factors of a design with `n` rows get dense columns; None if they do not."""
-    method = method_of(procedure.penalty) if procedure.penalised else None
     needs = {
         f"solver={model.options.solver}": model.options.solver not in (None, "auto"),
         "noncrossing": procedure.noncrossing,
@@ -36,7 +34,7 @@ def reason_for_dense(model: Model, procedure: Procedure, recipe: Recipe, n: int)
         "s(shape=)": any(each.spline.shape for each in recipe.splines.values()),
         "grid=exact": procedure.exact,
         f"screen={procedure.screen}": procedure.screen and procedure.screen.method != "marginal",
-        f"penalty={procedure.penalty}": method and (method.own_solver or method.couples_levels),
+        f"penalty={procedure.penalty}": procedure.parts - {"costs"},
     }
     for name in (name for name, holds in needs.items() if holds):
         return f"`{name}` needs them"

@@ -1,101 +1,82 @@
-"""Combinations that have no method, and options that would have no effect.
+"""What goes together: combinations that have no method, and options that would have no effect.
 
-Each is refused before any data is touched, naming the nearest model that works.
+Each is refused before any data is touched, naming the nearest model that works. A penalty or a
+tuning rule adds what concerns its own arguments.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
-from qdsl.compiler.curve_refusals import of_curves
-from qdsl.compiler.grids import tau_set
+from qdsl.compiler.features import features_of
 from qdsl.errors import QdslError
 from qdsl.ir.model import Model
 from qdsl.ir.penalties import NoPenalty, Penalty
 from qdsl.methods.penalties import method_of
-from qdsl.methods.penalties.method import Refusal
 from qdsl.methods.tuning import rule_of
+
+_STEP = "use a step such as `grid=0.01`"
+_IN_TURN = "{0} fits the levels together, and a censored fit takes them in turn"
+_NOT_CENSORED = "{0} has no method for a censored response"
+
+# A model with one of the first features and one of the second is refused, at the place of the
+# first. In the message and the hint, {0} and {1} are those features as the formula has them.
+# fmt: off
+CLASHES = (
+    ("lambda tune start", "unpenalised", "{0} needs a penalty, and this model has none",
+     "add one, such as `penalty=lasso`, or remove the option"),
+    ("refit", "unselected", "{0} needs a penalty, and this model has none",
+     "add one, such as `penalty=lasso`, or remove the option"),
+    ("global", "unselected", "{0} marks candidates for a penalty, but `penalty=none`",
+     "remove one of the two"),
+    ("local", "unranked", "{0} marks candidates for a penalty, but `penalty=none`",
+     "remove one of the two"),
+    ("fusion", "censored", _NOT_CENSORED, "use `penalty=alasso(uniform)`"),
+    ("count", "censored", _NOT_CENSORED, "use `screen=l0(20), penalty=alasso`"),
+    ("start", "uncensored", "{0} is for a censored response", "remove it"),
+    ("tune", "fixed", "one fixed value leaves nothing to tune",
+     "remove `tune`, or give several candidates with `c(...)`"),
+    ("penalised_exact", "curvature fusion count", "{1} has no exact process over tau",
+     f"{_STEP}, or add `refit=true`"),
+    ("penalised_solver", "curvature", "{1} has a solver of its own", "remove `solver`"),
+    ("penalised_solver", "count", "`l0` is fitted by hard thresholding",
+     "remove `solver`, or add `refit=true`"),
+    ("penalised_noncrossing", "count", "`l0` cannot keep its quantiles from crossing",
+     "add `refit=true`"),
+    ("fusion", "one_level", "{0} works across levels, and there is only one",
+     "give several, as in `tau=seq(0.1, 0.9, by=0.1)`, or use `penalty=alasso`"),
+    ("local", "fusion", "{1} ties the levels that `local()` keeps apart",
+     "use `global()`, or `penalty=alasso`"),
+    ("exact", "censored", "a censored fit is defined on a grid, so it has no exact process", _STEP),
+    ("grid", "no_interval", "`grid` divides an interval, and there is none",
+     "write `tau in [0.1, 0.9]`"),
+    ("exact", "local const noncrossing",
+     "`local()`, `const()` and `noncrossing` need a fixed set of levels", _STEP),
+    ("exact", "outside_solver", "only the simplex kernel traces the exact process",
+     "remove `solver`"),
+    ("const", "censored", _IN_TURN, "remove `const()`"),
+    ("noncrossing", "censored", _IN_TURN, "use the `rearrange` option of `predict`"),
+    ("const noncrossing", "local", "{0} ties the levels that `local()` keeps apart",
+     "use `global()`"),
+    ("candidate_curve", "penalised unsearched",
+     "splines are unpenalised: only `select=forward`, with no `penalty`, selects them",
+     "write `| select=forward`, or move it outside: `global(...) + s(...)`"),
+    ("candidate_curve_by", "global", "a curve with `by=` cannot be a candidate",
+     "write it outside `global()`, or make `s(x)` the candidate"),
+    ("exact", "constrained_curve", "{1} has no exact process over tau", _STEP),
+    ("solver", "constrained_curve", "{1} has its own interior-point solver", "remove `solver`"),
+)
+# fmt: on
 
 
 def refuse_unworkable(model: Model, penalty: Penalty) -> None:
     """`penalty` is the model's own, or the one that its blocks imply."""
-    with_penalty = _without_penalty if isinstance(penalty, NoPenalty) else _with_penalty
-    for rules in (with_penalty, _of_grid, _of_coupling, of_curves):
-        for refusal in rules(model, penalty):
+    methods = [] if isinstance(penalty, NoPenalty) else [method_of(penalty)]
+    for method in methods:
+        by_rule = rule_of(tune).refusals(model, method) if (tune := model.options.tune) else ()
+        for refusal in (*by_rule, *method.refusals(model)):
             raise QdslError(*refusal)
-
-
-def _without_penalty(model: Model, penalty: Penalty) -> Iterator[Refusal]:
-    options = model.options
-    given = {
-        "lambda_": options.lambda_ is not None,
-        "tune": options.tune is not None,
-        "start": options.start is not None,
-        "refit": bool(options.refit) and not (options.screen or options.select),
-    }
-    for name in (name for name, is_given in given.items() if is_given):
-        yield (
-            f"`{name.rstrip('_')}` needs a penalty, and this model has none",
-            options.span_of(name),
-            "add one, such as `penalty=lasso`, or remove the option",
-        )
-    block = model.block("local") or (None if options.screen else model.block("global"))
-    if block and not options.select:
-        yield (
-            f"`{block.kind}()` marks candidates for a penalty, but `penalty=none`",
-            block.span,
-            "remove one of the two",
-        )
-
-
-def _with_penalty(model: Model, penalty: Penalty) -> Iterator[Refusal]:
-    options, method, at = model.options, method_of(penalty), model.options.span_of
-    if model.censored and not method.censored:
-        message = f"`{penalty}` has no method for a censored response"
-        yield message, at("penalty"), f"use {method.nearest}"
-    if options.grid == "exact" and not (method.weighted_lasso or options.refit):
-        hint = "use a step such as `grid=0.01`, or add `refit=true`"
-        yield f"`{penalty}` has no exact process over tau", at("grid"), hint
-    if options.tune:
-        yield from rule_of(options.tune).refusals(model, method)
-    if options.start is not None and not model.censored:
-        yield "`start` is for a censored response", at("start"), "remove it"
-    yield from method.refusals(model)
-    if options.tune and isinstance(method.given(options), float):
-        hint = "remove `tune`, or give several candidates with `c(...)`"
-        yield "one fixed value leaves nothing to tune", at("tune"), hint
-
-
-def _of_grid(model: Model, penalty: Penalty) -> Iterator[Refusal]:
-    options, span = model.options, model.options.span_of("grid")
-    if options.grid is None:
-        return
-    exact = options.grid == "exact"
-    step = "use a step such as `grid=0.01`"
-    if exact and model.censored:
-        yield "a censored fit is defined on a grid, so it has no exact process", span, step
-    if not tau_set(options).intervals and not model.censored:
-        yield "`grid` divides an interval, and there is none", span, "write `tau in [0.1, 0.9]`"
-    if not exact:
-        return
-    if model.block("local") or model.block("const") or options.noncrossing:
-        yield "`local()`, `const()` and `noncrossing` need a fixed set of levels", span, step
-    if options.solver in ("highs", "cvxpy"):
-        yield "only the simplex kernel traces the exact process", span, "remove `solver`"
-
-
-def _of_coupling(model: Model, penalty: Penalty) -> Iterator[Refusal]:
-    options, const = model.options, model.block("const")
-    if not (const or options.noncrossing):
-        return
-    name = "`const()`" if const else "`noncrossing=true`"
-    span = const.span if const else options.span_of("noncrossing")
-    instead = "remove `const()`" if const else "use the `rearrange` option of `predict`"
-    if model.censored:
-        yield (
-            f"{name} fits the levels together, and a censored fit takes them in turn",
-            span,
-            instead,
-        )
-    if model.block("local"):
-        yield f"{name} ties the levels that `local()` keeps apart", span, "use `global()`"
+    features = features_of(model, methods)
+    for firsts, seconds, message, hint in CLASHES:
+        for first in filter(None, map(features.get, firsts.split())):
+            for second in filter(None, map(features.get, seconds.split())):
+                names = f"`{first.text}`", f"`{second.text}`"
+                raise QdslError(message.format(*names), first.span, hint.format(*names))

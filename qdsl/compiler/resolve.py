@@ -38,6 +38,8 @@ def resolve(model: Model) -> Procedure:
         penalty=penalty,
         tuning=tuning,
         settings=settings,
+        parts=method_of(penalty).parts if penalised else frozenset(),
+        adaptive=penalised and method_of(penalty).adaptive,
         by_budget=penalised and method_of(penalty).by_budget(options),
         local=local,
         screen=options.screen,

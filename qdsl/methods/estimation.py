@@ -11,7 +11,6 @@ from qdsl.arrays import Floats, Ints
 from qdsl.errors import QdslError
 from qdsl.methods.paths import open_path
 from qdsl.methods.penalties import method_of
-from qdsl.methods.penalties.lasso import LassoPath
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.process import exact_process
@@ -194,9 +193,7 @@ def _joined(task: Task, blocks: list[Block], refit: bool) -> Estimate:
 
 def _exact(block: Block, procedure: Procedure) -> Estimate:
     """Weights and lambda come from the grid; the process at that lambda is traced."""
-    screened = open_path(block.task, procedure)
-    path = screened.inner
-    assert isinstance(path, LassoPath)
-    costs = path.costs(block.tuned.winner.lambda_)
-    columns = screened.columns[path.columns]
+    objective = open_path(block.task, procedure).objective(block.tuned.winner.lambda_)
+    columns, costs = objective.columns, objective.costs
+    assert costs is not None
     return Estimate(*exact_process(block.task, columns, costs, procedure.exact), [block])

@@ -10,11 +10,14 @@ import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.methods.penalties import method_of
+from qdsl.methods.penalties.path import Path, Setting
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.scoring import mean_deviance
 from qdsl.methods.selection.shortlist import shortlist
-from qdsl.methods.task import Candidate, Path, Task
+from qdsl.methods.task import Candidate, Task
 from qdsl.runtime.progress import track
+from qdsl.solvers.objective import Objective
+from qdsl.solvers.program import Solution
 
 _LONGEST_STEP = 6  # settings
 
@@ -27,11 +30,28 @@ class ScreenedPath:
     columns: Ints
 
     def settings(self) -> Floats:
-        return self.inner.settings()
+        """The default values to try (lambdas, budgets or sizes), sparsest model first."""
+        return self.inner.values()
 
-    def fit(self, setting: float) -> Candidate:
-        candidate = self.inner.fit(setting)
+    def fit(self, value: float) -> Candidate:
+        candidate = self.inner.fit(Setting(value))
         return replace(candidate, solution=candidate.solution.among(self.columns))
+
+    def objective(self, value: float) -> Objective:
+        objective = self.inner.objective(Setting(value))
+        return replace(objective, columns=self.columns[objective.columns])
+
+    def from_score(self, size: float) -> float:
+        return self.inner.from_score(size)
+
+    @property
+    def entering(self) -> Ints:
+        """The columns that can be nonzero."""
+        return self.columns[self.inner.columns]
+
+    @property
+    def first_stage(self) -> Solution | None:
+        return self.inner.first_stage and self.inner.first_stage.among(self.columns)
 
 
 def open_path(task: Task, procedure: Procedure) -> ScreenedPath:
@@ -43,7 +63,7 @@ def open_path(task: Task, procedure: Procedure) -> ScreenedPath:
 
 def walk(
     task: Task,
-    path: Path,
+    path: ScreenedPath,
     settings: Floats,
     too_large: Callable[[Candidate], bool],
     with_deviance: bool = False,
@@ -65,7 +85,7 @@ def walk(
             return
 
 
-def stride(task: Task, path: Path, settings: Floats) -> Iterator[Candidate]:
+def stride(task: Task, path: ScreenedPath, settings: Floats) -> Iterator[Candidate]:
     """The fits in turn, less most of those between two that have the same support."""
     fit = cache(lambda place: path.fit(float(settings[place])))
     place, step = 0, 1

@@ -11,6 +11,7 @@ from qdsl.ir.options import Forward, Tuning
 from qdsl.ir.penalties import NoPenalty, Penalty, Screen
 from qdsl.methods.problem import Problem
 from qdsl.methods.task import Levels, Task
+from qdsl.solvers.objective import Part
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Procedure:
     backend: Literal["simplex", "highs", "cvxpy"]
     noncrossing: bool
     seed: int
+    parts: frozenset[Part] = frozenset()  # of the objective, from all penalties
+    adaptive: bool = False  # every penalty takes its weights from a first stage
     select: Forward | None = None  # with its rate filled in
     free_start: bool = False  # a penalised censored fit may begin lower than `levels` do
     among: tuple[int, ...] | None = None  # columns that stand in for the screen and the search
@@ -54,6 +57,8 @@ class Procedure:
             self,
             levels=self.unpenalised_levels,
             penalty=NoPenalty(),
+            parts=frozenset(),
+            adaptive=False,
             tuning=None,
             settings=None,
             local=False,

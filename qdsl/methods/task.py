@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, Protocol
+from typing import Literal
 
 import numpy as np
 
@@ -103,15 +103,3 @@ class Candidate:
     entry_price: float = 0.0  # that `aic` and `bic` add for each variable, at each level
     size: int | None = None  # the most degrees of freedom at a level, if not the nonzero slopes
     uninformed: bool = False  # its first stage identified no level, and so kept no column
-
-
-class Path(Protocol):
-    """A penalty bound to a task, with any first stage done."""
-
-    def settings(self) -> Floats:
-        """The default values to try (lambdas, budgets or sizes), sparsest model first."""
-        ...
-
-    def fit(self, setting: float) -> Candidate:
-        """The fit at one setting, started from the last one."""
-        ...

@@ -1,12 +1,27 @@
-"""From a backend's name to a solver, importing only the one that is used."""
+"""From an objective's parts and a backend's name to a solver, importing only that one."""
 
 from functools import partial
 from typing import Literal
 
 from qdsl.arrays import Bools
 from qdsl.solvers.conditioning import Conditioned
+from qdsl.solvers.objective import Part
 from qdsl.solvers.program import Sample, Solver
 from qdsl.sparse import MixedMatrix
+
+# The first of these parts that an objective has decides. Without any, it is a linear program.
+_OWN_ENGINES: dict[Part, tuple[str, str]] = {
+    "count": (
+        "hard thresholding",
+        "of a smoothed loss: the problem is not convex and has no duality gap",
+    ),
+    "curvature": ("active set", "on the quadratic program, warm-started along the path"),
+}
+
+
+def own_engine(parts: frozenset[Part]) -> tuple[str, str] | None:
+    """Its name and the rest of a sentence on it, where no backend can take the objective."""
+    return next((engine for part, engine in _OWN_ENGINES.items() if part in parts), None)
 
 
 def make_solver(

@@ -85,7 +85,8 @@ def test_the_active_set_and_the_interior_agree_on_squared_terms(kind, n, l1, mon
     def objectives():
         solver = ElasticNetSolver(problem.sample, l1 * penalised, penalised, apart, False)
         for lambda_ in (0.5, 0.003, 0.05):
-            solution = solver.solve(TAUS[2:], lambda_, lambda_ * (1 - l1))
+            costs = Costs.of(lambda_ * l1 * penalised, len(TAUS[2:]))
+            solution = solver.solve(TAUS[2:], costs, lambda_ * (1 - l1))
             b = solution.dense(problem.p) * penalised
             assert solution.gap < 1e-9
             yield solution.loss.sum() + lambda_ * (l1 * np.abs(b) + (1 - l1) / 2 * b**2).sum()

@@ -1,4 +1,4 @@
-"""One file for each penalty, with its path and its `Method`."""
+"""One file for each penalty, with its `Method`, and the path that sums them."""
 
 from __future__ import annotations
 

@@ -14,14 +14,15 @@ from qdsl.ir.options import Options
 from qdsl.ir.penalties import Fused
 from qdsl.methods.penalties.first_stage import IN_WORDS, first_stage
 from qdsl.methods.penalties.method import Method, Refusal
+from qdsl.methods.penalties.path import Path, Setting
 from qdsl.methods.prices import phi
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Candidate, Task
 from qdsl.solvers.conditioning import orthogonalise
 from qdsl.solvers.fusion import FusedSolver, Fusion, term_sizes
+from qdsl.solvers.objective import Objective
 from qdsl.solvers.program import Sample, Solution
-from qdsl.solvers.stated import Stated
 from qdsl.solvers.vertex import response_size, snap_ties
 
 N_SETTINGS = 50
@@ -35,7 +36,7 @@ def needs_lasso_start(problem: Problem) -> bool:
     return problem.wide
 
 
-class FusedPath:
+class FusedPath(Path):
     """`fusion` weighs the coefficients of the problem's `columns`; all others are zero."""
 
     def __init__(
@@ -61,7 +62,7 @@ class FusedPath:
         self._twin = orthogonalise(task.problem.sample, free[shared[free].argsort(kind="stable")])
         self._solver = _fused_solver(task, (self._twin or task.problem).sample)
 
-    def settings(self) -> Floats:
+    def values(self, multipliers: tuple[float, ...] = (1.0,)) -> Floats:
         if self._by_budget:
             # One unit of budget buys about one term, and a coarser grid steps over models.
             count = int(np.clip(self._initial_budget + 1, N_SETTINGS, _MOST_BUDGETS))
@@ -70,14 +71,14 @@ class FusedPath:
             return np.zeros(1)
         return self._emptying_lambda * np.geomspace(1.0, _LAMBDA_RANGE, N_SETTINGS)
 
-    def fit(self, setting: float) -> Candidate:
-        solve, taus = self._solver.solve_fused, self._taus
+    def fit(self, setting: Setting) -> Candidate:
+        solve, taus, value = self._solver.solve_fused, self._taus, setting.value
         if self._by_budget:
-            solution, lambda_, _ = solve(taus, self.fusion, budget=setting)
+            solution, lambda_, _ = solve(taus, self.fusion, budget=value)
             # Every large lambda is a multiplier of the zero budget.
-            lambda_, budget = lambda_ if setting > 0 else self._emptying_lambda, setting
+            lambda_, budget = lambda_ if value > 0 else self._emptying_lambda, value
         else:
-            solution, lambda_, budget = solve(taus, self.fusion, lambda_=setting)
+            solution, lambda_, budget = solve(taus, self.fusion, lambda_=value)
         solution = solution if self._twin is None else self._twin.restore(solution)
         slopes = solution.values[:, self._penalised[solution.columns]]
         ranked = np.sort(slopes, axis=0)
@@ -96,9 +97,9 @@ class FusedPath:
             entry_price=self._entry_price,
         )
 
-    def stated(self, setting: float) -> Stated:
-        lambda_, budget = (None, setting) if self._by_budget else (setting, None)
-        return Stated(self.columns, fusion=self.fusion, lambda_=lambda_, budget=budget)
+    def objective(self, setting: Setting) -> Objective:
+        lambda_, budget = (None, setting.value) if self._by_budget else (setting.value, None)
+        return Objective(self.columns, fusion=self.fusion, lambda_=lambda_, budget=budget)
 
     @cached_property
     def _emptying_lambda(self) -> float:
@@ -134,9 +135,7 @@ class FusedMethod(Method[Fused]):
     node = Fused
     tuning = "bic"
     objective = "+ lambda * (weighted slopes + weighted differences between levels)"
-    censored = weighted_lasso = False
-    couples_levels = True
-    nearest = "`penalty=alasso(uniform)`"
+    parts = frozenset({"fusion"})
 
     def path(self, task: Task, procedure: Procedure) -> FusedPath:
         return FusedPath(task, self.penalty, procedure.by_budget, first_stage)
@@ -160,9 +159,3 @@ class FusedMethod(Method[Fused]):
         if penalty.budget is not None and options.lambda_ is not None:
             message = "`budget` and `lambda` set the same thing"
             yield message, options.span_of("lambda_"), "remove one of the two"
-        if options.tau is None or len(options.tau.points) == 1:
-            hint = "give several, as in `tau=seq(0.1, 0.9, by=0.1)`, or use `penalty=alasso`"
-            yield f"`{penalty}` works across levels, and there is only one", penalty.span, hint
-        if block := model.block("local"):
-            hint = "use `global()`, or `penalty=alasso`"
-            yield f"`{penalty}` ties the levels that `local()` keeps apart", block.span, hint

@@ -6,13 +6,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, Generic, TypeVar
 
+from qdsl.arrays import Ints
 from qdsl.errors import Span
 from qdsl.ir.model import Model
 from qdsl.ir.options import LevelLambdas, Options, Rule
 from qdsl.ir.penalties import Penalty
+from qdsl.methods.penalties.path import Path
+from qdsl.methods.penalties.shrinkage import Shrinkage
+from qdsl.methods.penalties.summed import SummedPath
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
-from qdsl.methods.task import Path, Task
+from qdsl.methods.task import Task
+from qdsl.solvers.objective import Part
 
 P = TypeVar("P", bound=Penalty)
 Refusal = tuple[str, Span | None, str]  # the message, its place and the hint
@@ -20,22 +25,33 @@ Refusal = tuple[str, Span | None, str]  # the message, its place and the hint
 
 @dataclass(frozen=True)
 class Method(Generic[P]):
-    """The defaults describe a convex penalty that ends in a weighted lasso at each level."""
+    """The defaults describe the lasso."""
 
     penalty: P
 
     node: ClassVar[type[Penalty]]  # what it is the method of
     tuning: ClassVar[Rule]  # the default
     objective: ClassVar[str]  # what `explain` shows after the loss
+    parts: ClassVar[frozenset[Part]] = frozenset({"costs"})  # what it adds to the objective
     convex: ClassVar[bool] = True
-    censored: ClassVar[bool] = True  # it takes a `Surv()` response
-    weighted_lasso: ClassVar[bool] = True  # so it allows `pivotal` and `grid=exact`
-    couples_levels: ClassVar[bool] = False
-    nearest: ClassVar[str] = ""  # what to use where it has no method
-    own_solver: ClassVar[tuple[str, str] | None] = None  # a name, and the rest of a sentence on it
+    adaptive: ClassVar[bool] = False  # its weights come from a first stage
+
+    @property
+    def weighted_lasso(self) -> bool:
+        """So it has a pivotal lambda and an exact process."""
+        return self.parts == {"costs"}
+
+    def lowered(self, task: Task, columns: Ints) -> Shrinkage:
+        """Its share of the objective, as the penalty of a block with these columns."""
+        return Shrinkage(task, columns)
 
     def path(self, task: Task, procedure: Procedure) -> Path:
-        raise NotImplementedError
+        """A penalty that cannot be summed with others has a path of its own."""
+        return SummedPath(task, [self.lowered(task, task.problem.penalised.nonzero()[0])])
+
+    def published(self) -> P:
+        """With the defaults of the published recipe for a censored response."""
+        return self.penalty
 
     def refusals(self, model: Model) -> Iterator[Refusal]:
         """What in `model` this penalty alone cannot go with."""

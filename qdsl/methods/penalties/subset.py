@@ -13,6 +13,7 @@ from qdsl.ir.options import Options
 from qdsl.ir.penalties import L0
 from qdsl.methods.penalties.first_stage import noise_scale
 from qdsl.methods.penalties.method import Method, Refusal
+from qdsl.methods.penalties.path import Path, Setting
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Candidate, Task
@@ -23,12 +24,12 @@ from qdsl.solvers.vertex import check_boxes, describe
 _BANDWIDTH_FACTOR = 1.9
 
 
-class SubsetPath:
+class SubsetPath(Path):
     """Each size starts from a fixed smaller one, so the order of the calls changes nothing."""
 
     def __init__(self, task: Task, penalty: L0) -> None:
         problem = task.problem
-        self._task, self._penalty = task, penalty
+        self._task, self._penalty, self.columns = task, penalty, np.arange(problem.p)
         self._largest = max(0, min(problem.n_candidates, problem.n - len(problem.free) - 1))
         bandwidth = penalty.bandwidth or _BANDWIDTH_FACTOR * problem.n ** (-1 / 3)
         self.bandwidth = bandwidth * noise_scale(task)
@@ -44,7 +45,7 @@ class SubsetPath:
         else:
             self._descents = {0: self._solver.descend(start, 0)}
 
-    def settings(self) -> Floats:
+    def values(self, multipliers: tuple[float, ...] = (1.0,)) -> Floats:
         size, max_size = self._penalty.size, self._penalty.max_size
         if size is not None:
             return np.array([min(size, self._largest)], float)
@@ -52,8 +53,8 @@ class SubsetPath:
             max_size = _default_max_size(self._task.problem)
         return np.arange(min(max_size, self._largest) + 1.0)
 
-    def fit(self, setting: float) -> Candidate:
-        descent, problem = self.descent(int(setting)), self._task.problem
+    def fit(self, setting: Setting) -> Candidate:
+        descent, problem = self.descent(int(setting.value)), self._task.problem
         sample = problem.sample.take_columns(descent.columns)
         boxes = check_boxes(sample, self._task.levels.taus)
         solution = describe(sample, descent.values, *boxes, gap=np.nan)
@@ -87,12 +88,8 @@ class SubsetMethod(Method[L0]):
     node = L0
     tuning = "ebic"
     objective = "subject to at most `size` nonzero columns"
-    convex = censored = weighted_lasso = False
-    nearest = "`screen=l0(20), penalty=alasso`"
-    own_solver = (
-        "hard thresholding",
-        "of a smoothed loss: the problem is not convex and has no duality gap",
-    )
+    parts = frozenset({"count"})
+    convex = False
 
     def path(self, task: Task, procedure: Procedure) -> SubsetPath:
         return SubsetPath(task, self.penalty)
@@ -107,9 +104,3 @@ class SubsetMethod(Method[L0]):
         options = model.options
         if options.lambda_ is not None:
             yield "`l0` has a size, not a lambda", options.span_of("lambda_"), "use `l0(size=5)`"
-        if options.noncrossing and not options.refit:
-            message = "`l0` cannot keep its quantiles from crossing"
-            yield message, options.span_of("noncrossing"), "add `refit=true`"
-        if options.solver not in (None, "auto") and not options.refit:
-            hint = "remove `solver`, or add `refit=true`"
-            yield "`l0` is fitted by hard thresholding", options.span_of("solver"), hint

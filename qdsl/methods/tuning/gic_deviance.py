@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from qdsl.arrays import Floats
 from qdsl.ir.model import Model
-from qdsl.ir.penalties import AdaptiveLasso, Penalty
+from qdsl.ir.penalties import Penalty
 from qdsl.methods.paths import ScreenedPath
-from qdsl.methods.penalties.lasso import LassoPath
+from qdsl.methods.penalties import method_of
 from qdsl.methods.penalties.method import Method, Refusal
 from qdsl.methods.prices import phi
 from qdsl.methods.task import Candidate, Task
@@ -37,16 +36,12 @@ class DevianceGic(Criterion):
 
     def completed(self, penalty: Penalty) -> Penalty:
         """The paper's criterion brings the rest of its procedure with it."""
-        if not isinstance(penalty, AdaptiveLasso):
-            return penalty
-        if penalty.increment is None and penalty.init == "lasso":
-            penalty = replace(penalty, increment="cv")
-        return replace(penalty, below=penalty.below or "separate")
+        published: Penalty = method_of(penalty).published()
+        return published
 
     def settings(self, task: Task, path: ScreenedPath) -> Floats:
         """The deviance barely falls as true variables enter, so its paper too bounds lambda."""
-        assert isinstance(path.inner, LassoPath)
-        settings, top = path.settings(), path.inner.from_score(_TOP * pivotal_score(task))
+        settings, top = path.settings(), path.from_score(_TOP * pivotal_score(task))
         return settings if top >= settings[0] else np.insert(settings[settings < top], 0, top)
 
     def score(self, losses: Losses, candidate: Candidate) -> float:

@@ -8,9 +8,7 @@ import numpy as np
 
 from qdsl.arrays import Floats
 from qdsl.ir.options import Rule, Tuning
-from qdsl.ir.penalties import AdaptiveLasso
 from qdsl.methods.paths import ScreenedPath, stride
-from qdsl.methods.penalties.adaptive import AdaptivePath
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Candidate, Task
 from qdsl.methods.tuning.criterion import Criterion
@@ -24,17 +22,16 @@ class RefitGic(Criterion):
 
     def may_stop_early(self, task: Task, procedure: Procedure) -> bool:
         default_path = procedure.settings is None and not procedure.whole_path
-        return default_path and isinstance(procedure.penalty, AdaptiveLasso) and is_large(task)
+        return default_path and procedure.adaptive and is_large(task)
 
     def follow(
         self, task: Task, procedure: Procedure, path: ScreenedPath, settings: Floats, reach: int
     ) -> tuple[list[Candidate], Floats]:
         """On large data, only the lambdas that can change the choice are visited."""
-        inner = path.inner
-        if not (self.may_stop_early(task, procedure) and isinstance(inner, AdaptivePath)):
+        if not (self.may_stop_early(task, procedure) and path.first_stage):
             return super().follow(task, procedure, path, settings, reach)
         refits = RefitScores(Losses(task, reach))
-        first_stage_loss = refits.log_loss(inner.initial.among(path.columns))
+        first_stage_loss = refits.log_loss(path.first_stage)
         candidates, scores = [], []
         for candidate in stride(task, path, settings):
             support = task.support(candidate.solution)

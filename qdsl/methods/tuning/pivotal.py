@@ -8,7 +8,6 @@ from typing import Any
 
 from qdsl.ir.model import Model
 from qdsl.methods.paths import open_path
-from qdsl.methods.penalties.lasso import LassoPath
 from qdsl.methods.penalties.method import Method, Refusal
 from qdsl.methods.pivot import TEXTBOOK_FACTOR, pivot_quantile, spread_of_score
 from qdsl.methods.procedure import Procedure
@@ -37,8 +36,7 @@ class Pivotal(TuningRule):
         spreads = spread_of_score(task.levels.taus)
         profile = spreads / spreads[task.levels.reported].max()
         path = open_path(replace(task, profile=profile), procedure)
-        assert isinstance(path.inner, LassoPath)
-        return only(task, path.fit(path.inner.from_score(pivotal_score(task))))
+        return only(task, path.fit(path.from_score(pivotal_score(task))))
 
 
 def pivotal_score(task: Task) -> float:

@@ -22,7 +22,7 @@ _FEW_LEVELS = 9  # up to so many each have their own basis; more are close enoug
 
 
 class ElasticNetSolver:
-    """Adds `lambda_ * sum_j cost_j |b_j| + l2_weight * sum_j curvature_j b_j^2 / 2` to the loss."""
+    """Adds `l2_weight * sum_j curvature_j b_j^2 / 2`. `cost` is zero where no `Costs` will be."""
 
     def __init__(
         self, sample: Sample, cost: Floats, curvature: Floats, shared: Bools, noncrossing: bool
@@ -36,14 +36,10 @@ class ElasticNetSolver:
         ridge_only = (cost == 0) & (curvature > 0) & ~shared
         self._row_space = _RowSpace(X, curvature, ridge_only) if ridge_only.sum() > len(X) else None
         if self._row_space is not None:
-            X, cost, shared = (
-                self._row_space.X,
-                self._row_space.cut(cost, 0),
-                self._row_space.cut(shared, False),
-            )
+            X, shared = self._row_space.X, self._row_space.cut(shared, False)
             curvature = self._row_space.cut(curvature, 1.0)
         sample = self._sample = replace(sample, X=X)
-        self._cost, self._curvature = cost, curvature
+        self._curvature = curvature
         coupled = noncrossing or shared.any()
         self._coupled = CoupledSolver(sample, shared, noncrossing) if coupled else None
         self._stack = Stack.of(self._sample.X, np.zeros((0, len(shared)), bool))
@@ -51,10 +47,11 @@ class ElasticNetSolver:
         self._downwards = True
 
     def solve(
-        self, taus: Floats, lambda_: float, l2_weight: float, hazard: Floats | None = None
+        self, taus: Floats, costs: Costs, l2_weight: float, hazard: Floats | None = None
     ) -> Solution:
         """See `Solver.solve`."""
-        costs = Costs.of(lambda_ * self._cost, len(taus))
+        if space := self._row_space:
+            costs = Costs(np.array([space.cut(row, 0) for row in costs.by_column]), costs.by_level)
         solution = self._solve(taus, costs, l2_weight * self._typical, hazard)
         solution = solution if self._row_space is None else self._row_space.restore(solution)
         return solution if self._orthogonal is None else self._orthogonal.restore(solution)

@@ -3,7 +3,9 @@ import numpy as np
 import pytest
 
 from qdsl.ir.penalties import Concave
-from qdsl.methods.penalties.concave import ConcavePath
+from qdsl.methods.penalties.concave import ConcaveShrinkage
+from qdsl.methods.penalties.path import Setting
+from qdsl.methods.penalties.summed import SummedPath
 from qdsl.methods.problem import Problem
 from qdsl.methods.task import Levels, Task
 
@@ -28,7 +30,8 @@ def test_rounds_descend_to_a_fixed_point(shape, pooling):
     X = np.column_stack([np.ones(81), random.normal(size=(81, 30))])
     y = X[:, 1:7] @ [2, 1, 0.6, 0.4, 0.3, 0.2] + 0.5 * random.normal(size=81)
     problem = Problem.of(X, y, penalised=np.arange(31) > 0, standardize=False)
-    path = ConcavePath(Task(problem, Levels.of(TAUS)), Concave(shape, pooling))
+    task, setting = Task(problem, Levels.of(TAUS)), Setting(LAMBDA)
+    path = SummedPath(task, [ConcaveShrinkage(task, np.arange(1, 31), Concave(shape, pooling))])
     coef = cp.Variable((2, 31))
     residuals = y[None, :] - coef @ X.T
     loss = cp.sum(cp.abs(residuals) / 2 + cp.multiply(TAUS[:, None] - 0.5, residuals)) / 81
@@ -44,15 +47,15 @@ def test_rounds_descend_to_a_fixed_point(shape, pooling):
         return loss.value + value.sum(), slope
 
     ends = []
-    for descent in path.descents(LAMBDA):
+    for descent in path.descents(setting):
         objectives = [evaluate(solution)[0] for solution in descent]
         assert (np.diff(objectives) <= 1e-12).all()
         assert objectives[-1] < objectives[0]
-        assert path.objective(descent[-1], LAMBDA) == pytest.approx(objectives[-1])
+        assert path.value(setting, descent[-1]) == pytest.approx(objectives[-1])
         linearised = loss + cp.sum(cp.multiply(evaluate(descent[-1])[1], cp.abs(coef[:, 1:])))
         reached = linearised.value
         assert cp.Problem(cp.Minimize(linearised)).solve(cp.HIGHS) == pytest.approx(
             reached, rel=1e-8
         )
         ends.append(objectives[-1])
-    assert evaluate(path.fit(LAMBDA).solution)[0] == pytest.approx(min(ends))
+    assert evaluate(path.fit(setting).solution)[0] == pytest.approx(min(ends))

@@ -3,6 +3,7 @@ import pytest
 
 from qdsl.ir.penalties import Fused
 from qdsl.methods.penalties.fused import FusedPath, needs_lasso_start
+from qdsl.methods.penalties.path import Setting
 from qdsl.methods.problem import Problem
 from qdsl.methods.task import Levels, Task
 from qdsl.solvers.program import Costs
@@ -36,7 +37,7 @@ def lasso(task):
 
 def best_by_bic(path, n):
     return min(
-        map(path.fit, path.settings()),
+        map(path.fit, map(Setting, path.values())),
         key=lambda fit: np.log(fit.solution.loss).sum() + fit.degrees * np.log(n) / (2 * n),
     )
 
@@ -58,9 +59,9 @@ def test_the_growth_data_give_the_published_coefficients(norm):
 def test_budgets_run_from_the_empty_model_to_the_unpenalised_fit(penalty):
     task = make_task()
     path = FusedPath(task, penalty, True, lasso)
-    budgets = path.settings()
+    budgets = path.values()
     assert budgets[-1] == 4 * (5 if penalty.norm == "lasso" else 1 + penalty.differences)
-    empty, full = path.fit(budgets[0]), path.fit(budgets[-1])
+    empty, full = path.fit(Setting(budgets[0])), path.fit(Setting(budgets[-1]))
     assert empty.solution.columns.tolist() == [0, 3] and empty.degrees == 0
     assert len(set(empty.solution.values[:, 1])) == 3
     assert full.solution.loss == pytest.approx(task.refit(np.arange(6)).loss)
@@ -71,9 +72,9 @@ def test_budgets_run_from_the_empty_model_to_the_unpenalised_fit(penalty):
 @pytest.mark.parametrize("penalty", PENALTIES)
 def test_the_first_lambda_only_just_empties_the_model(penalty, backend):
     path = FusedPath(make_task(backend=backend), penalty, False, lasso)
-    first = path.settings()[0]
-    assert path.fit(first).degrees == 0
-    assert path.fit(0.99 * first).degrees > 0
+    first = path.values()[0]
+    assert path.fit(Setting(first)).degrees == 0
+    assert path.fit(Setting(0.99 * first)).degrees > 0
 
 
 @pytest.mark.parametrize("by_budget", [True, False])
@@ -81,7 +82,7 @@ def test_the_first_lambda_only_just_empties_the_model(penalty, backend):
 def test_the_unit_of_y_changes_no_model_on_the_path(penalty, by_budget):
     def models(unit):
         path = FusedPath(make_task(unit=unit), penalty, by_budget, lasso)
-        fits = map(path.fit, path.settings())
+        fits = map(path.fit, map(Setting, path.values()))
         return [(fit.degrees, (fit.solution.dense(6) != 0).tolist()) for fit in fits]
 
     assert models(1e-6) == models(1.0) == models(1e6)
@@ -101,8 +102,8 @@ def test_wide_data_start_from_the_lasso(penalty):
 def test_a_first_stage_that_keeps_nothing_leaves_one_model(by_budget, backend):
     task = make_task(p=150, backend=backend)
     path = FusedPath(task, Fused(), by_budget, lambda task: task.refit(task.problem.free))
-    assert path.settings().tolist() == [0]
-    assert path.fit(0.0).solution.columns.tolist() == [0, 3]
+    assert path.values().tolist() == [0]
+    assert path.fit(Setting(0.0)).solution.columns.tolist() == [0, 3]
 
 
 @pytest.mark.parametrize("penalty", PENALTIES)
@@ -110,5 +111,5 @@ def test_at_one_level_all_are_the_adaptive_lasso(penalty):
     task = make_task(taus=[0.5])
     weights = task.problem.penalised / np.abs(task.refit(np.arange(6)).values[0])
     expected = task.solver().solve(task.levels.taus, Costs.of(0.01 * weights, 1))
-    fit = FusedPath(task, penalty, False, lasso).fit(0.01)
+    fit = FusedPath(task, penalty, False, lasso).fit(Setting(0.01))
     np.testing.assert_allclose(fit.solution.dense(6), expected.dense(6), rtol=1e-8)

@@ -6,6 +6,7 @@ import pytest
 import qdsl
 from qdsl.datasets import zheng2015
 from qdsl.ir.penalties import L0
+from qdsl.methods.penalties.path import Setting
 from qdsl.methods.penalties.subset import SubsetPath
 from qdsl.methods.problem import Problem
 from qdsl.methods.task import Levels, Task
@@ -28,8 +29,10 @@ def make_task(X, y, **options):
 def best_by_ebic(task):
     path, n = SubsetPath(task, L0()), task.problem.n
     charge = np.log(task.problem.n_candidates) / 2 * np.log(n) / n
-    size = min(path.settings(), key=lambda s: np.log(path.fit(s).solution.loss.mean()) + s * charge)
-    return path.fit(size)
+    size = min(
+        path.values(), key=lambda s: np.log(path.fit(Setting(s)).solution.loss.mean()) + s * charge
+    )
+    return path.fit(Setting(size))
 
 
 def test_ebic_finds_the_true_model():
@@ -56,8 +59,10 @@ def test_units_change_no_model_on_the_path(unit):
     X[:, 2] /= unit
     scaled = SubsetPath(make_task(X, unit * y), L0())
     assert scaled.bandwidth == pytest.approx(unit * plain.bandwidth, rel=1e-3)
-    for size in plain.settings():
-        assert np.array_equal(scaled.fit(size).solution.columns, plain.fit(size).solution.columns)
+    for size in plain.values():
+        assert np.array_equal(
+            scaled.fit(Setting(size)).solution.columns, plain.fit(Setting(size)).solution.columns
+        )
 
 
 def test_the_bandwidth_follows_the_noise_and_not_the_signal():
@@ -72,16 +77,16 @@ def test_without_standardising_the_data_units_count():
     X[:, 5] *= 1e-3
     path = SubsetPath(make_task(X, y, standardize=False), L0(bandwidth=0.4))
     assert path.bandwidth == 0.4
-    assert 5 not in path.fit(3).solution.columns
-    assert 5 in SubsetPath(make_task(X, y), L0()).fit(3).solution.columns
+    assert 5 not in path.fit(Setting(3)).solution.columns
+    assert 5 in SubsetPath(make_task(X, y), L0()).fit(Setting(3)).solution.columns
 
 
 def test_rows_without_weight_are_ignored():
     X, y = setup_one()
     weights = 1.0 * (np.arange(200) >= 30)
-    dropped = SubsetPath(make_task(X[30:], y[30:]), L0()).fit(6).solution
+    dropped = SubsetPath(make_task(X[30:], y[30:]), L0()).fit(Setting(6)).solution
     spoiled = np.where(weights, y, 100 * X[:, 40])
-    weighted = SubsetPath(make_task(X, spoiled, weights=weights), L0()).fit(6).solution
+    weighted = SubsetPath(make_task(X, spoiled, weights=weights), L0()).fit(Setting(6)).solution
     assert weighted.columns.tolist() == dropped.columns.tolist()
     np.testing.assert_allclose(weighted.loss, dropped.loss, rtol=1e-3)
 
@@ -99,16 +104,16 @@ def test_rows_without_weight_are_ignored():
 def test_sizes(penalty, p, sizes):
     X, y = setup_one()
     path = SubsetPath(make_task(X[:, : p + 1], y), penalty)
-    assert path.settings().tolist() == list(sizes)
-    assert len(path.fit(sizes[-1]).solution.columns) == 1 + sizes[-1]
+    assert path.values().tolist() == list(sizes)
+    assert len(path.fit(Setting(sizes[-1])).solution.columns) == 1 + sizes[-1]
 
 
 def test_a_model_may_have_no_free_column():
     X, y = setup_one()
     task = make_task(X[:, 1:], y, penalised=np.ones(300, bool), has_intercept=False)
     path = SubsetPath(task, L0())
-    assert len(path.fit(0).solution.columns) == 0
-    assert path.fit(1).solution.columns.tolist() == [4]
+    assert len(path.fit(Setting(0)).solution.columns) == 0
+    assert path.fit(Setting(1)).solution.columns.tolist() == [4]
 
 
 def test_on_tall_data_the_path_ends_early_with_the_same_winner():
