@@ -11,6 +11,7 @@ from qdsl.compiler.mirror import Mirror
 from qdsl.ir.model import Model
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
+from qdsl.methods.survival.kaplan_meier import KaplanMeier
 
 # How far early censoring may move the levels, against the lowest one that is reported.
 _TOLERATED, _AIM = 0.1, 0.02
@@ -21,13 +22,10 @@ def with_start(model: Model, procedure: Procedure, problem: Problem) -> tuple[Pr
     sample, levels = problem.sample, procedure.levels
     if sample.event is None or not procedure.penalised or model.options.start is not None:
         return procedure, []
-    order = np.lexsort((-sample.event, sample.y))
-    weights = sample.weights[order] / sample.weights.sum()
-    events = weights * sample.event[order]
-    at_risk = np.maximum(np.cumsum(weights[::-1])[::-1], 1e-300)
+    curve = KaplanMeier.of(sample.y, sample.event, sample.weights)
     # Starting at s fits the time by which a share s has had the event. Kaplan and Meier's
     # estimate says which quantile that is.
-    seen, true = np.cumsum(events), 1 - np.cumprod(1 - np.minimum(events / at_risk, 1.0))
+    seen, true = np.cumsum(curve.hazard * curve.at_risk), 1 - curve.survival
     step = model.options.grid if isinstance(model.options.grid, float) else DEFAULT_STEP
     starts = np.append(np.arange(step, levels.taus[0] - 1e-9, step).round(12), levels.taus[0])
     errors = np.interp(starts, seen, true - seen) / levels.taus[levels.reported][0]

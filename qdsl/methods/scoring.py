@@ -8,6 +8,7 @@ import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.methods.effective_rows import rows_that_count
+from qdsl.methods.survival.kaplan_meier import KaplanMeier
 from qdsl.solvers.program import Sample, Solution
 
 _FOLLOW_UP = 0.05  # times are cut where fewer than this share would still be uncensored
@@ -30,24 +31,6 @@ def outlier_limit(sample: Sample, taus: Floats) -> float:
     return limit if 0 < limit < distances.max() else np.inf
 
 
-def uncensored_share(y: Floats, event: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Kaplan-Meier's estimate of P(censoring >= y) and of P(censoring > y), for each row."""
-    times, time_of = np.unique(y, return_inverse=True)
-    censored = np.bincount(time_of, weights * (1 - event), len(times))
-    leaving = np.bincount(time_of, weights, len(times))
-    # An event precedes a censoring at the same time.
-    at_risk = np.cumsum(leaving[::-1])[::-1] - leaving + censored
-    lost = np.divide(censored, at_risk, out=np.zeros(len(times)), where=censored > 0)
-    after = np.cumprod(1 - np.minimum(lost, 1.0))
-    return np.insert(after[:-1], 0, 1.0)[time_of], after[time_of]
-
-
-def censoring_weights(y: Floats, event: Floats, weights: Floats) -> Floats:
-    """Inverse probabilities of not being censored; zero for censored rows."""
-    before, _ = uncensored_share(y, event, weights)
-    return np.divide(event, before, out=np.zeros(len(y)), where=before > 0)
-
-
 @dataclass(frozen=True)
 class Scorer:
     """The mean check loss. Censored rows pass their weight on to the rows that outlast them.
@@ -64,11 +47,13 @@ class Scorer:
         weights = weights / weights.mean()
         if event is None:
             return Scorer(y, weights)
-        before, after = uncensored_share(y, event, weights)
-        limit = float(y[after < _FOLLOW_UP].min(initial=np.inf))
-        beyond = y >= limit
-        before[beyond] = before[beyond].max(initial=0.0)
-        return Scorer(np.minimum(y, limit), weights * np.maximum(event, beyond) / before, limit)
+        curve = KaplanMeier.of(y, event, weights)
+        seen = curve.in_view
+        ended = (np.append(seen[1:], 0.0) < _FOLLOW_UP) & (curve.survival > 0)
+        limit = float(curve.times[ended].min(initial=np.inf))
+        y = np.minimum(y, limit)
+        seen, counted = seen[curve.times.searchsorted(y)], weights * np.maximum(event, y == limit)
+        return Scorer(y, np.divide(counted, seen, out=np.zeros(len(y)), where=seen > 0), limit)
 
     def take_rows(self, rows: Ints) -> Scorer:
         return replace(self, y=self.y[rows], weights=self.weights[rows])

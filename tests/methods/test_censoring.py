@@ -4,7 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import qdsl
-from qdsl.methods.scoring import Scorer, censoring_weights
+from qdsl.methods.scoring import Scorer
+from qdsl.methods.survival.kaplan_meier import censoring_weights
 
 
 def followed_until(quantile, n=400):
