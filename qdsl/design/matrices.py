@@ -35,6 +35,8 @@ class Outcome:
     y: Floats  # the offset is not subtracted
     event: Floats | None  # 1 for an event, 0 for a censored row
     weights: Floats | None
+    entry: Floats | None = None  # under delayed entry, on the scale of `y`; -inf for time zero
+    competing: Floats | None = None  # under `cause=`, 1 for a failure of another cause
 
 
 @dataclass(frozen=True)

@@ -111,7 +111,7 @@ class Target:
     def solve(self, solver: Solver) -> Floats:
         """(K, m), with NaN at the levels that are not identified."""
         levels = self.task.levels
-        solution = solver.solve(levels.taus, self.costs, self.task.hazard)
+        solution = solver.solve(levels.taus, self.costs, self.task.bounds)
         values = np.full((len(levels), len(self.columns)), np.nan)
         values[: solution.n_levels] = solution.dense(len(self.columns))
         return self.mirror.values(values[levels.reported])

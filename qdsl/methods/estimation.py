@@ -20,7 +20,6 @@ from qdsl.methods.tuning import tune
 from qdsl.methods.tuning.rule import Tuned
 from qdsl.runtime.parallel import parallel_map
 from qdsl.runtime.progress import track
-from qdsl.solvers.hazard import hazard_between
 from qdsl.solvers.program import Costs, Solution, stack
 
 
@@ -104,7 +103,7 @@ def _level_by_level(task: Task, procedure: Procedure) -> Estimate:
     by_column = np.zeros((len(levels), len(columns)))
     by_column[levels.reported] = [np.where(np.isin(columns, own), 0.0, np.inf) for own in lists]
     solver = task.take_columns(columns).solver()
-    solution = solver.solve(levels.taus, Costs.of(by_column, len(levels)), task.hazard)
+    solution = solver.solve(levels.taus, Costs.of(by_column, len(levels)), task.bounds)
     return replace(_reported(levels, solution.among(columns), []), withheld=withheld)
 
 
@@ -150,7 +149,7 @@ def _tune_blocks(task: Task, procedure: Procedure) -> tuple[list[Block], list[Bl
     below = int(reported[0]) if apart else 0
     ends = [below, *(reported + 1)] if procedure.local else [below, len(levels)]
     parts = [levels.part(start, stop) for start, stop in pairwise(ends)]
-    if task.hazard is None:
+    if not task.bounds.sequential:
         choices = parallel_map(_tune_part, (task, procedure), parts, "levels")
         blocks = [
             Block(replace(task, levels=part), t) for part, t in zip(parts, choices, strict=True)
@@ -164,9 +163,8 @@ def _tune_blocks(task: Task, procedure: Procedure) -> tuple[list[Block], list[Bl
         solution, following = blocks[-1].tuned.winner.solution, part.first + len(part)
         if solution.n_levels < len(part) or following == len(levels):
             break
-        assert solution.hazard is not None and solution.at_risk is not None
-        rise = hazard_between(part.taus[-1], levels.taus[following])
-        task = replace(task, hazard=solution.hazard[-1] + rise * solution.at_risk[-1])
+        steps = part.taus[-1], levels.taus[following]
+        task = replace(task, bounds=task.bounds.after(task.problem.sample, solution, *steps))
     return blocks[1:] if below else blocks, blocks
 
 

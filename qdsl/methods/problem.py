@@ -10,6 +10,8 @@ import numpy as np
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.methods.curves.structure import Curve, curves_among, penalised_bends
 from qdsl.methods.effective_rows import design_effect, weighted_count
+from qdsl.methods.survival.recursion import Recursion
+from qdsl.solvers.bounds import CHECK_LOSS, Bounds
 from qdsl.solvers.program import Sample, Solution
 from qdsl.solvers.scaling import standardise
 from qdsl.sparse import MixedMatrix
@@ -39,6 +41,7 @@ class Problem:
     clusters: Ints | None = None  # of each row, under `cluster=`; numbers from 0, maybe with gaps
     curves: tuple[Curve, ...] = ()  # those that are penalised, shaped or candidates
     groups: Ints | None = None  # each row's level of the largest factor, if there are clusters too
+    bounds: Bounds = CHECK_LOSS  # the response's, before any level
 
     @staticmethod
     def of(
@@ -66,8 +69,9 @@ class Problem:
             X = np.require(X, float, ["C", "W"]) if overwrite else np.array(X, float, order="C")
             centre, scale, deviation = standardise(X, weights, has_intercept)
         y_centre = _median(y[:: 1 + n // 1000]) if has_intercept else 0.0
+        sample = Sample(X, y - y_centre, weights, event)
         return Problem(
-            Sample(X, y - y_centre, weights, event),
+            sample,
             penalised,
             np.zeros(p, bool) if shared is None else shared,
             np.arange(p) if term_of is None else term_of,
@@ -80,6 +84,7 @@ class Problem:
             y_centre,
             clusters,
             curves,
+            bounds=CHECK_LOSS if event is None else Recursion.of(sample),
         )
 
     @cached_property
@@ -144,7 +149,14 @@ class Problem:
         part = Sample(sample.X[rows], sample.y[rows], weights / weights.mean(), event)
         clusters = None if self.clusters is None else self.clusters[rows]
         groups = None if self.groups is None else self.groups[rows]
-        return replace(self, sample=part, clusters=clusters, groups=groups)
+        bounds = self.bounds.take_rows(rows)
+        return replace(self, sample=part, clusters=clusters, groups=groups, bounds=bounds)
+
+    def uncensored(self, weights: Floats) -> Problem:
+        """With a plain response, in which other `weights` make up for the censoring."""
+        sample = Sample(self.sample.X, self.sample.y, weights / weights.mean())
+        problem, rows = replace(self, sample=sample, bounds=CHECK_LOSS), np.flatnonzero(weights)
+        return problem if len(rows) == len(weights) else problem.take_rows(rows)
 
     def take_columns(self, columns: Ints) -> Problem:
         """Some of the columns, ascending. They must include the intercept."""

@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Literal
 
-import numpy as np
-
 from qdsl.ir.options import Forward, Tuning
 from qdsl.ir.penalties import NoPenalty, Penalty, Screen
 from qdsl.methods.problem import Problem
@@ -69,10 +67,6 @@ class Procedure:
 
     def task(self, problem: Problem) -> Task:
         """All levels as one task."""
-        hazard = None
-        if problem.censored:
-            first = float(self.levels.taus[0])
-            # A penalised fit starts high enough for censoring below it to be neglected.
-            start = first if self.penalised else -np.log1p(-first)
-            hazard = np.full(len(problem.sample.y), start)
-        return Task(problem, self.levels, self.backend, self.noncrossing, self.seed, hazard)
+        # A penalised fit starts high enough for censoring below it to be neglected.
+        bounds = problem.bounds.starting(float(self.levels.taus[0]), self.penalised)
+        return Task(problem, self.levels, self.backend, self.noncrossing, self.seed, bounds)

@@ -10,6 +10,7 @@ import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.methods.problem import Problem
+from qdsl.solvers.bounds import CHECK_LOSS, Bounds
 from qdsl.solvers.choice import make_solver
 from qdsl.solvers.program import Costs, Solution, Solver
 
@@ -48,8 +49,12 @@ class Task:
     backend: Literal["simplex", "highs", "cvxpy"] = "simplex"
     noncrossing: bool = False
     seed: int = 0
-    hazard: Floats | None = None  # of a censored response: see `Solver.solve`
+    bounds: Bounds = CHECK_LOSS  # of the rows, from the first of these levels on
     profile: Floats | None = None  # a factor on lambda at each level
+
+    @property
+    def hazard(self) -> Bounds:
+        return self.bounds
 
     def solver(self) -> Solver:
         problem = self.problem
@@ -63,8 +68,9 @@ class Task:
         return replace(self, problem=self.problem.take_columns(columns))
 
     def take_rows(self, rows: Ints) -> Task:
-        hazard = None if self.hazard is None else self.hazard[..., rows]
-        return replace(self, problem=self.problem.take_rows(rows), hazard=hazard)
+        return replace(
+            self, problem=self.problem.take_rows(rows), bounds=self.bounds.take_rows(rows)
+        )
 
     def support(self, solution: Solution) -> Ints:
         """The penalised columns that are nonzero at some reported level."""
@@ -88,7 +94,7 @@ class Task:
             columns = np.union1d(self.problem.free, support)
             return self.take_columns(columns).refit(columns).among(columns)
         costs = Costs.of(np.zeros(self.problem.p), len(self.levels))
-        return self.solver().solve(self.levels.taus, costs, self.hazard)
+        return self.solver().solve(self.levels.taus, costs, self.bounds)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
+from qdsl.solvers.bounds import CHECK_LOSS, Bounds
 from qdsl.solvers.certificate import factorise, well_conditioned
 from qdsl.solvers.program import Costs, Sample, Solution, Solver
 
@@ -78,13 +79,13 @@ class Conditioned:
         self._design: OrthogonalDesign | None = None
         self._solver = build(sample)
 
-    def solve(self, taus: Floats, costs: Costs, hazard: Floats | None = None) -> Solution:
+    def solve(self, taus: Floats, costs: Costs, bounds: Bounds = CHECK_LOSS) -> Solution:
         self._prepare(costs.by_column.max(axis=0) == 0)
         if self._design is None:
-            return self._solver.solve(taus, costs, hazard)
+            return self._solver.solve(taus, costs, bounds)
         by_column = costs.by_column.copy()
         by_column[:, self._design.repeats] = np.inf
-        solution = self._solver.solve(taus, Costs(by_column, costs.by_level), hazard)
+        solution = self._solver.solve(taus, Costs(by_column, costs.by_level), bounds)
         return self._design.restore(solution)
 
     def __getattr__(self, name: str) -> Any:

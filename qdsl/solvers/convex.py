@@ -10,6 +10,7 @@ import numpy as np
 from qdsl.arrays import Bools, Floats
 from qdsl.errors import QdslError
 from qdsl.runtime.parallel import checkpoint
+from qdsl.solvers.bounds import CHECK_LOSS, Bounds
 from qdsl.solvers.certificate import Certificate
 from qdsl.solvers.fusion import Fusion, check_one_setting, coupled_excess
 from qdsl.solvers.program import Costs, Sample, Solution
@@ -54,7 +55,8 @@ def as_problem(
     The weights of the penalties are on the coefficients of `X` as it is given.
     """
     coef = cp.Variable((X.shape[1], len(taus)), name="coef")
-    objective = _loss(y[:, None] - X @ coef, weights / weights.sum(), taus[None, :], 1.0)
+    low, high = check_boxes(Sample(X, y, weights / weights.sum()), taus)
+    objective = _loss(y[:, None] - X @ coef, low.T, high.T)
     constraints = _coupling(coef, X[weights > 0], shared, noncrossing)
     if costs is not None:
         penalty, zeros = _weighted(coef, _by_level(costs, len(taus)), "lasso")
@@ -79,9 +81,9 @@ class CvxpySolver:
         self._sample, self._shared, self._noncrossing = sample, shared, noncrossing
         self._size, self._certificate = response_size(sample), Certificate(sample)
 
-    def solve(self, taus: Floats, costs: Costs, hazard: Floats | None = None) -> Solution:
+    def solve(self, taus: Floats, costs: Costs, bounds: Bounds = CHECK_LOSS) -> Solution:
         if not (self._noncrossing or self._shared.any()):
-            return solve_in_turn(self._sample, self._solve_level, taus, costs, hazard)
+            return solve_in_turn(self._sample, self._solve_level, taus, costs, bounds)
         cost = len(self._sample.y) * _by_level(costs, len(taus))
         coef = cp.Variable(cost.T.shape)
         values, dual, scores = self._solve_jointly(coef, taus, *_weighted(coef, cost, "lasso"))
@@ -123,10 +125,10 @@ class CvxpySolver:
         excess = coupled_excess(scores, cost, self._shared)
         return self._certificate.hidden_gap(excess, cost.min(axis=0))
 
-    def _solve_level(self, hazard: Floats, cost: Floats) -> tuple[Floats, Floats] | None:
+    def _solve_level(self, low: Floats, high: Floats, cost: Floats) -> tuple[Floats, Floats] | None:
         coef = cp.Variable((len(cost), 1))
-        penalty, zeros = _weighted(coef, len(hazard) * cost[None, :], "lasso")
-        dual = self._minimise(coef, hazard[:, None], penalty, zeros)
+        penalty, zeros = _weighted(coef, cost[None, :], "lasso")
+        dual = self._minimise(coef, low[None], high[None], penalty, zeros)
         if dual is None:
             return None
         return snap_zeros(np.ravel(_value(coef)), 1.0) * self._size, dual[0]
@@ -138,7 +140,7 @@ class CvxpySolver:
         sample = self._sample
         require_plain(sample)
         coupling = _coupling(coef, sample.X[sample.weights > 0], self._shared, self._noncrossing)
-        dual = self._minimise(coef, taus[None, :], penalty, constraints + coupling)
+        dual = self._minimise(coef, *check_boxes(sample, taus), penalty, constraints + coupling)
         if dual is None:
             raise QdslError("cvxpy found no minimum of the joint program")
         pull = np.clip(dual, *check_boxes(sample, taus))
@@ -148,15 +150,14 @@ class CvxpySolver:
         return snap_ties(_value(coef).T, 1.0) * self._size, dual, pull @ sample.X
 
     def _minimise(
-        self, coef: cp.Variable, hazard: Floats, penalty: Any, constraints: Constraints
+        self, coef: cp.Variable, low: Floats, high: Floats, penalty: Any, constraints: Constraints
     ) -> Floats | None:
         """Leave the minimiser in `coef` and give the dual u, (K, n); None if there is none."""
         checkpoint()
         sample = self._sample
         residuals = cp.Variable((len(sample.y), coef.shape[1]))
         defined = sample.X @ coef + residuals == sample.y[:, None] / self._size
-        event = 1.0 if sample.event is None else sample.event[:, None]
-        loss = _loss(residuals, sample.weights, hazard, event)
+        loss = _loss(residuals, low.T, high.T)
         problem = cp.Problem(cp.Minimize(loss + penalty), [defined, *constraints])
 
         @np.errstate(invalid="ignore")  # cvxpy multiplies infinite bounds by zero
@@ -174,11 +175,9 @@ class CvxpySolver:
         return -np.reshape(defined.dual_value, residuals.shape).T
 
 
-def _loss(residuals: Any, weights: Floats, hazard: Floats, event: Floats | float) -> Any:
-    """`sum weight * max(w r, (w - d) r)`, written as `w r + d max(-r, 0)`."""
-    slope = np.broadcast_to(weights[:, None] * hazard, residuals.shape)
-    kink = np.broadcast_to(weights[:, None] * event, residuals.shape)
-    return cp.sum(cp.multiply(slope, residuals) + cp.multiply(kink, cp.neg(residuals)))
+def _loss(residuals: Any, low: Floats, high: Floats) -> Any:
+    """`sum max(high r, low r)`, written as `high r + (high - low) max(-r, 0)`."""
+    return cp.sum(cp.multiply(high, residuals) + cp.multiply(high - low, cp.neg(residuals)))
 
 
 def _weighted(terms: Any, weights: Floats, norm: str) -> tuple[Any, Constraints]:

@@ -11,6 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
+from qdsl.solvers.bounds import CHECK_LOSS, Bounds
 from qdsl.solvers.program import Costs, Sample, Solution
 from qdsl.solvers.vertex import response_size, snap_zeros, solve_in_turn
 from qdsl.solvers.warm_model import FEASIBILITY, WarmModel, dense_entries
@@ -33,13 +34,8 @@ class HighsSolver:
         self._duals = self._model.add_columns(sample.y / self._size, zeros, zeros)
         self._working = np.zeros(0, np.int64)  # the column of X behind each row
 
-    def solve(self, taus: Floats, costs: Costs, hazard: Floats | None = None) -> Solution:
-        return solve_in_turn(self._sample, self._solve_level, taus, costs, hazard)
-
-    def _solve_level(self, hazard: Floats, cost: Floats) -> tuple[Floats, Floats] | None:
-        weights, event = self._sample.weights, self._sample.event
-        low = weights * (hazard - (1.0 if event is None else event))
-        return self.solve_boxes(low, weights * hazard, len(weights) * cost)
+    def solve(self, taus: Floats, costs: Costs, bounds: Bounds = CHECK_LOSS) -> Solution:
+        return solve_in_turn(self._sample, self.solve_boxes, taus, costs, bounds)
 
     def solve_boxes(self, low: Floats, high: Floats, cost: Floats) -> tuple[Floats, Floats] | None:
         """The b that minimises `sum max(high r, low r) + sum cost |b|`, and the dual u.

@@ -12,6 +12,7 @@ import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.errors import QdslError
+from qdsl.solvers.bounds import CHECK_LOSS, Bounds
 from qdsl.solvers.certificate import Certificate
 from qdsl.solvers.fusion import Fusion, check_one_setting, coupled_excess
 from qdsl.solvers.highs import most_violated
@@ -36,7 +37,7 @@ class JointSolver:
         self._plain: _CoupledDual | None = None
         self._fused: _FusedDual | None = None
 
-    def solve(self, taus: Floats, costs: Costs, hazard: Floats | None = None) -> Solution:
+    def solve(self, taus: Floats, costs: Costs, bounds: Bounds = CHECK_LOSS) -> Solution:
         if self._plain is None or not np.array_equal(self._plain.taus, taus):
             self._plain = self._new_dual(taus)
         dual = self._plain

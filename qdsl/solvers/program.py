@@ -4,21 +4,25 @@ At each level tau the objective is
 
     mean_i weight_i * max(w_i r_i, (w_i - d_i) r_i) + sum_j cost_j |b_j|,      r = y - X b
 
-For a plain response d_i = 1 and w_i = tau, which makes the first term the check loss. For a
-censored one d_i is the event indicator and w_i the hazard that row i has accumulated.
+For a plain response d_i = 1 and w_i = tau, which makes the first term the check loss. Other
+responses give their own through `Bounds`.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
 
+if TYPE_CHECKING:
+    from qdsl.solvers.bounds import Bounds
+
 GAP_TOLERANCE = 1e-9
+TIE_TOLERANCE = 1e-10  # a residual this small, against the size of y, is zero
 
 
 @dataclass(frozen=True)
@@ -119,10 +123,6 @@ def stack(solutions: Sequence[Solution]) -> Solution:
 class Solver(Protocol):
     """Bound to one sample; each call starts from where the last one ended."""
 
-    def solve(self, taus: Floats, costs: Costs, hazard: Floats | None = None) -> Solution:
-        """Solve at ascending `taus`.
-
-        A censored sample needs `hazard`: either w at the first level, (n,), from which it is
-        accumulated as Peng and Huang do, or w fixed at every level, (K, n).
-        """
+    def solve(self, taus: Floats, costs: Costs, bounds: Bounds = ...) -> Solution:
+        """Solve at ascending `taus`, by default under the check loss."""
         ...

@@ -9,17 +9,17 @@ import numpy as np
 
 from qdsl.arrays import Floats
 from qdsl.errors import QdslError
+from qdsl.solvers.bounds import Bounds, Step
 from qdsl.solvers.certificate import Certificate
-from qdsl.solvers.hazard import TIE_TOLERANCE, hazard_between, share_at_risk
-from qdsl.solvers.program import Costs, Sample, Solution
+from qdsl.solvers.program import TIE_TOLERANCE, Costs, Sample, Solution
 from qdsl.solvers.ties import settle
 
 _ROUNDING = 1e-11  # coefficients this close, against the size of y, are equal
 _ON_FIT = 1e-8  # what rounding leaves of a zero residual when hundreds of columns are active
 _PERFECT_FIT = 1e-4  # an objective under this share of sum |y| is mostly cancellation
 
-# From w, (n,), and the costs, (p,), to b and the dual u of the summed loss; None if unbounded.
-LevelSolver = Callable[[Floats, Floats], tuple[Floats, Floats] | None]
+# From `low`, `high` and the costs on the summed loss to b and the dual u; None if unbounded.
+BoxSolver = Callable[[Floats, Floats, Floats], tuple[Floats, Floats] | None]
 
 
 def response_size(sample: Sample) -> float:
@@ -97,46 +97,28 @@ def certify(
 
 
 def solve_in_turn(
-    sample: Sample, solve_level: LevelSolver, taus: Floats, costs: Costs, hazard: Floats | None
+    sample: Sample, solve_boxes: BoxSolver, taus: Floats, costs: Costs, bounds: Bounds
 ) -> Solution:
-    """Solve the levels one by one, up to the first that is unbounded."""
-    X, y, weights, event = sample.X, sample.y, sample.weights, sample.event
-    n, p = X.shape
-    if event is None:
-        hazards = np.repeat(taus[:, None], n, axis=1)
-    elif hazard is None:
-        raise QdslError("a censored response needs the hazard at its first level")
-    else:
-        hazards = np.broadcast_to(hazard, (len(taus), n)).astype(float)
-    accumulates = event is not None and hazard is not None and hazard.ndim == 1
-    widths = weights if event is None else weights * event
-    values, at_risk = np.zeros((len(taus), p)), np.zeros((len(taus), n))
-    tie, gap, solved = TIE_TOLERANCE * response_size(sample), 0.0, 0
-    unique, certificate = np.zeros(len(taus), bool), Certificate(sample)
-    for k, tau in enumerate(taus):
-        if accumulates and k > 0:
-            hazards[k] = hazards[k - 1] + at_risk[k - 1] * hazard_between(taus[k - 1], tau)
-        answer = solve_level(hazards[k], costs.at(k))
-        if answer is None:
-            break
-        high, cost = weights * hazards[k], n * costs.at(k)
-        low = high - widths
+    """Solve the levels one by one, and settle and certify each."""
+    X, y = sample.X, sample.y
+    tie, certificate = TIE_TOLERANCE * response_size(sample), Certificate(sample)
+
+    def solve_level(k: int, low: Floats, high: Floats) -> Step | None:
+        cost = len(y) * costs.at(k)
+        if (answer := solve_boxes(low, high, cost)) is None:
+            return None
         dual = np.clip(answer[1], low, high)
-        values[k], unique[k] = settle(X, y, answer[0], dual, low, high, cost)
-        residual = y - X @ values[k]
-        loss = np.maximum(high * residual, low * residual).sum()
-        primal = loss + weighted_sum(cost, np.abs(values[k]))
+        values, unique = settle(X, y, answer[0], dual, low, high, cost)
+        residuals = y - X @ values
+        loss = np.maximum(high * residuals, low * residuals).sum()
+        primal = loss + weighted_sum(cost, np.abs(values))
         hidden = certificate.hidden_gap(float((np.abs(dual @ X) - cost).max()), cost)
-        gap = max(gap, relative_gap(sample, primal, float(y @ dual)) + hidden)
-        if event is not None:
-            at_risk[k] = share_at_risk(residual, dual, low, high, tie)
-        solved += 1
-    highs = weights * hazards[:solved]
-    solution = describe(sample, values[:solved], highs - widths, highs, gap)
-    solution = replace(solution, unique=unique[:solved])
-    if event is None:
-        return solution
-    return replace(solution, hazard=hazards[:solved], at_risk=at_risk[:solved])
+        gap = relative_gap(sample, primal, float(y @ dual)) + hidden
+        solution = describe(sample, values[None], low[None], high[None], gap)
+        solution = replace(solution, unique=np.array([unique]))
+        return Step.of(solution, residuals, dual, low, high, tie)
+
+    return bounds.solve(sample, taus, solve_level)
 
 
 def require_plain(sample: Sample) -> None:

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import qdsl
+from qdsl.solvers.bounds import Bounds
 from qdsl.solvers.program import Costs, Sample
 from qdsl.solvers.simplex import SimplexSolver
 from tests.real_data import r_data
@@ -40,7 +41,7 @@ def test_peng_huang_at_every_level_given_the_rows_that_crq_counts_at_risk():
     hazard = np.cumsum(counted * np.diff(-np.log1p(-taus))[:, None], axis=0)
     X = np.column_stack([np.ones(200), data["a"], data["b"]])
     sample = Sample(X, np.log(data["time"]), np.ones(200), np.array(data["event"], float))
-    solution = SimplexSolver(sample).solve(taus[1:], Costs.of(np.zeros(3), 70), hazard)
+    solution = SimplexSolver(sample).solve(taus[1:], Costs.of(np.zeros(3), 70), Bounds(hazard))
     assert_allclose(solution.dense(3).T, np.array(R["peng_huang"]["coef"])[:, :70], atol=1e-6)
 
 

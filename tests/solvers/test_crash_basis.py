@@ -31,13 +31,13 @@ def dense_problem(kind):
 @pytest.mark.parametrize("kind", ["wide", "tied", "correlated", "weighted", "censored"])
 def test_a_path_with_crash_bases_is_the_path_without(monkeypatch, kind):
     problem, taus, calls = dense_problem(kind), np.array([0.3, 0.4]), []
-    hazard = np.full(len(problem.sample.y), 0.3) if problem.censored else None
+    bounds = problem.bounds.starting(0.3, True)
 
     def path():
         solver = SimplexSolver(problem.sample)
         scale = 0.1 if kind == "correlated" else 1.0
         costs = [Costs.of(scale * each * problem.penalised, 2) for each in (0.0113, 0.0047)]
-        return [solver.solve(taus, each, hazard) for each in costs]
+        return [solver.solve(taus, each, bounds) for each in costs]
 
     pdhg = crash.pdhg
     monkeypatch.setattr(crash, "pdhg", lambda *given: calls.append(1) or pdhg(*given))

@@ -12,7 +12,9 @@ import pytest
 
 import qdsl
 from qdsl.errors import QdslError
+from qdsl.methods.survival.recursion import Recursion
 from qdsl.solvers import warm_model
+from qdsl.solvers.bounds import Bounds
 from qdsl.solvers.convex import CvxpySolver, as_problem
 from qdsl.solvers.fusion import Fusion
 from qdsl.solvers.highs import HighsSolver
@@ -131,7 +133,7 @@ def test_the_unit_of_y_only_scales_the_answer(name, unit):
 def test_the_censored_recursion_solves_the_estimating_equation_until_it_is_unbounded(name):
     sample = make_sample(censored=True)
     taus = np.arange(1, 20) / 20
-    costs, first = Costs.of(np.zeros(6), 19), np.full(41, -np.log(0.95))
+    costs, first = Costs.of(np.zeros(6), 19), Recursion.of(sample).starting(0.05)
     solution = one_level_solver(name, sample).solve(taus, costs, first)
     assert 3 < solution.n_levels < 19
     assert solution.gap < 1e-9
@@ -142,15 +144,15 @@ def test_the_censored_recursion_solves_the_estimating_equation_until_it_is_unbou
     np.testing.assert_allclose(solution.hazard[1:], grown)
 
     hazard, costs = solution.hazard[:K], make_costs(6)
-    fixed = one_level_solver(name, sample).solve(taus[:K], costs, hazard)
+    fixed = one_level_solver(name, sample).solve(taus[:K], costs, Bounds(hazard))
     assert objective(fixed, costs) == pytest.approx(oracle(sample, costs, hazard=hazard), rel=1e-9)
 
 
 @pytest.mark.parametrize("name", ["highs", "cvxpy"])
 def test_no_level_may_be_identified(name):
     solver = one_level_solver(name, make_sample(censored=True))
-    assert solver.solve(TAUS, make_costs(6), np.full(41, 0.99)).n_levels == 0
-    assert solver.solve(TAUS[:1], make_costs(6), np.full(41, 0.2)).n_levels == 1
+    assert solver.solve(TAUS, make_costs(6), Bounds(np.full((K, 41), 0.99))).n_levels == 0
+    assert solver.solve(TAUS[:1], make_costs(6), Bounds(np.full((1, 41), 0.2))).n_levels == 1
 
 
 def test_boxes_give_a_feasible_dual_of_the_same_value():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from qdsl.methods.problem import Problem
+from qdsl.methods.survival.recursion import Recursion
 from qdsl.solvers.program import Costs
 from qdsl.solvers.simplex import SimplexSolver, solver
 from qdsl.solvers.simplex.state import FAILED
@@ -44,7 +45,9 @@ def check_censored_sequence(problem, lambda_):
     sample, taus = problem.sample, np.arange(0.1, 0.96, 0.05)
     cost = lambda_ * problem.penalised
     start = np.full(len(sample.y), 0.1)
-    solution = SimplexSolver(sample).solve(taus, Costs.of(cost, len(taus)), start)
+    solution = SimplexSolver(sample).solve(
+        taus, Costs.of(cost, len(taus)), Recursion.of(sample).starting(0.1, True)
+    )
     for hazard, coef in zip(solution.hazard, solution.dense(problem.p), strict=True):
         assert_optimal(sample, hazard, cost, coef)
     reached = solution.n_levels

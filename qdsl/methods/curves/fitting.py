@@ -63,7 +63,7 @@ def _solve(task: Task, used: Bools, offsets: Floats | None = None) -> CurvedEsti
     solver = (
         part.solver() if offsets is None else CurveSolver(part.problem, task.noncrossing, offsets)
     )
-    solution = solver.solve(levels.taus, costs, task.hazard).among(columns)
+    solution = solver.solve(levels.taus, costs, task.bounds).among(columns)
     reported = levels.reported_among(solution.n_levels)
     if isinstance(solver, CurveSolver):
         values = solution.dense(task.problem.p)[:, columns]

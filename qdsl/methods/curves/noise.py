@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit, ndtri
 
 from qdsl.arrays import Floats
+from qdsl.methods.survival.kaplan_meier import KaplanMeier
 
 _DENSITIES = (1e-3, 1e3)  # the least and the most, for errors of scale 1
 
@@ -15,11 +16,9 @@ class Noise:
         self._order = order = np.argsort(errors)
         self._sorted, shares = errors[order], weights[order] / weights.sum()
         self._event = np.ones(len(errors)) if event is None else event[order]
-        at_risk = np.maximum(np.cumsum(shares[::-1])[::-1], 1e-12)
-        self._hazard = np.minimum(self._event * shares / at_risk, 1.0)
-        self._survival = np.cumprod(1 - self._hazard)
-        self._masses = -np.diff(self._survival, prepend=1.0)
-        self._uncensored = np.minimum(at_risk / np.maximum(self._survival + self._masses, 1e-12), 1)
+        curve = KaplanMeier.of(np.arange(len(errors), dtype=float), self._event, shares)
+        self._hazard, self._survival = curve.hazard, curve.survival
+        self._masses, self._uncensored = curve.before - curve.survival, curve.in_view.clip(max=1)
         steps = self._masses > 0
         self._steps = (1 - self._survival - self._masses / 2)[steps], self._sorted[steps]
         self._size = 1 / float(shares @ shares)

@@ -12,8 +12,7 @@ from qdsl.errors import QdslError
 from qdsl.methods.curves.smoothing import RoughnessPenalty, Smoothing
 from qdsl.methods.curves.structure import shape_rows
 from qdsl.methods.problem import Problem
-from qdsl.runtime.progress import track
-from qdsl.solvers.hazard import hazard_between, share_at_risk
+from qdsl.solvers.bounds import CHECK_LOSS, Bounds, Step
 from qdsl.solvers.program import Costs, Solution
 from qdsl.solvers.roughness import RoughnessProgram, RoughnessSolver
 from qdsl.solvers.vertex import check_boxes, response_size
@@ -43,7 +42,7 @@ class CurveSolver:
         binding = self._shapes[self._shapes @ values <= 100 * self._tie]
         return self._smoothing.degrees(self._penalties[tau], binding)
 
-    def solve(self, taus: Floats, costs: Costs, hazard: Floats | None = None) -> Solution:
+    def solve(self, taus: Floats, costs: Costs, bounds: Bounds = CHECK_LOSS) -> Solution:
         problem, sample = self._problem, self._problem.sample
         assert np.isin(costs.by_column, (0.0, np.inf)).all()
         penalties = [self._smoothing.at(tau) for tau in taus.tolist()]
@@ -57,12 +56,12 @@ class CurveSolver:
         y = y if self._offsets is None else y - self._offsets
         solver = RoughnessSolver(sample.X, self._shapes, self._smoothing.pilot.scales)
         if len(taus) == 1 or not (self._noncrossing or problem.shared.any()):
-            return self._in_turn(solver, taus, y, centres, penalty_weights, hazard)
+            return self._in_turn(solver, taus, y, centres, penalty_weights, bounds)
         centres[:, problem.shared] = centres[:, problem.shared].mean(axis=0)
         low, high = check_boxes(sample, taus)
         levels, start = RoughnessProgram(y, low, high, centres, penalty_weights), centres
         if not problem.shared.any():
-            apart = self._in_turn(solver, taus, y, centres, penalty_weights, hazard)
+            apart = self._in_turn(solver, taus, y, centres, penalty_weights, bounds)
             if not solver.crosses(levels, start := apart.dense(problem.p)):
                 return apart
         values, gap = solver.solve_together(levels, problem.shared, self._noncrossing, start)
@@ -77,43 +76,21 @@ class CurveSolver:
         y: Floats,
         centres: Floats,
         penalty_weights: Floats,
-        hazard: Floats | None,
+        bounds: Bounds,
     ) -> Solution:
-        """Up to the first level that is unbounded."""
-        sample = self._problem.sample
-        widths = sample.weights if sample.event is None else sample.weights * sample.event
-        values, rows, gap = np.zeros(centres.shape), [], 0.0
-        hazards: list[Floats] = []
-        at_risk: list[Floats] = []
-        for k in track(range(len(taus)), "levels"):
-            if hazard is None:
-                high = sample.weights * taus[k]
-            else:
-                if k and hazard.ndim == 1:
-                    hazards.append(hazards[-1] + at_risk[-1] * hazard_between(taus[k - 1], taus[k]))
-                else:
-                    hazards.append(np.atleast_2d(hazard)[k])
-                high = sample.weights * hazards[k]
-            level = RoughnessProgram(y[k], high - widths, high, centres[k], penalty_weights[k])
+        sample, values = self._problem.sample, np.zeros(centres.shape)
+
+        def solve_level(k: int, low: Floats, high: Floats) -> Step | None:
+            level = RoughnessProgram(y[k], low, high, centres[k], penalty_weights[k])
             near = k and taus[k] - taus[k - 1] < 0.03
             answer = solver.solve(level, centres[k] + (values - centres)[k - 1] * near)
-            if hazard is not None:
-                if not answer.gap <= _IDENTIFIED:
-                    break
-                at_risk.append(
-                    share_at_risk(answer.residuals, answer.dual, level.low, high, self._tie)
-                )
-            values[k], gap = answer.values, max(gap, answer.gap)
-            rows.append(self._describe(answer.residuals, level.low, high))
-        solution = _solution(values[: len(rows)], rows, gap)
-        if hazard is None:
-            return solution
-        shape = len(rows), len(sample.y)
-        return replace(
-            solution,
-            hazard=np.reshape(hazards[: len(rows)], shape),
-            at_risk=np.reshape(at_risk, shape),
-        )
+            if sample.event is not None and not answer.gap <= _IDENTIFIED:
+                return None
+            values[k], row = answer.values, self._describe(answer.residuals, low, high)
+            solution = _solution(values[k : k + 1], [row], answer.gap)
+            return Step.of(solution, answer.residuals, answer.dual, low, high, self._tie)
+
+        return bounds.solve(sample, taus, solve_level)
 
     @cached_property
     def _tie(self) -> float:

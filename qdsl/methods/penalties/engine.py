@@ -27,10 +27,10 @@ class Engine:
         task, costs, curvature = self._task, objective.costs, objective.curvature
         assert costs is not None
         if curvature is None or not curvature.any():
-            solution = self._linear.solve(task.levels.taus, costs, task.hazard)
+            solution = self._linear.solve(task.levels.taus, costs, task.bounds)
         else:
             solver = self._quadratic(costs, curvature / curvature.max())
-            solution = solver.solve(task.levels.taus, costs, float(curvature.max()), task.hazard)
+            solution = solver.solve(task.levels.taus, costs, float(curvature.max()), task.bounds)
         return solution.among(objective.columns)
 
     @cached_property

@@ -38,7 +38,7 @@ def _steps(levels: Levels) -> Floats:
 def _lasso(task: Task, lambdas: Floats) -> Solution:
     problem = task.problem
     costs = Costs(np.atleast_2d(problem.penalised * problem.unit), lambdas)
-    return task.solver().solve(task.levels.taus, costs, task.hazard)
+    return task.solver().solve(task.levels.taus, costs, task.bounds)
 
 
 def _cross_validated_increment(task: Task, base: Floats) -> float:
@@ -69,11 +69,8 @@ def noise_scale(task: Task) -> float:
     if not problem.standardize:
         return 1.0
     event = problem.sample.event
-    rows = problem.sample.weights * (1.0 if event is None else event) > 0
-    if not rows.all():
-        problem = problem.take_rows(np.flatnonzero(rows))
-    sample = replace(problem.sample, event=None)
-    problem = replace(problem, sample=sample, shared=np.zeros(problem.p, bool))
+    problem = problem.uncensored(problem.sample.weights * (1.0 if event is None else event))
+    sample, problem = problem.sample, replace(problem, shared=np.zeros(problem.p, bool))
     median = Task(problem, Levels.of(np.array([0.5])), task.backend, seed=task.seed)
     lambdas = np.array([0.7 * pivot_quantile(median, _DRAWS) / 2])
     refit = median.refit(median.support(_lasso(median, lambdas)))

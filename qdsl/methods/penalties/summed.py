@@ -181,8 +181,7 @@ def _null_duals(task: Task) -> Floats:
     sample, taus = task.problem.sample, task.levels.taus
     null = replace(task, noncrossing=False).refit(task.problem.free)
     if sample.event is not None:
-        assert null.hazard is not None and null.at_risk is not None
-        return sample.weights * (null.hazard - sample.event * (1 - null.at_risk))
+        return task.bounds.duals(sample, null)
     duals, tie = null.fitted(sample.X), 1e-9 * response_size(sample)
     step = max(1, _BLOCK // len(sample.y))
     for first in range(0, len(taus), step):

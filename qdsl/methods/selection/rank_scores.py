@@ -46,15 +46,15 @@ def spread_over(taus: Array, most: int) -> Array:
 
 def ranking_task(task: Task) -> Task:
     """The cheapest task whose unpenalised fits rank the rows for tests at the levels of `task`."""
-    problem, taus, hazard = task.problem, task.levels.taus[task.levels.reported], None
+    problem, taus = task.problem, task.levels.taus[task.levels.reported]
     problem = replace(problem, shared=np.zeros(problem.p, bool))
-    if problem.censored:
+    if problem.bounds.sequential:
         count = max(int(np.ceil(taus[-1] / _CENSORED_STEP)), _FEWEST_CENSORED_LEVELS)
         taus = np.linspace(0, taus[-1], count + 1)[1:]
-        hazard = np.full(len(problem.sample.y), -np.log1p(-taus[0]))
     else:
         taus = spread_over(taus, _MOST_FITTED)
-    return Task(problem, Levels.of(taus), task.backend, seed=task.seed, hazard=hazard)
+    bounds = problem.bounds.starting(taus[0])
+    return Task(problem, Levels.of(taus), task.backend, seed=task.seed, bounds=bounds)
 
 
 @dataclass(frozen=True)

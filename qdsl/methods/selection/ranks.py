@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import boxcox
 
 from qdsl.arrays import Floats, Ints
+from qdsl.methods.survival.kaplan_meier import KaplanMeier
 
 NORMAL_SHAPE = 0.14  # of Tukey's lambda law; 0 is the logistic, and -1 about Cauchy's
 _CHANCE_EXCESS = 1.1  # tails only this much longer than normal ones are taken for normal
@@ -72,12 +73,8 @@ class Ranks:
 
     @staticmethod
     def of(places: Floats, weights: Floats, event: Floats | None) -> Ranks:
-        place_of = np.unique(places, return_inverse=True)[1]
-        leaving = np.bincount(place_of, weights)
-        ending = leaving if event is None else np.bincount(place_of, weights * event)
-        at_risk = np.cumsum(leaving[::-1])[::-1]
-        after = 1 - np.cumprod(1 - np.minimum(ending / at_risk, 1.0))
-        return Ranks(place_of, np.append(0.0, after[:-1]), after, event)
+        curve = KaplanMeier.of(places, event, weights)
+        return Ranks(curve.place_of, 1 - curve.before, 1 - curve.survival, event)
 
     @property
     def hazard(self) -> Floats:

@@ -9,11 +9,12 @@ import numpy as np
 from qdsl.arrays import Floats, Ints
 from qdsl.ir.penalties import L0, Screen
 from qdsl.methods.penalties.subset import SubsetPath
-from qdsl.methods.scoring import censoring_weights, check_loss
+from qdsl.methods.scoring import check_loss
+from qdsl.methods.survival.kaplan_meier import censoring_weights
 from qdsl.methods.task import Levels, Task
 from qdsl.runtime.parallel import checkpoint
 from qdsl.solvers.choice import make_solver
-from qdsl.solvers.program import Costs, Sample
+from qdsl.solvers.program import Costs
 
 MARGINAL_LEVELS = 5
 _BLOCK_ENTRIES = 200_000  # of X, turned into spline bases at a time
@@ -43,12 +44,9 @@ def _as_plain(task: Task) -> Task:
     weights = sample.weights
     if sample.event is not None:
         weights = weights * censoring_weights(sample.y, sample.event, weights)
-    problem = replace(task.problem, sample=Sample(sample.X, sample.y, weights / weights.mean()))
-    rows = np.flatnonzero(weights)
-    if len(rows) < len(weights):
-        problem = problem.take_rows(rows)
+    problem = task.problem.uncensored(weights)
     levels = Levels.of(task.levels.taus[task.levels.reported], task.levels.continuous)
-    return replace(task, problem=problem, levels=levels, noncrossing=False, hazard=None)
+    return replace(task, problem=problem, levels=levels, noncrossing=False, bounds=problem.bounds)
 
 
 def _subset_scores(task: Task, size: int) -> Floats:

@@ -71,7 +71,9 @@ def _scores(task: Task, reference: Solution, supports: dict[bytes, Ints]) -> dic
     events = sample.weights * sample.event
     floor = 1e-10 * response_size(sample)
     scale = np.maximum(check_loss(residuals, taus) @ events / events.sum(), floor)
-    fixed = replace(task, levels=Levels.of(taus), hazard=reference.hazard[reported])
+    fixed = replace(
+        task, levels=Levels.of(taus), bounds=task.bounds.fixed(reference.hazard[reported])
+    )
     price = RefitPrice(task.problem, taus)
 
     def score(support: Ints) -> float:

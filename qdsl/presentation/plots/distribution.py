@@ -17,7 +17,7 @@ from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training, require
 from qdsl.design import as_frame
 from qdsl.errors import QdslError
-from qdsl.methods.scoring import uncensored_share
+from qdsl.methods.survival.kaplan_meier import KaplanMeier
 from qdsl.presentation.plots import canvas
 from qdsl.presentation.plots.canvas import BLUE, GREY, PALETTE
 from qdsl.presentation.plots.observed import Observed
@@ -128,9 +128,8 @@ def _cut_responses(observed: Observed, rows: Ints, ends: Floats) -> tuple[Floats
     y, event, weights = observed.y[rows], observed.event[rows], observed.weights[rows]
     mirror = Mirror.of(observed.record.model)
     times, far = mirror.sign * y, mirror.sign * ends[:, 0 if mirror.left else 1]
-    order = np.argsort(times)
-    uncensored = uncensored_share(times, event, weights)[0][order]
-    chance = uncensored[np.searchsorted(times[order], np.minimum(times, far))]
+    curve = KaplanMeier.of(times, event, weights)
+    chance = curve.in_view[curve.times.searchsorted(np.minimum(times, far))]
     return np.clip(y, *ends.T), weights * np.maximum(event, times >= far) / chance
 
 

@@ -107,12 +107,7 @@ class Observed:
 
     def distribution(self) -> tuple[Floats, Floats]:
         """The distinct responses and the share at or below each, by Kaplan and Meier."""
-        mirror = Mirror.of(self.record.model)
-        values, place = np.unique(mirror.sign * self.y, return_inverse=True)
-        at_risk = np.bincount(place, self.weights)[::-1].cumsum()[::-1]
-        surviving = np.cumprod(1 - np.bincount(place, self.weights * self.event) / at_risk)
-        below = np.append(1.0, surviving[:-1])[::-1] if mirror.left else 1 - surviving
-        return mirror.values(values), below
+        return Mirror.of(self.record.model).distribution(self.y, self.event, self.weights)
 
     def _feeds_factor(self, name: str) -> bool:
         variables = self.record.recipe.predictors.variables

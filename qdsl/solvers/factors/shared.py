@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from qdsl.arrays import Bools, Floats, Ints
+from qdsl.solvers.bounds import CHECK_LOSS, Bounds
 from qdsl.solvers.factors.program import FactorProgram
 from qdsl.solvers.factors.solver import solution_of
 from qdsl.solvers.program import Costs, Sample, Solution
@@ -21,7 +22,7 @@ class SharedFactorSolver:
         self._sample, self._shared = sample, shared
         self._programs: dict[int, FactorProgram] = {}  # by the number of levels
 
-    def solve(self, taus: Floats, costs: Costs, hazard: Floats | None = None) -> Solution:
+    def solve(self, taus: Floats, costs: Costs, bounds: Bounds = CHECK_LOSS) -> Solution:
         sample, count = self._sample, len(taus)
         widths = np.where(self._shared, 1, count)
         places = np.cumsum(widths) - widths + np.outer(np.arange(count), ~self._shared)

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from qdsl.arrays import Floats
+from qdsl.solvers.bounds import CHECK_LOSS, Bounds, Step
 from qdsl.solvers.factors.program import FactorOptimum, FactorProgram
-from qdsl.solvers.hazard import TIE_TOLERANCE, hazard_between, share_at_risk
-from qdsl.solvers.program import Costs, Sample, Solution, stack
+from qdsl.solvers.program import TIE_TOLERANCE, Costs, Sample, Solution
 from qdsl.solvers.vertex import describe, response_size
 
 
@@ -21,34 +21,17 @@ class FactorSolver:
         """Give the rows other weights, keeping the basis of the columns."""
         self._sample = replace(self._sample, weights=weights / weights.mean())
 
-    def solve(self, taus: Floats, costs: Costs, hazard: Floats | None = None) -> Solution:
-        sample, n = self._sample, len(self._sample.y)
-        widths = sample.weights if sample.event is None else sample.weights * sample.event
-        tie = TIE_TOLERANCE * response_size(sample)
-        parts: list[Solution] = []
-        hazards: list[Floats] = []
-        at_risk: list[Floats] = []
-        for k, tau in enumerate(taus):
-            if sample.event is None or hazard is None:
-                slope = np.full(n, tau)
-            elif hazard.ndim == 2 or k == 0:
-                slope = np.atleast_2d(hazard)[k]
-            else:
-                slope = hazards[-1] + at_risk[-1] * hazard_between(taus[k - 1], tau)
-            high = sample.weights * slope
-            low = high - widths
-            optimum = self._program.solve(low, high, n * costs.at(k), sample.weights)
+    def solve(self, taus: Floats, costs: Costs, bounds: Bounds = CHECK_LOSS) -> Solution:
+        sample, tie = self._sample, TIE_TOLERANCE * response_size(self._sample)
+
+        def solve_level(k: int, low: Floats, high: Floats) -> Step | None:
+            optimum = self._program.solve(low, high, len(low) * costs.at(k), sample.weights)
             if optimum is None:
-                break
-            parts.append(solution_of(sample, optimum, optimum.values[None], low, high))
-            if sample.event is not None:
-                hazards.append(slope)
-                at_risk.append(share_at_risk(optimum.residuals, optimum.dual, low, high, tie))
-        if sample.event is None:
-            return stack(parts)
-        return replace(
-            stack(parts), hazard=np.reshape(hazards, (-1, n)), at_risk=np.reshape(at_risk, (-1, n))
-        )
+                return None
+            solution = solution_of(sample, optimum, optimum.values[None], low, high)
+            return Step.of(solution, optimum.residuals, optimum.dual, low, high, tie)
+
+        return bounds.solve(sample, taus, solve_level)
 
 
 def solution_of(

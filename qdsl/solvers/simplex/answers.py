@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.solvers.compiled import inner
-from qdsl.solvers.hazard import TIE_TOLERANCE
-from qdsl.solvers.program import GAP_TOLERANCE
+from qdsl.solvers.program import GAP_TOLERANCE, TIE_TOLERANCE
 from qdsl.solvers.simplex.state import ACTIVE, EDGES, Basis, Point, Program
 
 _SAME_POINT = 1e-10  # against the size of y and of the coefficients

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.runtime.parallel import checkpoint
+from qdsl.solvers.bounds import CHECK_LOSS, Bounds, Step
 from qdsl.solvers.certificate import Certificate
 from qdsl.solvers.program import Costs, Sample, Solution
 from qdsl.solvers.simplex.answers import Answer, Request
@@ -78,8 +79,28 @@ class SimplexSolver:
         active = basis.active[: basis.counts[ACTIVE]]
         return np.flatnonzero(point.side == 0), active, point.dual, point.score
 
-    def solve(self, taus: Floats, costs: Costs, hazard: Floats | None = None) -> Solution:
-        request = self._request(taus, costs, hazard)
+    def solve(self, taus: Floats, costs: Costs, bounds: Bounds = CHECK_LOSS) -> Solution:
+        sample = self._sample
+
+        def sweep(slopes: Floats, widths: Floats) -> Solution:
+            return self._sweep(self._request(taus, costs, sample.weights, slopes, widths), costs)
+
+        if sample.event is None:
+            return sweep(_NO_MATRIX, _NO_VECTOR)
+        return bounds.solve(sample, taus, partial(self._solve_level, taus, costs), sweep)
+
+    def _solve_level(
+        self, taus: Floats, costs: Costs, k: int, low: Floats, high: Floats
+    ) -> Step | None:
+        costs, ones = Costs.of(costs.at(k), 1), np.ones(len(low))
+        solution = self._sweep(self._request(taus[k : k + 1], costs, ones, high, high - low), costs)
+        if solution.at_risk is None or solution.n_levels == 0:
+            return None
+        residuals = self._sample.y - solution.fitted(self._sample.X)[0]
+        return Step(solution, residuals, solution.at_risk[0])
+
+    def _sweep(self, request: Request, costs: Costs) -> Solution:
+        taus = request.taus
         n_levels, p = len(taus), self._sample.X.shape[1]
         loss, gap, excess = np.zeros((3, n_levels))
         answer = Answer(
@@ -116,13 +137,13 @@ class SimplexSolver:
             answer.unique[:solved] if self._settle else None,
         )
 
-    def _request(self, taus: Floats, costs: Costs, hazard: Floats | None) -> Request:
+    def _request(
+        self, taus: Floats, costs: Costs, weights: Floats, slopes: Floats, event: Floats
+    ) -> Request:
         sample, order = self._sample, np.arange(len(taus))
-        event, hazards = _NO_VECTOR, _NO_MATRIX
-        if sample.event is not None:
-            assert hazard is not None
-            event, hazards = sample.event, np.empty((len(taus), len(sample.y)))
-            hazards[: 1 if hazard.ndim == 1 else None] = hazard
+        hazards = np.empty((len(taus), len(event))) if len(event) else _NO_MATRIX
+        if len(event):
+            hazards[: 1 if slopes.ndim == 1 else None] = slopes
         elif self._last_tau is not None and len(taus) and 2 * self._last_tau > taus[0] + taus[-1]:
             order = order[::-1].copy()  # walk back from the end where the last sweep stopped
         if len(taus) > 2 and not len(event) and not len(self._totals):
@@ -132,11 +153,11 @@ class SimplexSolver:
             order,
             np.array(costs.by_column, np.float64, order="C"),
             np.array(costs.by_level, np.float64),
-            sample.weights,
+            weights,
             self._totals,
             event,
             hazards,
-            hazard is not None and hazard.ndim == 1,
+            slopes.ndim == 1,
             self._ceiling,
             self._settle,
             _WORK_PER_CALL,
@@ -199,18 +220,23 @@ class SimplexSolver:
         self._perturbation, self._rebuild = index, True
 
     def _start_from_subsample(self, request: Request, costs: Costs) -> None:
-        sample, level = self._sample, int(request.order[0])
-        n, size = len(sample.y), self._pilot_size
+        level, n, size = int(request.order[0]), len(self._sample.y), self._pilot_size
         rows = ((np.arange(size) + np.random.default_rng(0).random(size)) * (n // size)).astype(int)
         rows += np.arange(size) * (n % size) // size
-        event = None if sample.event is None else sample.event[rows]
-        part = Sample(sample.X[rows], sample.y[rows], sample.weights[rows], event)
+        part, bounds = self._level_alone(request, level, rows)
         pilot = SimplexSolver(part, settle=False)
-        hazard = None if event is None else request.hazard[level, rows]
-        pilot.solve(request.taus[level : level + 1], Costs.of(costs.at(level), 1), hazard)
+        pilot.solve(request.taus[level : level + 1], Costs.of(costs.at(level), 1), bounds)
         basic, active, *_ = pilot.vertex()
         self._place(rows[basic], active)
         self._state.basis.counts[NEAR_TARGET] = min(n, 5 * n * self._pilot_error)
+
+    def _level_alone(
+        self, request: Request, level: int, rows: Ints | slice
+    ) -> tuple[Sample, Bounds]:
+        X, y, weights = self._sample.X[rows], self._sample.y[rows], request.weights[rows]
+        if not len(request.event):
+            return Sample(X, y, weights), CHECK_LOSS
+        return Sample(X, y, weights, request.event[rows]), Bounds(request.hazard[level][None, rows])
 
     def _place(self, basic: Ints, active: Ints) -> None:
         basis, point = self._state.basis, self._state.point
@@ -223,9 +249,9 @@ class SimplexSolver:
         """Solve one level with HiGHS and start afresh. False if that level is unbounded."""
         from qdsl.solvers.highs import HighsSolver
 
-        hazard = request.hazard[level] if len(request.event) else None
-        solution = HighsSolver(self._sample).solve(
-            request.taus[level : level + 1], Costs.of(costs.at(level), 1), hazard
+        sample, bounds = self._level_alone(request, level, slice(None))
+        solution = HighsSolver(sample).solve(
+            request.taus[level : level + 1], Costs.of(costs.at(level), 1), bounds
         )
         self._place(np.empty(0, np.int64), np.empty(0, np.int64))
         self._perturb(0)

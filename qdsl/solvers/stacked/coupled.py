@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qdsl.arrays import Bools, Floats
+from qdsl.solvers.bounds import CHECK_LOSS, Bounds
 from qdsl.solvers.fusion import Fusion, check_one_setting
 from qdsl.solvers.program import Costs, Sample, Solution
 from qdsl.solvers.simplex import SimplexSolver
@@ -38,7 +39,7 @@ class CoupledSolver:
         self._shared, self._noncrossing = shared, noncrossing
         self._key: tuple[object, ...] = ()
 
-    def solve(self, taus: Floats, costs: Costs, hazard: Floats | None = None) -> Solution:
+    def solve(self, taus: Floats, costs: Costs, bounds: Bounds = CHECK_LOSS) -> Solution:
         try:
             return self.solve_elastic(taus, costs, None, 0.0)
         except (Stalled, Unbounded):

@@ -9,9 +9,9 @@ import numpy as np
 
 from qdsl.arrays import Bools, Floats
 from qdsl.errors import QdslError
+from qdsl.solvers.bounds import CHECK_LOSS, Bounds, Step
 from qdsl.solvers.conditioning import orthogonalise
-from qdsl.solvers.hazard import TIE_TOLERANCE, hazard_between, share_at_risk
-from qdsl.solvers.program import Costs, Sample, Solution, stack
+from qdsl.solvers.program import TIE_TOLERANCE, Costs, Sample, Solution, stack
 from qdsl.solvers.stacked.active_set import ActiveSetSolver
 from qdsl.solvers.stacked.coupled import CoupledSolver, solution_of
 from qdsl.solvers.stacked.objective import Optimum, StackedProgram, Stalled, Unbounded
@@ -47,23 +47,21 @@ class ElasticNetSolver:
         self._downwards = True
 
     def solve(
-        self, taus: Floats, costs: Costs, l2_weight: float, hazard: Floats | None = None
+        self, taus: Floats, costs: Costs, l2_weight: float, bounds: Bounds = CHECK_LOSS
     ) -> Solution:
         """See `Solver.solve`."""
         if space := self._row_space:
             costs = Costs(np.array([space.cut(row, 0) for row in costs.by_column]), costs.by_level)
-        solution = self._solve(taus, costs, l2_weight * self._typical, hazard)
+        solution = self._solve(taus, costs, l2_weight * self._typical, bounds)
         solution = solution if self._row_space is None else self._row_space.restore(solution)
         return solution if self._orthogonal is None else self._orthogonal.restore(solution)
 
-    def _solve(
-        self, taus: Floats, costs: Costs, l2_weight: float, hazard: Floats | None
-    ) -> Solution:
+    def _solve(self, taus: Floats, costs: Costs, l2_weight: float, bounds: Bounds) -> Solution:
         try:
             if self._coupled is not None:
                 return self._coupled.solve_elastic(taus, costs, self._curvature, l2_weight)
-            if hazard is not None:
-                return self._censored(taus, costs, l2_weight, hazard)
+            if self._sample.event is not None:
+                return self._in_turn(taus, costs, l2_weight, bounds)
             return self._plain(taus, costs, l2_weight)
         except (Stalled, Unbounded):
             raise QdslError(
@@ -80,25 +78,19 @@ class ElasticNetSolver:
             solutions[k] = solution_of(solver.program, optimum)
         return stack([solutions[k] for k in range(len(taus))]) if len(taus) != 1 else solutions[0]
 
-    def _censored(self, taus: Floats, costs: Costs, l2_weight: float, hazard: Floats) -> Solution:
-        """Up to the first level that is unbounded."""
-        weights, event, n = self._sample.weights, self._sample.event, len(self._sample.y)
-        hazards, at_risk = np.broadcast_to(hazard, (len(taus), n)).copy(), np.zeros((len(taus), n))
-        solver, solutions = self._solver_for(0), list[Solution]()
-        for k, tau in enumerate(taus):
-            if hazard.ndim == 1 and k > 0:
-                hazards[k] = hazards[k - 1] + at_risk[k - 1] * hazard_between(taus[k - 1], tau)
-            low, high = weights * (hazards[k] - event), weights * hazards[k]
+    def _in_turn(self, taus: Floats, costs: Costs, l2_weight: float, bounds: Bounds) -> Solution:
+        solver, n = self._solver_for(0), len(self._sample.y)
+
+        def solve_level(k: int, low: Floats, high: Floats) -> Step | None:
             try:
                 optimum = self._optimum(solver, low, high, costs.at(k), l2_weight)
             except Unbounded:
-                break
+                return None
+            solution = solution_of(solver.program, optimum)
             tie = TIE_TOLERANCE * solver.program.size
-            at_risk[k] = share_at_risk(optimum.residuals[:n], optimum.dual[:n], low, high, tie)
-            solutions.append(solution_of(solver.program, optimum))
-        reach = len(solutions)
-        solution = stack(solutions)
-        return replace(solution, hazard=hazards[:reach], at_risk=at_risk[:reach])
+            return Step.of(solution, optimum.residuals[:n], optimum.dual[:n], low, high, tie)
+
+        return bounds.solve(self._sample, taus, solve_level)
 
     def _solver_for(self, index: int) -> ActiveSetSolver:
         if index not in self._solvers:
