@@ -16,7 +16,7 @@ from qdsl.version import __version__ as __version__
 if _typing.TYPE_CHECKING:
     from qdsl import datasets
     from qdsl.files import read_table
-    from qdsl.frontends.api import explain, fit, to_cvxpy
+    from qdsl.frontends.api import explain, fit, to_cvxpy, update
     from qdsl.frontends.estimator import QuantileModel
     from qdsl.frontends.runner import run
     from qdsl.frontends.splits import compare, stability
@@ -41,6 +41,7 @@ __all__ = [
     "stability",
     "table",
     "to_cvxpy",
+    "update",
 ]
 
 # Loaded on first use, so that `qdsl --help` and `qdsl.parse` import no solver.
@@ -58,6 +59,7 @@ _HOMES = {
     "stability": "frontends.splits",
     "table": "results.several",
     "to_cvxpy": "frontends.api",
+    "update": "frontends.api",
 }
 
 

@@ -8,13 +8,13 @@ PUBLIC = {
     "qdsl": (
         qdsl,
         "Fit QdslError QdslWarning QuantileModel anova compare datasets explain fit load parse "
-        "read_table run stability table to_cvxpy",
+        "read_table run stability table to_cvxpy update",
     ),
     "datasets": (qdsl.datasets, "Simulation jiang2014 sherwood2016 zheng2015 zheng2018"),
     "Simulation": (qdsl.datasets.jiang2014(), "coef data quantile stand_in support"),
 }
 OF_A_FIT = (
-    "coef effects evidence fitted formula gap glance lambda_ n_obs path plot predict "
+    "coef effects evidence fitted formula gap glance lambda_ model n_obs path plot predict "
     "predict_interval predictions report residuals save score selected simulate smooth "
     "summary taus test test_constant tidy vcov"
 )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from qdsl.design.redundancy import constant_columns, dependent_columns
 from qdsl.design.response import ResponseCoding, counted
 from qdsl.design.spline_effects import penalised_bends
 from qdsl.design.splines import SplineBasis
+from qdsl.design.subsets import chosen_rows, without_subset
 from qdsl.design.table import Table
 from qdsl.errors import QdslError, listing
 from qdsl.ir.model import Model
@@ -42,6 +43,11 @@ class Design:
 
 def build(model: Model, frame: pd.DataFrame, *, penalised: bool) -> Design:
     """The matrices of `model` on `frame`. `penalised` says that it has a penalty or a screen."""
+    if model.options.subset is not None:
+        rows, warnings = chosen_rows(model, frame)
+        design = build(without_subset(model), frame[rows], penalised=penalised)
+        rows[rows.copy()] = design.complete
+        return replace(design, complete=rows, warnings=(*warnings, *design.warnings))
     # Values that are not finite are found and reported by name, not through numpy's warnings.
     with np.errstate(all="ignore"):
         return _build(model, Table(frame), penalised)

@@ -14,6 +14,9 @@ from qdsl.ir.model import Model
 
 def reserved_columns(model: Model) -> list[Column]:
     """The columns that a fit reads beside its terms, and that `.` leaves out."""
+    if each := model.each:
+        hint = "name one response, or give the formula to `study`, `scan` or a config"
+        raise QdslError("`each()` stands for several models, and this takes one", each.span, hint)
     cluster = model.options.cluster
     return ResponseCoding.of(model).columns() + ([cluster] if cluster else [])
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Unpack, overload
 
 from qdsl.arguments import spelled_out
 from qdsl.compiler.assembly import solve
@@ -11,11 +11,12 @@ from qdsl.compiler.cvxpy_export import as_cvxpy, require_one_program
 from qdsl.compiler.explanation import Explanation, explain_plan
 from qdsl.compiler.plan import design_for, make_plan
 from qdsl.compiler.resolve import resolve
-from qdsl.compiler.training import Training
+from qdsl.compiler.training import Training, require
 from qdsl.design import as_frame
 from qdsl.design.large_factors import expanded
-from qdsl.errors import warn
+from qdsl.errors import QdslError, warn
 from qdsl.files.partitions import as_partitions
+from qdsl.frontends.updating import changed, checked_model
 from qdsl.ir.model import Model
 from qdsl.results.fit import Fit
 from qdsl.runtime.floating_point import shielded
@@ -28,8 +29,11 @@ if TYPE_CHECKING:
 
 
 def as_model(formula: str | Model, options: Mapping[str, object]) -> Model:
-    model = formula if isinstance(formula, Model) else parse(formula)
-    return with_options(model, options) if options else model
+    """Keywords replace the options of a model. Beside its text, a repeat is taken for a slip."""
+    if not isinstance(formula, Model):
+        return with_options(parse(formula), options)
+    given = {name: value for name, value in options.items() if value is not None}
+    return changed(checked_model(formula), None, given) if given else checked_model(formula)
 
 
 @spelled_out
@@ -74,6 +78,53 @@ def fit_model(model: Model, data: object, prefix: str = "") -> Fit:
     for message in record.warnings:
         warn(prefix + message)
     return Fit(record, training)
+
+
+@overload
+def update(
+    model: str | Model, formula: str | None = None, **options: Unpack[ModelOptions]
+) -> Model: ...
+@overload
+def update(
+    model: Fit,
+    formula: str | None = None,
+    *,
+    data: object = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **options: Unpack[ModelOptions],
+) -> Fit: ...
+@shielded
+@spelled_out
+def update(
+    model: str | Model | Fit,
+    formula: str | None = None,
+    *,
+    data: object = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **options: Unpack[ModelOptions],
+) -> Model | Fit:
+    """A changed model, from a formula or a model; from a fit, a new fit to its rows or to `data`.
+
+    In `formula`, `.` stands for the same side of the old one. An option replaces the old one and
+    None removes it. An inherited option that no longer applies, such as `grid` once there is no
+    interval, goes too.
+
+    >>> print(qdsl.update("y ~ x1 | tau in [0.3, 0.7], grid=0.1", ". ~ . + x2", tau=0.9))
+    y ~ x1 + x2 | tau=0.9
+    >>> qdsl.update(fit, ". ~ . - x2", tau=None).coef().shape
+    (2, 1)
+    """
+    if not isinstance(model, Fit):
+        if not (data is None and n_jobs is None and progress is None):
+            hint = "write `qdsl.fit(qdsl.update(model, ...), data)`"
+            raise QdslError("`data`, `n_jobs` and `progress` are for updating a fit", hint=hint)
+        return changed(checked_model(model), formula, options)
+    if data is None:
+        data = require(model._training, "`update` without `data`").frame
+    with execution(n_jobs=n_jobs, progress=progress):
+        return fit_model(changed(model.model, formula, options), data)
 
 
 @shielded

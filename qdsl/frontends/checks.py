@@ -13,6 +13,7 @@ from qdsl.compiler.training import Training
 from qdsl.design.algebra import expand
 from qdsl.design.clusters import reserved_columns
 from qdsl.design.coding import Coder
+from qdsl.design.subsets import subset_columns
 from qdsl.design.table import Table
 from qdsl.errors import QdslError
 from qdsl.files.partitions import Partitions
@@ -29,7 +30,7 @@ def check_columns(model: Model, frame: Data) -> None:
         scope_of(model, resolve(model), frame)
         return
     table = Table(frame)
-    for column in reserved_columns(model) + _coder(model, table).columns():
+    for column in reserved_columns(model) + _coder(model, table).columns() + subset_columns(model):
         table.position(column.name, column.span)
 
 

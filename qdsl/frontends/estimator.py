@@ -21,6 +21,7 @@ from qdsl.design.memory import require_room
 from qdsl.design.response import ResponseCoding
 from qdsl.errors import QdslError, listing, warn
 from qdsl.frontends import api
+from qdsl.frontends.updating import checked_model
 from qdsl.ir.expressions import Column
 from qdsl.ir.model import Model
 from qdsl.results.fit import Fit
@@ -37,8 +38,8 @@ class InputError(QdslError, ValueError):
 class QuantileModel(RegressorMixin, BaseEstimator):
     """Quantile regression from a formula, for pipelines and searches.
 
-    Every parameter but `formula` and `n_jobs` is the formula's option of that name, and None leaves
-    it to the formula. The columns of an array are called x1, x2 and so on. After `fit`, `fit_` is
+    Every parameter but `formula` and `n_jobs` replaces the formula's option of that name, and None
+    leaves it. The columns of an array are called x1, x2 and so on. After `fit`, `fit_` is
     the `qdsl.Fit`. `lambda_` stays the parameter: the tuned value is `fit_.lambda_`.
 
     >>> model = qdsl.QuantileModel("y ~ x1 + x2", tau=0.9).fit(data)
@@ -64,7 +65,7 @@ class QuantileModel(RegressorMixin, BaseEstimator):
         """`y` holds the columns that the response names; without it they are taken from `X`."""
         options = self.get_params(deep=False)
         formula, n_jobs = options.pop("formula"), options.pop("n_jobs")
-        model = api.as_model(formula, options)
+        model = api.as_model(checked_model(formula), options)
         features, named = _features(X)
         _warn_of_shifted_names(features, model)
         frame = _with_response(features, y, model)

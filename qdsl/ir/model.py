@@ -3,9 +3,18 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from qdsl.ir.expressions import Column
 from qdsl.ir.node import written
 from qdsl.ir.options import Options
+from qdsl.ir.rewriting import found_in
 from qdsl.ir.terms import Block, BlockKind, Response, Surv, Term, blocks
+
+
+@dataclass(frozen=True)
+class Each(Column):
+    """`each(terms)` in a response: each of those columns in turn. `name` is how it is written."""
+
+    terms: Term
 
 
 @dataclass(frozen=True)
@@ -20,6 +29,10 @@ class Model:
     @property
     def censored(self) -> bool:
         return isinstance(self.response, Surv)
+
+    @property
+    def each(self) -> Each | None:
+        return next(found_in(self.response, Each), None)
 
     @cached_property
     def _blocks(self) -> list[Block]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from qdsl.errors import Span
-from qdsl.ir.expressions import Column
+from qdsl.ir.expressions import Column, Expression
 from qdsl.ir.node import Node
 from qdsl.ir.penalties import Penalty, Screen
 
@@ -77,6 +77,7 @@ class Options:
     seed: int | None = None
     select: Forward | None = None
     cluster: Column | None = None
+    subset: Expression | None = None
     spans: tuple[tuple[str, Span], ...] = field(default=(), compare=False, repr=False)
 
     def span_of(self, name: str) -> Span | None:

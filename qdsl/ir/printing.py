@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields
 from decimal import Decimal
 
 from qdsl.ir.expressions import Call, Chain, Column, Constant, Pi, Setting, Unary
-from qdsl.ir.model import Model
+from qdsl.ir.model import Each, Model
 from qdsl.ir.names import is_bare, numbered_alike
 from qdsl.ir.node import Node, written
 from qdsl.ir.options import Forward, LevelLambdas, Options, TauSet, Tuning
@@ -130,6 +130,8 @@ class _Writer:
 
     def write(self, node: Node) -> str:
         match node:
+            case Each():
+                return node.name
             case Column():
                 return self.name(node.name)
             case Pi():
@@ -197,7 +199,7 @@ class _Writer:
         """An argument or an option's value. A string is written as it stands."""
         match value:
             case Node():
-                return self.write(value)
+                return self.operand(value, _AND)
             case bool():
                 return self.booleans[value]
             case float():

@@ -21,6 +21,7 @@ from qdsl.design.basis_splines import BSplines
 from qdsl.design.evaluation import Evaluator, Scales
 from qdsl.design.recipe import find_complete_rows
 from qdsl.design.splines import SplineBasis
+from qdsl.design.subsets import without_subset
 from qdsl.design.table import Table
 from qdsl.design.variables import Dummies, Polynomial, Variable, argument_of
 from qdsl.errors import QdslError
@@ -49,7 +50,7 @@ def learn_recipe(
     sample = pd.concat([survey.sample, blank], axis=1)[list(scope.data.columns)]
     sample.attrs = survey.sample.attrs
     try:
-        design = build(scope.model, sample, penalised=False)
+        design = build(without_subset(scope.model), sample, penalised=False)
     except QdslError as error:
         # A row of the sample has a number that the user could not look up.
         if survey.fault and re.search(r"\brow \d", error.message):

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from qdsl.design.algebra import expand
 from qdsl.design.clusters import reserved_columns
 from qdsl.design.coding import Coder
+from qdsl.design.subsets import rows_meeting, subset_columns
 from qdsl.design.table import Table
 from qdsl.errors import QdslError
 from qdsl.files.partitions import Partitions
@@ -31,10 +33,13 @@ def scope_of(model: Model, procedure: Procedure, data: Partitions) -> Scope:
     expansion = expand(model.terms, table, model.response, reserved)
     coder = Coder(expansion, table)
     used = {*coder.block_positions.tolist()}
-    used |= {table.position(each.name, each.span) for each in reserved + coder.columns()}
+    named = reserved + coder.columns() + subset_columns(model)
+    used |= {table.position(each.name, each.span) for each in named}
     keys = {*expansion.mains, *(key for term in expansion.interactions for key in term)}
     written = tuple(node for key, node in expansion.written.items() if key in keys)
     _refuse_others(model, procedure, written)
+    if model.options.subset is not None:
+        data = data.mapped(partial(rows_meeting, model.options.subset))
     return Scope(model, procedure, data.only([table.names[i] for i in sorted(used)]), written)
 
 

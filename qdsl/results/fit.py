@@ -20,6 +20,7 @@ from qdsl.compiler.training import Training, require
 from qdsl.design import as_frame
 from qdsl.errors import warn
 from qdsl.files.partitions import as_partitions
+from qdsl.ir.model import Model
 from qdsl.runtime.floating_point import shielded
 
 if TYPE_CHECKING:
@@ -49,6 +50,11 @@ class Fit:
     def formula(self) -> str:
         """The model, with any options that were given as keywords."""
         return str(self._record.model)
+
+    @property
+    def model(self) -> Model:
+        """The model as a value, for `qdsl.update` and for any function that takes a formula."""
+        return self._record.model
 
     @property
     def taus(self) -> Floats:

@@ -31,6 +31,9 @@ def _argument(key: str, value: Any) -> Argument:
     check_name(name, None)
     if name in COLUMN_OPTIONS:
         syntax = Text(None, value) if isinstance(value, str) else Syntax(None)
+    elif name == "subset" and not isinstance(value, str):
+        hint = 'write it as in a formula, such as "age >= 50", or take those rows of the table'
+        raise QdslError("`subset` must be a condition, given as text", hint=hint)
     elif name == "lambda" and is_by_level(value):
         lists = [Argument(None, _syntax(list(part), name)) for part in (value.index, value)]
         syntax = Apply(None, Name(None, "by_tau"), lists)

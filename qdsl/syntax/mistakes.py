@@ -139,6 +139,8 @@ class Progress:
             return "compare with `==`"
         if self.needs_tilde and not self.open and not _is_operand(token):
             return _EXAMPLE
+        if self.in_options and token == "|":
+            return "separate options with commas, and bracket an `or`: `subset=(a > 0 | b > 0)`"
         if self.in_options:
             return "options are `name=value`, separated by commas: `| tau=0.5, penalty=lasso`"
         if token in ("=", "in"):

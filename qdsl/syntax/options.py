@@ -10,9 +10,10 @@ from typing import Annotated, Any, TypedDict, get_args
 from qdsl.arguments import Argument as Declaration
 from qdsl.arguments import declared
 from qdsl.errors import QdslError, Span
-from qdsl.ir.expressions import Column
+from qdsl.ir.expressions import Column, Expression
 from qdsl.ir.limits import MAX_LEVELS, MAX_SEED
 from qdsl.ir.options import Forward, Missing, Options, SolverName
+from qdsl.syntax.expressions import varying
 from qdsl.syntax.lambdas import lambdas
 from qdsl.syntax.penalties import penalty, screen, tuning
 from qdsl.syntax.reader import formula_reader
@@ -55,6 +56,10 @@ def _column(node: Syntax, what: str) -> Column:
         hint = f"put the {COLUMN_OPTIONS[what]} in a column of the data, and give its name"
         raise QdslError(f"`{what}` must be the name of a column", node.span, hint)
     return Column(name, span=node.span)
+
+
+def _condition(node: Syntax, what: str) -> Expression:
+    return varying(node, f"`{what}`")
 
 
 def _forward(node: Syntax, what: str) -> Forward:
@@ -120,6 +125,7 @@ class ModelOptions(TypedDict, total=False):
     ]
     select: Annotated[str | None, _option(_forward, "such as forward or forward(fdr=0.1)")]
     cluster: Annotated[str | None, _option(_column, "the column that names dependent rows")]
+    subset: Annotated[str | None, _option(_condition, 'the rows to fit, such as "age >= 50"')]
 
 
 OPTIONS = declared(ModelOptions)

@@ -111,7 +111,6 @@ def test_the_ways_to_give_a_censored_response():
         (QuantileModel(), (X.assign(y=X["x1"]), Y), "other values"),
         (QuantileModel("Surv(t, e) ~ ."), (X, Y), "do not match"),
         (QuantileModel(weights="w"), (X.assign(w=1), Y, WEIGHTS), "twice"),
-        (QuantileModel("y ~ . | tau=0.2", tau=0.3), (X, Y), "tau"),
     ],
 )
 def test_mistakes(model, arguments, message):

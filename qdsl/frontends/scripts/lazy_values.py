@@ -42,6 +42,7 @@ class Value:
         None  # a table that waits for a fit, but for its `awaited` columns
     )
     awaited: frozenset[str] = frozenset()
+    whole: Value | None = None  # the table that a call's `subset` took these rows from
     known: Any = None  # the result, once there is one
     ready: bool = False
     _started: bool = False

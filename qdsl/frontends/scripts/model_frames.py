@@ -61,6 +61,8 @@ class ModelFrame:
     def option(self, argument: Argument) -> Argument:
         """One that names a column, and may be given as a variable or as arithmetic."""
         node = ungrouped(argument.value)
+        if argument.name and argument.name.text == "subset":
+            return replace(argument, value=self._rewritten(node, inside=True))
         if isinstance(node, Name) or is_literal(node):
             return replace(argument, value=self._rewritten(node, inside=False))
         return replace(argument, value=self._column(node, self._among_columns(node)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,30 +12,33 @@ from qdsl.frontends.api import explain as explain_model
 from qdsl.frontends.api import fit_model
 from qdsl.frontends.checks import check_columns, require_in_memory
 from qdsl.frontends.scripts.lazy_values import Kind, Value
-from qdsl.frontends.scripts.model_frames import ModelFrame
+from qdsl.frontends.scripts.model_frames import ModelFrame, uses_variables
 from qdsl.frontends.scripts.objects import numbered
 from qdsl.frontends.scripts.scope import Function, Scope, formula_value
 from qdsl.frontends.scripts.table_functions import rows_where, unread
 from qdsl.frontends.splits import compare as compare_models
 from qdsl.frontends.splits import stability as stability_of
+from qdsl.frontends.updating import field_of, idle_options
 from qdsl.ir.limits import MAX_SEED
 from qdsl.ir.model import Model
 from qdsl.syntax.formulas import lower
 from qdsl.syntax.options import COLUMN_OPTIONS, READERS
-from qdsl.syntax.rewriting import updated
+from qdsl.syntax.rewriting import is_template, updated
 from qdsl.syntax.tree import Apply, Argument, Formula, Name, Number, Syntax
 from qdsl.syntax.values import Read, above, bind, whole
 from qdsl.syntax.writing import written
 
 _MOST_SPLITS = 1_000_000
+_NULL = Name(None, "NULL")
 
 
 def bind_with_options(
     scope: Scope, call: Apply, readers: Mapping[str, Read], positional: int
 ) -> tuple[dict[str, Any], list[Argument]]:
     """A call's own arguments, and the options of the model that stand among them."""
-    options = [a for a in call.arguments if a.name and a.name.text in READERS]
-    own = [a for a in call.arguments if not (a.name and a.name.text in READERS)]
+    names = READERS.keys() - {"subset"}  # as an argument it may use all that a script can compute
+    options = [a for a in call.arguments if a.name and a.name.text in names]
+    own = [a for a in call.arguments if not (a.name and a.name.text in names)]
     suggested = {**readers, **dict.fromkeys(READERS, unread)}
     given = bind(replace(call, arguments=own), suggested, positional, required=1)
     return given, scope.options(options)
@@ -60,7 +63,7 @@ def joined_to_data(
     frame = ModelFrame(scope, data)
     formula, options = frame.formula(formula), []
     for option in formula.options:
-        names_column = option.name and option.name.text in COLUMN_OPTIONS
+        names_column = option.name and option.name.text in (*COLUMN_OPTIONS, "subset")
         options.append(frame.option(option) if names_column else option)
     seed = scope.workspace.seed
     if seed is not None and not any(a.name and a.name.text == "seed" for a in options):
@@ -68,7 +71,8 @@ def joined_to_data(
     table = frame.table(call)
     if subset is not None:
         require_in_memory(table.known, "`subset`")
-    table = table if subset is None else rows_where(scope, table, subset, or_numbers=in_r)
+        whole, table = table, rows_where(scope, table, subset, or_numbers=in_r)
+        table.whole = whole
     return replace(formula, options=options), table
 
 
@@ -118,13 +122,42 @@ def update(scope: Scope, call: Apply) -> Value:
     }
     given, options = bind_with_options(scope, call, readers, positional=2)
     old, new = given["object"], given["formula"].formula if "formula" in given else None
+    data, subset = given.get("data", old.data), given.get("subset")
+    if subset is not None:  # it replaces the old one, whether an argument or an option gave that
+        data = given.get("data", data and (data.whole or data))
+        stays = old.kind is Kind.FORMULA  # which has no rows to take yet
+        options.append(Argument(subset.span, subset if stays else _NULL, Name(None, "subset")))
     formula = updated(_formula_of(old), new, options)
+    formula = replace(formula, options=[a for a in formula.options if a.value != _NULL])
+    inherited = [a for a in _formula_of(old).options if any(a is b for b in formula.options)]
     if old.kind is Kind.FIT:
-        return fitted(*joined_to_data(scope, call, formula, given.get("data", old.data)), call)
+        formula, data = joined_to_data(
+            scope, call, formula, data, None if subset == _NULL else subset
+        )
+        return _blaming(call, lambda: fitted(_applying(formula, inherited), data, call))
+    if not (is_template(formula) or uses_variables(scope, formula)):
+        formula = _applying(formula, inherited)
     if "data" in given:
         hint = "write `fit(update(f, ...), data = d)`"
         raise QdslError("a formula has no `data` to update", call.span, hint)
     return formula_value(formula)
+
+
+def _applying(formula: Formula, inherited: list[Argument]) -> Formula:
+    """Without the inherited options that no longer apply."""
+    idle = idle_options(lower(formula), [field_of(a.name.text) for a in inherited if a.name])
+    kept = [a for a in formula.options if not (a.name and field_of(a.name.text) in idle)]
+    return replace(formula, options=kept)
+
+
+def _blaming(call: Apply, make: Callable[[], Value]) -> Value:
+    """What an update inherits was sound where it was written, so a refusal points at the update."""
+    try:
+        return make()
+    except QdslError as error:
+        own, span = error.span, call.span
+        is_inside = own and span and own.file and span.start <= own.start < span.end
+        raise QdslError(error.message, own if is_inside else span, error.hint) from None
 
 
 def formula(scope: Scope, call: Apply) -> Value:

@@ -236,7 +236,7 @@ class Scope:
         """Options of a model. Those that name a column do so whatever variables there are."""
         return [
             a
-            if a.name and a.name.text in COLUMN_OPTIONS
+            if a.name and a.name.text in (*COLUMN_OPTIONS, "subset")
             else replace(a, value=self.resolved(a.value, a.name.text if a.name else "this"))
             for a in arguments
         ]
