@@ -22,6 +22,12 @@ def phi(problem: Problem, at_least: float = 2) -> float:
     return float(max(np.log(np.log(max(n, 3))), 1.0) * np.log(p) / n)
 
 
+def size_cap(problem: Problem) -> float:
+    """The most slopes that a criterion may choose: near interpolation, log loss has no floor."""
+    n = problem.n_effective
+    return max(1.0, n / np.log(max(n, 3))) if 2 * problem.p > n else np.inf
+
+
 def _chance_gain(taus: Floats) -> Floats:
     """n times the mean fall in log loss that a useless column brings, under normal noise."""
     densities = np.array([_NORMAL.pdf(_NORMAL.inv_cdf(tau)) for tau in taus])

@@ -8,17 +8,11 @@ import numpy as np
 
 from qdsl.arrays import Floats
 from qdsl.methods.paths import ScreenedPath, walk
-from qdsl.methods.problem import Problem
+from qdsl.methods.prices import size_cap
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Candidate, Task
 from qdsl.methods.tuning.losses import Losses
 from qdsl.methods.tuning.rule import PathRule
-
-
-def size_cap(problem: Problem) -> float:
-    """The most slopes that a criterion may choose: near interpolation, log loss has no floor."""
-    n = problem.n_effective
-    return max(1.0, n / np.log(max(n, 3))) if 2 * problem.p > n else np.inf
 
 
 class Criterion(PathRule):

@@ -13,6 +13,7 @@ from qdsl.methods.paths import ScreenedPath, open_path, walk
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.scoring import Scorer
 from qdsl.methods.task import Candidate, Task
+from qdsl.methods.tuning.path_ends import NEAR_THE_END
 from qdsl.methods.tuning.rule import PathRule
 from qdsl.runtime.parallel import parallel_map
 
@@ -53,18 +54,20 @@ def cross_validate(
     """The path on all rows, and the held-out loss of each candidate (infinite if unknown).
 
     Large models cost the most and seldom win, so a default path is followed to them only if the
-    loss has not clearly turned upwards by then.
+    loss has not clearly turned upwards by then, and to interpolation only if it is still falling.
     """
     problem, sample = task.problem, task.problem.sample
     scorer = Scorer.of(sample.y, sample.event, sample.weights)
-    limits = [np.inf]
+    limits = [np.inf] * 2
     if procedure.settings is None and problem.n_candidates > _SMALL_MODEL:
         last = 0.7 * problem.n * (1 - 1 / folds) if problem.wide else np.inf
-        limits = [min(max(0.2 * problem.n, _SMALL_MODEL), last), last]
+        limits = [min(max(0.2 * problem.n, _SMALL_MODEL), last), last, np.inf]
     for most in dict.fromkeys(limits):
         candidates, scores = _validate(_Job(task, procedure, settings, most, scorer), folds, reach)
         known = scores[np.isfinite(scores)]
         if len(known) in (0, len(settings)) or known[-1] > _CLEAR_RISE * known.min():
+            break
+        if most == limits[1] and known.argmin() < len(known) - NEAR_THE_END:
             break
     return candidates, scores
 

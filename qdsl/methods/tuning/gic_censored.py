@@ -15,10 +15,9 @@ from dataclasses import replace
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
-from qdsl.methods.prices import RefitPrice
+from qdsl.methods.prices import RefitPrice, size_cap
 from qdsl.methods.scoring import check_loss, outlier_limit
 from qdsl.methods.task import Levels, Task
-from qdsl.methods.tuning.criterion import size_cap
 from qdsl.solvers.program import Solution
 from qdsl.solvers.vertex import response_size
 

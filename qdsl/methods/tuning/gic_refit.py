@@ -12,13 +12,22 @@ from qdsl.methods.paths import ScreenedPath, stride
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Candidate, Task
 from qdsl.methods.tuning.criterion import Criterion
-from qdsl.methods.tuning.gic_censored import censored_refit_gic
 from qdsl.methods.tuning.losses import Losses
-from qdsl.methods.tuning.refit_scores import RefitScores, is_large
+from qdsl.methods.tuning.refit_scores import RefitScores, is_large, refit_gic
+from qdsl.methods.tuning.rule import Tuned
 
 
 class RefitGic(Criterion):
     name: ClassVar[Rule] = "gic(refit)"
+
+    def tune(self, task: Task, procedure: Procedure) -> Tuned:
+        """On its default path, the adaptive lasso only proposes supports."""
+        if procedure.settings is not None or not procedure.adaptive:
+            return super().tune(task, procedure)
+        from qdsl.methods.tuning.relaxation import relaxed
+
+        tuned, path, judge = self.along_path(task, procedure, informative=True)
+        return relaxed(task, procedure, tuned, judge, path.columns)
 
     def may_stop_early(self, task: Task, procedure: Procedure) -> bool:
         default_path = procedure.settings is None and not procedure.whole_path
@@ -42,19 +51,9 @@ class RefitGic(Criterion):
         return candidates, np.array(scores)
 
     def rescore(self, losses: Losses, candidates: list[Candidate], scores: Floats) -> Floats:
-        task = losses.task
-        supports = [task.support(candidate.solution) for candidate in candidates]
-        if task.problem.censored:
-            return censored_refit_gic(task, supports, losses.reach)
         if np.isfinite(scores).all():  # they came with the candidates
             return scores
-        refits = RefitScores(losses)
-        return np.array(
-            [
-                np.inf if self.too_large(task, candidate) else refits.of(support)
-                for candidate, support in zip(candidates, supports, strict=True)
-            ]
-        )
+        return refit_gic(losses, [losses.task.support(each.solution) for each in candidates])
 
 
 class Gic(RefitGic):

@@ -1,12 +1,13 @@
-"""The scores of `gic(refit)` for a plain response, and where a path on large data may stop."""
+"""The scores of `gic(refit)` and where a path on large data may stop."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from qdsl.arrays import Ints
-from qdsl.methods.prices import RefitPrice
+from qdsl.arrays import Floats, Ints
+from qdsl.methods.prices import RefitPrice, size_cap
 from qdsl.methods.task import Task
+from qdsl.methods.tuning.gic_censored import censored_refit_gic
 from qdsl.methods.tuning.losses import Losses
 from qdsl.solvers.program import Solution
 
@@ -17,6 +18,14 @@ _SHRINKAGE = 3.0  # chance gains that the first stage gives up, at most about, o
 def is_large(task: Task) -> bool:
     problem = task.problem
     return problem.n * len(task.levels) >= _LARGE and not (problem.wide or problem.censored)
+
+
+def refit_gic(losses: Losses, supports: list[Ints]) -> Floats:
+    """The criterion of each support; infinite for one that is too large."""
+    if losses.task.problem.censored:
+        return censored_refit_gic(losses.task, supports, losses.reach)
+    refits, cap = RefitScores(losses), size_cap(losses.task.problem)
+    return np.array([refits.of(each) if len(each) <= cap else np.inf for each in supports])
 
 
 class RefitScores:

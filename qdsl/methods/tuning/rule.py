@@ -15,9 +15,20 @@ from qdsl.ir.options import Rule, Tuning
 from qdsl.ir.penalties import Penalty
 from qdsl.methods.paths import ScreenedPath, open_path
 from qdsl.methods.penalties.method import Method, Refusal
+from qdsl.methods.prices import size_cap
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Candidate, Task
+from qdsl.methods.tuning.judged_levels import judged_levels
 from qdsl.methods.tuning.losses import Losses
+from qdsl.methods.tuning.path_ends import Edge, extension, is_held_back
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """Why the winner gives way to the unpenalised refit of its terms."""
+
+    added: Ints  # the columns of sure terms that the winner lacks
+    spread: float = np.nan  # the least share of its refit's that it kept, if that is the reason
 
 
 @dataclass(frozen=True)
@@ -30,6 +41,15 @@ class Tuned:
     abridged: bool = False  # points that cannot win may be missing, or unscored
     withheld: tuple[int, ...] = ()  # clear terms with which the censoring leaves levels unknown
     cut_off: bool = False  # the censoring kept a clear term off the first path
+    edge: Edge | None = None  # where the best score lies, if a better one may lie beyond
+    judged: tuple[float, float] | None = None  # the levels compared on, if not those reported
+    relaxation: Relaxation | None = None
+
+    @property
+    def support(self) -> Ints:
+        """The selected columns."""
+        own = self.supports[self.chosen]
+        return own if self.relaxation is None else np.union1d(own, self.relaxation.added)
 
     @property
     def winner(self) -> Candidate:
@@ -83,9 +103,32 @@ class PathRule(TuningRule):
         return scores
 
     def tune(self, task: Task, procedure: Procedure) -> Tuned:
-        task, reach = _judged_levels(task)
+        return self.along_path(task, procedure)[0]
+
+    def along_path(
+        self, task: Task, procedure: Procedure, informative: bool = False
+    ) -> tuple[Tuned, ScreenedPath, Losses]:
+        """A default path goes on until the score has turned. See `judged_levels`."""
+        asked, (task, reach) = task.levels.reported, judged_levels(task, informative)
         path, given = open_path(task, procedure), procedure.settings
         settings = self.settings(task, path) if given is None else np.array(given)
+        while True:
+            tuned, judge = self._compare(task, procedure, path, settings, reach)
+            is_complete = len(tuned.candidates) == len(settings) and tuned.scores[-1] < np.inf
+            if given is not None or tuned.abridged or not is_complete:
+                break
+            more = extension(judge, path, settings, tuned.candidates, tuned.chosen)
+            if len(more) == 0:
+                break
+            settings = np.concatenate([settings, more])
+        tuned = replace(tuned, edge=_edge(judge, path, settings, tuned, given is not None))
+        if len(judge.taus) and not np.array_equal(judge.levels, np.flatnonzero(asked)):
+            tuned = replace(tuned, judged=(float(judge.taus[0]), float(judge.taus[-1])))
+        return tuned, path, judge
+
+    def _compare(
+        self, task: Task, procedure: Procedure, path: ScreenedPath, settings: Floats, reach: int
+    ) -> tuple[Tuned, Losses]:
         candidates, scores = self.follow(task, procedure, path, settings, reach)
         supports = [task.support(candidate.solution) for candidate in candidates]
         reaches = np.array([candidate.solution.n_levels for candidate in candidates])
@@ -107,7 +150,23 @@ class PathRule(TuningRule):
         if np.isfinite(scores).any():
             chosen = best_of(self.without_unit(scores), supports)
         abridged = self.may_stop_early(task, procedure)
-        return Tuned(candidates, supports, losses, scores, chosen, abridged)
+        return Tuned(candidates, supports, losses, scores, chosen, abridged), judge
+
+
+def _edge(
+    judge: Losses, path: ScreenedPath, settings: Floats, tuned: Tuned, given: bool
+) -> Edge | None:
+    scored, best = np.flatnonzero(np.isfinite(tuned.scores)), tuned.chosen
+    if len(scored) < 2 or tuned.abridged:
+        return None
+    if best == 0:
+        return "sparse" if given and len(tuned.supports[0]) else None
+    if best == len(settings) - 1:
+        return "dense" if is_held_back(judge, path, settings, tuned.winner) else None
+    # A path that the censoring has ended early would go no further on another grid.
+    problem = judge.task.problem
+    is_large = not problem.censored or len(tuned.supports[best]) > size_cap(problem) / 2
+    return "size" if best == scored[-1] and is_large else None
 
 
 def only(task: Task, candidate: Candidate) -> Tuned:
@@ -127,19 +186,3 @@ def best_of(scores: Floats, supports: Sequence[Ints]) -> int:
     margin = 1e-10 * max(abs(least), 1.0) if np.isfinite(least) else 0.0
     tied = np.flatnonzero(scores <= least + margin).tolist()
     return int(max(index for index in tied if np.array_equal(supports[index], supports[tied[0]])))
-
-
-def _judged_levels(task: Task) -> tuple[Task, int]:
-    """Candidates are compared on the first so many levels: those identified without them.
-
-    Fitting noise carries a censored fit to higher levels, which must not count in its favour. If
-    no reported level is among them, the upper half of them stands in.
-    """
-    levels = task.levels
-    if not task.problem.censored:
-        return task, len(levels)
-    reach = task.refit(task.problem.free).n_levels
-    reported = levels.reported.copy()
-    if not reported[:reach].any():
-        reported[reach // 2 : reach] = True
-    return replace(task, levels=replace(levels, reported=reported)), reach
