@@ -12,6 +12,7 @@ from qdsl.compiler.identification import identification_warnings
 from qdsl.compiler.indicators import indicator_columns
 from qdsl.compiler.plan import Plan
 from qdsl.compiler.record import Coefficients, Record, TuningPath
+from qdsl.compiler.tuning_remarks import edge_warnings, tuning_notes
 from qdsl.methods.curves.fitting import estimate_with_curves
 from qdsl.methods.estimation import Estimate
 
@@ -21,6 +22,7 @@ def solve(plan: Plan) -> Record:
     problem, procedure, event = plan.problem, plan.procedure, plan.outcome.event
     result = estimate_with_curves(problem, procedure)
     warnings = [*plan.warnings, *identification_warnings(plan, result), *_solver_warnings(result)]
+    warnings += edge_warnings(plan, result)
     coefficients = Coefficients(*problem.in_data_units(result.solution))
     shared = bool(problem.shared.any())
     record = Record(
@@ -39,8 +41,9 @@ def solve(plan: Plan) -> Record:
         else describe_solver(procedure, shared),
         gap=result.solution.gap,
         fallbacks=result.solution.fallbacks,
-        notes=plan.notes,
+        notes=(*plan.notes, *tuning_notes(plan, result)),
         warnings=tuple(warnings),
+        relaxed=result.relaxed,
         unique=result.solution.unique,
         indicators=indicator_columns(plan, coefficients.columns),
         curve_df=curves.curve_degrees(plan.recipe, result),

@@ -72,6 +72,11 @@ class Record:
     curve_df: Floats | None = None  # (K, splines) effective; None where each column counts 1
     sums: RowSums | None = None  # only where the rows were read in partitions
     findings: Findings | None = None  # only of a fit that was saved without its rows
+    relaxed: bool = False  # the tuning returned the unpenalised refit of its selection
+
+    @property
+    def refitted(self) -> bool:
+        return self.relaxed or bool(self.model.options.refit)
 
     @property
     def exact(self) -> bool:

@@ -39,6 +39,11 @@ class Estimate:
     # Terms that passed, but with which the censoring leaves levels unidentified.
     withheld: tuple[int, ...] = field(default=(), kw_only=True)
 
+    @property
+    def relaxed(self) -> bool:
+        """Whether the tuning has put a refit in the place of a penalised fit."""
+        return any(block.tuned.relaxation for block in self.blocks)
+
 
 def estimate(problem: Problem, procedure: Procedure) -> Estimate:
     task = procedure.task(problem)
@@ -66,7 +71,7 @@ def _penalised(task: Task, procedure: Procedure) -> Estimate:
     problem = task.problem
     blocks, behind = _tune_blocks(task, procedure)
     candidates = [candidate.solution for block in behind for candidate in block.tuned.candidates]
-    if procedure.refit and not procedure.local and blocks:
+    if blocks and not procedure.local and (procedure.refit or blocks[0].tuned.relaxation):
         plain = procedure.without_penalty()
         result = _unpenalised(plain.task(problem), plain, _terms_of(blocks[0]), blocks)
     elif procedure.exact:
@@ -138,7 +143,7 @@ def _require_rows(problem: Problem, n_columns: int) -> None:
 def _terms_of(block: Block) -> Ints:
     """All columns of the selected terms."""
     term_of = block.task.problem.term_of
-    return np.flatnonzero(np.isin(term_of, term_of[block.tuned.supports[block.tuned.chosen]]))
+    return np.flatnonzero(np.isin(term_of, term_of[block.tuned.support]))
 
 
 def _tune_blocks(task: Task, procedure: Procedure) -> tuple[list[Block], list[Block]]:
@@ -177,7 +182,7 @@ def _joined(task: Task, blocks: list[Block], refit: bool) -> Estimate:
     taus, solutions = [np.empty(0)], []
     for block in blocks:
         solution = block.tuned.winner.solution
-        if refit:
+        if refit or block.tuned.relaxation:
             columns = _terms_of(block)
             _require_rows(task.problem, len(task.problem.free) + len(columns))
             solution = block.task.refit(columns)

@@ -34,7 +34,7 @@ def estimate_with_curves(problem: Problem, procedure: Procedure) -> Estimate:
     if len(first.taus) == 0:
         return first
     chosen = low_rank.restore(first.solution, problem.p)
-    if procedure.penalised and not procedure.refit:
+    if procedure.penalised and not (procedure.refit or first.relaxed):
         last = _beside_slopes(procedure.task(problem), first, low_rank)
     else:
         task = procedure.without_penalty().task(problem)

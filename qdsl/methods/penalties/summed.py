@@ -45,10 +45,13 @@ class SummedPath(Path):
 
     def values(self, multipliers: tuple[float, ...] = (1.0,)) -> Floats:
         (block,) = self._blocks
-        top, bottom = block.span(self._emptying_lambda()) if len(block.columns) else (0.0, 0.0)
+        emptying = self._emptying_lambda() if len(block.columns) else 0.0
+        top, bottom = block.span(emptying) if len(block.columns) else (0.0, 0.0)
         if top == 0:
             return np.zeros(1)
         values = np.geomspace(top, bottom, N_LAMBDAS)
+        while values[0] < emptying:  # a small lasso part empties the model long after the squares
+            values = np.insert(values, 0, min(2 * values[0], emptying))
         # The second start can hold on to large slopes at a lambda that empties the lasso.
         while self._reweights and self._selects(self.fit(Setting(values[0])).solution):
             values = np.insert(values, 0, 1.25 * values[0])

@@ -159,7 +159,7 @@ def _rows_of(intervals: Intervals, effect: Effect) -> pd.DataFrame:
 
 
 def _own_label(record: Record) -> str:
-    return "penalised estimate" if record.penalty and not record.model.options.refit else "estimate"
+    return "penalised estimate" if record.penalty and not record.refitted else "estimate"
 
 
 def _forest(

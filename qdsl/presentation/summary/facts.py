@@ -97,7 +97,7 @@ def _penalty(record: Record, path: TuningPath) -> str:
             text += f"; {name} = {low}" if low == high else f"; {name} from {low} to {high}"
     if record.tuning == "pivotal" and len(record.taus) > 1 and not record.local:
         text += " at the most central level, and scales with sqrt(tau(1-tau)) at the others"
-    return text + ("; refitted without the penalty" if record.model.options.refit else "")
+    return text + ("; refitted without the penalty" if record.refitted else "")
 
 
 def _solver(record: Record) -> str:
