@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from qdsl.compiler import curves, factors
+from qdsl.compiler.exhausted_groups import exhausted_groups, group_warnings
 from qdsl.compiler.explanation import describe_solver
 from qdsl.compiler.identification import identification_warnings
 from qdsl.compiler.indicators import indicator_columns
@@ -23,6 +24,8 @@ def solve(plan: Plan) -> Record:
     result = estimate_with_curves(problem, procedure)
     warnings = [*plan.warnings, *identification_warnings(plan, result), *_solver_warnings(result)]
     warnings += edge_warnings(plan, result)
+    groups = exhausted_groups(plan, result.solution)
+    warnings += group_warnings(plan, groups, result.taus)
     coefficients = Coefficients(*problem.in_data_units(result.solution))
     shared = bool(problem.shared.any())
     record = Record(
@@ -86,7 +89,7 @@ def _path(plan: Plan, result: Estimate) -> TuningPath:
                 {
                     **({"tau": own[0]} if plan.procedure.local else {}),
                     "lambda": candidate.lambda_,
-                    "size": len(tuned.supports[index]),
+                    "size": len(tuned.supports[index]) if solution.n_levels else np.nan,
                     "loss": tuned.losses[index],
                     "criterion": tuned.scores[index],
                     **candidate.details,

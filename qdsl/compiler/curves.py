@@ -49,7 +49,7 @@ def curve_degrees(recipe: Recipe, result: Estimate) -> Floats | None:
     if not isinstance(result, CurvedEstimate):
         return None
     effects = recipe.splines.values()
-    sums = [result.degrees[:, effect.columns].sum(axis=1) for effect in effects]
+    sums = [result.degrees[: len(result.taus), effect.columns].sum(axis=1) for effect in effects]
     return np.maximum(np.column_stack(sums), 0.0)
 
 

@@ -6,13 +6,19 @@ import numpy as np
 
 from qdsl.arrays import Ints
 from qdsl.compiler.plan import Plan
-from qdsl.errors import QdslError, listing
+from qdsl.compiler.start import on_interval
+from qdsl.design.response import counted
+from qdsl.errors import QdslError
+from qdsl.methods.curves.fitting import estimate_with_curves
 from qdsl.methods.curves.low_rank import LowRankBasis
 from qdsl.methods.estimation import Estimate
+from qdsl.methods.survival.support import events_above, level_of_most_events, thin_levels
 from qdsl.methods.task import Task
 from qdsl.methods.tuning.cut_off import is_cut_off
 
-_MOST_SUSPECTS = 20  # each costs a fit
+_ATTEMPTS = 6  # to find an interval that fits; each costs a fit
+_MARGIN = 0.9
+_LOWEST = 1e-4
 
 
 def identification_warnings(plan: Plan, result: Estimate) -> list[str]:
@@ -25,17 +31,23 @@ def identification_warnings(plan: Plan, result: Estimate) -> list[str]:
     if len(taus) == 0:
         raise QdslError(
             f"the censoring leaves tau = {mirror.tau(asked[0]):g} and all {mirror.beyond} it "
-            f"not identified: {rate}",
+            f"not identified: {rate}, and none is left {mirror.beyond} the fit there",
             plan.model.options.span_of("tau"),
-            f"ask for {mirror.safer} levels, use fewer unpenalised terms, "
-            "or merge groups with few events",
+            _way_out(plan),
         )
     warnings = [_withheld(plan, result, term) for term in result.withheld]
     if len(taus) < len(asked):
         warnings.append(
             f"the censoring leaves levels {mirror.beyond} tau = {mirror.tau(taus[-1]):g} "
-            f"not identified ({rate}); the fit has the {'last' if mirror.left else 'first'} "
-            f"{len(taus)} of {len(asked)} levels{_cause(plan, result)}"
+            f"not identified ({rate}, and none is left {mirror.beyond} the fit there); "
+            f"the fit has the {mirror.leading} {len(taus)} of {len(asked)} levels"
+        )
+    if (thin := thin_levels(plan.problem.sample, result.solution)).any():
+        counts = events_above(plan.problem.sample, result.solution)[thin]
+        warnings.append(
+            f"from tau = {mirror.tau(taus[thin][0]):g} on, levels rest on few events "
+            f"{mirror.beyond} the fit ({counts.max()} or fewer), and are unreliable; "
+            "`events_above` in `glance()` counts them"
         )
     if _has_no_path(plan, result):
         warnings.append(
@@ -77,19 +89,38 @@ def _withheld(plan: Plan, result: Estimate, term: int) -> str:
     )
 
 
-def _cause(plan: Plan, result: Estimate) -> str:
-    """The selected terms without which the fit would reach furthest, if that is further."""
-    selected = _selected(plan, result)
-    if not 0 < len(selected) <= _MOST_SUSPECTS:
-        return ""
-    task = _unpenalised(plan)
-    reaches = np.array([_reach(task, selected[selected != term]) for term in selected])
-    furthest = int(reaches.max())
-    if furthest <= _reach(task, selected) or task.levels.reported[:furthest].sum() <= len(
-        result.taus
-    ):
-        return ""
-    names = listing([plan.recipe.layout.terms[term] for term in selected[reaches == furthest]])
-    top = plan.mirror.tau(task.levels.taus[furthest - 1])
-    which = names if (reaches == furthest).sum() == 1 else f"any one of {names}"
-    return f", and without {which} it would reach tau = {top:g}"
+def _way_out(plan: Plan) -> str:
+    if (interval := _working_interval(plan)) is None:
+        events = counted(np.count_nonzero(plan.outcome.event), "event")
+        return f"this model has no fit on {events} at {plan.mirror.safer} levels either"
+    lower, upper = plan.mirror.taus(np.array(interval))
+    return f"ask for {plan.mirror.safer} levels: the events support `tau in [{lower:g}, {upper:g}]`"
+
+
+def _working_interval(plan: Plan) -> tuple[float, float] | None:
+    """An interval on which this very model has been fitted, in the order of solving."""
+    asked = plan.procedure.levels.taus[plan.procedure.levels.reported]
+    top = min(level_of_most_events(plan.problem), asked[0])
+    for _ in range(_ATTEMPTS):
+        if (top := _rounded_down(top)) < _LOWEST:
+            return None
+        lower = _rounded_down(top / 5)
+        if (start := plan.model.options.start) is not None:
+            lower = max(lower, plan.mirror.tau(start))
+        if lower >= top:
+            return None
+        procedure = on_interval(plan.model, plan.procedure, plan.problem, (lower, top))
+        try:
+            taus = estimate_with_curves(plan.problem, procedure).taus
+        except QdslError:
+            return None
+        if len(taus) == procedure.levels.reported.sum():
+            return lower, top
+        top = _MARGIN * taus[-1] if len(taus) else lower
+    return None
+
+
+def _rounded_down(tau: float) -> float:
+    """To the default grid, or below its third step to one digit."""
+    step = 0.01 if tau >= 0.03 else 10.0 ** np.floor(np.log10(max(tau, 1e-12)))
+    return round(float(np.floor(tau / step + 1e-9) * step), 12)

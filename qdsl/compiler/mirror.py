@@ -46,6 +46,11 @@ class Mirror:
     def safer(self) -> str:
         return "higher" if self.left else "lower"
 
+    @property
+    def leading(self) -> str:
+        """Which of the user's levels are solved first."""
+        return "last" if self.left else "first"
+
     def tau(self, tau: float) -> float:
         return round(1 - float(tau), 12) if self.left else tau
 

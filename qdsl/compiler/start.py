@@ -9,6 +9,7 @@ import numpy as np
 from qdsl.compiler.grids import DEFAULT_STEP, censored_levels
 from qdsl.compiler.mirror import Mirror
 from qdsl.ir.model import Model
+from qdsl.ir.options import TauSet
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.survival.kaplan_meier import KaplanMeier
@@ -36,3 +37,17 @@ def with_start(model: Model, procedure: Procedure, problem: Problem) -> tuple[Pr
     where = "at high values" if mirror.left else "early"
     note = f"start={mirror.tau(start):g}, because many rows are censored {where}"
     return replace(procedure, levels=censored_levels(options, True)), [note]
+
+
+def on_interval(
+    model: Model, procedure: Procedure, problem: Problem, interval: tuple[float, float]
+) -> Procedure:
+    """The procedure of a censored model with other levels, given in the order of solving."""
+    mirror = Mirror.of(model)
+    lower, upper = mirror.taus(np.array(interval)).tolist()
+    model = replace(model, options=replace(model.options, tau=TauSet((), ((lower, upper),))))
+    solved = mirror.options(model.options)
+    levels, plain = (censored_levels(solved, each) for each in (procedure.penalised, False))
+    free_start = solved.start is None and len(levels) < len(plain)
+    procedure = replace(procedure, levels=levels, unpenalised_levels=plain, free_start=free_start)
+    return with_start(model, procedure, problem)[0]

@@ -15,6 +15,7 @@ from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.process import exact_process
 from qdsl.methods.selection.shortlist import shortlist
+from qdsl.methods.survival.support import supported
 from qdsl.methods.task import Levels, Task
 from qdsl.methods.tuning import tune
 from qdsl.methods.tuning.rule import Tuned
@@ -60,6 +61,17 @@ def estimate(problem: Problem, procedure: Procedure) -> Estimate:
         again = _penalised(lower.task(problem), lower)
         return max(result, again, key=_completeness)
     return result
+
+
+def where_supported(task: Task, result: Estimate) -> Estimate:
+    """Without the levels from the first at which no event lies above the fit."""
+    count = supported(task, result.solution) if len(result.taus) else 0
+    if count == len(result.taus):
+        return result
+    solution = result.solution.at_levels(np.arange(count))
+    return replace(
+        result, taus=result.taus[:count], solution=solution, blocks=result.blocks[:count]
+    )
 
 
 def _completeness(result: Estimate) -> tuple[bool, int, int, int]:

@@ -96,6 +96,8 @@ class Fit:
         if path is None:
             return pd.DataFrame(columns=["lambda", "size", "loss", "criterion"], dtype=float)
         kinds = {**dict.fromkeys(_COUNTS, int), "converged": bool}
+        if np.isnan(path.table["size"]).any():  # points that identify no level
+            del kinds["size"]
         return pd.DataFrame(
             {name: values.astype(kinds.get(name, float)) for name, values in path.table.items()}
         )

@@ -138,7 +138,7 @@ def _load_path(data: Any, archive: Reader, n_columns: int) -> TuningPath:
         name: archive.floats(member, len(points))
         for name, member in typed(data["table"], dict).items()
     }
-    require(table.keys() >= _PATH_COLUMNS and np.isfinite(table["size"]).all(), "path columns")
+    require(table.keys() >= _PATH_COLUMNS and not np.isinf(table["size"]).any(), "path columns")
     chosen = items(data["chosen"], int)
     require(all(0 <= point < len(points) for point in chosen), "path points")
     return TuningPath(table, points, taus, chosen)

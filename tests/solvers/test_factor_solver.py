@@ -112,11 +112,13 @@ def test_nearly_dependent_slopes_reach_the_optimum_of_their_well_conditioned_twi
     assert abs(fit.score(frame) / twin.score(frame) - 1) <= fit.gap + 1e-13 < 1e-7
 
 
-def test_a_group_without_events_is_not_identified():
+def test_a_group_without_events_costs_only_its_own_coefficient():
     frame = panel()
     frame["event"] &= frame.g != 9
-    with pytest.raises(qdsl.QdslError, match="not identified"):
-        qdsl.fit("Surv(time, event) ~ x0 + g", frame, tau=0.2)
+    with pytest.warns(qdsl.QdslWarning, match=r"no event is seen in `g\[9\]`:"):
+        fit = qdsl.fit("Surv(time, event) ~ x0 + g", frame, tau=0.2)
+    without = qdsl.fit("Surv(time, event) ~ x0 + g", frame[frame.g != 9], tau=0.2)
+    assert fit.coef(0.2)["x0"] == pytest.approx(without.coef(0.2)["x0"], abs=0.02)
 
 
 def test_shared_columns_at_too_many_levels_are_refused_before_the_memory_is_taken():

@@ -11,7 +11,7 @@ import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.methods.curves.low_rank import LowRankBasis
-from qdsl.methods.estimation import Block, Estimate, estimate
+from qdsl.methods.estimation import Block, Estimate, estimate, where_supported
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Levels, Task
@@ -24,6 +24,10 @@ class CurvedEstimate(Estimate):
 
 
 def estimate_with_curves(problem: Problem, procedure: Procedure) -> Estimate:
+    return where_supported(procedure.task(problem), _at_all_levels(problem, procedure))
+
+
+def _at_all_levels(problem: Problem, procedure: Procedure) -> Estimate:
     if not problem.curves:
         return estimate(problem, procedure)
     if not procedure.selects:

@@ -57,8 +57,8 @@ def test_a_group_with_few_events_does_not_empty_the_selection():
 @pytest.mark.parametrize("select", [None, "forward"])
 def test_a_group_with_no_event_is_named(select):
     formula = "Surv(time, event) ~ global(x1:x5 + g) | tau=0.25"
-    with pytest.warns(qdsl.QdslWarning, match="`g` has a clear effect but is left out"):
-        assert qdsl.fit(formula, followed_to_ten(9), select=select).selected == ["x1"]
+    with pytest.warns(qdsl.QdslWarning, match="no event is seen in `g = 1`"):
+        assert qdsl.fit(formula, followed_to_ten(9), select=select).selected == ["x1", "g"]
 
 
 @pytest.mark.parametrize("choice", ["lambda=0.001", "tune=pivotal"])
