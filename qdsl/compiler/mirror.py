@@ -15,7 +15,6 @@ from qdsl.ir.model import Model
 from qdsl.ir.options import Options, TauSet
 from qdsl.ir.terms import Surv
 from qdsl.methods.scoring import Scorer
-from qdsl.methods.survival.kaplan_meier import KaplanMeier
 
 
 @dataclass(frozen=True)
@@ -81,11 +80,6 @@ class Mirror:
     def scorer(self, y: Floats, event: Floats | None, weights: Floats) -> Scorer:
         """Scores the twin's fitted values at the twin's levels."""
         return Scorer.of(self.sign * y, event, weights)
-
-    def distribution(self, y: Floats, event: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """The distinct responses and the share at or below each, by Kaplan and Meier."""
-        curve = KaplanMeier.of(self.sign * y, event, weights)
-        return self.values(curve.times), curve.before[::-1] if self.left else 1 - curve.survival
 
     def loss(self, scorer: Scorer, fitted: Floats, taus: Floats) -> Floats:
         """At each level, for fitted values (K, n) and levels as the user has them."""

@@ -1,4 +1,4 @@
-"""Coefficients, predictions and scores, read from a record."""
+"""Levels, coefficients and linear quantiles, read from a record."""
 
 from __future__ import annotations
 
@@ -8,10 +8,8 @@ from numpy.typing import ArrayLike
 
 from qdsl.arrays import Floats, Ints
 from qdsl.compiler.explanation import describe_levels
-from qdsl.compiler.mirror import Mirror
 from qdsl.compiler.record import Record
 from qdsl.design import Rows
-from qdsl.design.memory import require_numbers
 from qdsl.errors import QdslError
 
 _SAME_LEVEL = 1e-9
@@ -89,53 +87,6 @@ def linear_quantiles(record: Record, rows: Rows, places: Ints | slice = slice(No
     coefficients = record.coefficients
     quantiles = rows.X[:, coefficients.columns] @ coefficients.values[places].T
     return quantiles if rows.offset is None else quantiles + rows.offset[:, None]
-
-
-def predictions(record: Record, frame: pd.DataFrame, places: Ints, rearrange: bool) -> Floats:
-    """(rows of the frame, K) on the scale of the response; NaN for incomplete rows."""
-    rows = record.recipe.rows(frame)
-    if rearrange:
-        quantiles = np.sort(linear_quantiles(record, rows), axis=1)[:, places]
-    else:
-        quantiles = linear_quantiles(record, rows, places)
-    result = np.full((len(frame), len(places)), np.nan)
-    result[rows.complete] = np.exp(quantiles) if record.recipe.log_time else quantiles
-    return result
-
-
-def held_out_loss(record: Record, frame: pd.DataFrame) -> Floats:
-    """The check loss at each level, over the complete rows."""
-    rows = record.recipe.rows(frame, outcome=True)
-    outcome = rows.outcome
-    assert outcome is not None
-    weights = np.ones(len(outcome.y)) if outcome.weights is None else outcome.weights
-    if not weights.any():
-        raise QdslError("no complete row with a positive weight is left to score")
-    mirror = Mirror.of(record.model)
-    scorer = mirror.scorer(outcome.y, outcome.event, weights)
-    return mirror.loss(scorer, linear_quantiles(record, rows).T, record.taus)
-
-
-def draws(record: Record, frame: pd.DataFrame, n: int, seed: int) -> Floats:
-    """(rows, n): each row's rearranged quantile function at uniform levels."""
-    taus = record.taus
-    if isinstance(n, bool) or not isinstance(n, int | np.integer) or n < 1:
-        raise QdslError(f"`n` must be a whole number of draws, 1 or more, not {n!r}")
-    if len(taus) < 2:
-        raise QdslError(
-            "one level does not describe a distribution",
-            hint="fit a wide interval, such as `tau in [0.01, 0.99]`",
-        )
-    require_numbers(6 * len(frame) * int(n), f"simulating {n:,} draws a row", "use a smaller `n`")
-    quantiles = predictions(record, frame, np.arange(len(taus)), rearrange=True)
-    uniform = np.random.default_rng([seed, 3]).random((len(frame), n))
-    position = np.interp(uniform, taus, np.arange(len(taus)))
-    below = position.astype(int)
-    lower = np.take_along_axis(quantiles, below, axis=1)
-    if record.exact:
-        return lower
-    upper = np.take_along_axis(quantiles, np.minimum(below + 1, len(taus) - 1), axis=1)
-    return lower + (position - below) * (upper - lower)
 
 
 def tau_index(taus: Floats) -> pd.Index:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
+from qdsl.compiler.digest import Digest
 from qdsl.compiler.findings import Findings
 from qdsl.design import Recipe
 from qdsl.ir.model import Model
@@ -77,6 +78,8 @@ class Record:
     @property
     def refitted(self) -> bool:
         return self.relaxed or bool(self.model.options.refit)
+
+    digest: Digest | None = None  # only of a fit that was saved without its rows
 
     @property
     def exact(self) -> bool:

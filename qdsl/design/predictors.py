@@ -103,6 +103,31 @@ class Predictors:
         )
         return replace(self, coded=coded)
 
+    def only(self, kept: Bools) -> Predictors:
+        """The terms that `kept` flags, which include any intercept, and the variables they use."""
+        is_plain = np.ones(self.n_terms, dtype=bool)
+        is_plain[[*range(self.has_intercept), *(term.position for term in self.coded)]] = False
+        terms, position = [term for term in self.coded if kept[term.position]], kept.cumsum() - 1
+        used = sorted({variable for term in terms for variable in term.variables})
+        number = {variable: i for i, variable in enumerate(used)}
+        return replace(
+            self,
+            plain=tuple(map(self.plain.__getitem__, np.flatnonzero(kept[is_plain]).tolist())),
+            variables=tuple(self.variables[variable] for variable in used),
+            coded=tuple(
+                CodedTerm(int(position[t.position]), tuple(number[v] for v in t.variables), t.skips)
+                for t in terms
+            ),
+        )
+
+    def sources(self) -> list[tuple[str, ...]]:
+        """For each term, the data columns that it reads."""
+        found: list[tuple[str, ...]] = [()] * self.has_intercept + [(name,) for name in self.plain]
+        for term in self.coded:
+            read = (columns_in(self.variables[variable].argument) for variable in term.variables)
+            found.insert(term.position, tuple({c.name: None for each in read for c in each}))
+        return found
+
     def computed_from(self) -> list[Column]:
         """The data columns behind the coded terms and the offsets."""
         arguments = [*(variable.argument for variable in self.variables), *self.offsets]

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from qdsl.arrays import Bools, Floats, Ints
-from qdsl.design.evaluation import Evaluator, Scales
+from qdsl.design.evaluation import Evaluator, Scales, columns_in
 from qdsl.design.large_factors import design_matrix, drop_columns, large_terms
 from qdsl.design.matrices import Layout, Rows
 from qdsl.design.predictors import Predictors
 from qdsl.design.response import ResponseCoding
 from qdsl.design.spline_effects import SplineEffect, spline_effects
 from qdsl.design.table import Table
+from qdsl.design.variables import Dummies
 from qdsl.ir.expressions import Column
 from qdsl.ir.printing import label
 
@@ -79,6 +80,42 @@ class Recipe:
     def splines(self) -> Mapping[str, SplineEffect]:
         """The curves of the `s()` terms, by their argument: `age`, or `age:sex[male]`."""
         return spline_effects(self.predictors, self._kept)
+
+    def terms_behind(self, columns: Ints) -> Ints:
+        """The terms of `predictors` to which these columns of the design belong."""
+        return self.predictors.term_of[self._kept[columns]]
+
+    def only(self, columns: Ints) -> tuple[Recipe, Ints]:
+        """The recipe of the unpenalised terms and those behind `columns`, and the columns' places
+        in it. It needs no other input."""
+        terms = ~self.penalised
+        terms[self.terms_behind(columns)] = True
+        if terms.all():
+            return self, columns
+        present = terms[self.predictors.term_of]
+        dropped = (present.cumsum() - 1)[[column for column in self.dropped if present[column]]]
+        part = replace(
+            self,
+            predictors=self.predictors.only(terms),
+            penalised=self.penalised[terms],
+            shared=self.shared[terms],
+            dropped=tuple(dropped.tolist()),
+        )
+        return part, (present[self._kept].cumsum() - 1)[columns]
+
+    def unseen(self, frame: pd.DataFrame) -> dict[str, Bools]:
+        """For each factor with a level that the training rows lacked, the rows that hold one."""
+        found = {}
+        for variable in self.predictors.variables:
+            if isinstance(variable, Dummies):
+                table, flags = Table(frame, self.literal), np.zeros(len(frame), dtype=bool)
+                with np.errstate(all="ignore"):
+                    for column in columns_in(variable.argument):
+                        table.check(column)
+                    flags[table.complete] = variable.unseen(Evaluator(table, self.scales))
+                if flags.any():
+                    found[label(variable.argument)] = flags
+        return found
 
     def rows(
         self, frame: pd.DataFrame, *, outcome: bool = False, room: Floats | None = None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from qdsl.design.table import dates_error
 from qdsl.design.values import Labelled
 from qdsl.errors import QdslError, did_you_mean, listing
 from qdsl.ir import terms as ir
-from qdsl.ir.expressions import Column, Expression
+from qdsl.ir.expressions import Call, Column, Expression
 from qdsl.ir.printing import label, show
 
 _MANY_LEVELS = 20
@@ -60,6 +61,17 @@ class Dummies:
                 f"the model was fitted with {listing(self.levels)}",
             )
         return codes
+
+    def unseen(self, evaluator: Evaluator) -> Bools:
+        """The rows that `codes` would refuse."""
+        argument = unwrapped(self.argument)
+        if isinstance(argument, Call) and argument.function == "factor":
+            settings: dict[str, Any] = dict(argument.settings)
+            if listed := settings.get("levels") or evaluator.scales.get(argument):
+                codes = among(evaluator.labelled(argument.argument), [*map(label_of, listed)])
+                names = [*map(label_of, settings.get("labels", listed))]
+                return np.append(match_labels(names, self.levels) < 0, True)[codes]
+        return among(evaluator.labelled(argument), self.levels) < 0
 
     def matrix(self, evaluator: Evaluator) -> Bools:
         codes, narrow = self.codes(evaluator), np.min_scalar_type(len(self.levels))

@@ -16,14 +16,18 @@ from sklearn.utils.validation import check_is_fitted
 
 from qdsl.arguments import spelled_out
 from qdsl.arrays import Floats
+from qdsl.compiler.predicting import back_transform
 from qdsl.design import as_frame
+from qdsl.design.evaluation import unwrapped
 from qdsl.design.memory import require_room
 from qdsl.design.response import ResponseCoding
+from qdsl.design.transforms import Scale
 from qdsl.errors import QdslError, listing, warn
 from qdsl.frontends import api
 from qdsl.frontends.updating import checked_model
 from qdsl.ir.expressions import Column
 from qdsl.ir.model import Model
+from qdsl.ir.printing import label
 from qdsl.results.fit import Fit
 from qdsl.syntax import with_options
 from qdsl.syntax.options import OPTIONS, ModelOptions
@@ -38,9 +42,10 @@ class InputError(QdslError, ValueError):
 class QuantileModel(RegressorMixin, BaseEstimator):
     """Quantile regression from a formula, for pipelines and searches.
 
-    Every parameter but `formula` and `n_jobs` replaces the formula's option of that name, and None
-    leaves it. The columns of an array are called x1, x2 and so on. After `fit`, `fit_` is
-    the `qdsl.Fit`. `lambda_` stays the parameter: the tuned value is `fit_.lambda_`.
+    Every parameter but `formula`, `n_jobs` and `scale` replaces the formula's option of that name,
+    and None leaves it. `scale="response"` predicts and scores in the units of `y`, under
+    a response such as `log(y)`. The columns of an array are called x1, x2 and so on. After `fit`,
+    `fit_` is the `qdsl.Fit`. `lambda_` stays the parameter: the tuned value is `fit_.lambda_`.
 
     >>> model = qdsl.QuantileModel("y ~ x1 + x2", tau=0.9).fit(data)
     >>> model.predict(data).shape
@@ -53,9 +58,10 @@ class QuantileModel(RegressorMixin, BaseEstimator):
         formula: str | Model = "y ~ .",
         *,
         n_jobs: int | None = None,
+        scale: Scale | None = None,
         **options: Unpack[ModelOptions],
     ) -> None:
-        self.formula, self.n_jobs = formula, n_jobs
+        self.formula, self.n_jobs, self.scale = formula, n_jobs, scale
         for name in options.keys() - OPTIONS.keys():
             raise TypeError(f"QuantileModel() got an unexpected keyword argument {name!r}")
         for name in OPTIONS:
@@ -65,6 +71,7 @@ class QuantileModel(RegressorMixin, BaseEstimator):
         """`y` holds the columns that the response names; without it they are taken from `X`."""
         options = self.get_params(deep=False)
         formula, n_jobs = options.pop("formula"), options.pop("n_jobs")
+        del options["scale"]
         model = api.as_model(checked_model(formula), options)
         features, named = _features(X)
         _warn_of_shifted_names(features, model)
@@ -73,6 +80,8 @@ class QuantileModel(RegressorMixin, BaseEstimator):
             frame, weights = _with_weights(frame, sample_weight, model.options.weights)
             model = with_options(model, {"weights": weights.name})
         self.fit_ = api.fit(model, frame, n_jobs=n_jobs, progress=False)
+        self._check_scale(y is not None)
+        _warn_of_sorted_levels(options["tau"], self.fit_.taus)
         self._weights_apart = sample_weight is not None
         self.n_features_in_ = features.shape[1]
         if named:
@@ -81,13 +90,56 @@ class QuantileModel(RegressorMixin, BaseEstimator):
             del self.feature_names_in_
         return self
 
+    def _check_scale(self, has_y: bool) -> None:
+        record = self.fit_._record
+        back_transform(record, self.fit_._training, self.scale or "model")
+        written = unwrapped(record.recipe.response.value)
+        if has_y and self.scale is None and not isinstance(written, Column):
+            warn(
+                f"`predict` and `score` are on the scale of `{label(written)}`, not that of `y`, "
+                "so a search cannot compare this model with one of another response; "
+                "`scale='response'` undoes the transform, and `scale='model'` keeps it"
+            )
+
+    @property
+    def coef_(self) -> Floats:
+        """A slope for each column of `X`: (features,) for one level, else (levels, features).
+
+        A column behind several coefficients, as a factor or a curve is, has their Euclidean norm.
+        So it is zero just where the column has no effect, which is what `SelectFromModel` reads.
+        """
+        if not hasattr(self, "fit_"):
+            raise AttributeError("`coef_` exists only after `fit`")
+        record, count = self.fit_._record, self.n_features_in_
+        names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(1, count + 1)])
+        place, own = {name: j for j, name in enumerate(names)}, record.coefficients
+        sources = record.recipe.predictors.sources()
+        slopes, squares, uses = np.zeros((3, len(record.taus), count))
+        for term, values in zip(record.recipe.terms_behind(own.columns), own.values.T, strict=True):
+            behind = [place[name] for name in sources[term] if name in place and values.any()]
+            slopes[:, behind] = values[:, None]
+            squares[:, behind] += values[:, None] ** 2
+            uses[:, behind] += 1
+        return self._by_level(np.where(uses > 1, np.sqrt(squares), slopes).T).T
+
+    @property
+    def intercept_(self) -> Floats | float:
+        """One for each level; zero for a model without one."""
+        if not hasattr(self, "fit_"):
+            raise AttributeError("`intercept_` exists only after `fit`")
+        first = self.fit_.coef().to_numpy()[:1] * self.fit_._record.recipe.layout.has_intercept
+        return self._by_level(first)[0]
+
     def predict(self, X: Any) -> Floats:
         """Shape (rows,) for one level, else (rows, levels); NaN where an input is missing."""
         frame = self._new_features(X)
-        quantiles = self.fit_.predict(frame).to_numpy(copy=True)
+        quantiles = self.fit_.predict(frame, scale=self.scale or "model")
+        return self._by_level(quantiles.to_numpy(copy=True))
+
+    def _by_level(self, values: Floats) -> Floats:
         # Censoring can cut several levels down to one; the shape follows what was asked for.
         tau = self.fit_._record.model.options.tau
-        return quantiles[:, 0] if tau is None or len(tau.points) == 1 else quantiles
+        return values[:, 0] if tau is None or len(tau.points) == 1 else values
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Minus the check loss, averaged over the levels, so that higher is better."""
@@ -97,7 +149,9 @@ class QuantileModel(RegressorMixin, BaseEstimator):
         if sample_weight is not None:
             frame, weights = _with_weights(frame, sample_weight, weights)
         recipe = replace(record.recipe, response=replace(record.recipe.response, weights=weights))
-        return -Fit(replace(record, recipe=recipe)).score(frame)
+        return -Fit(replace(record, recipe=recipe), self.fit_._training).score(
+            frame, scale=self.scale or "model"
+        )
 
     def _new_features(self, X: Any) -> pd.DataFrame:
         """Matched to the training columns by name where both have names, else by position."""
@@ -160,6 +214,15 @@ def _warn_of_shifted_names(features: pd.DataFrame, model: Model) -> None:
         )
 
 
+def _warn_of_sorted_levels(asked: Any, taus: Floats) -> None:
+    listed = np.asarray(asked) if isinstance(asked, list | tuple | np.ndarray) else np.empty(0)
+    if listed.ndim == 1 and listed.dtype.kind == "f" and (np.diff(listed) <= 0).any():
+        warn(
+            "the columns of `predict` hold the levels in ascending order, not as `tau` lists them: "
+            + ", ".join(f"{tau:g}" for tau in taus)
+        )
+
+
 def _is_table(data: Any) -> bool:
     return (isinstance(data, Mapping) and not issparse(data)) or hasattr(type(data), "columns")
 
@@ -178,6 +241,8 @@ def _array(values: Any, name: str, ensure_2d: bool = False) -> Any:
     if issparse(values):
         require_room(values.shape[0], values.shape[-1])
         values = values.toarray()
+    if np.ma.is_masked(values):  # scikit-learn would read the values under the mask
+        values = values.astype(float if values.dtype.kind in "fiub" else object).filled(np.nan)
     try:
         return check_array(
             values, dtype=None, ensure_all_finite=False, ensure_2d=ensure_2d, input_name=name
@@ -227,7 +292,7 @@ def _target(y: Any, censored: bool) -> pd.DataFrame:
     elif _is_table(y):
         given = as_frame(y).copy(deep=False)
     elif isinstance(y, np.ndarray) and y.dtype.names:
-        given = pd.DataFrame(y)
+        given = as_frame({name: y[name] for name in y.dtype.names})
     else:
         given = pd.DataFrame(_array(y, "y"))
     if censored and [dtype.kind == "b" for dtype in given.dtypes] == [True, False]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from qdsl.arrays import Floats, Ints
 from qdsl.compiler import reading
+from qdsl.compiler.predicting import predictions
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 
@@ -21,7 +22,7 @@ def used_rows(training: Training) -> pd.DataFrame:
 
 def fitted_values(record: Record, training: Training) -> pd.DataFrame:
     frame = used_rows(training)
-    values = reading.predictions(record, frame, np.arange(len(record.taus)), rearrange=False)
+    values = predictions(record, frame, np.arange(len(record.taus)), rearrange=False)
     return pd.DataFrame(values, frame.index, reading.tau_index(record.taus))
 
 

@@ -9,11 +9,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from qdsl.arrays import Floats
-from qdsl.compiler import reading
 from qdsl.compiler.explanation import describe_levels
-from qdsl.compiler.record import Record
+from qdsl.compiler.predicting import (
+    Predictor,
+    back_transform,
+    doubt_latent,
+    for_every_row,
+    known_limit,
+    levels_on,
+)
+from qdsl.compiler.record import Coefficients, Record
 from qdsl.compiler.training import Training, require
 from qdsl.design import Rows
+from qdsl.design.transforms import Scale
 from qdsl.errors import QdslError, warn
 from qdsl.inference.assessment import assess
 from qdsl.inference.intervals import undetermined
@@ -30,29 +38,36 @@ def quantile_intervals(
     frame: pd.DataFrame | None,
     tau: ArrayLike | None,
     se: str | None,
+    scale: Scale = "model",
     **arguments: Any,
 ) -> pd.DataFrame:
     """See `Fit.predictions`."""
-    taus, places = reading.find_levels(record, tau)
+    back = back_transform(record, training, scale)
+    taus, places = levels_on(record, back, tau)
     frame = used_rows(require(training, "`predictions` of no `data`")) if frame is None else frame
-    rows = record.recipe.rows(frame)
     assessment = assess(
         record, training, se, arguments, "predictions", None if tau is None else places
     )
     estimates, request = assessment.estimates, assessment.uncertainty.request
+    columns = np.append(estimates.columns, estimates.aliased)
+    reader = Predictor.of(record, Coefficients(columns, np.ones((1, len(columns)))))
+    rows, width = reader.checking(training).rows(frame), len(estimates.columns)
     names = [f"row {label}" for label in frame.index[rows.complete]]
     shifts = 0.0 if rows.offset is None else rows.offset
-    statistics = assessment.statistics(rows.X[:, estimates.columns], names, shifts)
-    for message in (*statistics.gaps, *undetermined(record, estimates), *statistics.warnings):
-        warn(message)
+    statistics = assessment.statistics(rows.X[:, :width], names, shifts)
     numbers = {}
     for name in ("estimate", "std_error", "conf_low", "conf_high"):
         values = statistics.numbers[name][places].T
-        values[row_norms(rows.X[:, estimates.aliased]) > 0] = np.nan
-        numbers[name] = _for_every_row(rows, values).ravel()
-    if record.recipe.log_time:
-        error = numbers["std_error"] * np.exp(numbers["estimate"])
-        numbers = {name: np.exp(values) for name, values in numbers.items()} | {"std_error": error}
+        values[row_norms(rows.X[:, width:]) > 0] = np.nan
+        numbers[name] = for_every_row(rows.complete, values).ravel()
+    limit = known_limit(record, training) if scale == "model" else None
+    doubts = *statistics.warnings, *doubt_latent(numbers["estimate"], limit, back)
+    for message in (*statistics.gaps, *undetermined(record, estimates), *doubts):
+        warn(message)
+    error = numbers["std_error"] * np.abs(back.derivative(numbers["estimate"]))
+    numbers = {name: back(values) for name, values in numbers.items()} | {"std_error": error}
+    if not back.increasing:
+        numbers |= {"conf_low": numbers["conf_high"], "conf_high": numbers["conf_low"]}
     labels = frame.index.to_flat_index().repeat(len(taus))
     table = pd.DataFrame({"row": labels, "tau": np.tile(taus, len(frame)), **numbers})
     return table.assign(inference=request.label) if request.label else table
@@ -67,23 +82,18 @@ def response_intervals(
 ) -> pd.DataFrame:
     """See `Fit.predict_interval`."""
     level = checked_level(level)
-    ends, rows = np.array([1 - level, 1 + level]) / 2, record.recipe.rows(frame)
+    ends, predictor = np.array([1 - level, 1 + level]) / 2, Predictor.of(record).checking(training)
+    rows = predictor.rows(frame)
     if calibration is None:
         _require_levels(record, ends, level)
-    limits = _limits(record, rows, ends)
+    limits = _limits(predictor, rows, ends)
     if calibration is not None:
         middle = limits.mean(axis=1)
-        margin = _conformal_margin(record, training, calibration, ends, level)
+        margin = _conformal_margin(predictor, training, calibration, ends, level)
         low, high = limits[:, 0] - margin, limits[:, 1] + margin
         limits = np.column_stack([np.minimum(low, middle), np.maximum(high, middle)])
-    limits = _for_every_row(rows, np.exp(limits) if record.recipe.log_time else limits)
+    limits = for_every_row(rows.complete, back_transform(record, training, "model")(limits))
     return pd.DataFrame(limits, frame.index, ["low", "high"])
-
-
-def _for_every_row(rows: Rows, values: Floats) -> Floats:
-    result = np.full((len(rows.complete), values.shape[1]), np.nan)
-    result[rows.complete] = values
-    return result
 
 
 def _require_levels(record: Record, ends: Floats, level: float) -> None:
@@ -102,33 +112,33 @@ def _require_levels(record: Record, ends: Floats, level: float) -> None:
     )
 
 
-def _limits(record: Record, rows: Rows, ends: Floats) -> Floats:
+def _limits(predictor: Predictor, rows: Rows, ends: Floats) -> Floats:
     """(n, 2) uncrossed quantiles at the ends, or at the nearest fitted levels inside them."""
-    taus = record.taus
+    record, taus = predictor.record, predictor.record.taus
     position = np.interp(ends, taus, np.arange(len(taus)))
     below = (position + _SAME_LEVEL).astype(np.int64)
-    limits = reading.linear_quantiles(record, rows, below)
+    limits = predictor.linear(rows, below)
     if not record.exact:
-        above = reading.linear_quantiles(record, rows, np.minimum(below + 1, len(taus) - 1))
+        above = predictor.linear(rows, np.minimum(below + 1, len(taus) - 1))
         limits += np.maximum(position - below, 0.0) * (above - limits)
     return np.sort(limits, axis=1)
 
 
 def _conformal_margin(
-    record: Record, training: Training | None, frame: pd.DataFrame, ends: Floats, level: float
+    predictor: Predictor, training: Training | None, frame: pd.DataFrame, ends: Floats, level: float
 ) -> float:
     """How far to move both limits outwards (Romano, Patterson and Candes 2019)."""
-    if record.n_events is not None:
+    if predictor.record.n_events is not None:
         raise QdslError(
             "calibration needs the responses, which censoring hides",
             hint="leave `calibration` out, to get the fitted quantiles",
         )
-    rows = record.recipe.rows(frame, outcome=True)
+    rows = predictor.rows(frame, outcome=True)
     assert rows.outcome is not None
     y, weights = rows.outcome.y, rows.outcome.weights
     if training is not None and np.array_equal(y, training.plan.outcome.y):
         warn("`calibration` holds the rows of the fit, so the interval is too short; hold some out")
-    limits = _limits(record, rows, ends)
+    limits = _limits(predictor, rows, ends)
     misses = np.maximum(limits[:, 0] - y, y - limits[:, 1])
     order = np.argsort(misses)
     weights = np.ones(len(y)) if weights is None else weights[order]

@@ -17,7 +17,7 @@ from qdsl.compiler.training import Training
 from qdsl.errors import QdslError
 from qdsl.inference import reusing_inference
 from qdsl.presentation.plots import KINDS
-from qdsl.presentation.plots.canvas import png
+from qdsl.presentation.plots.canvas import Sheet, png
 from qdsl.presentation.summary import compose
 from qdsl.presentation.summary.effects import free_slopes, selected_effects, strongest_first
 from qdsl.presentation.summary.inferred import Intervals, inference_for, intervals_in_full
@@ -91,7 +91,7 @@ def _figures(
     """The plots that apply, with their titles."""
 
     def plot(kind: str, *arguments: object, **options: object) -> Figure:
-        return KINDS[kind](record, training, *arguments, **options)
+        return KINDS[kind](Sheet(), record, training, *arguments, **options)
 
     recipe, taus = record.recipe, record.taus
     slopes = selected_effects(record) + free_slopes(record)

@@ -15,9 +15,11 @@ from qdsl.arrays import Floats
 from qdsl.compiler import reading
 from qdsl.compiler.assembly import with_whole_path
 from qdsl.compiler.curve_reading import spline_curve
+from qdsl.compiler.predicting import Predictor, Quantiles, Unseen, held_out_loss, kept_names, opened
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training, require
 from qdsl.design import as_frame
+from qdsl.design.transforms import Scale
 from qdsl.errors import warn
 from qdsl.files.partitions import as_partitions
 from qdsl.ir.model import Model
@@ -26,6 +28,7 @@ from qdsl.runtime.floating_point import shielded
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from qdsl.inference.distribution import Distribution
     from qdsl.inference.f_test import FTest
     from qdsl.presentation.summary import Summary
 
@@ -75,6 +78,11 @@ class Fit:
     def selected(self) -> list[str]:
         """The penalised terms that are nonzero at some level."""
         return self._record.selected_terms(self._record.coefficients)
+
+    @property
+    def inputs(self) -> list[str]:
+        """The columns that prediction needs: those of the selected and the unpenalised terms."""
+        return list(Predictor.of(self._record).recipe.inputs)
 
     @property
     def lambda_(self) -> float | pd.Series | None:
@@ -131,38 +139,69 @@ class Fit:
         return pd.DataFrame(values.T, index, reading.tau_index(taus))
 
     def predict(
-        self, data: object, tau: ArrayLike | None = None, rearrange: bool = False
+        self,
+        data: object,
+        tau: ArrayLike | None = None,
+        rearrange: bool = False,
+        *,
+        lambda_: ArrayLike | None = None,
+        keep: str | Iterable[str] | None = None,
+        unseen: Unseen = "error",
+        scale: Scale = "model",
     ) -> pd.DataFrame:
         """One row per row of `data` and one column per level; NaN where an input is missing.
 
-        `rearrange` sorts each row's quantiles, so that they do not cross. A Dask DataFrame, a
-        folder or a pattern gives a lazy Dask DataFrame.
+        A Dask DataFrame, a folder or a pattern gives a lazy Dask DataFrame.
+
+        rearrange: sort each row's quantiles, so that they do not cross.
+        lambda_: another point of the path.
+        keep: columns of `data`, such as an id, to carry along.
+        unseen: "nan" gives NaN and a warning for a new level of a factor, in place of the error.
+        scale: "response" undoes a transform such as `log(y)`.
 
         >>> fit.predict(data.head(), tau=[0.25, 0.75]).shape
         (5, 2)
         """
-        taus, places = reading.find_levels(self._record, tau)
-        if (partitions := as_partitions(data)) is not None:
+        record, kept = self._record if lambda_ is None else self._whole(), kept_names(keep)
+        asked = Quantiles.of(record, self._training, tau, rearrange, lambda_, kept, unseen, scale)
+        table = opened(data, kept, asked.predictor.recipe.inputs)
+        if (partitions := as_partitions(table)) is not None:
             from qdsl.partitioned.applying import predictions
 
-            lazy = predictions(self._record, partitions, taus, places, rearrange)
+            lazy = predictions(asked, partitions)
             return lazy if partitions is data else lazy.as_dask()
-        frame = as_frame(data)
-        values = reading.predictions(self._record, frame, places, rearrange)
-        return pd.DataFrame(values, frame.index, reading.tau_index(taus))
+        return asked(as_frame(table))
 
-    def score(self, data: object) -> float:
+    def score(self, data: object, *, scale: Scale = "model") -> float:
         """The check loss on `data`, averaged over the levels. Lower is better.
 
         For `Surv` it is on the scale of the coefficients, and is weighted for censoring.
+        `scale="response"` puts it in the units of the response's own column.
 
         >>> loss = fit.score(data)
         """
         if (partitions := as_partitions(data)) is not None:
             from qdsl.partitioned.applying import score
 
-            return score(self._record, partitions)
-        return float(reading.held_out_loss(self._record, as_frame(data)).mean())
+            return score(self._record, self._training, partitions, scale)
+        return float(held_out_loss(self._record, self._training, as_frame(data), scale).mean())
+
+    def distribution(
+        self, data: object, *, unseen: Unseen = "error", scale: Scale = "model"
+    ) -> Distribution:
+        """Each row's fitted distribution, with `cdf`, `sf`, `quantile` and `mean`.
+
+        Beyond the fitted levels a tail is assumed. Other arguments as for `predict`.
+
+        >>> wide = qdsl.fit("y ~ x1 | tau in [0.05, 0.95]", data)
+        >>> wide.distribution(data).cdf([1, 2]).shape
+        (200, 2)
+        """
+        from qdsl.inference.distribution import Distribution, quantile_curves
+
+        frame = as_frame(data)
+        curves = quantile_curves(self._record, self._training, frame, scale, unseen=unseen)
+        return Distribution(curves, frame.index)
 
     @spelled_out
     def smooth(
@@ -192,10 +231,12 @@ class Fit:
         >>> qdsl.fit("y ~ x1 | tau in [0.05, 0.95]", data).simulate(data, n=3).shape
         (200, 3)
         """
+        from qdsl.inference.distribution import draws, quantile_curves
+
         record, frame = self._record, as_frame(data)
         if seed is None:
             seed = record.model.options.seed or 0
-        values = reading.draws(record, frame, n, seed)
+        values = draws(quantile_curves(record, self._training, frame, tails=False), n, seed)
         lowest, highest = record.taus[[0, -1]]
         if highest - lowest < _SIMULATED_SHARE - 1e-9:
             warn(
@@ -324,6 +365,8 @@ class Fit:
         data: object = None,
         tau: ArrayLike | None = None,
         se: ErrorMethod | None = None,
+        *,
+        scale: Scale = "model",
         **inference: Unpack[IntervalArguments],
     ) -> pd.DataFrame:
         """The quantiles of each row of `data`, with intervals, as a long table.
@@ -334,7 +377,7 @@ class Fit:
         from qdsl.inference.predictions import quantile_intervals
 
         frame = None if data is None else as_frame(data)
-        return quantile_intervals(self._record, self._training, frame, tau, se, **inference)
+        return quantile_intervals(self._record, self._training, frame, tau, se, scale, **inference)
 
     @spelled_out
     def effects(
@@ -385,6 +428,8 @@ class Fit:
     def plot(self, kind: PlotKind = "coef", **options: Any) -> Figure:
         """A matplotlib figure: `coef`, `heatmap`, `path`, `smooth`, `fit`, `survival` or `qq`.
 
+        `ax` takes axes of your own figure to draw in, and `caption` turns the notes on or off.
+
         >>> fit.plot("coef", terms="x1").savefig("x1.png")
         """
         from qdsl.presentation.plots import draw
@@ -412,13 +457,15 @@ class Fit:
 
         >>> fit.save("model.qfit", include_data=True)
         """
+        from qdsl.inference.distribution import with_digest
         from qdsl.inference.evidence import with_findings
         from qdsl.storage import save
 
         if include_data:
             save(self._whole(), require(self._training, "`include_data`"), path)
         else:
-            save(with_findings(self._whole(), self._training), None, path)
+            record = with_digest(self._whole(), self._training)
+            save(with_findings(record, self._training), None, path)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the saved format, so that a pickle also opens in later releases.

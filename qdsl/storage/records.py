@@ -14,6 +14,7 @@ from qdsl.ir.limits import MAX_LENGTH
 from qdsl.ir.model import Model
 from qdsl.storage.archive import Reader, Writer, items, optional, require, typed
 from qdsl.storage.candidate_tests import dump_findings, load_findings
+from qdsl.storage.digests import dump_digest, load_digest
 from qdsl.storage.recipes import dump_recipe, load_recipe
 from qdsl.storage.sums import dump_sums, load_sums
 from qdsl.syntax import parse
@@ -48,6 +49,7 @@ def dump_record(record: Record, archive: Writer) -> dict[str, Any]:
         "unique": None if record.unique is None else archive.add(record.unique),
         "findings": dump_findings(record.findings, archive),
         "relaxed": record.relaxed,
+        "digest": dump_digest(record.digest, archive),
         "indicators": list(record.indicators),
         "curve_df": None if record.curve_df is None else archive.add(record.curve_df),
         "sums": dump_sums(record.sums, archive),
@@ -95,6 +97,7 @@ def load_record(data: Any, archive: Reader) -> Record:
         unique=None if unique is None else archive.array(unique, "b", len(taus)),
         findings=load_findings(data.get("findings"), archive, recipe.layout),
         relaxed=typed(data.get("relaxed", False), bool),
+        digest=load_digest(data.get("digest"), archive, *values.shape),
         indicators=items(data.get("indicators", []), int),
         curve_df=None if df is None else archive.floats(df, len(taus), len(recipe.splines)),
         sums=load_sums(data.get("sums"), archive, *values.shape),

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
-from sklearn.feature_selection import SelectKBest, f_regression
+from sklearn.feature_selection import SelectFromModel, SelectKBest, f_regression
 from sklearn.linear_model import QuantileRegressor
 from sklearn.metrics import mean_pinball_loss
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
@@ -43,7 +43,7 @@ def test_it_agrees_with_scikit_learns_own_regressor(convert):
 
 def test_every_option_is_a_parameter():
     options = {field.name for field in fields(Options)} - {"spans"}
-    assert set(QuantileModel().get_params()) == options | {"formula", "n_jobs"}
+    assert set(QuantileModel().get_params()) == options | {"formula", "n_jobs", "scale"}
 
 
 def test_a_search_over_a_pipeline():
@@ -141,3 +141,41 @@ def test_the_names_that_a_pipeline_makes_up_do_not_shift_the_columns():
     pipeline = make_pipeline(StandardScaler(), qdsl.QuantileModel("y ~ x2"))
     with pytest.warns(qdsl.QdslWarning, match="`x2` in the formula is one column further"):
         pipeline.set_output(transform="pandas").fit(X, y)
+
+
+def test_coef_lets_scikit_learn_select_columns(mixed):
+    X = mixed[["x1", "x2", "x4", "x5", "g", "z"]]
+    model = QuantileModel("y ~ global(x1 + x2 + x4 + x5 + g) + s(z)", tau=[0.4, 0.6]).fit(
+        X, mixed.y
+    )
+    own = model.fit_.coef()
+    assert model.coef_.shape == (2, 6) and not model.coef_[:, 2:4].any()
+    np.testing.assert_allclose(model.coef_[:, :2], own.loc[["x1", "x2"]].T)
+    np.testing.assert_allclose(model.coef_[:, 4], np.hypot(own.loc["g[b]"], own.loc["g[c]"]))
+    X = mixed.filter(regex="^x").to_numpy()
+    chosen = SelectFromModel(QuantileModel("y ~ global(.)"), threshold=1e-9).fit(X, mixed.y)
+    assert chosen.get_support(indices=True).tolist() == [0, 1]
+    line = chosen.estimator_
+    np.testing.assert_allclose(X @ line.coef_ + line.intercept_, line.predict(X))
+    assert not hasattr(QuantileModel(), "coef_")
+
+
+def test_a_search_compares_responses_on_one_scale(mixed):
+    X, y = mixed[["x1", "x2"]], 100 * np.exp(mixed.y / 5).rename("pay")
+    with pytest.warns(qdsl.QdslWarning, match="scale='response'"):
+        QuantileModel("log(pay) ~ 1").fit(X, y)
+    grid = {"formula": ["pay ~ x1 + x2", "log(pay) ~ 1"]}
+    search = GridSearchCV(QuantileModel(scale="response"), grid, cv=2).fit(X, y)
+    assert search.best_params_ == {"formula": "pay ~ x1 + x2"}
+    empty = QuantileModel("log(pay) ~ 1", scale="response").fit(X, y)
+    assert empty.predict(X)[0] == pytest.approx(y.median())
+
+
+def test_the_order_of_levels_is_told_and_masks_are_kept(mixed):
+    with pytest.warns(qdsl.QdslWarning, match=r"ascending order.*: 0.1, 0.9"):
+        QuantileModel(tau=[0.9, 0.1]).fit(mixed[["x1"]], mixed.y)
+    x = np.ma.masked_equal(np.where(mixed.index % 9, mixed.x1, -999), -999)
+    with pytest.warns(qdsl.QdslWarning, match="dropped 14 of 121"):
+        model = QuantileModel().fit(x[:, None], mixed.y)
+    assert model.coef_ == pytest.approx(qdsl.fit("y ~ x1", mixed[~x.mask]).coef(0.5)["x1"])
+    assert np.array_equal(np.isnan(model.predict(x[:, None])), x.mask)

@@ -5,6 +5,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 from statsmodels.duration.survfunc import SurvfuncRight
 from statsmodels.formula.api import wls
@@ -263,3 +264,36 @@ def test_threads_draw_the_same_picture_and_change_no_settings(censored):
 
 def test_figures_are_not_kept_by_pyplot(plain):
     assert plain.plot("heatmap").canvas.manager is None
+
+
+def test_qq_cuts_its_draws_where_the_follow_up_ends():
+    random = np.random.default_rng(0)
+    x, end = random.normal(size=1500), random.uniform(0, 15, 1500)
+    time = np.exp(2.5 + x + 0.7 * random.normal(size=1500))
+    rows = {"x": x, "time": np.minimum(time, end), "event": time <= end}
+    fit = qdsl.fit("Surv(time, event) ~ x | tau in [0.1, 0.5], grid=0.05", rows)
+    seen, simulated = labelled(fit.plot("qq").axes[0], "quantiles").get_data()
+    assert simulated.max() <= 15 and np.mean(np.abs(seen - simulated)) < 0.03 * np.ptp(seen)
+
+
+@pytest.mark.parametrize("kind", ["coef", "heatmap", "path", "smooth", "fit", "survival", "qq"])
+def test_a_plot_stays_within_the_users_axes(data, kind):
+    fit = qdsl.fit("y ~ x + s(z) | tau in [0.2, 0.8], grid=0.2, penalty=lasso", data)
+    figure = Figure((9, 3))
+    own, other = figure.subplots(1, 2)
+    other.set_title(r"$\alpha$")
+    options = {"terms": "x"} if kind == "coef" else {}
+    assert fit.plot(kind, ax=own, **options) is figure
+    assert own.has_data() and not other.has_data() and other.title.get_parse_math()
+    assert not (figure.texts or figure.legends or own.texts) and figure.get_figwidth() == 9
+    figure.savefig(io.BytesIO())
+
+
+def test_captions_can_be_turned_off_and_on(plain):
+    assert "The fit covers" in words(plain.plot("qq"))
+    assert "The fit covers" not in words(plain.plot("qq", caption=False))
+    assert "The fit covers" in words(plain.plot("qq", ax=Figure().subplots(), caption=True))
+    with pytest.raises(qdsl.QdslError, match="panels, and `ax` holds 1"):
+        plain.plot("coef", ax=Figure().subplots())
+    with pytest.raises(qdsl.QdslError, match="must be matplotlib axes"):
+        plain.plot("coef", ax=Figure())

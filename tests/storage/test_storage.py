@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 import qdsl
+from qdsl.inference.distribution import with_digest
 from qdsl.inference.evidence import with_findings
 from qdsl.results.storage import from_bytes
 from qdsl.storage.recipes import dump_recipe
@@ -72,7 +73,7 @@ def test_a_loaded_fit_is_the_same_fit(formula, data, tmp_path):
     fit = quiet_fit(formula, data)
     fit.save(tmp_path / "m.qfit")
     loaded = qdsl.load(tmp_path / "m.qfit")
-    saved = with_findings(fit._record, fit._training)
+    saved = with_findings(with_digest(fit._record, fit._training), fit._training)
     np.testing.assert_equal(fields(loaded._record), fields(saved))
     assert loaded._record.warnings and loaded.selected == fit.selected
     assert_frame_equal(loaded.predict(data), fit.predict(data), check_exact=True)

@@ -11,6 +11,7 @@ from typing import Any, get_args
 import pandas as pd
 
 from qdsl.arguments import INFERENCE, ErrorMethod, Work, declared
+from qdsl.compiler.resolve import resolve
 from qdsl.design.table import Table
 from qdsl.errors import QdslError
 from qdsl.files.dispatch import r_table_names, read_table
@@ -89,9 +90,11 @@ def check_rows(model: Value, rows: Value) -> None:
     if rows.preview is None:
         return
     if model.ready:
-        Table(rows.preview).positions(model.known._record.recipe.inputs)
+        Table(rows.preview).positions(model.known.inputs)
     elif model.formula and model.data and model.data.preview is not None:
-        check_predictors(lower(model.formula), model.data.preview, rows.preview)
+        written = lower(model.formula)
+        if not resolve(written).selects:  # or only the fit can tell which columns it needs
+            check_predictors(written, model.data.preview, rows.preview)
 
 
 def rows_reader(scope: Scope, *more: Kind) -> Read:

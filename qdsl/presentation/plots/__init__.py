@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 from qdsl.errors import QdslError, did_you_mean, listing
+from qdsl.presentation.plots.canvas import Sheet
 from qdsl.presentation.plots.choices import names_large_factor
 from qdsl.presentation.plots.coefficients import coef, heatmap
 from qdsl.presentation.plots.curves import smooth
@@ -38,12 +39,14 @@ def draw(record: Record, training: Training | None, kind: str, **options: Any) -
     parameters = signature(KINDS[kind]).parameters.values()
     own = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
     known = [*own, "se", *ARGUMENTS] if kind in WITH_BANDS else own
+    known = [*known, "ax", "caption"]
     for name in options:
         if name not in known:
             hint = did_you_mean(name, known) or f"its options are {listing(known, len(known))}"
             raise QdslError(f"the `{kind}` plot has no option `{name}`", hint=hint)
+    sheet = Sheet(options.pop("ax", None), options.pop("caption", None))
     if kind not in WITH_BANDS:
-        return KINDS[kind](record, training, **options)
+        return KINDS[kind](sheet, record, training, **options)
     se, chosen = options.pop("se", None), {name: options.pop(name, None) for name in own}
     large = chosen.get("terms") is not None and names_large_factor(record, chosen["terms"])
 
@@ -56,4 +59,4 @@ def draw(record: Record, training: Training | None, kind: str, **options: Any) -
             return None
         return inference_for(record, training, bands if se is None else se, options, large)
 
-    return KINDS[kind](record, training, infer, **chosen)
+    return KINDS[kind](sheet, record, training, infer, **chosen)

@@ -19,7 +19,7 @@ from qdsl.compiler.training import Training, require
 from qdsl.errors import QdslError
 from qdsl.inference.least_squares import least_squares
 from qdsl.presentation.plots import canvas
-from qdsl.presentation.plots.canvas import BLUE, GREY, VERMILION
+from qdsl.presentation.plots.canvas import BLUE, GREY, VERMILION, Sheet
 from qdsl.presentation.plots.choices import MOST_TERMS, Names, cut_note, named_effects
 from qdsl.presentation.summary.effects import (
     Effect,
@@ -40,6 +40,7 @@ _NONE_SELECTED = "No term was selected."
 
 
 def coef(
+    sheet: Sheet,
     record: Record,
     training: Training | None,
     infer: Callable[[], Intervals | str | None],
@@ -62,24 +63,26 @@ def coef(
         effects = named_effects(record, terms)
     inference = infer()
     if not effects:
-        return canvas.message("The model has no nonzero linear term.")
+        return sheet.message("The model has no nonzero linear term.")
     intervals = inference if isinstance(inference, Intervals) else None
     if intervals:
         caption += intervals.notes
         if not set(intervals.table["term"]) >= {effect.name for effect in effects}:
             caption.append("Terms outside the refit have no interval.")
     means = _least_squares(record, training, intervals, ols)
-    figure = (_forest if one_level else _process)(record, effects, intervals, means)
+    (_forest if one_level else _process)(sheet, record, effects, intervals, means)
     handles: dict[str, Artist] = {}
-    for axes in figure.axes:
+    for axes in sheet.axes:
         artists, labels = axes.get_legend_handles_labels()
         handles.update(zip(labels, artists, strict=True))
     if len(handles) > 1:
-        canvas.legend_above(figure, list(handles.values()))
-    return canvas.finished(figure, caption)
+        sheet.legend_above(list(handles.values()))
+    return sheet.finished(caption)
 
 
-def heatmap(record: Record, training: Training | None, *, terms: Names = None) -> Figure:
+def heatmap(
+    sheet: Sheet, record: Record, training: Training | None, *, terms: Names = None
+) -> Figure:
     selects = record.recipe.layout.penalised.any()
     if terms is None:
         every = selected_effects(record) if selects else free_slopes(record)
@@ -87,10 +90,10 @@ def heatmap(record: Record, training: Training | None, *, terms: Names = None) -
     else:
         every = effects = named_effects(record, terms)
     if not effects:
-        return canvas.message(_NONE_SELECTED if selects else "The model has no linear term.")
+        return sheet.message(_NONE_SELECTED if selects else "The model has no linear term.")
     values = np.array([effect.values * effect.unit for effect in effects])
     largest, taus = np.abs(values).max() or 1.0, record.taus
-    figure, axes = canvas.single(7.5, max(2.8, 1.4 + 0.21 * len(effects)))
+    axes = sheet.single(7.5, max(2.8, 1.4 + 0.21 * len(effects)))
     listed = len(taus) <= _FEW_LEVELS and not record.exact
     for part in np.split(np.arange(len(taus)), gaps(record)):
         mesh = axes.pcolormesh(
@@ -107,7 +110,7 @@ def heatmap(record: Record, training: Training | None, *, terms: Names = None) -
     _name_rows(axes, effects)
     axes.set_xlabel(canvas.TAU)
     axes.spines[:].set_visible(False)
-    bar = figure.colorbar(mesh, ax=axes, aspect=max(12, len(effects)))
+    bar = axes.figure.colorbar(mesh, ax=axes, aspect=max(12, len(effects)))
     units = units_of(effects)
     bar.set_label("effect per sd" if units and not any(e.dummy for e in effects) else "effect")
     bar.ax.tick_params(labelsize=9)
@@ -117,7 +120,7 @@ def heatmap(record: Record, training: Training | None, *, terms: Names = None) -
         None if values.all() else "Grey is exactly zero.",
         cut_note(len(effects), len(every)),
     ]
-    return canvas.finished(figure, caption)
+    return sheet.finished(caption)
 
 
 def _least_squares(
@@ -163,9 +166,13 @@ def _own_label(record: Record) -> str:
 
 
 def _forest(
-    record: Record, effects: list[Effect], intervals: Intervals | None, means: pd.DataFrame
-) -> Figure:
-    figure, axes = canvas.single(7.0, max(2.6, 1.9 + 0.3 * len(effects)))
+    sheet: Sheet,
+    record: Record,
+    effects: list[Effect],
+    intervals: Intervals | None,
+    means: pd.DataFrame,
+) -> None:
+    axes = sheet.single(7.0, max(2.6, 1.9 + 0.3 * len(effects)))
     axes.axvline(0, color=GREY, linewidth=0.8)
     values = [effect.values[0] * effect.unit for effect in effects]
     axes.plot(values, range(len(effects)), "o", color=BLUE, label=_own_label(record), zorder=3)
@@ -188,13 +195,16 @@ def _forest(
     per = f"\nof {units}" if (units := units_of(effects)) else ""
     scale = shorten(response_scale(record), 30)
     axes.set_xlabel(f"effect on {scale} at τ = {level(record.taus[0])}{per}")
-    return figure
 
 
 def _process(
-    record: Record, effects: list[Effect], intervals: Intervals | None, means: pd.DataFrame
-) -> Figure:
-    figure, grid, across = canvas.panels(len(effects))
+    sheet: Sheet,
+    record: Record,
+    effects: list[Effect],
+    intervals: Intervals | None,
+    means: pd.DataFrame,
+) -> None:
+    grid, across = sheet.panels(len(effects))
     few = len(record.taus) <= _FEW_LEVELS and not record.exact
     style = "steps-post" if record.exact else "default"
     line: dict[str, Any] = {"drawstyle": style, "marker": "o" if few else "", "markersize": 3.5}
@@ -234,8 +244,7 @@ def _process(
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         if place >= len(grid) - across:
             axes.set_xlabel(canvas.TAU, fontsize=9)
-    figure.supylabel(f"coefficient, on {shorten(response_scale(record), 24)}", fontsize=10)
-    return figure
+    sheet.ylabel(f"coefficient, on {shorten(response_scale(record), 24)}")
 
 
 def _zero_line(axes: Axes, always: bool) -> None:

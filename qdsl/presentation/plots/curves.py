@@ -13,6 +13,7 @@ from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 from qdsl.errors import QdslError
 from qdsl.presentation.plots import canvas
+from qdsl.presentation.plots.canvas import Sheet
 from qdsl.presentation.plots.choices import Names, as_names, levels_shown
 from qdsl.presentation.plots.observed import Observed
 from qdsl.presentation.summary.facts import response_scale
@@ -24,6 +25,7 @@ _POINTS = 301
 
 
 def smooth(
+    sheet: Sheet,
     record: Record,
     training: Training | None,
     infer: Callable[[], Intervals | str | None],
@@ -39,7 +41,7 @@ def smooth(
     taus, places = levels_shown(record, tau, 3)
     inference = infer()
     intervals = inference if isinstance(inference, Intervals) else None
-    figure, grid, _ = canvas.panels(len(effects))
+    grid, _ = sheet.panels(len(effects))
     observed = Observed.of(record, training) if training else None
     for axes, effect in zip(grid, effects, strict=True):
         name, x = effect.argument, np.linspace(effect.low, effect.high, _POINTS)
@@ -61,6 +63,6 @@ def smooth(
             title = f"slope of {effect.by}" if effect.is_slope else f"{effect.by} = {effect.level}"
             axes.set_title(shorten(title, 30))
     kind = "effect" if any(effect.is_slope for effect in effects) else "centred effect"
-    figure.supylabel(f"{kind} on {shorten(response_scale(record), 24)}", fontsize=10)
-    canvas.legend_above(figure, canvas.thinned(grid[0].get_legend_handles_labels()[0]))
-    return canvas.finished(figure, intervals.shading if intervals else [])
+    sheet.ylabel(f"{kind} on {shorten(response_scale(record), 24)}")
+    sheet.legend_above(canvas.thinned(grid[0].get_legend_handles_labels()[0]))
+    return sheet.finished(intervals.shading if intervals else [])

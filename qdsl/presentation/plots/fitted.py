@@ -14,11 +14,12 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike, NDArray
 
 from qdsl.arrays import Bools, Floats, Ints
-from qdsl.compiler.reading import predictions
+from qdsl.compiler.predicting import predictions
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training, require
 from qdsl.errors import QdslError
 from qdsl.presentation.plots import canvas
+from qdsl.presentation.plots.canvas import Sheet
 from qdsl.presentation.plots.choices import levels_shown
 from qdsl.presentation.plots.observed import Observed
 from qdsl.presentation.summary.inferred import Intervals
@@ -54,6 +55,7 @@ class _Across:
 
 
 def fitted(
+    sheet: Sheet,
     record: Record,
     training: Training | None,
     infer: Callable[[bool | None], Intervals | str | None],
@@ -76,7 +78,7 @@ def fitted(
     inference, across = infer(bands), _Across.of(observed, name)
     intervals = inference if isinstance(inference, Intervals) else None
     groups, drawn = list(_groups(observed, by)), observed.some_rows(_MOST_POINTS)
-    figure, grid = _shared_axes(len(groups))
+    grid = _shared_axes(sheet, len(groups))
     for axes, (title, setting, members) in zip(grid, groups, strict=True):
         frame = observed.typical(name, across.settings)
         if by is not None:
@@ -87,10 +89,11 @@ def fitted(
         )
         _curves(axes, across, taus, quantiles, limits, bool(intervals and intervals.refitted))
         _points(axes, observed, across, drawn[members[drawn]])
-        axes.set_title(title, fontsize=10)
+        if title:
+            axes.set_title(title, fontsize=10)
         _label(axes, observed, across)
-    _legend(grid, record.model.censored)
-    figure.supylabel(shorten(record.recipe.response_name, 40), fontsize=10)
+    _legend(sheet, grid, record.model.censored)
+    sheet.ylabel(shorten(record.recipe.response_name, 40))
     caption = []
     if len(record.recipe.inputs) > 1 + (by is not None):
         caption.append(
@@ -99,7 +102,7 @@ def fitted(
         )
     if len(drawn) < len(observed.y):
         caption.append(f"{len(drawn):,} of {len(observed.y):,} rows are drawn.")
-    return canvas.finished(figure, caption + (intervals.shading if intervals else []))
+    return sheet.finished(caption + (intervals.shading if intervals else []))
 
 
 def _groups(observed: Observed, by: str | None) -> Iterator[tuple[str, object, Bools]]:
@@ -124,16 +127,12 @@ def _groups(observed: Observed, by: str | None) -> Iterator[tuple[str, object, B
         yield f"{label} = {_text(setting)}", setting, members
 
 
-def _shared_axes(count: int) -> tuple[Figure, list[Axes]]:
-    if count == 1:
-        figure, axes = canvas.single(7.5)
-        return figure, [axes]
-    figure, grid, _ = canvas.panels(count)
-    figure.set_size_inches(figure.get_figwidth() + 1, figure.get_figheight() + 0.4)
-    for axes in grid[1:]:
+def _shared_axes(sheet: Sheet, count: int) -> list[Axes]:
+    grid = [sheet.single(7.5)] if count == 1 else sheet.panels(count, wider=1, higher=0.4)[0]
+    for axes in [] if sheet.given else grid[1:]:
         axes.sharex(grid[0])
         axes.sharey(grid[0])
-    return figure, grid
+    return grid
 
 
 def _curves(
@@ -183,7 +182,7 @@ def _label(axes: Axes, observed: Observed, across: _Across) -> None:
         canvas.plain_log_ticks(axes.yaxis)
 
 
-def _legend(grid: list[Axes], censored: bool) -> None:
+def _legend(sheet: Sheet, grid: list[Axes], censored: bool) -> None:
     found: dict[str, Artist] = {}
     for axes in grid:
         artists, labels = axes.get_legend_handles_labels()
@@ -191,7 +190,7 @@ def _legend(grid: list[Axes], censored: bool) -> None:
     points = [found.pop(label) for label in ("event", "censored") if label in found]
     handles = canvas.thinned(list(found.values())) + points * censored
     top_right = max(grid, key=lambda axes: tuple(axes.get_position().p1[::-1]))
-    canvas.legend_beside(top_right, handles, [str(handle.get_label()) for handle in handles])
+    sheet.legend_beside(top_right, handles, [str(handle.get_label()) for handle in handles])
 
 
 def _text(setting: object) -> str:

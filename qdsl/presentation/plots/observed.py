@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from qdsl.arrays import Floats, Ints
-from qdsl.compiler.mirror import Mirror
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 from qdsl.design.evaluation import columns_in, unwrapped
@@ -104,10 +103,6 @@ class Observed:
         if name is not None:
             frame[name] = settings
         return frame
-
-    def distribution(self) -> tuple[Floats, Floats]:
-        """The distinct responses and the share at or below each, by Kaplan and Meier."""
-        return Mirror.of(self.record.model).distribution(self.y, self.event, self.weights)
 
     def _feeds_factor(self, name: str) -> bool:
         variables = self.record.recipe.predictors.variables

@@ -13,12 +13,14 @@ from qdsl.compiler.record import Record, TuningPath
 from qdsl.compiler.training import Training
 from qdsl.errors import QdslError
 from qdsl.presentation.plots import canvas
-from qdsl.presentation.plots.canvas import BLUE, PALETTE, VERMILION
+from qdsl.presentation.plots.canvas import BLUE, PALETTE, VERMILION, Sheet
 from qdsl.presentation.summary.effects import middle_level, selected_effects
 from qdsl.presentation.words import level, number, shorten
 
 
-def path(record: Record, training: Training | None, *, tau: float | None = None) -> Figure:
+def path(
+    sheet: Sheet, record: Record, training: Training | None, *, tau: float | None = None
+) -> Figure:
     tuning = record.path
     if tuning is None:
         raise QdslError("this fit has no penalty, so it has no path", hint='try `plot("coef")`')
@@ -28,8 +30,8 @@ def path(record: Record, training: Training | None, *, tau: float | None = None)
     x, choice = tuning.table[name][points], tuning.table[name][chosen]
     # Without the rows, the scale of a column that was not chosen is unknown.
     heights = [3, 1.3, 3.5] if training else [3, 1.3]
-    figure = canvas.new_figure(7.5, 0.8 + 0.75 * sum(heights))
-    grid = [canvas.styled(axes) for axes in figure.subplots(len(heights), height_ratios=heights)]
+    heights = heights[:1] if len(sheet.given) == 1 else heights
+    grid = sheet.grid(len(heights), 1, 7.5, 0.8 + 0.75 * sum(heights), heights)
 
     scores = tuning.table["criterion"][points]
     scored = np.isfinite(scores).any()
@@ -43,21 +45,25 @@ def path(record: Record, training: Training | None, *, tau: float | None = None)
     if scored and np.isinf(scores).any():
         caption.append("Candidates without a criterion were not eligible.")
 
-    grid[1].plot(x, tuning.table["size"][points], "o-", color=BLUE, markersize=2)
-    grid[1].set_ylabel("size")
-    grid[1].yaxis.set_major_locator(MaxNLocator(3, integer=True, min_n_ticks=1))
-    if training:
-        _traces(grid[2], record, tuning, training, points, x)
+    for axes in grid[1:2]:
+        axes.plot(x, tuning.table["size"][points], "o-", color=BLUE, markersize=2)
+        axes.set_ylabel("size")
+        axes.yaxis.set_major_locator(MaxNLocator(3, integer=True, min_n_ticks=1))
+    if training and len(grid) > 2:
+        _traces(sheet, record, tuning, training, points, x)
         if len(tuning.taus) > 1 and not record.local:
             caption.append("Each term is traced at the level where it is strongest.")
     for axes in grid:
         axes.axvline(choice, color=VERMILION, linewidth=0.8, linestyle="--")
-        if axes is not grid[-1]:
+        if sheet.given:
+            _scale(axes, name, x)
+        elif axes is not grid[-1]:
             axes.sharex(grid[-1])
             axes.tick_params(labelbottom=False, which="both")
-    _scale(grid[-1], name, x)
-    figure.align_ylabels()
-    return canvas.finished(figure, caption)
+    if not sheet.given:
+        _scale(grid[-1], name, x)
+        sheet.figure.align_ylabels()
+    return sheet.finished(caption)
 
 
 def _points(record: Record, tuning: TuningPath, tau: float | None) -> tuple[Ints, int, list[str]]:
@@ -93,8 +99,9 @@ def _scale(axes: Axes, name: str, x: Floats) -> None:
 
 
 def _traces(
-    axes: Axes, record: Record, tuning: TuningPath, training: Training, points: Ints, x: Floats
+    sheet: Sheet, record: Record, tuning: TuningPath, training: Training, points: Ints, x: Floats
 ) -> None:
+    axes = sheet.axes[-1]
     layout, fits = record.recipe.layout, [tuning.coefficients[point] for point in points]
     columns = np.unique(np.concatenate([fit.columns[fit.values.any(axis=0)] for fit in fits]))
     columns = columns[layout.penalised[columns]]
@@ -121,4 +128,4 @@ def _traces(
         labels.append(f"{len(by_name):,} more" if named else "not chosen")
     axes.set_ylabel("effect per sd")
     if lines:
-        canvas.legend_beside(axes, lines, labels)
+        sheet.legend_beside(axes, lines, labels)

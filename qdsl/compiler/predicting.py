@@ -1,0 +1,255 @@
+"""A fit applied to new rows, of which it reads only the inputs that it uses."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from qdsl.arrays import Bools, Floats, Ints
+from qdsl.compiler import reading
+from qdsl.compiler.digest import Ranges
+from qdsl.compiler.extrapolation import doubt_columns, doubt_curves, known_ranges
+from qdsl.compiler.mirror import Mirror
+from qdsl.compiler.plan import Plan
+from qdsl.compiler.record import Coefficients, Record
+from qdsl.compiler.training import Training
+from qdsl.design import Outcome, Recipe, Rows
+from qdsl.design.table import Table
+from qdsl.design.transforms import BackTransform, Scale
+from qdsl.errors import QdslError, listing, warn
+from qdsl.files.partitions import open_table
+from qdsl.ir.printing import label
+
+Unseen = Literal["error", "nan"]
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """The columns of a fit that have a coefficient or are unpenalised, and how to build them."""
+
+    record: Record
+    columns: Ints  # of the whole design
+    values: Floats  # (K, columns)
+    recipe: Recipe
+    places: Ints  # of `columns` in the design of `recipe`
+    ranges: Ranges | None = None
+    checks: bool = False  # whether rows are held against the training range
+
+    @staticmethod
+    def of(record: Record, coefficients: Coefficients | None = None) -> Predictor:
+        own = coefficients or record.coefficients
+        used = np.nan_to_num(own.values).any(axis=0) | ~record.recipe.layout.penalised[own.columns]
+        columns = own.columns[used]
+        return Predictor(record, columns, own.values[:, used], *record.recipe.only(columns))
+
+    def checking(self, training: Training | None) -> Predictor:
+        return replace(self, ranges=known_ranges(self.record, training, self.columns), checks=True)
+
+    def rows(self, frame: pd.DataFrame, outcome: bool = False, unseen: Unseen = "error") -> Rows:
+        """With `X` holding `columns`. Under `unseen="nan"` a new level leaves a row incomplete."""
+        if unseen not in ("error", "nan"):
+            raise QdslError(f"`unseen` cannot be {unseen!r}", hint='give "error" or "nan"')
+        new = self.recipe.unseen(frame) if unseen == "nan" else {}
+        if new:
+            known = ~np.any(list(new.values()), axis=0)
+            warn(
+                f"{len(frame) - known.sum():,} of {len(frame):,} rows have no prediction, since "
+                f"they hold a level of {listing(list(new))} that the training rows lacked"
+            )
+            rows = self.recipe.rows(frame[known], outcome=outcome)
+            known[known] = rows.complete
+            rows = replace(rows, complete=known)
+        else:
+            rows = self.recipe.rows(frame, outcome=outcome)
+        if not np.array_equal(self.places, np.arange(rows.X.shape[1])):
+            rows = replace(rows, X=rows.X[:, self.places])
+        if self.checks and len(rows.X):
+            for doubt in doubt_columns(self.record, self.ranges, self.columns, rows.X):
+                warn(doubt)
+            for doubt in doubt_curves(self.recipe, frame, rows.complete):
+                warn(doubt)
+        return rows
+
+    def linear(self, rows: Rows, places: Ints | slice = slice(None)) -> Floats:
+        """(n, K) on the scale of the coefficients."""
+        quantiles = rows.X @ self.values[places].T
+        return quantiles if rows.offset is None else quantiles + rows.offset[:, None]
+
+
+def for_every_row(complete: Bools, values: Floats) -> Floats:
+    result = np.full((len(complete), values.shape[1]), np.nan)
+    result[complete] = values
+    return result
+
+
+def detection_limit(plan: Plan) -> float | None:
+    """The one value at which rows are censored from the left, on the scale of the coefficients."""
+    y, event = plan.outcome.y, plan.outcome.event
+    if plan.mirror.sign > 0 or event is None or event.all():
+        return None
+    return float(y.min()) if y[event == 0].max() == y.min() else None
+
+
+def known_limit(record: Record, training: Training | None) -> float | None:
+    return detection_limit(training.plan) if training else record.digest and record.digest.limit
+
+
+def back_transform(record: Record, training: Training | None, scale: Scale) -> BackTransform:
+    """From the scale of the coefficients to the one that was asked for."""
+    back = BackTransform.of(record.recipe, scale)
+    if scale == "model":
+        return back
+    name = label(record.recipe.response.value)
+    if not back.increasing and record.model.censored:
+        raise QdslError(
+            f"`{name}` falls as the response rises, which would turn the side of the censoring",
+            hint="write `Surv` with the response itself",
+        )
+    if back.assumes_positive and training is not None:
+        target = replace(record.recipe, response=replace(record.recipe.response, value=back.target))
+        outcome = target.rows(training.frame[training.plan.complete], outcome=True).outcome
+        if outcome is not None and not record.recipe.log_time and outcome.y.min() < 0:
+            raise QdslError(f"`{name}` cannot be undone, since `{label(back.target)}` is negative")
+    if Mirror.of(record.model).sign < 0 and training is None and record.digest is None:
+        warn("this fit was saved without its limit of detection, so no quantile is cut there")
+    return back.cut_at(known_limit(record, training))
+
+
+def levels_on(record: Record, back: BackTransform, tau: ArrayLike | None) -> tuple[Floats, Ints]:
+    """As `find_levels`, for the quantiles that `back` gives."""
+    if back.increasing:
+        return reading.find_levels(record, tau)
+    taus, places = reading.find_levels(replace(record, taus=(1 - record.taus[::-1]).round(12)), tau)
+    return taus, len(record.taus) - 1 - places
+
+
+@dataclass(frozen=True)
+class Quantiles:
+    """`Fit.predict` as a function of a table, which can be sent to the partitions of one."""
+
+    predictor: Predictor
+    taus: Floats
+    places: Ints
+    back: BackTransform
+    rearrange: bool = False
+    keep: tuple[str, ...] = ()
+    unseen: Unseen = "error"
+    latent_below: float | None = None
+
+    @staticmethod
+    def of(
+        record: Record,
+        training: Training | None,
+        tau: ArrayLike | None = None,
+        rearrange: bool = False,
+        lambda_: ArrayLike | None = None,
+        keep: tuple[str, ...] = (),
+        unseen: Unseen = "error",
+        scale: Scale = "model",
+    ) -> Quantiles:
+        back, coefficients = back_transform(record, training, scale), None
+        taus, places = levels_on(record, back, tau)
+        if lambda_ is not None:
+            if not rearrange:
+                own, places = (taus if back.increasing else 1 - taus), np.arange(len(taus))
+            values = reading.coefficients_on_path(
+                record, record.taus if rearrange else own, lambda_
+            )
+            coefficients = Coefficients(np.arange(values.shape[1]), values)
+        predictor = Predictor.of(record, coefficients).checking(training)
+        limit = known_limit(record, training) if scale == "model" else None
+        return Quantiles(predictor, taus, places, back, rearrange, keep, unseen, limit)
+
+    @property
+    def inputs(self) -> list[str]:
+        return [*self.predictor.recipe.inputs, *self.keep]
+
+    def __call__(self, frame: pd.DataFrame) -> pd.DataFrame:
+        values = self.numbers(frame) if len(frame) else np.empty((0, len(self.taus)))
+        table = pd.DataFrame(values, frame.index, reading.tau_index(self.taus))
+        return with_kept(table, frame, self.keep)
+
+    def numbers(self, frame: pd.DataFrame) -> Floats:
+        rows = self.predictor.rows(frame, unseen=self.unseen)
+        if self.rearrange:
+            quantiles = self.predictor.linear(rows)
+            known = ~np.isnan(self.predictor.values).any(axis=1)
+            quantiles[:, known] = np.sort(quantiles[:, known], axis=1)
+            quantiles = quantiles[:, self.places]
+        else:
+            quantiles = self.predictor.linear(rows, self.places)
+        for doubt in doubt_latent(quantiles, self.latent_below, self.back):
+            warn(doubt)
+        return for_every_row(rows.complete, self.back(quantiles))
+
+
+def doubt_latent(quantiles: Floats, limit: float | None, back: BackTransform) -> list[str]:
+    if limit is None or not (below := (quantiles < limit - 1e-9 * (1 + abs(limit))).sum()):
+        return []
+    return [
+        f"{below:,} of {quantiles.size:,} quantiles lie below the limit of "
+        f"{back(np.array(limit)):g}, so they are those of the latent response; "
+        '`scale="response"` gives the observed one'
+    ]
+
+
+def kept_names(keep: str | Iterable[str] | None) -> tuple[str, ...]:
+    names = keep if isinstance(keep, Iterable) and not isinstance(keep, str) else [keep]
+    return () if keep is None else tuple(dict.fromkeys(map(str, names)))
+
+
+def opened(data: object, keep: Iterable[str], inputs: Iterable[str], **reading: Any) -> object:
+    """A path as its table, with the columns that are only carried along read as written."""
+    if not isinstance(data, str | PathLike):
+        return data
+    factors = kept_names([*kept_names(reading.pop("factors", None)), *set(keep) - set(inputs)])
+    return open_table(data, factors=factors or None, **reading)
+
+
+def with_kept(table: pd.DataFrame, frame: pd.DataFrame, keep: tuple[str, ...]) -> pd.DataFrame:
+    """`table` after the columns of `frame` that are carried along."""
+    if not keep:
+        return table
+    kept = frame.iloc[:, Table(frame).positions(keep)]
+    return pd.concat([kept, table], axis=1).rename_axis(columns=None)
+
+
+def predictions(record: Record, frame: pd.DataFrame, places: Ints, rearrange: bool) -> Floats:
+    """(rows, K) as `predict` gives them, with no warning."""
+    back = BackTransform.of(record.recipe, "model")
+    asked = Quantiles(Predictor.of(record), record.taus[places], places, back, rearrange)
+    return asked.numbers(frame)
+
+
+def held_out_loss(
+    record: Record, training: Training | None, frame: pd.DataFrame, scale: Scale = "model"
+) -> Floats:
+    """The check loss at each level, over the complete rows."""
+    back = None if scale == "model" else back_transform(record, training, scale)
+    predictor = Predictor.of(record).checking(training)
+    rows = predictor.rows(frame, outcome=True)
+    outcome = rows.outcome
+    assert outcome is not None
+    if not (len(outcome.y) if outcome.weights is None else outcome.weights.any()):
+        raise QdslError("no complete row with a positive weight is left to score")
+    return check_losses(
+        Mirror.of(record.model), outcome, predictor.linear(rows).T, record.taus, back
+    )
+
+
+def check_losses(
+    mirror: Mirror, outcome: Outcome, fitted: Floats, taus: Floats, back: BackTransform | None
+) -> Floats:
+    """Of fitted values (K, n), on the scale of the coefficients or after `back`."""
+    y, event = outcome.y, outcome.event
+    if back is not None:
+        y, fitted, taus = back(y), back(fitted), taus if back.increasing else 1 - taus
+        event = event if back.floor == -np.inf else None  # cut at the limit, all is observed
+    weights = np.ones(len(y)) if outcome.weights is None else outcome.weights
+    return mirror.loss(mirror.scorer(y, event, weights), fitted, taus)
