@@ -44,6 +44,8 @@ def resolve(model: Model) -> Procedure:
         local=local,
         screen=options.screen,
         refit=bool(options.refit),
+        union=options.refit == "union",
+        width=sum(upper - lower for lower, upper in tau_set(options).intervals),
         exact=tau_set(options).intervals if options.grid == "exact" else (),
         backend="simplex" if options.solver in (None, "auto") else options.solver,
         noncrossing=bool(options.noncrossing),

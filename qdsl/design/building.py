@@ -10,7 +10,7 @@ import pandas as pd
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.design.algebra import CANDIDATE, KEPT, OUTSIDE, SHARED, Expansion, expand
 from qdsl.design.candidate_warnings import candidate_warnings
-from qdsl.design.clusters import cluster_ids, reserved_columns
+from qdsl.design.clusters import cluster_ids, fold_column, reserved_columns
 from qdsl.design.coding import Coder
 from qdsl.design.evaluation import Evaluator
 from qdsl.design.large_factors import absorbed_columns, design_matrix, drop_columns
@@ -39,6 +39,7 @@ class Design:
     notes: tuple[str, ...]  # facts for the summary, such as the coding of events
     warnings: tuple[str, ...]  # dropped rows and columns; the caller issues them
     clusters: Ints | None = None
+    folds: Ints | None = None  # of each row, under `cv(folds=column)`
 
 
 def build(model: Model, frame: pd.DataFrame, *, penalised: bool) -> Design:
@@ -91,7 +92,9 @@ def _build(model: Model, table: Table, has_penalty: bool) -> Design:
     X = drop_columns(X, dropped)
     warnings += candidate_warnings(X, recipe.layout) if has_penalty else []
     notes, clusters = response.notes(), cluster_ids(model.options.cluster, table, weights)
-    return Design(X, offset, outcome, table.complete, recipe, notes, tuple(warnings), clusters)
+    folds = table.labelled(column).codes if (column := fold_column(model)) else None
+    complete = table.complete
+    return Design(X, offset, outcome, complete, recipe, notes, tuple(warnings), clusters, folds)
 
 
 def _missing_rows(table: Table, model: Model) -> list[str]:

@@ -17,8 +17,12 @@ def reserved_columns(model: Model) -> list[Column]:
     if each := model.each:
         hint = "name one response, or give the formula to `study`, `scan` or a config"
         raise QdslError("`each()` stands for several models, and this takes one", each.span, hint)
-    cluster = model.options.cluster
-    return ResponseCoding.of(model).columns() + ([cluster] if cluster else [])
+    named = model.options.cluster, fold_column(model)
+    return ResponseCoding.of(model).columns() + [column for column in named if column]
+
+
+def fold_column(model: Model) -> Column | None:
+    return model.options.tune.fold_column if model.options.tune else None
 
 
 def cluster_ids(column: Column | None, table: Table, weights: Floats | None) -> Ints | None:

@@ -37,10 +37,19 @@ class TauSet(Node):
 
 @dataclass(frozen=True)
 class Tuning(Node):
-    """`folds` belongs to `cv` alone."""
-
     rule: Rule
-    folds: int = 5
+    folds: int | Column = 5  # these three are for `cv`
+    repeats: int = 1
+    choice: Literal["min", "one_se"] = "min"
+    phi: float | None = None  # for `gic(path)` and `gic(deviance)`
+    pool: Literal["mean", "integral"] = "mean"
+    C: float | None = None  # for `ebic`
+    c: float | None = None  # for `pivotal`
+    alpha: float | None = None
+
+    @property
+    def fold_column(self) -> Column | None:
+        return self.folds if isinstance(self.folds, Column) else None
 
 
 @dataclass(frozen=True)
@@ -67,7 +76,7 @@ class Options:
     lambda_: float | tuple[float, ...] | LevelLambdas | None = None
     tune: Tuning | None = None
     standardize: bool | None = None
-    refit: bool | None = None
+    refit: bool | Literal["union"] | None = None
     screen: Screen | None = None
     noncrossing: bool | None = None
     weights: Column | None = None

@@ -216,7 +216,10 @@ class _Writer:
                 ends = [(self.number(low), self.number(high)) for low, high in node.intervals]
                 return " + ".join(f"[{low}, {high}]" for low, high in ends)
             case Tuning():
-                return self._call("cv", folds=node.folds) if node.rule == "cv" else node.rule
+                word, *form = node.rule.rstrip(")").split("(")
+                named = node.changed("repeats", "choice", "phi", "pool", "C", "c", "alpha")
+                named["rule"] = named.pop("choice", None)
+                return self._call(word, *form, folds=node.folds if word == "cv" else None, **named)
             case Forward():
                 return self._call("forward", **node.changed("alpha", "fdr"))
             case LevelLambdas():

@@ -83,9 +83,10 @@ def _penalised(task: Task, procedure: Procedure) -> Estimate:
     problem = task.problem
     blocks, behind = _tune_blocks(task, procedure)
     candidates = [candidate.solution for block in behind for candidate in block.tuned.candidates]
-    if blocks and not procedure.local and (procedure.refit or blocks[0].tuned.relaxation):
-        plain = procedure.without_penalty()
-        result = _unpenalised(plain.task(problem), plain, _terms_of(blocks[0]), blocks)
+    together = procedure.union or not procedure.local
+    if blocks and together and (procedure.refit or blocks[0].tuned.relaxation):
+        plain, columns = procedure.without_penalty(), np.concatenate([*map(_terms_of, blocks)])
+        result = _unpenalised(plain.task(problem), plain, np.unique(columns), blocks)
     elif procedure.exact:
         result = _exact(blocks[0], procedure)
     else:
@@ -116,6 +117,7 @@ def _level_by_level(task: Task, procedure: Procedure) -> Estimate:
     parts = [levels.part(k, k + 1) for k in np.flatnonzero(levels.reported).tolist()]
     lists = parallel_map(_shortlist_part, (task, procedure), parts, "levels")
     columns, withheld = _identifiable(task, procedure, np.unique(np.concatenate(lists)))
+    lists = [columns] * len(lists) if procedure.union else lists
     _require_rows(task.problem, max(map(len, lists)))
     by_column = np.zeros((len(levels), len(columns)))
     by_column[levels.reported] = [np.where(np.isin(columns, own), 0.0, np.inf) for own in lists]

@@ -7,7 +7,7 @@ from qdsl.methods.task import Task
 from qdsl.runtime.parallel import checkpoint
 
 TEXTBOOK_FACTOR = 1.1
-_COVERAGE = 0.9
+COVERAGE = 0.9
 _MOST_LEVELS = 9  # neighbouring levels have nearly the same score
 _MOST_ROWS = 2000  # beyond this the score is normal, and scales as 1 / sqrt(n)
 _BLOCK = 4096
@@ -17,8 +17,8 @@ def spread_of_score(taus: Floats) -> Floats:
     return np.sqrt(taus * (1 - taus))
 
 
-def pivot_quantile(task: Task, draws: int) -> float:
-    """The 0.9 quantile of the largest |score| / sqrt(tau (1 - tau)) over columns and levels."""
+def pivot_quantile(task: Task, draws: int, coverage: float = COVERAGE) -> float:
+    """A quantile of the largest |score| / sqrt(tau (1 - tau)) over columns and levels."""
     problem, taus = task.problem, task.levels.taus[task.levels.reported]
     if len(taus) > _MOST_LEVELS:
         taus = taus[np.linspace(0, len(taus) - 1, _MOST_LEVELS).round().astype(int)]
@@ -43,5 +43,5 @@ def pivot_quantile(task: Task, draws: int) -> float:
         scores = signs @ (X.take(block, axis=1) * (per_unit[block] / typical)).astype(np.float32)
         np.maximum(largest, np.abs(scores, out=scores).reshape(draws, -1).max(axis=1), out=largest)
     # Rounded, so that noise in the last digits cannot move lambda.
-    quantile = float(f"{np.quantile(largest, _COVERAGE):.4g}")
+    quantile = float(f"{np.quantile(largest, coverage):.4g}")
     return quantile * typical / np.sqrt(n * len(X) / problem.design_effect)

@@ -41,6 +41,7 @@ class Problem:
     clusters: Ints | None = None  # of each row, under `cluster=`; numbers from 0, maybe with gaps
     curves: tuple[Curve, ...] = ()  # those that are penalised, shaped or candidates
     groups: Ints | None = None  # each row's level of the largest factor, if there are clusters too
+    folds: Ints | None = None  # of each row, where the user gave them
     bounds: Bounds = CHECK_LOSS  # the response's, before any level
 
     @staticmethod
@@ -150,7 +151,10 @@ class Problem:
         clusters = None if self.clusters is None else self.clusters[rows]
         groups = None if self.groups is None else self.groups[rows]
         bounds = self.bounds.take_rows(rows)
-        return replace(self, sample=part, clusters=clusters, groups=groups, bounds=bounds)
+        folds = None if self.folds is None else self.folds[rows]
+        return replace(
+            self, sample=part, clusters=clusters, groups=groups, folds=folds, bounds=bounds
+        )
 
     def uncensored(self, weights: Floats) -> Problem:
         """With a plain response, in which other `weights` make up for the censoring."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Annotated, Any, TypedDict, get_args
+from typing import Annotated, Any, Literal, TypedDict, get_args
 
 from qdsl.arguments import Argument as Declaration
 from qdsl.arguments import declared
@@ -58,6 +58,10 @@ def _column(node: Syntax, what: str) -> Column:
     return Column(name, span=node.span)
 
 
+def _refit(node: Syntax, what: str) -> bool | str:
+    return "union" if word(node) == "union" else boolean(node, what)
+
+
 def _condition(node: Syntax, what: str) -> Expression:
     return varying(node, f"`{what}`")
 
@@ -108,7 +112,10 @@ class ModelOptions(TypedDict, total=False):
     standardize: Annotated[
         bool | None, _option(boolean, "penalise columns on a common scale (default: true)")
     ]
-    refit: Annotated[bool | None, _option(boolean, "fit the selected terms without the penalty")]
+    refit: Annotated[
+        bool | Literal["union"] | None,
+        _option(_refit, "fit the selected terms without the penalty"),
+    ]
     screen: Annotated[str | None, _option(screen, "such as marginal(200) or l0(50)")]
     noncrossing: Annotated[bool | None, _option(boolean, "keep the fitted quantiles in order")]
     weights: Annotated[str | None, _option(_column, "the column of case weights")]
@@ -172,7 +179,7 @@ def _name(argument: Argument) -> Name:
     hint = "write `name=value`, as in `| tau=0.5, penalty=lasso`"
     match argument.value:
         case Name(text=text) if text in READERS:
-            example = "true" if READERS[text] is boolean else "..."
+            example = "true" if READERS[text] in (boolean, _refit) else "..."
             raise QdslError(f"`{text}` needs a value", argument.span, f"write `{text}={example}`")
         case Infix(operators=["=="]):
             hint = "set an option with a single `=`"

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 from qdsl.errors import QdslError, listing
-from qdsl.ir.limits import MAX_COLUMNS, MAX_LEVELS
+from qdsl.ir.limits import MAX_COLUMNS
 from qdsl.ir.node import Node
-from qdsl.ir.options import Rule, Tuning
+from qdsl.ir.options import Tuning
 from qdsl.ir.penalties import (
     L0,
     AdaptiveLasso,
@@ -23,6 +23,7 @@ from qdsl.ir.penalties import (
     Screen,
 )
 from qdsl.syntax.tree import Apply, Name, Syntax
+from qdsl.syntax.tuning import CV, GIC, PIVOTAL, cv, gic
 from qdsl.syntax.values import (
     Read,
     above,
@@ -80,10 +81,6 @@ def _qbic(form: str | None = None, **given: Any) -> Tuning:
     return Tuning("qbic(paper)" if form else "qbic", **given)
 
 
-def _gic(form: str | None = None, **given: Any) -> Tuning:
-    return Tuning(cast(Rule, f"gic({form})" if form else "gic"), **given)
-
-
 _size = whole(1, MAX_COLUMNS)
 _grouping = one_of("group", "pointwise")
 
@@ -116,12 +113,12 @@ tuning = _reader(
     "tuning rule",
     {
         "qbic": _Form(_qbic, {"form": one_of("paper")}),
-        "gic": _Form(_gic, {"form": one_of("refit", "path", "deviance")}),
-        "ebic": _Form(partial(Tuning, "ebic")),
+        "gic": _Form(gic, GIC),
+        "ebic": _Form(partial(Tuning, "ebic"), {"C": non_negative}),
         "bic": _Form(partial(Tuning, "bic")),
         "aic": _Form(partial(Tuning, "aic")),
-        "cv": _Form(partial(Tuning, "cv"), {"folds": whole(2, MAX_LEVELS)}),
-        "pivotal": _Form(partial(Tuning, "pivotal")),
+        "cv": _Form(cv, CV),
+        "pivotal": _Form(partial(Tuning, "pivotal"), PIVOTAL),
     },
 )
 

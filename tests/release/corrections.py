@@ -12,4 +12,6 @@ CORRECTED_BY_SECOND: dict[str, list[str]] = {
     "keeps clusters whole": ["toml/compare.csv/*"],
 }
 
-CORRECTIONS: dict[str, list[str]] = {}
+CORRECTIONS: dict[str, list[str]] = {
+    "`supnorm` counts each nonzero slope": ["fit supnorm/path/criterion"],
+}

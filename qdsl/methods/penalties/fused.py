@@ -54,6 +54,7 @@ class FusedPath(Path):
         self.columns = np.flatnonzero(values.any(axis=0) | ~problem.penalised)
         values, self._penalised = values[:, self.columns], problem.penalised[self.columns]
         self.fusion = _adaptive_fusion(penalty, values, self._penalised)
+        self._fuses = penalty.differences | problem.shared[self.columns]  # equal slopes count once
         self._initial_budget = float(round(self.fusion.value(values)))  # each term counts 1
         self._initial_gap, self._initial_fallbacks = initial.gap, initial.fallbacks
         self._taus, self._by_budget = task.levels.taus, by_budget
@@ -82,7 +83,9 @@ class FusedPath(Path):
         solution = solution if self._twin is None else self._twin.restore(solution)
         slopes = solution.values[:, self._penalised[solution.columns]]
         ranked = np.sort(slopes, axis=0)
-        degrees = np.count_nonzero(ranked * (np.diff(ranked, axis=0, prepend=np.nan) != 0))
+        fuses = self._fuses[solution.columns[self._penalised[solution.columns]]]
+        repeats = fuses & (np.diff(ranked, axis=0, prepend=np.nan) == 0)
+        degrees = np.count_nonzero(ranked * ~repeats)
         solution = replace(
             solution,
             columns=self.columns[solution.columns],

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qdsl.arrays import Floats, Ints
-from qdsl.methods.folds import split_into_folds
+from qdsl.arrays import Floats
+from qdsl.ir.expressions import Column
+from qdsl.ir.options import Tuning
+from qdsl.methods.folds import Fold, given_folds, split_into_folds
 from qdsl.methods.new_groups import with_own_effects
 from qdsl.methods.paths import ScreenedPath, open_path, walk
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.scoring import Scorer
 from qdsl.methods.task import Candidate, Task
 from qdsl.methods.tuning.path_ends import NEAR_THE_END
-from qdsl.methods.tuning.rule import PathRule
+from qdsl.methods.tuning.rule import PathRule, Tuned
 from qdsl.runtime.parallel import parallel_map
 
 _SMALL_MODEL = 60  # nonzero slopes
@@ -42,14 +44,22 @@ class CrossValidation(PathRule):
     def follow(
         self, task: Task, procedure: Procedure, path: ScreenedPath, settings: Floats, reach: int
     ) -> tuple[list[Candidate], Floats]:
-        return cross_validate(task, procedure, settings, self.tuning.folds, reach)
+        return cross_validate(task, procedure, settings, self.tuning, reach)
+
+    def tune(self, task: Task, procedure: Procedure) -> Tuned:
+        """Under `one_se`, the sparsest setting within a standard error of the least loss."""
+        tuned = super().tune(task, procedure)
+        if self.tuning.choice == "min" or not np.isfinite(tuned.scores[tuned.chosen]):
+            return tuned
+        limit = tuned.scores[tuned.chosen] + tuned.winner.details["std_error"]
+        return replace(tuned, chosen=int(np.argmax(tuned.scores <= limit)))
 
     def without_unit(self, scores: Floats) -> Floats:
         return scores / (scores.min() or 1.0)
 
 
 def cross_validate(
-    task: Task, procedure: Procedure, settings: Floats, folds: int, reach: int
+    task: Task, procedure: Procedure, settings: Floats, tuning: Tuning, reach: int
 ) -> tuple[list[Candidate], Floats]:
     """The path on all rows, and the held-out loss of each candidate (infinite if unknown).
 
@@ -58,40 +68,63 @@ def cross_validate(
     """
     problem, sample = task.problem, task.problem.sample
     scorer = Scorer.of(sample.y, sample.event, sample.weights)
+    if isinstance(tuning.folds, Column):
+        repeats = [given_folds(task, tuning.folds)]
+    else:
+        repeats = [split_into_folds(task, tuning.folds, k) for k in range(tuning.repeats)]
     limits = [np.inf] * 2
     if procedure.settings is None and problem.n_candidates > _SMALL_MODEL:
-        last = 0.7 * problem.n * (1 - 1 / folds) if problem.wide else np.inf
+        last = 0.7 * problem.n * (1 - 1 / len(repeats[0])) if problem.wide else np.inf
         limits = [min(max(0.2 * problem.n, _SMALL_MODEL), last), last, np.inf]
     for most in dict.fromkeys(limits):
-        candidates, scores = _validate(_Job(task, procedure, settings, most, scorer), folds, reach)
+        job = _Job(task, procedure, settings, most, scorer)
+        candidates, scores, errors = _validate(job, repeats, reach)
         known = scores[np.isfinite(scores)]
         if len(known) in (0, len(settings)) or known[-1] > _CLEAR_RISE * known.min():
             break
         if most == limits[1] and known.argmin() < len(known) - NEAR_THE_END:
             break
+    if tuning.choice == "one_se":
+        candidates = [
+            replace(candidate, details={**candidate.details, "std_error": error})
+            for candidate, error in zip(candidates, errors.tolist(), strict=True)
+        ]
     return candidates, scores
 
 
-def _validate(job: _Job, folds: int, reach: int) -> tuple[list[Candidate], Floats]:
-    task = job.task
-    whole, *parts = parallel_map(_run, job, [None, *split_into_folds(task, folds)], "folds")
-    scores = np.full(len(whole.candidates), np.inf)
+def _validate(
+    job: _Job, repeats: list[list[Fold]], reach: int
+) -> tuple[list[Candidate], Floats, Floats]:
+    """The candidates, their losses, and the standard errors of those over one repeat's folds."""
+    task, folds, n_folds = job.task, [fold for each in repeats for fold in each], len(repeats[0])
+    whole, *parts = parallel_map(_run, job, [None, *folds], "folds")
+    scores, errors = np.full(len(whole.candidates), np.inf), np.full(len(whole.candidates), np.nan)
     count = min(len(scores), *(len(part.losses) for part in parts))
-    totals, rows = np.zeros(count), 0.0
+    totals, n_levels = np.zeros((len(parts), count)), np.zeros(len(parts))
     eligible = np.ones(count, bool)
-    for part in parts:
+    for k, part in enumerate(parts):
         reached = np.array([len(loss) for loss in part.losses[:count]])
         # A fold may identify fewer levels than all rows do.
         levels = task.levels.reported_among(min(reach, reached[0]))
         if len(levels):
             eligible &= reached > levels[-1]
-            totals += [loss[levels[levels < len(loss)]].sum() for loss in part.losses[:count]]
-            rows += len(levels) * len(job.scorer.y) / folds
-    scores[:count] = np.where(eligible & (rows > 0), totals / max(rows, 1.0), np.inf)
-    return whole.candidates, scores
+            totals[k] = [loss[levels[levels < len(loss)]].sum() for loss in part.losses[:count]]
+            n_levels[k] = len(levels)
+    if (scored := n_levels > 0).any():
+        weights = task.problem.sample.weights
+        sizes = np.array([weights[held_out].sum() for _, held_out in folds])
+        rows = (
+            sizes if task.problem.folds is not None else np.full(len(folds), len(weights) / n_folds)
+        )
+        means = totals.sum(axis=0) / (n_levels @ rows)
+        shares = (n_levels * sizes)[scored]
+        variances = shares @ np.square(totals[scored] / shares[:, None] - means) / shares.sum()
+        scores[:count] = np.where(eligible, means, np.inf)
+        errors[:count] = np.where(eligible, np.sqrt(variances / (n_folds - 1)), np.nan)
+    return whole.candidates, scores, errors
 
 
-def _run(job: _Job, fold: tuple[Ints, Ints] | None) -> _Result:
+def _run(job: _Job, fold: Fold | None) -> _Result:
     task = job.task if fold is None else job.task.take_rows(fold[0])
 
     def too_large(candidate: Candidate) -> bool:

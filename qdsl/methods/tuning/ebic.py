@@ -23,7 +23,7 @@ class Ebic(Criterion):
 
     def score(self, losses: Losses, candidate: Candidate) -> float:
         size = len(losses.task.support(candidate.solution))
-        return _score(losses, candidate.solution, size)
+        return self._score(losses, candidate.solution, size)
 
     def may_stop_early(self, task: Task, procedure: Procedure) -> bool:
         n, p = task.problem.n, task.problem.p
@@ -41,14 +41,14 @@ class Ebic(Criterion):
 
         def is_last(candidate: Candidate) -> bool:
             scores.append(self.score(losses, candidate))
-            return _score(losses, fullest, len(scores)) > min(scores)
+            return self._score(losses, fullest, len(scores)) > min(scores)
 
         candidates = list(walk(task, path, settings, is_last))
         return candidates, np.full(len(candidates), np.inf)
 
-
-def _score(losses: Losses, solution: Solution, size: int) -> float:
-    problem = losses.task.problem
-    n = problem.n_effective
-    price = np.log(max(problem.n_candidates, 2)) / 2 * np.log(n) / n
-    return float(np.log(losses.positive(solution).mean()) + size * price)
+    def _score(self, losses: Losses, solution: Solution, size: int) -> float:
+        problem, factor = losses.task.problem, self.tuning.C
+        n = problem.n_effective
+        if factor is None:
+            factor = np.log(max(problem.n_candidates, 2)) / 2
+        return float(np.log(losses.positive(solution).mean()) + size * factor * np.log(n) / n)

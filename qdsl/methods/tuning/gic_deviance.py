@@ -13,20 +13,20 @@ from qdsl.ir.penalties import Penalty
 from qdsl.methods.paths import ScreenedPath
 from qdsl.methods.penalties import method_of
 from qdsl.methods.penalties.method import Method, Refusal
-from qdsl.methods.prices import phi
 from qdsl.methods.task import Candidate, Task
-from qdsl.methods.tuning.criterion import Criterion
+from qdsl.methods.tuning.gic_path import PathGic
 from qdsl.methods.tuning.losses import Losses
 from qdsl.methods.tuning.pivotal import pivotal_score
 
 _TOP = 1.7  # times the pivotal lambda
 
 
-class DevianceGic(Criterion):
+class DevianceGic(PathGic):
     name = "gic(deviance)"
     needs_deviance = True
 
     def refusals(self, model: Model, method: Method[Any]) -> Iterator[Refusal]:
+        yield from super().refusals(model, method)
         if not model.censored:
             span = model.options.span_of("tune")
             yield "`gic(deviance)` is for a censored response", span, "use `tune=gic(path)`"
@@ -44,7 +44,6 @@ class DevianceGic(Criterion):
         settings, top = path.settings(), path.from_score(_TOP * pivotal_score(task))
         return settings if top >= settings[0] else np.insert(settings[settings < top], 0, top)
 
-    def score(self, losses: Losses, candidate: Candidate) -> float:
+    def misfit(self, losses: Losses, candidate: Candidate) -> Floats:
         assert candidate.deviance is not None
-        price = len(losses.task.support(candidate.solution)) * phi(losses.task.problem)
-        return float(np.log(candidate.deviance[losses.levels]).mean() + price)
+        return candidate.deviance[losses.levels]

@@ -9,12 +9,13 @@ from typing import Any
 from qdsl.ir.model import Model
 from qdsl.methods.paths import open_path
 from qdsl.methods.penalties.method import Method, Refusal
-from qdsl.methods.pivot import TEXTBOOK_FACTOR, pivot_quantile, spread_of_score
+from qdsl.methods.pivot import COVERAGE, TEXTBOOK_FACTOR, pivot_quantile, spread_of_score
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Task
 from qdsl.methods.tuning.rule import Tuned, TuningRule, only
 
 _DRAWS = 1000
+_BEYOND = 5  # draws, at least, beyond the quantile
 
 
 class Pivotal(TuningRule):
@@ -36,9 +37,13 @@ class Pivotal(TuningRule):
         spreads = spread_of_score(task.levels.taus)
         profile = spreads / spreads[task.levels.reported].max()
         path = open_path(replace(task, profile=profile), procedure)
-        return only(task, path.fit(path.from_score(pivotal_score(task))))
+        score = pivotal_score(task, self.tuning.c, self.tuning.alpha)
+        return only(task, path.fit(path.from_score(score)))
 
 
-def pivotal_score(task: Task) -> float:
+def pivotal_score(task: Task, factor: float | None = None, alpha: float | None = None) -> float:
+    """`factor` times the score that noise exceeds with probability `alpha`."""
+    coverage = COVERAGE if alpha is None else 1 - alpha
+    draws = max(_DRAWS, round(_BEYOND / (1 - coverage)))
     widest = spread_of_score(task.levels.taus[task.levels.reported]).max()
-    return TEXTBOOK_FACTOR * pivot_quantile(task, _DRAWS) * float(widest)
+    return (factor or TEXTBOOK_FACTOR) * pivot_quantile(task, draws, coverage) * float(widest)

@@ -95,7 +95,7 @@ def _penalty(record: Record, path: TuningPath) -> str:
         if len(values := values[~np.isnan(values)]):
             low, high = number(values.min()), number(values.max())
             text += f"; {name} = {low}" if low == high else f"; {name} from {low} to {high}"
-    if record.tuning == "pivotal" and len(record.taus) > 1 and not record.local:
+    if (record.tuning or "").startswith("pivotal") and len(record.taus) > 1 and not record.local:
         text += " at the most central level, and scales with sqrt(tau(1-tau)) at the others"
     return text + ("; refitted without the penalty" if record.refitted else "")
 
