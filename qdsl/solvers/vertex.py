@@ -14,6 +14,7 @@ from qdsl.solvers.certificate import Certificate
 from qdsl.solvers.program import TIE_TOLERANCE, Costs, Sample, Solution
 from qdsl.solvers.ties import settle
 
+_FILL_VALUE = 1e9
 _ROUNDING = 1e-11  # coefficients this close, against the size of y, are equal
 _ON_FIT = 1e-8  # what rounding leaves of a zero residual when hundreds of columns are active
 _PERFECT_FIT = 1e-4  # an objective under this share of sum |y| is mostly cancellation
@@ -22,11 +23,17 @@ _PERFECT_FIT = 1e-4  # an objective under this share of sum |y| is mostly cancel
 BoxSolver = Callable[[Floats, Floats, Floats], tuple[Floats, Floats] | None]
 
 
-def response_size(sample: Sample) -> float:
-    """A typical |y|, which neither outliers nor a mass at zero move."""
-    sizes = np.abs(sample.y[sample.weights > 0])
-    sizes = sizes[sizes > 1e-14 * sizes.max(initial=0.0)]
-    return float(np.median(sizes)) if len(sizes) else 1.0
+def response_size(sample: Sample, most: int | None = None) -> float:
+    """A typical |y|, which neither outliers nor a mass at zero move, from about `most` rows."""
+    rows = slice(None, None, most and 1 + len(sample.y) // most)
+    sizes = np.sort(np.abs(sample.y[rows][sample.weights[rows] > 0]))
+    sizes = sizes[sizes.searchsorted(0.0, "right") :]
+    if len(sizes) == 0:
+        return response_size(sample) if most else 1.0
+    # What rounding leaves of a zero is small against the largest value, unless that is a code.
+    largest = sizes[-1] if sizes[-1] < _FILL_VALUE else sizes[len(sizes) // 2]
+    sizes = sizes[sizes.searchsorted(1e-14 * largest, "right") :]
+    return float(sizes[(len(sizes) - 1) // 2] + sizes[len(sizes) // 2]) / 2
 
 
 def _rounding(values: Floats, size: float) -> float:

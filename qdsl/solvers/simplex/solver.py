@@ -122,7 +122,7 @@ class SimplexSolver:
             self._last_tau = float(taus[stretch.order[-1]])
         for level in excess.nonzero()[0].tolist():
             cost = len(self._sample.y) * costs.at(level)
-            gap[level] += self._certificate.hidden_gap(excess[level], cost)
+            gap[level] += self._hidden_gap(excess[level], cost)
         columns = answer.used.nonzero()[0]
         censored = self._sample.event is not None
         return Solution(
@@ -136,6 +136,9 @@ class SimplexSolver:
             answer.at_risk[:solved] if censored else None,
             answer.unique[:solved] if self._settle else None,
         )
+
+    def _hidden_gap(self, excess: float, cost: Floats) -> float:
+        return self._certificate.hidden_gap(excess, cost)
 
     def _request(
         self, taus: Floats, costs: Costs, weights: Floats, slopes: Floats, event: Floats

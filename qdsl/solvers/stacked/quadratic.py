@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -15,10 +15,14 @@ from qdsl.solvers.program import TIE_TOLERANCE, Costs, Sample, Solution, stack
 from qdsl.solvers.stacked.active_set import ActiveSetSolver
 from qdsl.solvers.stacked.coupled import CoupledSolver, solution_of
 from qdsl.solvers.stacked.objective import Optimum, StackedProgram, Stalled, Unbounded
+from qdsl.solvers.stacked.row_space import RowSpace
 from qdsl.solvers.stacked.stack import Stack
 from qdsl.solvers.stacked.strategy import single_level_optimum
+from qdsl.solvers.stacked.sweep import ElasticNetSweep
 
 _FEW_LEVELS = 9  # up to so many each have their own basis; more are close enough to share one
+# Of the compiled sweep, which pivots on all rows. A censored fit takes many small steps.
+_MOST_ROWS = {False: 600, True: 4000}
 
 
 class ElasticNetSolver:
@@ -33,13 +37,16 @@ class ElasticNetSolver:
         X = np.require(sample.X, np.float64, ["C", "W"])
         self._typical = float(np.median(curvature[curvature > 0])) if curvature.any() else 1.0
         curvature = curvature / self._typical
-        ridge_only = (cost == 0) & (curvature > 0) & ~shared
-        self._row_space = _RowSpace(X, curvature, ridge_only) if ridge_only.sum() > len(X) else None
-        if self._row_space is not None:
-            X, shared = self._row_space.X, self._row_space.cut(shared, False)
-            curvature = self._row_space.cut(curvature, 1.0)
+        ridge_only, self._row_space = (cost == 0) & (curvature > 0) & ~shared, None
+        self._n_coupled = len(cost)
+        if ridge_only.sum() > len(X):
+            kinked = np.ones(len(X), bool) if sample.event is None else sample.event > 0
+            space = self._row_space = RowSpace(X, curvature, ridge_only, kinked)
+            X, shared, self._n_coupled = space.X, space.cut(shared, False), space.n_coupled
+            cost, curvature = space.cut(cost, 0.0), space.cut(curvature, 1.0)
         sample = self._sample = replace(sample, X=X)
-        self._curvature = curvature
+        self._curvature, self._always = curvature, np.flatnonzero(cost == 0)
+        self._sweeps: dict[int, ElasticNetSweep] = {}
         coupled = noncrossing or shared.any()
         self._coupled = CoupledSolver(sample, shared, noncrossing) if coupled else None
         self._stack = Stack.of(self._sample.X, np.zeros((0, len(shared)), bool))
@@ -60,6 +67,9 @@ class ElasticNetSolver:
         try:
             if self._coupled is not None:
                 return self._coupled.solve_elastic(taus, costs, self._curvature, l2_weight)
+            if l2_weight > 0 and len(self._sample.y) <= _MOST_ROWS[self._sample.event is not None]:
+                with suppress(Stalled):
+                    return self._swept(taus, costs, l2_weight, bounds)
             if self._sample.event is not None:
                 return self._in_turn(taus, costs, l2_weight, bounds)
             return self._plain(taus, costs, l2_weight)
@@ -68,6 +78,23 @@ class ElasticNetSolver:
                 "the quadratic program could not be solved to a certificate",
                 hint="look for extreme values and for columns that nearly repeat one another",
             ) from None
+
+    def _swept(self, taus: Floats, costs: Costs, l2_weight: float, bounds: Bounds) -> Solution:
+        if self._sample.event is not None or not 1 < len(taus) <= _FEW_LEVELS:
+            return self._sweep(0, taus, costs, l2_weight, bounds)
+        levels = [(k, taus[k : k + 1], Costs.of(costs.at(k), 1)) for k in range(len(taus))]
+        return stack([self._sweep(*level, l2_weight, bounds) for level in levels])
+
+    def _sweep(
+        self, index: int, taus: Floats, costs: Costs, l2_weight: float, bounds: Bounds
+    ) -> Solution:
+        if (sweep := self._sweeps.pop(index, None)) is None:
+            program = StackedProgram.of(self._stack, self._sample, self._curvature)
+            sweep = ElasticNetSweep(self._sample, program, self._always, self._n_coupled)
+        sweep.l2_weight = l2_weight
+        solution = sweep.solve(taus, costs, bounds)
+        self._sweeps[index] = sweep  # one that has raised is not used again
+        return solution
 
     def _plain(self, taus: Floats, costs: Costs, l2_weight: float) -> Solution:
         weights, solutions = self._sample.weights, {}
@@ -106,27 +133,3 @@ class ElasticNetSolver:
         solver.program.set_cost(len(low) * cost)
         solver.program.l2_weight = len(low) * l2_weight
         return single_level_optimum(solver)
-
-
-class _RowSpace:
-    """Ridge slopes lie in the span of the rows, so n columns stand in for any number."""
-
-    def __init__(self, X: Floats, curvature: Floats, ridge_only: Bools) -> None:
-        self._ridge_only, roots = ridge_only, np.sqrt(curvature[ridge_only])
-        span, triangle = np.linalg.qr((X[:, ridge_only] / roots).T)
-        self._back, self.X = (
-            span.T / roots,
-            np.ascontiguousarray(np.c_[X[:, ~ridge_only], triangle.T]),
-        )
-
-    def cut(self, by_column: Any, value: float) -> Any:
-        """The entries for the new columns, with `value` for those of the row space."""
-        return np.append(by_column[~self._ridge_only], np.full(len(self.X), value))
-
-    def restore(self, solution: Solution) -> Solution:
-        own, count = solution.dense(self.X.shape[1]), self.X.shape[1] - len(self.X)
-        values = np.empty((len(own), len(self._ridge_only)))
-        values[:, ~self._ridge_only] = own[:, :count]
-        values[:, self._ridge_only] = own[:, count:] @ self._back
-        columns = np.flatnonzero(values.any(axis=0))
-        return replace(solution, columns=columns, values=values[:, columns])

@@ -117,14 +117,14 @@ def make_basic(edges: Edges, entries: Entries, slot: int, flat: int) -> int:
         stop -= 1
     part, reflector, chosen = normal[start:stop], edges.spare, flat
     if flat >= 0:
-        assign(own, 1 / dot(part, tableau[flat, start:]), tableau[flat])
+        assign(own, 1 / dot(part, tableau[flat][start:]), tableau[flat])
         assign(reflector, 1.0, own)
     else:
         # A Householder reflection leaves all but one of the conjugate edges parallel to the row.
         squares = 0.0
         for f in range(count):
             if edges.owner[f] == CONJUGATE:
-                products[f] = dot(part, tableau[f, start:])
+                products[f] = dot(part, tableau[f][start:])
                 add(own, products[f], tableau[f])
                 squares += products[f] * products[f]
                 if chosen < 0 or abs(products[f]) > abs(products[chosen]):

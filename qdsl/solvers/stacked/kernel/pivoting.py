@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qdsl.solvers.compiled import entry, inner
+from qdsl.solvers.compiled import entry, inner, view
 from qdsl.solvers.stacked.kernel.edges import (
     BUDGET,
     CONJUGATE,
@@ -26,6 +26,19 @@ _FLAT_RAY = 1e-5  # a ray that falls more slowly than this, per unit of length, 
 
 @entry
 def pivot(
+    edges: Edges,
+    band: StackedBand,
+    entries: Entries,
+    l2_weight: float,
+    tolerance: float,
+    whole: bool,
+    most: int,
+) -> tuple[int, int]:
+    return pivots(view(edges), view(band), view(entries), l2_weight, tolerance, whole, most)
+
+
+@inner
+def pivots(
     edges: Edges,
     band: StackedBand,
     entries: Entries,

@@ -1,0 +1,130 @@
+"""The Python side of `kernel/levels`, for programs so small that Python's share would be most."""
+
+from __future__ import annotations
+
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qdsl.arrays import Floats, Ints
+from qdsl.runtime.state import checkpoint
+from qdsl.solvers.compiled import unset_indices
+from qdsl.solvers.program import GAP_TOLERANCE, Costs, Sample, Solution
+from qdsl.solvers.simplex import SimplexSolver
+from qdsl.solvers.simplex.answers import Answer, Request
+from qdsl.solvers.stacked.kernel.edges import CONJUGATE, SUPERBASIC, Edges
+from qdsl.solvers.stacked.kernel.levels import FULL, ActiveSet, WorkingSet, solve_levels
+from qdsl.solvers.stacked.kernel.pivoting import PAUSED, RAY, SOLVED
+from qdsl.solvers.stacked.kernel.slots import Entries, StackedBand
+from qdsl.solvers.stacked.objective import StackedProgram, Stalled
+
+_PERTURBATION = 1e-10
+_LEAST_GROWTH = 24
+
+
+class ElasticNetSweep(SimplexSolver):
+    """`SimplexSolver` with `l2_weight * sum_j curvature_j b_j^2 / 2` added to each level.
+
+    It raises `Stalled` where it cannot certify a level, and is of no use after that.
+    """
+
+    def __init__(self, sample: Sample, program: StackedProgram, always: Ints, n_coupled: int):
+        """`program` is that of one level. The columns `always` have no cost."""
+        super().__init__(sample, settle=False)
+        self.l2_weight, self._pilot_size = 0.0, 0
+        y, size, self._stacked = sample.y, program.size, program
+        noise = np.random.default_rng(0).uniform(-_PERTURBATION, _PERTURBATION, len(y))
+        self._state.program.perturbed[:] = y + noise * (np.abs(y) + size)
+        self._always = always
+        self._start(n_coupled)
+
+    def _sweep(self, request: Request, costs: Costs) -> Solution:
+        working, X = self._active_set.working, self._sample.X
+        if working.n_coupled < X.shape[1] and X[request.event > 0, working.n_coupled :].any():
+            self._start(X.shape[1])
+        solution = super()._sweep(request, costs)
+        if not solution.gap <= GAP_TOLERANCE:
+            raise Stalled
+        return replace(solution, unique=None)
+
+    def _hidden_gap(self, excess: float, cost: Floats) -> float:
+        curved = self._active_set.working.curvature > 0
+        return super()._hidden_gap(excess, np.where(curved, np.inf, cost))
+
+    def _run(self, request: Request, answer: Answer, costs: Costs) -> tuple[int, int]:
+        """A sequence that has to start from its first level finds there the basis that it left."""
+        point, place = self._state.point, 0
+        if request.accumulate and len(request.order) > 2:
+            if self._first is not None:
+                parts, point.score[:], point.scored_dual[:] = self._first
+                self._active_set = ActiveSet(*self._active_set[:3], *parts)
+            place = self._advance(request._replace(order=request.order[:1]), answer, 0)
+            self._first = deepcopy((self._active_set[3:], point.score, point.scored_dual))
+        return self._advance(request, answer, place), 0
+
+    def _advance(self, request: Request, answer: Answer, place: int) -> int:
+        weight, status = len(self._sample.y) * self.l2_weight, PAUSED
+        while status != SOLVED:
+            checkpoint()
+            place, status = solve_levels(self._active_set, request, answer, weight, place)
+            if status == FULL:
+                self._grow()
+            elif status == RAY and len(request.event):
+                break
+            elif status not in (SOLVED, PAUSED):
+                raise Stalled
+        return place
+
+    def _start(self, n_coupled: int) -> None:
+        """At zero, with no row basic."""
+        state, curvature = self._state, self._stacked.curvature
+        assert curvature is not None
+        columns, steps = self._always[self._always < n_coupled], np.zeros(1, np.int64)
+        is_working, perturbation = np.zeros(len(curvature), bool), self._stacked.cost_perturbation()
+        working = WorkingSet(
+            columns, is_working, curvature, perturbation, np.empty(0), steps, n_coupled
+        )
+        own = curvature[columns]
+        tableau = np.diag(np.where(own > 0, own, 1.0) ** -0.5)
+        owner = np.where(own > 0, CONJUGATE, SUPERBASIC)
+        side = np.append(np.where(state.program.perturbed > 0, 1.0, -1.0), -np.ones(len(own)))
+        self._first: tuple[tuple[Any, ...], Floats, Floats] | None = None
+        self._allocate(working, tableau, owner, np.zeros(len(own)), side)
+
+    def _grow(self) -> None:
+        """Add the columns whose scores are largest against their costs, at zero."""
+        program, point, _, working, edges, band, _ = self._active_set
+        n, old = len(program.y), len(working.columns)
+        others = np.flatnonzero(~working.is_working[: working.n_coupled])
+        ratios = np.abs(point.score[others]) / (program.cost[others] + 1e-300)
+        new = others[np.argsort(-ratios, kind="stable")[: max(_LEAST_GROWTH, old // 4)]]
+        tableau, basic = np.eye(old + len(new)), (edges.owner >= 0) & (edges.owner < n)
+        tableau[:old, :old] = edges.tableau
+        tableau[old:, :old] = -program.X[np.ix_(edges.owner[basic], new)].T @ edges.tableau[basic]
+        self._allocate(
+            working._replace(columns=np.append(working.columns, new)),
+            tableau,
+            np.append(edges.owner, n + old + np.arange(len(new))),
+            np.append(edges.values, np.zeros(len(new))),
+            np.append(band.side, np.zeros(len(new))),
+        )
+
+    def _allocate(
+        self, working: WorkingSet, tableau: Floats, owner: Ints, values: Floats, side: Floats
+    ) -> None:
+        state, columns = self._state, working.columns
+        n, count = len(state.program.y), len(columns)
+        working.is_working[columns], units = True, np.arange(count)
+        descent, exact, *scratch = np.empty((8, count))
+        edges = Edges(tableau, owner, values, descent, working.curvature[columns], *scratch)
+        residual, dual, low, high, *rest = np.zeros((9, n + count))
+        band = StackedBand(residual, side, dual, low, high, *rest, unset_indices(n + count))  # type: ignore[call-arg]
+        pool, offset = state.program.X[:, columns].T.ravel(), n * np.arange(count + 1)
+        entries = Entries(0 * units, offset, pool, n + units, units, np.ones(count))
+        program = state.program._replace(y_scale=self._stacked.size)
+        working = working._replace(exact=exact)
+        self._active_set = ActiveSet(
+            program, state.point, state.ranking, working, edges, band, entries
+        )
