@@ -70,7 +70,7 @@ class QrFactor:
         return float(np.linalg.svd(self.triangle, compute_uv=False).min(initial=np.inf))
 
 
-def factorise(sample: Sample, columns: Ints) -> QrFactor:
+def factorise(sample: Sample, columns: Ints, dependent: float = _DEPENDENT) -> QrFactor:
     """The QR factor of `columns`, in the order given."""
     roots, step = np.sqrt(sample.weights), max(_CHUNK // len(columns), 2 * len(columns))
     triangle: Floats = np.empty((0, len(columns)))
@@ -79,7 +79,7 @@ def factorise(sample: Sample, columns: Ints) -> QrFactor:
         chunk = np.asarray(sample.X[rows][:, columns]) * roots[rows, None]
         triangle = np.asarray(np.linalg.qr(np.vstack([triangle, chunk]), mode="r"))
     lengths = np.maximum(np.linalg.norm(triangle, axis=0), 1e-3 * len(roots) ** 0.5)
-    kept = _independent(triangle, _DEPENDENT * lengths)
+    kept = _independent(triangle, dependent * lengths)
     if len(kept) < len(columns):
         triangle = np.asarray(np.linalg.qr(triangle[:, kept], mode="r"))
     return QrFactor(columns[kept], triangle * np.sign(triangle.diagonal())[:, None])

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,10 @@ from qdsl.arrays import Bools, Floats, Ints
 from qdsl.solvers.bounds import CHECK_LOSS, Bounds
 from qdsl.solvers.certificate import factorise, well_conditioned
 from qdsl.solvers.program import Costs, Sample, Solution, Solver
+from qdsl.solvers.winsorising import winsorised
 
 _ROUNDING = 2e-16
+_NEAR_COPY = 1e-6  # of its length that is left of a column
 
 
 @dataclass(frozen=True)
@@ -70,14 +73,36 @@ def orthogonalise(sample: Sample, free: Ints) -> OrthogonalDesign | None:
     return OrthogonalDesign(replace(sample, X=X), factor.kept, repeats, back)
 
 
+def without_near_copies(sample: Sample, free: Ints, others: Ints) -> Ints:
+    """`others`, less those that the columns before them determine to single precision."""
+    columns = np.append(free, others)
+    if len(others) == 0 or well_conditioned(sample, columns):
+        return others
+    return np.intersect1d(others, factorise(sample, columns, _NEAR_COPY).kept)
+
+
+def rounding_of_offsets(sample: Sample, solution: Solution, offsets: Floats) -> float:
+    """The gap that coefficients lose on columns that lie `offsets` from their centred ones.
+
+    Their last digits then shift the fit. At an optimum that costs only on the rows that it pins.
+    """
+    shifts = _ROUNDING * np.abs(solution.values) @ np.abs(offsets[solution.columns])
+    if shifts.max(initial=0.0) < 1e-12 * solution.loss.min(initial=np.inf):
+        return 0.0
+    size = float(sample.weights @ np.abs(sample.y)) / len(sample.y) or 1.0
+    loss = np.maximum(solution.loss, 1e-4 * size) if sample.event is None else size / 2
+    return float((shifts * solution.interpolated / (len(sample.y) * loss)).max())
+
+
 class Conditioned:
     """A solver from `build`, on the design that the costs call for, with its methods."""
 
     def __init__(self, sample: Sample, build: Callable[[Sample], Solver], shared: Bools) -> None:
-        self._sample, self._build, self._shared = sample, build, shared
+        self._sample, self._shared = sample, shared
+        self._build = partial(winsorised, build=build)
         self._free: bytes | None = None
         self._design: OrthogonalDesign | None = None
-        self._solver = build(sample)
+        self._solver = self._build(sample)
 
     def solve(self, taus: Floats, costs: Costs, bounds: Bounds = CHECK_LOSS) -> Solution:
         self._prepare(costs.by_column.max(axis=0) == 0)

@@ -18,6 +18,7 @@ from qdsl.solvers.compiled import PLAIN
 from qdsl.solvers.simplex import solver, sweep
 from qdsl.solvers.simplex.state import FAILED, WORK
 from qdsl.solvers.stacked import active_set
+from qdsl.solvers.stacked.kernel import levels
 from qdsl.solvers.stacked.objective import Stalled
 
 PATH, TWO = "lambda=c(0.21, 0.11, 0.03), tune=bic", "tau=c(0.33, 0.61)"
@@ -90,6 +91,11 @@ class Fault:
                 raise KeyboardInterrupt if self.kind == "interrupt" else Stalled
             return stacked(engine)
 
+        def faulty_refresh(*given):
+            return not self.due() and refresh(*given)
+
+        refresh = levels._refresh
+        yield patch.object(levels, "_refresh", faulty_refresh)
         yield patch.object(sweep, "_solve", faulty_level)
         yield patch.object(sweep, "pivot_to_optimum", faulty_pivots)
         yield patch.object(solver.SimplexSolver, "_fall_back", disarming)

@@ -1,6 +1,7 @@
 """Ill-conditioned designs against twins that span the same fits with orthogonal columns."""
 
 import warnings
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
@@ -52,17 +53,25 @@ def test_closer_columns_are_not_fitted_in_silence():
         qdsl.fit("y ~ a + b + c", frames(1e-10)[0])
 
 
-@pytest.mark.parametrize("solver", ["simplex", "highs", "cvxpy"])
-def test_a_quartic_in_calendar_years_reaches_the_optimum(solver):
-    random = np.random.default_rng(0)
-    data = pd.DataFrame({"x": random.integers(2000, 2021, 500)})
-    data["y"] = np.sin((data.x - 2000) / 3) + 0.1 * random.normal(size=500)
+@pytest.mark.parametrize(
+    ("solver", "n", "seed"),
+    [("simplex", 500, 0), ("highs", 500, 0), ("cvxpy", 500, 0)]
+    + [("simplex", 40, seed) for seed in range(8)],
+)
+def test_a_quartic_in_calendar_years_reaches_the_optimum(solver, n, seed):
+    random = np.random.default_rng(seed)
+    data = pd.DataFrame({"x": random.integers(2000, 2021, n)})
+    data["y"] = np.sin((data.x - 2000) / 3) + 0.1 * random.normal(size=n)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the solution is only within")
         fit = qdsl.fit("y ~ x + I(x^2) + I(x^3) + I(x^4)", data, solver=solver)
     best = qdsl.fit("y ~ poly(x, 4)", data).score(data)
-    assert best == pytest.approx(0.05753901, abs=1e-8)  # quantreg's rq
-    assert fit.score(data) / best - 1 <= fit.gap < 1e-4
+    assert n != 500 or best == pytest.approx(0.05753901, abs=1e-8)  # quantreg's rq
+    # `score` adds rounding of its own to terms of 1e10, so the loss is found in exact arithmetic.
+    coef = [Fraction(value) for value in fit.coef().iloc[:, 0]]
+    fits = (sum(b * x**power for power, b in enumerate(coef)) for x in data.x.tolist())
+    loss = sum(abs(Fraction(y) - fitted) for y, fitted in zip(data.y, fits, strict=True)) / (2 * n)
+    assert float(loss) / best - 1 <= fit.gap < 1e-4
 
 
 @pytest.mark.parametrize("solver", [HighsSolver, SimplexSolver])

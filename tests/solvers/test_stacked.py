@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from qdsl.methods.survival.recursion import Recursion
+from qdsl.solvers.bounds import Bounds
 from qdsl.solvers.fusion import Fusion, term_sizes
 from qdsl.solvers.joint import JointSolver
 from qdsl.solvers.program import Costs
-from qdsl.solvers.stacked import active_set, strategy
+from qdsl.solvers.stacked import active_set, quadratic, strategy
 from qdsl.solvers.stacked.coupled import CoupledSolver
 from qdsl.solvers.stacked.objective import Stalled
 from qdsl.solvers.stacked.quadratic import ElasticNetSolver
@@ -92,6 +94,8 @@ def test_the_active_set_and_the_interior_agree_on_squared_terms(kind, n, l1, mon
             yield solution.loss.sum() + lambda_ * (l1 * np.abs(b) + (1 - l1) / 2 * b**2).sum()
 
     pivoted = list(objectives())
+    monkeypatch.setattr(quadratic, "_MOST_ROWS", {False: 0, True: 0})
+    assert pivoted == pytest.approx(list(objectives()), rel=1e-9)
     monkeypatch.setattr(active_set.ActiveSetSolver, "solve", stall)
     assert pivoted == pytest.approx(list(objectives()), rel=1e-9)
 
@@ -119,3 +123,27 @@ def test_a_program_that_stalls_goes_to_highs_and_is_counted(monkeypatch):
     monkeypatch.setattr(active_set.ActiveSetSolver, "solve", stall)
     handed = solver.solve_fused(TAUS, fusion, budget=1.0)[0]
     assert handed.fallbacks == len(TAUS) and handed.loss.sum() == pytest.approx(own.loss.sum())
+
+
+@pytest.mark.parametrize("l1", [0.0, 0.6])
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_compiled_sweep_follows_a_censored_path_as_the_outer_loop_does(kind, l1, monkeypatch):
+    problem, taus = random_problem(kind, 3, 60, censored=True), np.arange(1, 13) / 25
+    penalised, apart = 1.0 * problem.penalised, np.zeros(problem.p, bool)
+
+    def path(hazards):
+        solver = ElasticNetSolver(problem.sample, l1 * penalised, penalised, apart, False)
+        for lambda_, bounds in zip((0.5, 0.01, 0.05), hazards, strict=True):
+            costs = Costs.of(lambda_ * l1 * penalised, len(taus))
+            solution = solver.solve(taus, costs, lambda_ * (1 - l1), bounds)
+            b = solution.dense(problem.p) * penalised
+            assert solution.gap < 1e-9
+            yield solution, solution.loss + lambda_ * (l1 * abs(b) + (1 - l1) / 2 * b**2).sum(1)
+
+    with monkeypatch.context() as patch:
+        patch.delattr(active_set.ActiveSetSolver, "solve")
+        swept = list(path([Recursion.of(problem.sample).starting(taus[0])] * 3))
+    monkeypatch.setattr(quadratic, "_MOST_ROWS", {False: 0, True: 0})
+    looped = path([Bounds(solution.hazard) for solution, _ in swept])
+    for (_, one), (_, other) in zip(swept, looped, strict=True):
+        assert one == pytest.approx(other, rel=1e-8, abs=1e-11)

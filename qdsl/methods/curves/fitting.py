@@ -59,20 +59,20 @@ def _at_all_levels(problem: Problem, procedure: Procedure) -> Estimate:
 
 def _solve(task: Task, used: Bools, offsets: Floats | None = None) -> CurvedEstimate:
     """On the `used` columns of each level."""
-    from qdsl.methods.curves.solver import CurveSolver
+    from qdsl.methods.curves.solver import curve_solver
 
     columns, levels = np.flatnonzero(used.any(axis=0)), task.levels
     part, degrees = task.take_columns(columns), used.astype(float)
     costs = Costs.of(np.where(used[:, columns], 0.0, np.inf), len(levels))
-    solver = (
-        part.solver() if offsets is None else CurveSolver(part.problem, task.noncrossing, offsets)
-    )
+    smooths = offsets is not None or part.problem.constrained
+    smoother = curve_solver(part.problem, task.noncrossing, offsets) if smooths else None
+    solver = smoother or part.solver()
     solution = solver.solve(levels.taus, costs, task.bounds).among(columns)
     reported = levels.reported_among(solution.n_levels)
-    if isinstance(solver, CurveSolver):
+    if smoother is not None:
         values = solution.dense(task.problem.p)[:, columns]
         for k in reported:
-            degrees[k, columns] *= solver.degrees(float(levels.taus[k]), values[k])
+            degrees[k, columns] *= smoother.degrees(float(levels.taus[k]), values[k])
     return CurvedEstimate(
         levels.taus[reported], solution.at_levels(reported), [], degrees[reported]
     )

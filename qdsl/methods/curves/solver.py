@@ -16,9 +16,17 @@ from qdsl.solvers.bounds import CHECK_LOSS, Bounds, Step
 from qdsl.solvers.program import Costs, Solution
 from qdsl.solvers.roughness import RoughnessProgram, RoughnessSolver
 from qdsl.solvers.vertex import check_boxes, response_size
+from qdsl.solvers.winsorising import winsorised
 
 _TIE = 1e-8  # against the size of y: what an interior point leaves of a zero residual
 _IDENTIFIED = 1e-7  # a censored level with a larger gap has no bounded solution
+
+
+def curve_solver(problem: Problem, noncrossing: bool, offsets: Floats | None = None) -> CurveSolver:
+    return winsorised(
+        problem.sample,
+        lambda part: CurveSolver(replace(problem, sample=part), noncrossing, offsets),
+    )
 
 
 class CurveSolver:

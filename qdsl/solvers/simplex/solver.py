@@ -120,9 +120,7 @@ class SimplexSolver:
             reached, handed_over = self._run(stretch, answer, costs)
             solved, fallbacks = solved + reached, fallbacks + handed_over
             self._last_tau = float(taus[stretch.order[-1]])
-        for level in excess.nonzero()[0].tolist():
-            cost = len(self._sample.y) * costs.at(level)
-            gap[level] += self._hidden_gap(excess[level], cost)
+        self._add_hidden_gaps(gap, excess, costs)
         columns = answer.used.nonzero()[0]
         censored = self._sample.event is not None
         return Solution(
@@ -137,8 +135,10 @@ class SimplexSolver:
             answer.unique[:solved] if self._settle else None,
         )
 
-    def _hidden_gap(self, excess: float, cost: Floats) -> float:
-        return self._certificate.hidden_gap(excess, cost)
+    def _add_hidden_gaps(self, gap: Floats, excess: Floats, costs: Costs) -> None:
+        for level in excess.nonzero()[0].tolist():
+            cost = len(self._sample.y) * costs.at(level)
+            gap[level] += self._certificate.hidden_gap(excess[level], cost)
 
     def _request(
         self, taus: Floats, costs: Costs, weights: Floats, slopes: Floats, event: Floats

@@ -19,6 +19,7 @@ from qdsl.solvers.stacked.row_space import RowSpace
 from qdsl.solvers.stacked.stack import Stack
 from qdsl.solvers.stacked.strategy import single_level_optimum
 from qdsl.solvers.stacked.sweep import ElasticNetSweep
+from qdsl.solvers.winsorising import winsorised
 
 _FEW_LEVELS = 9  # up to so many each have their own basis; more are close enough to share one
 # Of the compiled sweep, which pivots on all rows. A censored fit takes many small steps.
@@ -28,6 +29,14 @@ _MOST_ROWS = {False: 600, True: 4000}
 class ElasticNetSolver:
     """Adds `l2_weight * sum_j curvature_j b_j^2 / 2`. `cost` is zero where no `Costs` will be."""
 
+    def __init__(
+        self, sample: Sample, cost: Floats, curvature: Floats, shared: Bools, noncrossing: bool
+    ) -> None:
+        given = cost, curvature, shared, noncrossing
+        self.solve = winsorised(sample, lambda part: _ElasticNet(part, *given)).solve
+
+
+class _ElasticNet:
     def __init__(
         self, sample: Sample, cost: Floats, curvature: Floats, shared: Bools, noncrossing: bool
     ) -> None:

@@ -49,9 +49,11 @@ class ElasticNetSweep(SimplexSolver):
             raise Stalled
         return replace(solution, unique=None)
 
-    def _hidden_gap(self, excess: float, cost: Floats) -> float:
-        curved = self._active_set.working.curvature > 0
-        return super()._hidden_gap(excess, np.where(curved, np.inf, cost))
+    def _add_hidden_gaps(self, gap: Floats, excess: Floats, costs: Costs) -> None:
+        """One bound for all levels. The gap has counted the columns with curvature."""
+        flat = self._active_set.working.curvature == 0
+        least = len(self._sample.y) * costs.by_level.min(initial=1.0) * costs.by_column.min(axis=0)
+        gap += self._certificate.hidden_gap(excess.max(initial=0.0), np.where(flat, least, np.inf))
 
     def _run(self, request: Request, answer: Answer, costs: Costs) -> tuple[int, int]:
         """A sequence that has to start from its first level finds there the basis that it left."""
@@ -99,7 +101,8 @@ class ElasticNetSweep(SimplexSolver):
         n, old = len(program.y), len(working.columns)
         others = np.flatnonzero(~working.is_working[: working.n_coupled])
         ratios = np.abs(point.score[others]) / (program.cost[others] + 1e-300)
-        new = others[np.argsort(-ratios, kind="stable")[: max(_LEAST_GROWTH, old // 4)]]
+        count = min(max(_LEAST_GROWTH, old // 4), len(others))
+        new = np.sort(others[np.argpartition(-ratios, count - 1)[:count]])
         tableau, basic = np.eye(old + len(new)), (edges.owner >= 0) & (edges.owner < n)
         tableau[:old, :old] = edges.tableau
         tableau[old:, :old] = -program.X[np.ix_(edges.owner[basic], new)].T @ edges.tableau[basic]
