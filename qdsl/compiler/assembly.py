@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from qdsl.compiler import curves, factors
+from qdsl.compiler.accuracy import far_response_warnings, with_rounding
 from qdsl.compiler.exhausted_groups import exhausted_groups, group_warnings
 from qdsl.compiler.explanation import describe_solver
 from qdsl.compiler.identification import identification_warnings
@@ -21,11 +22,12 @@ from qdsl.methods.estimation import Estimate
 def solve(plan: Plan) -> Record:
     """Issues no warnings: they are in the record."""
     problem, procedure, event = plan.problem, plan.procedure, plan.outcome.event
-    result = estimate_with_curves(problem, procedure)
+    result = with_rounding(problem, estimate_with_curves(problem, procedure))
     warnings = [*plan.warnings, *identification_warnings(plan, result), *_solver_warnings(result)]
     warnings += edge_warnings(plan, result)
     groups = exhausted_groups(plan, result.solution)
     warnings += group_warnings(plan, groups, result.taus)
+    warnings += far_response_warnings(problem)
     coefficients = Coefficients(*problem.in_data_units(result.solution))
     shared = bool(problem.shared.any())
     record = Record(

@@ -59,9 +59,9 @@ class Task:
     def solver(self) -> Solver:
         problem = self.problem
         if problem.constrained:
-            from qdsl.methods.curves.solver import CurveSolver
+            from qdsl.methods.curves.solver import curve_solver
 
-            return CurveSolver(problem, self.noncrossing)
+            return curve_solver(problem, self.noncrossing)
         return make_solver(problem.sample, self.backend, problem.shared, self.noncrossing)
 
     def take_columns(self, columns: Ints) -> Task:

@@ -7,6 +7,7 @@ from qdsl.arrays import Bools
 from qdsl.solvers.conditioning import Conditioned
 from qdsl.solvers.objective import Part
 from qdsl.solvers.program import Sample, Solver
+from qdsl.solvers.winsorising import winsorised
 from qdsl.sparse import MixedMatrix
 
 # The first of these parts that an objective has decides. Without any, it is a linear program.
@@ -30,7 +31,9 @@ def make_solver(
     if isinstance(sample.X, MixedMatrix):  # its solvers orthogonalise the columns themselves
         from qdsl.solvers.factors import FactorSolver, SharedFactorSolver
 
-        return SharedFactorSolver(sample, shared) if shared.any() else FactorSolver(sample)
+        if shared.any():
+            return winsorised(sample, partial(SharedFactorSolver, shared=shared))
+        return winsorised(sample, FactorSolver)
     build = partial(_backend, backend=backend, shared=shared, noncrossing=noncrossing)
     return Conditioned(sample, build, shared)
 

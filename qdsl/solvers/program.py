@@ -97,7 +97,7 @@ class Solution:
 
     def fitted(self, X: Floats) -> Floats:
         """Fitted quantiles, (K, n)."""
-        return self.values @ X[:, self.columns].T
+        return self.values @ (X if len(self.columns) == X.shape[1] else X[:, self.columns]).T
 
 
 def stack(solutions: Sequence[Solution]) -> Solution:

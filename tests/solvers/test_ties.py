@@ -9,6 +9,8 @@ from scipy.optimize import linprog
 
 import qdsl
 from qdsl.methods.problem import Problem
+from qdsl.methods.survival.recursion import Recursion
+from qdsl.solvers.bounds import CHECK_LOSS
 from qdsl.solvers.highs import HighsSolver
 from qdsl.solvers.program import Costs
 from qdsl.solvers.simplex import SimplexSolver
@@ -109,7 +111,7 @@ def test_a_weight_of_two_is_a_second_row(censored, lambda_):
             SimplexSolver(sample).solve(
                 taus,
                 Costs.of(lambda_ * problem.penalised, len(taus)),
-                np.full(len(sample.y), 0.05) if censored else None,
+                Recursion.of(sample).starting(0.05, True) if censored else CHECK_LOSS,
             )
             for sample in (weighted, replace(repeated, weights=np.ones(len(rows))))
         )

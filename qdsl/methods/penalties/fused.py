@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -19,11 +19,12 @@ from qdsl.methods.prices import phi
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Candidate, Task
-from qdsl.solvers.conditioning import orthogonalise
+from qdsl.solvers.conditioning import orthogonalise, without_near_copies
 from qdsl.solvers.fusion import FusedSolver, Fusion, term_sizes
 from qdsl.solvers.objective import Objective
 from qdsl.solvers.program import Sample, Solution
 from qdsl.solvers.vertex import response_size, snap_ties
+from qdsl.solvers.winsorising import winsorised
 
 N_SETTINGS = 50
 _MOST_BUDGETS = 250
@@ -49,7 +50,9 @@ class FusedPath(Path):
         if needs_lasso_start(problem):
             initial = first_stage(task)
         else:
-            initial = task.refit(np.flatnonzero(problem.penalised))
+            # Near copies would get huge slopes of opposite signs, and so escape the penalty.
+            candidates = np.flatnonzero(problem.penalised)
+            initial = task.refit(without_near_copies(problem.sample, problem.free, candidates))
         values = snap_ties(initial.dense(problem.p), response_size(problem.sample))
         self.columns = np.flatnonzero(values.any(axis=0) | ~problem.penalised)
         values, self._penalised = values[:, self.columns], problem.penalised[self.columns]
@@ -61,7 +64,7 @@ class FusedPath(Path):
         task = task.take_columns(self.columns)
         free, shared = task.problem.free, task.problem.shared
         self._twin = orthogonalise(task.problem.sample, free[shared[free].argsort(kind="stable")])
-        self._solver = _fused_solver(task, (self._twin or task.problem).sample)
+        self._solver = winsorised((self._twin or task.problem).sample, partial(_fused_solver, task))
 
     def values(self, multipliers: tuple[float, ...] = (1.0,)) -> Floats:
         if self._by_budget:

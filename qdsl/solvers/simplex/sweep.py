@@ -71,7 +71,7 @@ def _sweep(
             if answer.interpolated[level] < 0:
                 if place > first and counts[WORK] >= 0:
                     return place, PAUSED
-                _pose(program, point, request, answer.at_risk, level)
+                pose(program, point, request, answer.at_risk, level)
                 if counts[CRASH_FIRST] and not (counts[CRASHED] or rebuild):
                     return place, POSED
                 counts[AIM] = -1 if request.settle else 0
@@ -95,7 +95,7 @@ def _sweep(
 
 
 @inner
-def _pose(program: Program, point: Point, request: Request, at_risk: Floats, level: int) -> None:
+def pose(program: Program, point: Point, request: Request, at_risk: Floats, level: int) -> None:
     """Set the boxes and costs of one level."""
     n, p = program.X.shape
     tau, weights, low, high = request.taus[level], request.weights, program.low, program.high
