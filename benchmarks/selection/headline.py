@@ -32,7 +32,7 @@ def survival_sets() -> dict[str, pd.DataFrame]:
         data = loader.load_dataset(name)["df"].drop(columns="pid")
         data = data.dropna(axis=1, thresh=0.9 * len(data)).dropna().query("time > 0")
         if len(data) <= _MOST_ROWS:
-            sets[name] = data
+            sets[name] = data.assign(event=(data.event > 0) * 1)  # one set has two causes
     return sets
 
 

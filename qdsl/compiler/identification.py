@@ -12,9 +12,8 @@ from qdsl.errors import QdslError
 from qdsl.methods.curves.fitting import estimate_with_curves
 from qdsl.methods.curves.low_rank import LowRankBasis
 from qdsl.methods.estimation import Estimate
-from qdsl.methods.survival.support import events_above, level_of_most_events, thin_levels
+from qdsl.methods.survival.support import events_above, level_of_most_events, supported, thin_levels
 from qdsl.methods.task import Task
-from qdsl.methods.tuning.cut_off import is_cut_off
 
 _ATTEMPTS = 6  # to find an interval that fits; each costs a fit
 _MARGIN = 0.9
@@ -58,11 +57,8 @@ def identification_warnings(plan: Plan, result: Estimate) -> list[str]:
 
 
 def _has_no_path(plan: Plan, result: Estimate) -> bool:
-    if any(block.tuned.winner.uninformed for block in result.blocks):
-        return len(_selected(plan, result)) == 0
-    alone = [block for block in result.blocks if len(block.tuned.candidates) == 1]
-    searched = plan.procedure.settings is None and plan.procedure.select is None
-    return searched and any(is_cut_off(block.task, block.tuned) for block in alone)
+    uninformed = any(block.tuned.winner.uninformed for block in result.blocks)
+    return uninformed and len(_selected(plan, result)) == 0
 
 
 def _unpenalised(plan: Plan) -> Task:
@@ -75,7 +71,7 @@ def _selected(plan: Plan, result: Estimate) -> Ints:
 
 
 def _reach(task: Task, terms: Ints) -> int:
-    return task.refit(np.flatnonzero(np.isin(task.problem.term_of, terms))).n_levels
+    return supported(task, task.refit(np.flatnonzero(np.isin(task.problem.term_of, terms))))
 
 
 def _withheld(plan: Plan, result: Estimate, term: int) -> str:

@@ -50,7 +50,6 @@ def resolve(model: Model) -> Procedure:
         backend="simplex" if options.solver in (None, "auto") else options.solver,
         noncrossing=bool(options.noncrossing),
         seed=options.seed or 0,
-        free_start=options.start is None and len(levels) < len(unpenalised),
         select=options.select and _with_rate(options.select),
     )
     return with_level_lambdas(procedure, model)

@@ -48,6 +48,5 @@ def on_interval(
     model = replace(model, options=replace(model.options, tau=TauSet((), ((lower, upper),))))
     solved = mirror.options(model.options)
     levels, plain = (censored_levels(solved, each) for each in (procedure.penalised, False))
-    free_start = solved.start is None and len(levels) < len(plain)
-    procedure = replace(procedure, levels=levels, unpenalised_levels=plain, free_start=free_start)
+    procedure = replace(procedure, levels=levels, unpenalised_levels=plain)
     return with_start(model, procedure, problem)[0]

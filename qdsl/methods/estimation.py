@@ -53,14 +53,7 @@ def estimate(problem: Problem, procedure: Procedure) -> Estimate:
             return _level_by_level(task, procedure)
         columns, withheld = _identifiable(task, procedure, shortlist(task, procedure))
         return replace(_unpenalised(task, procedure, columns, []), withheld=withheld)
-    result = _penalised(task, procedure)
-    if procedure.free_start and any(block.tuned.cut_off for block in result.blocks):
-        # A group whose quantile at the start lies beyond its follow-up has no fit there, but may
-        # have one that climbs from the first step.
-        lower = replace(procedure, levels=procedure.unpenalised_levels)
-        again = _penalised(lower.task(problem), lower)
-        return max(result, again, key=_completeness)
-    return result
+    return _penalised(task, procedure)
 
 
 def where_supported(task: Task, result: Estimate) -> Estimate:
@@ -72,11 +65,6 @@ def where_supported(task: Task, result: Estimate) -> Estimate:
     return replace(
         result, taus=result.taus[:count], solution=solution, blocks=result.blocks[:count]
     )
-
-
-def _completeness(result: Estimate) -> tuple[bool, int, int, int]:
-    size = sum(len(block.tuned.supports[block.tuned.chosen]) for block in result.blocks)
-    return len(result.taus) > 0 and size > 0, -len(result.withheld), len(result.taus), size
 
 
 def _penalised(task: Task, procedure: Procedure) -> Estimate:

@@ -30,8 +30,6 @@ class Procedure:
     parts: frozenset[Part] = frozenset()  # of the objective, from all penalties
     adaptive: bool = False  # every penalty takes its weights from a first stage
     select: Forward | None = None  # with its rate filled in
-    free_start: bool = False  # a penalised censored fit may begin lower than `levels` do
-    among: tuple[int, ...] | None = None  # columns that stand in for the screen and the search
     union: bool = False  # under `local()`, each level is refitted on the terms of all
     width: float = 0.0  # of the intervals of levels together
     whole_path: bool = False  # even its points that cannot win

@@ -12,8 +12,6 @@ from qdsl.methods.task import Task
 
 def shortlist(task: Task, procedure: Procedure) -> Ints:
     """The ascending columns that are left: the free ones, and those of the terms that pass."""
-    if procedure.among is not None:
-        return np.array(procedure.among)
     rule = procedure.screen
     columns = np.arange(task.problem.p) if rule is None else screen(task, rule)
     if procedure.select is None:

@@ -9,7 +9,6 @@ from qdsl.methods.discovery import classes_by
 from qdsl.methods.paths import open_path
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Task
-from qdsl.methods.tuning.cut_off import is_cut_off, tuned_again
 from qdsl.methods.tuning.rule import Tuned, TuningRule, only
 
 
@@ -20,11 +19,7 @@ def rule_of(tuning: Tuning) -> TuningRule:
 def tune(task: Task, procedure: Procedure) -> Tuned:
     """The choice for one block of levels."""
     if procedure.tuning is not None:
-        rule = rule_of(procedure.tuning)
-        tuned = rule.tune(task, procedure)
-        if procedure.settings is None and is_cut_off(task, tuned):
-            return tuned_again(task, procedure, tuned, rule.tune)
-        return tuned
+        return rule_of(procedure.tuning).tune(task, procedure)
     assert procedure.settings is not None
     return only(task, open_path(task, procedure).fit(procedure.settings[0]))
 

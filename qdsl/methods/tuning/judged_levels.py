@@ -6,34 +6,35 @@ from dataclasses import replace
 
 import numpy as np
 
+from qdsl.methods.survival.support import supported
 from qdsl.methods.task import Task
 
 _EVENTS_ABOVE = 0.2  # the share of the events that must lie above an informative median
 
 
-def judged_levels(task: Task, informative: bool) -> tuple[Task, int]:
+def judged_levels(task: Task, movable: bool) -> tuple[Task, int]:
     """A task that reports the levels to compare on, and how many levels lead up to the last.
 
-    They are those that the model without candidates identifies: fitting noise carries a censored
-    fit higher, which must not count in its favour. With `informative`, they also stop where most
-    events lie below the fit, and an interval makes up for what it loses with lower levels.
+    The model without candidates decides, since fitting noise carries a censored fit higher. If the
+    events do not support all of its levels, the comparison stops where most events lie below it. A
+    `movable` one always stops there, and an interval then gains as many lower levels as it lost.
     """
     levels, sample = task.levels, task.problem.sample
     if sample.event is None:
         return task, len(levels)
     null, reported = task.refit(task.problem.free), levels.reported.copy()
-    reach = null.n_levels
-    if informative and reach:
+    reach = supported(task, null)
+    if reach and (movable or reach < len(levels)):
         assert null.at_risk is not None
         events = sample.weights * sample.event
         # Without censoring a share 1 - tau lies above, so no level is lost.
         needed = _EVENTS_ABOVE * np.minimum(1.0, 2 * (1 - levels.taus[:reach])) * events.sum()
-        reach = max(int(np.logical_and.accumulate(null.at_risk @ events >= needed).sum()), 1)
-        if lost := int(reported[reach:].sum()):
-            reported[reach:] = False
-            if levels.continuous:
-                first = min(int(levels.reported.argmax()), reach)
-                reported[max(first - lost, min(first, reach // 5)) : first] = True
+        reach = max(int(np.append(null.at_risk[:reach] @ events >= needed, False).argmin()), 1)
+    if movable and reach and (lost := int(reported[reach:].sum())):
+        reported[reach:] = False
+        if levels.continuous:
+            first = min(int(levels.reported.argmax()), reach)
+            reported[max(first - lost, min(first, reach // 5)) : first] = True
     if not reported[:reach].any():
         reported[reach // 2 : reach] = True
     return replace(task, levels=replace(levels, reported=reported)), reach

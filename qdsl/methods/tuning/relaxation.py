@@ -14,6 +14,7 @@ from qdsl.arrays import Floats, Ints
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.selection.candidates import Candidates
 from qdsl.methods.selection.sure_terms import sure_terms
+from qdsl.methods.survival.support import supported
 from qdsl.methods.task import Task
 from qdsl.methods.tuning.factor_levels import distinct_references
 from qdsl.methods.tuning.losses import Losses
@@ -33,7 +34,8 @@ def relaxed(task: Task, procedure: Procedure, tuned: Tuned, judge: Losses, allow
     support = np.unique(np.concatenate([judged, *terms]))
     for columns in terms + distinct_references(candidates, judge, support, allowed):
         with_it = np.union1d(added, columns)
-        if problem.censored and not len(_refit(plain, np.union1d(judged, with_it))[0]):
+        # Where only candidates could carry the fit to a reported level, it is better refused.
+        if not _has_a_level(plain, np.union1d(judged, with_it)) and _has_a_level(plain, judged[:0]):
             withheld.append(int(problem.term_of[columns[0]]))
         else:
             added = with_it
@@ -56,13 +58,17 @@ def relaxed(task: Task, procedure: Procedure, tuned: Tuned, judge: Losses, allow
     return tuned if least >= LEAST_SPREAD else replace(tuned, relaxation=Relaxation(added, least))
 
 
+def _has_a_level(task: Task, support: Ints) -> bool:
+    return not task.problem.censored or len(_refit(task, support)[0]) > 0
+
+
 def _refit(task: Task, support: Ints) -> tuple[Floats, Solution]:
     term_of = task.problem.term_of
     return _reported(task, task.refit(np.flatnonzero(np.isin(term_of, term_of[support]))))
 
 
 def _reported(task: Task, solution: Solution) -> tuple[Floats, Solution]:
-    levels = task.levels.reported_among(solution.n_levels)
+    levels = task.levels.reported_among(supported(task, solution))
     return task.levels.taus[levels].round(9), solution.at_levels(levels)
 
 

@@ -40,7 +40,6 @@ class Tuned:
     chosen: int
     abridged: bool = False  # points that cannot win may be missing, or unscored
     withheld: tuple[int, ...] = ()  # clear terms with which the censoring leaves levels unknown
-    cut_off: bool = False  # the censoring kept a clear term off the first path
     edge: Edge | None = None  # where the best score lies, if a better one may lie beyond
     judged: tuple[float, float] | None = None  # the levels compared on, if not those reported
     relaxation: Relaxation | None = None
@@ -106,10 +105,10 @@ class PathRule(TuningRule):
         return self.along_path(task, procedure)[0]
 
     def along_path(
-        self, task: Task, procedure: Procedure, informative: bool = False
+        self, task: Task, procedure: Procedure, movable: bool = False
     ) -> tuple[Tuned, ScreenedPath, Losses]:
         """A default path goes on until the score has turned. See `judged_levels`."""
-        asked, (task, reach) = task.levels.reported, judged_levels(task, informative)
+        asked, (task, reach) = task.levels.reported, judged_levels(task, movable)
         path, given = open_path(task, procedure), procedure.settings
         settings = self.settings(task, path) if given is None else np.array(given)
         while True:

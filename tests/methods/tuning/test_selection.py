@@ -5,6 +5,8 @@ from numpy.testing import assert_allclose
 
 import qdsl
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*is best at the edge")
+
 PENALTIES = [
     "lasso",
     "alasso(uniform)",

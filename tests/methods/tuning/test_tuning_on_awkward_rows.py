@@ -62,10 +62,10 @@ def test_a_group_with_no_event_is_named(select):
 
 
 @pytest.mark.parametrize("choice", ["lambda=0.001", "tune=pivotal"])
-def test_an_untuned_fit_says_why_it_is_empty(choice):
+def test_an_untuned_fit_keeps_its_terms_beside_a_group_with_no_event(choice):
     formula = f"Surv(time, event) ~ global(x1:x5 + g) | tau=0.25, {choice}"
-    with pytest.warns(qdsl.QdslWarning, match="with some candidates the censoring leaves no level"):
-        assert qdsl.fit(formula, followed_to_ten(9)).selected == []
+    with pytest.warns(qdsl.QdslWarning, match="no event is seen in `g = 1`"):
+        assert {"x1", "g"} <= set(qdsl.fit(formula, followed_to_ten(9)).selected)
 
 
 def test_the_start_follows_early_censoring():
