@@ -20,6 +20,7 @@ if _typing.TYPE_CHECKING:
     from qdsl.frontends.estimator import QuantileModel
     from qdsl.frontends.runner import run
     from qdsl.frontends.splits import compare, stability
+    from qdsl.frontends.validating import validate
     from qdsl.results.fit import Fit, load
     from qdsl.results.several import anova, table
     from qdsl.syntax import parse
@@ -42,6 +43,7 @@ __all__ = [
     "table",
     "to_cvxpy",
     "update",
+    "validate",
 ]
 
 # Loaded on first use, so that `qdsl --help` and `qdsl.parse` import no solver.
@@ -59,6 +61,7 @@ _HOMES = {
     "stability": "frontends.splits",
     "table": "results.several",
     "to_cvxpy": "frontends.api",
+    "validate": "frontends.validating",
     "update": "frontends.api",
 }
 

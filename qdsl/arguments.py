@@ -97,3 +97,19 @@ RESULTS = {
     "test_constant": Argument("test that the slopes are equal across the levels", kind=bool),
     "effects": Argument("the average slopes or contrasts of these inputs", "INPUT", list[str]),
 }
+
+# Of `predict`, and then of `distribution`, whose results become columns beside the quantiles.
+SCORING = {
+    "keep": Argument("columns such as an id to carry along, as written", "COLUMN", str | list[str]),
+    "unseen": Argument("what a new level of a factor gives", "WHAT", Literal["error", "nan"]),
+    "scale": Argument("undo a transform such as log(y)", "SCALE", Literal["model", "response"]),
+    "lambda": Argument("another point of the path", "VALUE", float),
+    "sf": Argument("add the chance of outlasting these values", "TIMES", float | list[float]),
+    "cdf": Argument("add the chance of these values or less", "VALUES", float | list[float]),
+    "mean": Argument("add the mean, restricted to these limits", "UPPER", float | list[float]),
+}
+VALIDATING = {
+    "folds": Argument("their number, or a column", "FOLDS", int | str, 5),
+    "repeats": Argument("how often to draw the folds", "N", int, 1, {"ge": 1}),
+    "times": Argument("the times of the Brier score", "TIMES", float | list[float]),
+} | {name: SCORING[name] for name in ("keep", "unseen")}

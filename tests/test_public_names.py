@@ -8,7 +8,7 @@ PUBLIC = {
     "qdsl": (
         qdsl,
         "Fit QdslError QdslWarning QuantileModel anova compare datasets explain fit load parse "
-        "read_table run stability table to_cvxpy update",
+        "read_table run stability table to_cvxpy update validate",
     ),
     "datasets": (qdsl.datasets, "Simulation jiang2014 sherwood2016 zheng2015 zheng2018"),
     "Simulation": (qdsl.datasets.jiang2014(), "coef data quantile stand_in support"),
@@ -17,7 +17,7 @@ OF_A_FIT = (
     "coef distribution effects evidence fitted formula gap glance inputs "
     "lambda_ model n_obs path plot predict "
     "predict_interval predictions report residuals save score selected simulate smooth "
-    "summary taus test test_constant tidy vcov"
+    "summary taus test test_constant tidy validate vcov"
 )
 
 

@@ -36,7 +36,7 @@ def learn_ranges(plan: Plan, columns: Ints) -> Ranges:
 
 def known_ranges(record: Record, training: Training | None, columns: Ints) -> Ranges | None:
     if training is None:
-        return record.digest and record.digest.ranges
+        return record.digest.ranges if record.digest else None
     key = "ranges", columns.tobytes()
     if key not in training.memo:
         training.memo[key] = learn_ranges(training.plan, columns)

@@ -20,6 +20,7 @@ from qdsl.compiler.plan import Plan
 from qdsl.compiler.record import Coefficients, Record
 from qdsl.compiler.training import Training
 from qdsl.design import Outcome, Recipe, Rows
+from qdsl.design.evaluation import Evaluator
 from qdsl.design.table import Table
 from qdsl.design.transforms import BackTransform, Scale
 from qdsl.errors import QdslError, listing, warn
@@ -97,28 +98,51 @@ def detection_limit(plan: Plan) -> float | None:
 
 
 def known_limit(record: Record, training: Training | None) -> float | None:
-    return detection_limit(training.plan) if training else record.digest and record.digest.limit
+    if training:
+        return detection_limit(training.plan)
+    return record.digest.limit if record.digest else None
 
 
 def back_transform(record: Record, training: Training | None, scale: Scale) -> BackTransform:
     """From the scale of the coefficients to the one that was asked for."""
-    back = BackTransform.of(record.recipe, scale)
     if scale == "model":
-        return back
-    name = label(record.recipe.response.value)
-    if not back.increasing and record.model.censored:
-        raise QdslError(
-            f"`{name}` falls as the response rises, which would turn the side of the censoring",
-            hint="write `Surv` with the response itself",
-        )
+        return BackTransform.of(record.recipe, scale)
+    back = _checked(BackTransform.of(record.recipe, scale), record.recipe)
     if back.assumes_positive and training is not None:
-        target = replace(record.recipe, response=replace(record.recipe.response, value=back.target))
-        outcome = target.rows(training.frame[training.plan.complete], outcome=True).outcome
-        if outcome is not None and not record.recipe.log_time and outcome.y.min() < 0:
-            raise QdslError(f"`{name}` cannot be undone, since `{label(back.target)}` is negative")
+        _require_positive(back, record.recipe, training.frame[training.plan.complete])
     if Mirror.of(record.model).sign < 0 and training is None and record.digest is None:
         warn("this fit was saved without its limit of detection, so no quantile is cut there")
     return back.cut_at(known_limit(record, training))
+
+
+def plan_back_transform(plan: Plan, scale: Scale) -> BackTransform | None:
+    """For a loss at the levels as they were fitted; None on the scale of the coefficients."""
+    if scale == "model":
+        return None
+    back = BackTransform.of(plan.recipe, scale)
+    if not back.increasing:
+        raise QdslError(
+            f"`{label(plan.recipe.response.value)}` falls as the response rises, so its levels "
+            "are not those of the response",
+            hint="put a minus sign before it",
+        )
+    return back.cut_at(detection_limit(plan))
+
+
+def _checked(back: BackTransform, recipe: Recipe) -> BackTransform:
+    if not back.increasing and recipe.response.event is not None:
+        raise QdslError(
+            f"`{label(recipe.response.value)}` falls as the response rises, "
+            "which would turn the side of the censoring",
+            hint="write `Surv` with the response itself",
+        )
+    return back
+
+
+def _require_positive(back: BackTransform, recipe: Recipe, frame: pd.DataFrame) -> None:
+    if Evaluator(Table(frame, recipe.literal), recipe.scales).numbers(back.target).min() < 0:
+        name = label(recipe.response.value)
+        raise QdslError(f"`{name}` cannot be undone, since `{label(back.target)}` is negative")
 
 
 def levels_on(record: Record, back: BackTransform, tau: ArrayLike | None) -> tuple[Floats, Ints]:

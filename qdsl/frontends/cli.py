@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn, get_args, get_origin
 
-from qdsl.arguments import INFERENCE, READING, RESULTS, Argument
+from qdsl.arguments import INFERENCE, READING, RESULTS, SCORING, VALIDATING, Argument
 from qdsl.errors import QdslError, did_you_mean
 from qdsl.frontends import terminal
 from qdsl.version import __version__
@@ -109,6 +109,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
 
     command("fit", "fit a model and print it", _model, _results, _inference, _reader, _work)
     command("predict", "predict quantiles from a saved model, as CSV", _prediction, _reader, _work)
+    command("validate", "judge a formula in folds, or a saved model", _validation, _reader, _work)
     command("explain", "show what a fit would do, without solving", _model, _reader)
     command("run", "run a script or a config", _file, _work)
     return parser, dict(commands.choices)
@@ -160,6 +161,17 @@ def _prediction(parser: _Parser) -> None:
     purpose = "give low and high limits that hold this share of new responses, such as 0.9"
     add("--interval", metavar="SHARE", type=float, help=purpose)
     add("--calibration", metavar="DATA", help="held-out rows that make --interval conformal")
+    _add_flags(parser, "scoring", SCORING)
+
+
+def _validation(parser: _Parser) -> None:
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="a formula in quotes, or a file from `qdsl fit --save`")
+    add("data", metavar="DATA", help="the rows to cross-validate on, or new rows for a saved model")
+    add("--format", choices=("text", "csv"), default="text", help="how to print the measures")
+    add("--out", metavar="FILE", type=_path, help="write the held-out predictions")
+    add("--plot", metavar="FILE", type=_path, help="write the calibration plot")
+    _add_flags(parser, "validation", VALIDATING)
 
 
 def _results(parser: _Parser) -> None:

@@ -14,7 +14,8 @@ from typing import Any
 
 import pandas as pd
 
-from qdsl.arguments import INFERENCE, READING, RESULTS
+from qdsl.arguments import INFERENCE, READING, RESULTS, SCORING
+from qdsl.compiler.predicting import kept_names, with_kept
 from qdsl.compiler.resolve import resolve
 from qdsl.errors import QdslError
 from qdsl.files import check_table_name, write_csv, write_table
@@ -27,7 +28,9 @@ from qdsl.frontends.checks import Data, check_inference, require_in_memory
 from qdsl.frontends.extras import TEST_FIELDS, asked_for, standing_tables
 from qdsl.frontends.outputs import check_output, same_file
 from qdsl.frontends.runner import run as run_file
+from qdsl.frontends.scoring import has_row_names, rows_to_score, scored, scoring_flags
 from qdsl.frontends.terminal import show
+from qdsl.frontends.validate_command import validate
 from qdsl.results.fit import Fit, load
 from qdsl.results.several import table as paper_table
 from qdsl.runtime.parallel import execution
@@ -83,31 +86,36 @@ def predict(flags: Namespace) -> None:
         raise QdslError(
             "`--interval` chooses its own levels", hint="leave out --tau and --rearrange"
         )
+    asked = scoring_flags(_given(flags, SCORING), flags.interval is not None)
+    asked |= {"tau": taus, "rearrange": flags.rearrange}
     if names_several(flags.data) and flags.interval is None:
-        _predict_partitions(flags, taus)
+        _predict_partitions(flags, asked)
         return
     for name in _given(flags, ("jobs", "scheduler", "progress")):
         raise QdslError(f"`--{name}` has no effect on one file", hint="leave it out")
     if flags.out:
         check_table_name(flags.out)
         check_output(flags.out, _inputs(flags.model, flags.data, flags.calibration or flags.data))
-    fitted, rows = load(flags.model), _table(flags)
+    fitted = load(flags.model)
+    rows = rows_to_score(fitted, flags.data, flags.keep, _given(flags, READING))
     if flags.interval is None:
-        table = fitted.predict(rows, taus, flags.rearrange)
+        table = scored(fitted, rows, asked)
     else:
         held_out = (
             open_table(flags.calibration, **_given(flags, READING)) if flags.calibration else None
         )
         table = fitted.predict_interval(rows, flags.interval, held_out)
-    has_row_names = not table.index.equals(pd.RangeIndex(len(table)))
+        table = with_kept(table, rows, kept_names(flags.keep))
     if flags.out:
-        write_table(table, flags.out, has_row_names)
+        write_table(table, flags.out, has_row_names(table))
     else:
-        _show_csv(table, has_row_names)
+        _show_csv(table, has_row_names(table))
 
 
-def _predict_partitions(flags: Namespace, taus: tuple[float, ...] | None) -> None:
-    table = load(flags.model).predict(_table(flags), taus, flags.rearrange)
+def _predict_partitions(flags: Namespace, asked: dict[str, Any]) -> None:
+    fitted = load(flags.model)
+    rows = rows_to_score(fitted, flags.data, flags.keep, _given(flags, READING))
+    table = scored(fitted, rows, asked)
     with execution(flags.jobs, flags.progress, flags.scheduler):
         if flags.out:
             write_partitions(table, flags.out)
@@ -127,7 +135,7 @@ def run(flags: Namespace) -> None:
 
 
 COMMANDS: dict[str, Callable[[Namespace], None]] = {
-    command.__name__: command for command in (fit, predict, explain, run)
+    command.__name__: command for command in (fit, predict, validate, explain, run)
 }
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Unpack
 
@@ -11,9 +12,11 @@ import pandas as pd
 
 from qdsl.arguments import spelled_out
 from qdsl.compiler.plan import Plan, make_plan
+from qdsl.compiler.predicting import plan_back_transform
 from qdsl.compiler.resolve import resolve
 from qdsl.compiler.training import require
 from qdsl.design import as_frame
+from qdsl.design.transforms import BackTransform, Scale
 from qdsl.errors import QdslError, listing, warn
 from qdsl.frontends.api import as_model
 from qdsl.inference.repeated_splits import (
@@ -68,6 +71,7 @@ def compare(
     splits: int = 20,
     train: float = 0.8,
     seed: int = 0,
+    scale: Scale = "model",
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
@@ -75,7 +79,8 @@ def compare(
 
     Give formulas or fits, or one dict of them by name. Without `data`, the fits' own rows serve.
     Each row of the result has the mean `loss`, its paired `difference` from the lowest, their
-    standard errors, and the mean number of terms in use, `size`.
+    standard errors, and the mean number of terms in use, `size`. `scale="response"` undoes
+    transforms, so that a model of `log(y)` can be compared with one of `y`.
 
     >>> models = {"line": "y ~ x2", "constant": "y ~ 1"}
     >>> qdsl.compare(models, data=data, splits=4)["size"].tolist()
@@ -86,9 +91,10 @@ def compare(
     named = _named(models)
     with execution(n_jobs=n_jobs, progress=progress):
         plans, warnings = _on_common_rows(named, _frames(named, data))
-        _require_one_outcome(plans)
+        backs = [plan_back_transform(plan, scale) for plan in plans.values()]
+        _require_one_outcome(plans, backs)
         _require_one_clustering(plans)
-        scheme = _scheme(plans, splits, train, seed)
+        scheme = replace(_scheme(plans, splits, train, seed), backs=backs)
         trials = run_trials(scheme)
     for message in (*warnings, *trials.notes):
         warn(message)
@@ -160,11 +166,14 @@ def _on_common_rows(
     return dict(zip(named, plans, strict=True)), warnings
 
 
-def _require_one_outcome(plans: dict[str, Plan]) -> None:
+def _require_one_outcome(plans: dict[str, Plan], backs: list[BackTransform | None]) -> None:
     (first_name, first), *others = plans.items()
-    for name, plan in others:
+    own, *ys = (
+        b(p.outcome.y) if b else p.outcome.y for p, b in zip(plans.values(), backs, strict=True)
+    )
+    for (name, plan), y in zip(others, ys, strict=True):
         parts = {
-            "responses": np.array_equal(first.outcome.y, plan.outcome.y),
+            "responses": np.allclose(own, y, 0, 1e-9 * np.ptp(own)),
             "censoring": np.array_equal(_events(first), _events(plan))
             and first.mirror == plan.mirror,
             "weights": np.allclose(
@@ -175,7 +184,8 @@ def _require_one_outcome(plans: dict[str, Plan]) -> None:
             raise QdslError(
                 f"`{first_name}` and `{name}` have different {part}, "
                 "so their losses cannot be compared",
-                hint="give every model the same response, on the same scale, and the same weights",
+                hint="give every model the same response and the same weights; "
+                '`scale="response"` undoes a transform such as `log(y)`',
             )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from html import escape
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ import pandas as pd
 from qdsl.arrays import Floats, Ints
 from qdsl.compiler.explanation import describe_levels
 from qdsl.compiler.plan import Plan
+from qdsl.design.transforms import BackTransform
 from qdsl.errors import QdslError
 from qdsl.inference.resampling import divide, divide_clusters, fit_rows, score_rows
 from qdsl.methods.selection.look_alikes import look_alikes
@@ -33,6 +35,7 @@ class Scheme:
     splits: int
     n_train: int
     seed: int
+    backs: Sequence[BackTransform | None] = ()  # of each plan, to the scale of the loss
 
     @property
     def rows(self) -> Ints:
@@ -160,17 +163,17 @@ def _run_split(scheme: Scheme, number: int) -> list[Trial]:
         train, test = divide(scheme.rows, scheme.n_train, plans[0].outcome.event, rng)
     else:
         train, test = divide_clusters(scheme.rows, scheme.n_train, scheme.clusters, rng)
-    return [_trial(plan, train, test) for plan in plans]
+    return [_trial(plan, train, test, back) for plan, back in zip_longest(plans, scheme.backs)]
 
 
-def _trial(plan: Plan, train: Ints, test: Ints) -> Trial:
+def _trial(plan: Plan, train: Ints, test: Ints, back: BackTransform | None) -> Trial:
     try:
         coefficients = fit_rows(plan, train)
     except QdslError as error:
         return Trial(train[:0], np.full(len(plan.taus), np.nan), error)
     columns = coefficients.columns[coefficients.values.any(axis=0)]
     terms = np.unique(plan.problem.term_of[columns[columns >= plan.problem.has_intercept]])
-    return Trial(terms, score_rows(plan, coefficients, test))
+    return Trial(terms, score_rows(plan, coefficients, test, back))
 
 
 def _failures(name: str, trials: Sequence[Trial]) -> list[str]:

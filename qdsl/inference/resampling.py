@@ -10,6 +10,7 @@ from qdsl.arrays import Floats, Ints
 from qdsl.compiler.plan import Plan
 from qdsl.compiler.record import Coefficients
 from qdsl.design.redundancy import constant_columns, dependent_columns
+from qdsl.design.transforms import BackTransform
 from qdsl.errors import QdslError
 from qdsl.methods.curves.fitting import estimate_with_curves
 from qdsl.methods.curves.structure import curves_among
@@ -92,7 +93,9 @@ def _determined(problem: Problem, X: Floats) -> Ints:
     return np.flatnonzero(kept)
 
 
-def score_rows(plan: Plan, coefficients: Coefficients, rows: Ints) -> Floats:
+def score_rows(
+    plan: Plan, coefficients: Coefficients, rows: Ints, back: BackTransform | None = None
+) -> Floats:
     """The loss of `Fit.score` at each of `plan.taus`; NaN at those not identified."""
     problem, outcome, columns = plan.problem, plan.outcome, coefficients.columns
     X = problem.sample.X[np.ix_(rows, columns)] * problem.scale[columns] + problem.centre[columns]
@@ -100,7 +103,11 @@ def score_rows(plan: Plan, coefficients: Coefficients, rows: Ints) -> Floats:
     offset = 0.0 if plan.offset is None else mirror.sign * plan.offset[rows]
     fitted = coefficients.values @ X.T + offset
     event = None if outcome.event is None else outcome.event[rows]
-    scorer = mirror.scorer(outcome.y[rows], event, problem.sample.weights[rows])
+    y = outcome.y[rows]
+    if back is not None:
+        y, fitted = back(y), mirror.sign * back(mirror.sign * fitted)
+        event = event if back.floor == -np.inf else None  # cut at the limit, all is observed
+    scorer = mirror.scorer(y, event, problem.sample.weights[rows])
     taus = mirror.taus(plan.taus)
     losses = np.full(len(taus), np.nan)
     losses[: len(fitted)] = scorer.loss(fitted, taus[: len(fitted)])

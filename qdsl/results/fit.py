@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from qdsl.inference.distribution import Distribution
     from qdsl.inference.f_test import FTest
     from qdsl.presentation.summary import Summary
+    from qdsl.results.validation import Validation
 
 _COUNTS = ("size", "iterations")
 _SIMULATED_SHARE = 0.9  # of the distribution that the levels should span for `simulate`
@@ -202,6 +203,26 @@ class Fit:
         frame = as_frame(data)
         curves = quantile_curves(self._record, self._training, frame, scale, unseen=unseen)
         return Distribution(curves, frame.index)
+
+    def validate(
+        self,
+        data: object,
+        times: ArrayLike | None = None,
+        *,
+        keep: str | Iterable[str] | None = None,
+        unseen: Unseen = "error",
+    ) -> Validation:
+        """Loss and coverage on new rows; for `Surv`, concordance and the Brier score at `times`.
+
+        Other arguments as for `predict`. `qdsl.validate` needs no new rows.
+
+        >>> found = qdsl.fit("y ~ x1 + x2", data[:150]).validate(data[150:])
+        >>> found.predictions.shape
+        (50, 1)
+        """
+        from qdsl.results.validation import on_new_rows
+
+        return on_new_rows(self._record, self._training, data, times, kept_names(keep), unseen)
 
     @spelled_out
     def smooth(

@@ -19,6 +19,7 @@ from qdsl.frontends.scripts import (
     quantreg,
     results,
     sampling,
+    scoring,
     session,
     shaping,
     table_functions,
@@ -45,7 +46,7 @@ _DATA = (
     table_functions,
     session,
 )
-_MODELS = (models, quantreg, results, generics, devices, graphics)
+_MODELS = (models, quantreg, results, generics, devices, graphics, scoring)
 FUNCTIONS = {name: each for module in _DATA + _MODELS for name, each in module.FUNCTIONS.items()}
 _MOST_LISTED = 30
 

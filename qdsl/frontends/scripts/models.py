@@ -183,7 +183,7 @@ def stability(scope: Scope, call: Apply) -> Value:
 
 def compare(scope: Scope, call: Apply) -> Value:
     readers = {"data": scope.of_kind(Kind.TABLE), **_splitting(scope)}
-    readers["seed"] = scope.plain(whole(0, MAX_SEED))
+    readers |= {"seed": scope.plain(whole(0, MAX_SEED)), "scale": scope.word}
     settings = bind(replace(call, arguments=[a for a in call.arguments if a.name]), readers, 0)
     data, read = settings.pop("data", None), scope.of_kind(Kind.FIT, Kind.FORMULA)
     models = {written(a): read(a.value, "model") for a in call.arguments if not a.name}

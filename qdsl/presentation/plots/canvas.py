@@ -154,7 +154,8 @@ class Sheet:
                 )
             else:
                 figure.supxlabel(text, x=0.01, **look)
-        for part in self.given or [figure]:
+        parts: Sequence[Artist] = self.given or [figure]
+        for part in parts:
             for label in part.findobj(Text):
                 if label.get_text() and (id(label), label.get_text()) not in self._theirs:
                     label.set(parse_math=False, usetex=False)

@@ -127,8 +127,8 @@ def qq(
     rows = observed.some_rows(_MOST_ROWS)
     frame, weights = observed.inputs.iloc[rows], observed.weights[rows]
     curves = quantile_curves(record, training, frame, tails=False, checks=False)
-    ends = curves.each(curves.quantiles, record.taus[None, [0, -1]])
-    values, counts, horizon = _cut_responses(observed, rows, ends)
+    cuts = curves.each(curves.quantiles, record.taus[None, [0, -1]])
+    values, counts, horizon = _cut_responses(observed, rows, cuts)
     if not counts.any():
         return sheet.message("The censoring hides every observed quantile at the fitted levels.")
     each, sign = math.ceil(_DRAWS / len(rows)), Mirror.of(record.model).sign

@@ -1,0 +1,1 @@
+"""Held-out survival probabilities, beside those of Cox's model."""
