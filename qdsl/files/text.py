@@ -1,21 +1,18 @@
-"""Bytes to text: byte-order marks, UTF-16, code pages and line ends."""
+"""Bytes to text.
+
+No detector serves alone, since a table has so few words: charset-normalizer misreads valid UTF-8
+such as `IL-1β` and most Western files, and chardet takes a header `BMI` for a bitmap.
+"""
 
 from __future__ import annotations
 
-import codecs
+import json
 import re
 
 from qdsl.errors import QdslError, warn
 from qdsl.files.options import spelled
 from qdsl.files.source import FilePath, read_bytes
 
-_MARKS = {  # UTF-32 first: its little-endian mark begins with that of UTF-16
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 _WINDOWS_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 936, 949, 950)]
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,30}")
 # What other code pages look like when read as Western: runs of accents, or symbols in words.
@@ -34,22 +31,25 @@ def read_text(path: FilePath) -> str:
 
 def as_utf8(content: bytes, name: str, encoding: str | None, mend: str | None = None) -> bytes:
     """`content` as UTF-8 with `\\n` line ends. A large clean file is never copied."""
-    encoding = encoding or _marked_encoding(content)
-    if encoding is None and not content.isascii():
-        encoding = "utf-8" if _is_utf8(content) else _guess_code_page(content, name, mend)
+    encoding = encoding or _wide_or_marked(content)
     if encoding is not None:
         content = _decode(content, name, encoding).lstrip("\ufeff").encode(errors="replace")
     if b"\0" in content:
-        raise _not_text(content, name)
+        line = content.count(b"\n", 0, content.index(0)) + 1
+        raise QdslError(
+            f"{name}:{line}: found a NUL byte, so it is not text, or not in the expected encoding",
+            hint="save it as UTF-8, or name its encoding with `encoding=` (`--encoding`)",
+        )
+    if not (encoding or content.isascii() or _is_utf8(content)):
+        return as_utf8(content, name, _guess_code_page(content, name, mend))
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content.removesuffix(b"\x1a")  # the end-of-file mark of DOS programs
 
 
-def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
+def _wide_or_marked(content: bytes) -> str | None:
+    if (encoding := json.detect_encoding(content[:4])) != "utf-8":
+        return encoding.removesuffix("-sig")
     head = content[:4096]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > max(len(head) / 10, 10 * min(even, odd)):
@@ -83,8 +83,6 @@ def _decode(content: bytes, name: str, encoding: str) -> str:
 
 def _guess_code_page(content: bytes, name: str, mend: str | None) -> str:
     """No file states its code page, so the guess comes with a word for the user to check."""
-    if b"\0" in content:
-        raise _not_text(content, name)
     lines = [line for line in content.splitlines() if not line.isascii()]
     words = _FOREIGN_WORD.findall(b" ".join(lines[:200]))
     sample = b" ".join(dict.fromkeys(words))
@@ -118,11 +116,3 @@ def _guess_code_page(content: bytes, name: str, mend: str | None) -> str:
         f"line has `{word}`. {mend}"
     )
     return encoding
-
-
-def _not_text(content: bytes, name: str) -> QdslError:
-    line = content.count(b"\n", 0, content.index(0)) + 1
-    return QdslError(
-        f"{name}:{line}: found a NUL byte, so this is not text, or not in the expected encoding",
-        hint="save it as UTF-8, or name its encoding with `encoding=` (`--encoding`)",
-    )

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from qdsl import QdslWarning
 from qdsl.files import read_table, read_text, write_csv
 
 SCRIPT = "m <- fit(y ~ âge, data = d)\nsummary(m)\n"
@@ -26,6 +27,35 @@ def test_a_guessed_code_page_names_a_mend_that_the_file_has(tmp_path):
         read_text(file)
     with pytest.warns(UserWarning, match="--encoding cp1252"):
         read_table(file)
+
+
+@pytest.mark.parametrize("word", ["TNF-α", "µg/l", "°C", "£", "naïve", "España", "≥65", "年齢"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+def test_one_word_among_numbers_is_read_rightly(tmp_path, recwarn, word, encoding):
+    """Statistical detectors misread these, and one takes `BM` for the start of a bitmap."""
+    content = (f"BMI,{word}\n" + "21.5,3\n" * 50).encode(encoding, "replace")
+    (tmp_path / "d.csv").write_bytes(content)
+    names = content.decode(encoding).partition("\n")[0].split(",")
+    assert list(read_table(tmp_path / "d.csv")) == names
+    assert len(recwarn) == (encoding == "cp1252" and not content.isascii())
+
+
+@pytest.mark.parametrize(
+    ("words", "encoding"),
+    [
+        ("Łódź Gdańsk Wrocław płeć", "cp1250"),
+        ("возраст Москва Новосибирск", "cp1251"),
+        ("ηλικία Αθήνα Θεσσαλονίκη", "cp1253"),
+        ("年齢 東京 大阪 さいたま", "cp932"),
+        ("年龄 北京 上海 广州", "gbk"),
+        ("나이 서울 부산", "cp949"),
+    ],
+)
+def test_other_code_pages_are_guessed_aloud(tmp_path, words, encoding):
+    text = "y,g\n" + "".join(f"1.5,{word}\n" for word in words.split())
+    (tmp_path / "d.csv").write_bytes(text.encode(encoding))
+    with pytest.warns(QdslWarning, match=f"--encoding {encoding}"):
+        assert read_table(tmp_path / "d.csv")["g"].tolist() == words.split()
 
 
 def test_formulas_stay_text_and_numbers_stay_numbers():
