@@ -19,8 +19,8 @@ import pandas as pd
 
 from qdsl.errors import QdslError
 from qdsl.files.cells import MISSING, marks_missing_number, trimmed
-from qdsl.files.layout import Layout, Record, records
-from qdsl.files.options import spelled
+from qdsl.files.layout import Record, find_layout, records
+from qdsl.files.options import Options, spelled
 
 # From 3.1 pandas rounds every float correctly, and deprecates the option that asks for it.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
@@ -31,9 +31,10 @@ _FEW_COLUMNS = 20
 class Body:
     """The rows below the header."""
 
-    def __init__(self, content: bytes, name: str, layout: Layout, missing: list[str]) -> None:
+    def __init__(self, content: bytes, name: str, options: Options) -> None:
+        layout = find_layout(content, name, options)
         self.content, self.name, self.layout = content, name, layout
-        self._missing = [*MISSING, *missing]
+        self._missing = [*MISSING, *options.missing]
         self._width = len(layout.names)
         self._offset = sum(map(len, islice(io.BytesIO(content), layout.header.last_line)))
         self._pieces = _without_blank_rows(content, self._offset, layout.sep)

@@ -6,12 +6,11 @@ import re
 
 import pandas as pd
 
-from qdsl.errors import listing, warn
+from qdsl.errors import QdslError, listing, warn
 from qdsl.files.body import Body, replaced, text_columns
 from qdsl.files.cells import (
     AmbiguousNumber,
     Notation,
-    as_factor,
     as_written,
     count_marks,
     looks_grouped_by_points,
@@ -19,18 +18,23 @@ from qdsl.files.cells import (
     typed,
 )
 from qdsl.files.codes import find_codes
-from qdsl.files.doubts import doubt_last_row, doubt_na_level, doubt_repeated_names
-from qdsl.files.layout import find_layout
+from qdsl.files.doubts import doubt_last_row, doubt_na_level
 from qdsl.files.options import Options
+from qdsl.files.text import as_utf8
 from qdsl.files.value_labels import attach
 
 _SAMPLE_COLUMNS = 500
 
 
-def read_delimited(content: bytes, name: str, options: Options) -> pd.DataFrame:
-    """The table in UTF-8 text with `\\n` line ends."""
-    layout = find_layout(content, name, options)
-    body = Body(content, name, layout, options.missing)
+def read_delimited(content: bytes, name: str, options: Options) -> Body:
+    content = as_utf8(content, name, options.encoding)
+    if re.match(rb"\s*(<[?!A-Za-z][^,;\t\n]*[>\n]|\{\s*\"|\[\s*[{\[])", content):
+        raise QdslError(f"{name} holds HTML, XML or JSON, not a table", hint="save it as CSV")
+    return Body(content, name, options)
+
+
+def typed_cells(body: Body, options: Options) -> pd.DataFrame:
+    layout, name = body.layout, body.name
     factors = options.factor_positions(layout.names, name)
     try:
         frame, notation = _read_numbers(body, options, factors)
@@ -45,7 +49,7 @@ def read_delimited(content: bytes, name: str, options: Options) -> pd.DataFrame:
     if "NA" not in options.missing:
         doubt_na_level(columns, body)
     for position, cells in body.cells(factors).items():
-        columns[position] = as_factor(as_written(cells, options.missing))
+        columns[position] = as_written(cells, options.missing)
     frame = replaced(frame, columns)
     codes, spellings = find_codes(frame, body)
     frame = replaced(frame, codes)
@@ -102,5 +106,4 @@ def _named(frame: pd.DataFrame, names: list[str], file: str) -> pd.DataFrame:
     if made_up := [f"V{position + 1}" for position in frame.columns if not names[position]]:
         warn(f"{file}: columns with no name are called {listing(made_up)}")
     frame.columns = [names[position] or f"V{position + 1}" for position in frame.columns]
-    doubt_repeated_names(frame, file)
     return frame

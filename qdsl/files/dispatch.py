@@ -5,30 +5,28 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import pandas as pd
 
 from qdsl.errors import QdslError
 from qdsl.files import formats
-from qdsl.files.cells import as_factor
+from qdsl.files.columns import Source, typed_table
 from qdsl.files.delimited import read_delimited
-from qdsl.files.doubts import doubt_repeated_names
 from qdsl.files.options import Options
 from qdsl.files.r_objects import find_tables, read_r
 from qdsl.files.source import FilePath, read_bytes, unpacked
-from qdsl.files.text import as_utf8
-from qdsl.files.value_labels import value_labels, with_factors
 from qdsl.files.workbooks import read_excel
 
 
 class _Format(NamedTuple):
-    read: Callable[[bytes, str, Options], pd.DataFrame]
+    read: Callable[[bytes, str, Options], Source]
     options: tuple[str, ...]
 
 
 _CELL_OPTIONS = ("decimal", "thousands", "skip", "na", "factors")
+_TEXT = _Format(read_delimited, ("sep", "encoding", *_CELL_OPTIONS))
 _EXCEL = _Format(read_excel, ("sheet", *_CELL_OPTIONS))
 _ARROW = _Format(formats.read_arrow, ("na", "factors"))
 _LABELLED = _Format(formats.read_labelled, ("encoding", "na", "factors"))
@@ -69,29 +67,16 @@ def read_table(
     200
     """
     options = Options(sep, decimal, thousands, encoding, skip, sheet, na, factors)
-    name = str(path)
-    content, inner_name = unpacked(read_bytes(path), name)
-    by_content = (kind for start, kind in _BY_CONTENT.items() if re.match(start, content))
-    kind = next(by_content, _BY_SUFFIX.get(os.path.splitext(inner_name)[1].lower()))
-    if kind is None:
-        options.allow_only(("sep", "encoding", *_CELL_OPTIONS), name)
-        content = as_utf8(content, name, encoding)
-        if re.match(rb"\s*(<[?!A-Za-z][^,;\t\n]*[>\n]|\{\s*\"|\[\s*[{\[])", content):
-            raise QdslError(f"{name} holds HTML, XML or JSON, not a table", hint="save it as CSV")
-        return read_delimited(content, name, options)
+    return typed_table(open_source(read_bytes(path), str(path), options), str(path), options)
 
+
+def open_source(content: bytes, name: str, options: Options) -> Source:
+    content, inner_name = unpacked(content, name)
+    by_content = (kind for start, kind in _BY_CONTENT.items() if re.match(start, content))
+    kind = next(by_content, _BY_SUFFIX.get(os.path.splitext(inner_name)[1].lower(), _TEXT))
     options.allow_only(kind.options, name)
     with _reading(name):
-        frame = kind.read(content, inner_name if kind is _LABELLED else name, options)
-    if kind is _EXCEL:
-        return frame
-    doubt_repeated_names(frame, name)
-    labels, frame = value_labels(frame), _without(frame, options.missing)
-    if kind is not _ARROW:
-        frame = with_factors(frame, labels, options.missing)
-    for position in options.factor_positions(list(frame.columns), name):
-        frame.isetitem(position, as_factor(frame.iloc[:, position]))
-    return frame
+        return kind.read(content, inner_name if kind is _LABELLED else name, options)
 
 
 def r_table_names(path: FilePath) -> list[str]:
@@ -112,14 +97,3 @@ def _reading(name: str) -> Iterator[None]:
             f"cannot read {name}: {error}",
             hint="the file may be damaged, protected, or of another format than its name says",
         ) from error
-
-
-def _without(frame: pd.DataFrame, missing: list[str]) -> pd.DataFrame:
-    """`frame` with these values missing, whether it holds them as text or as numbers."""
-    if not missing:
-        return frame
-    values: list[object] = list(missing)
-    for spelling in missing:
-        with suppress(ValueError):
-            values.append(float(spelling))
-    return frame.mask(frame.isin(values))

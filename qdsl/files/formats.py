@@ -15,7 +15,7 @@ import pandas as pd
 
 from qdsl.errors import QdslError, did_you_mean, listing
 from qdsl.files.options import Options, spelled
-from qdsl.files.value_labels import attach
+from qdsl.files.value_labels import Coded
 
 _LABELLED_READERS = {".zsav": "read_sav", ".xpt": "read_xport"}
 _ICONV_NAMES = {"utf-8-sig": "utf-8", "mac-roman": "macintosh", "shift-jis": "shift_jis"}
@@ -27,8 +27,8 @@ def read_arrow(content: bytes, name: str, options: Options) -> pd.DataFrame:
     return read(io.BytesIO(content))
 
 
-def read_labelled(content: bytes, name: str, options: Options) -> pd.DataFrame:
-    """A Stata, SPSS or SAS file, as codes with their labels attached."""
+def read_labelled(content: bytes, name: str, options: Options) -> Coded:
+    """A Stata, SPSS or SAS file."""
     suffix = os.path.splitext(name)[1].lower()
     pyreadstat = require("pyreadstat", name)
     read = getattr(pyreadstat, _LABELLED_READERS.get(suffix, f"read_{suffix[1:]}"))
@@ -45,7 +45,7 @@ def read_labelled(content: bytes, name: str, options: Options) -> pd.DataFrame:
             raise QdslError(f"cannot read the text in {name}: {error}", hint=hint) from error
     for column in frame.columns[[dtype.kind == "O" for dtype in frame.dtypes]]:
         frame[column] = frame[column].mask(frame[column] == "").infer_objects()  # "" is missing
-    return attach(frame, meta.variable_value_labels)
+    return Coded(frame, meta.variable_value_labels)
 
 
 def _iconv_name(encoding: str) -> str:

@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -16,8 +16,8 @@ from urllib.parse import unquote
 import pandas as pd
 
 from qdsl.errors import QdslError, listing
-from qdsl.files.delimited import read_delimited
-from qdsl.files.dispatch import read_table
+from qdsl.files.columns import Source, typed_table
+from qdsl.files.dispatch import open_source
 from qdsl.files.layout import find_layout
 from qdsl.files.options import Options
 from qdsl.files.text import as_utf8
@@ -37,7 +37,7 @@ class Part:
     path: Path  # absolute, for workers in other folders
     name: str  # for messages
     keys: Mapping[str, str]  # from folders such as `year=2020`
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: Options
     row_groups: Sequence[int] | None = None
     stretch: tuple[int, int, int] | None = None  # where the header ends, a start and a stop
     header: Sequence[str] | None = None  # the file's own columns, if known without reading it
@@ -71,24 +71,20 @@ class Part:
             )
 
     def _content(self, columns: list[str]) -> pd.DataFrame:
+        return typed_table(self._source(columns), self.name, self.options)
+
+    def _source(self, columns: list[str]) -> Source:
         if self.row_groups is not None:
             from pyarrow.parquet import ParquetFile
 
             with ParquetFile(self.path) as file:
                 table = file.read_row_groups(self.row_groups, columns, use_threads=False)
             return table.to_pandas(use_threads=False).reset_index(drop=True)
-        if self.stretch is None:
-            return read_table(self.path, **self.options)
-        header_end, start, stop = self.stretch
+        header_end, start, stop = self.stretch or (0, 0, -1)
         with self.path.open("rb") as stream:
             header = stream.read(header_end)
             stream.seek(start)
-            content = as_utf8(header + stream.read(stop - start), self.name, self._encoding)
-        return read_delimited(content, self.name, Options(**self.options))
-
-    @property
-    def _encoding(self) -> str | None:
-        return self.options.get("encoding")
+            return open_source(header + stream.read(stop - start), self.name, self.options)
 
 
 def names_several(path: object) -> bool:
@@ -102,7 +98,7 @@ def find_parts(path: str | os.PathLike[str], options: Mapping[str, Any]) -> list
     """In the order of the names. Only headers and Parquet's footers are read."""
     given, parts = Options(**options), list[Part]()
     for file, keys in _files(os.path.expanduser(path)):
-        whole = Part(file.absolute(), str(file), keys, options)
+        whole = Part(file.absolute(), str(file), keys, given)
         with _reading(whole.name), file.open("rb") as stream:
             head = stream.read(_HEAD_BYTES)
             if head.startswith(b"PAR1") or _PARQUET.fullmatch(file.name):
@@ -171,8 +167,8 @@ def _row_groups(whole: Part) -> list[Part]:
 
 def _stretches(whole: Part, head: bytes) -> list[Part]:
     """Cut at line ends. A cut inside a quoted cell shows as an unclosed quote, which is refused."""
-    text = as_utf8(head, whole.name, whole.options.get("encoding"))
-    header = find_layout(text, whole.name, Options(**whole.options)).header
+    text = as_utf8(head, whole.name, whole.options.encoding)
+    header = find_layout(text, whole.name, whole.options).header
     size = whole.path.stat().st_size
     with whole.path.open("rb") as stream:
         cuts = [sum(map(len, islice(stream, header.last_line)))]

@@ -16,14 +16,14 @@ import pandas as pd
 from qdsl.errors import QdslError, listing
 from qdsl.files.formats import chosen, require
 from qdsl.files.options import Options, spelled
-from qdsl.files.value_labels import attach
+from qdsl.files.value_labels import Coded
 
 _UTF8, _LATIN1 = 1 << 3, 1 << 2  # the flags of a string
 _ATOMIC = ("LGL", "INT", "REAL", "CPLX", "STR")
 _MISSING_INT64 = np.iinfo(np.int64).min
 
 
-def read_r(content: bytes, name: str, options: Options) -> pd.DataFrame:
+def read_r(content: bytes, name: str, options: Options) -> Coded:
     """An .rds file, or the data frame of an .RData file that `sheet` names."""
     if not content.startswith(b"RD"):
         options.allow_only(["encoding", "na", "factors"], name)
@@ -92,7 +92,7 @@ class _Converter:
             return "dimnames" in attributes and len(self._list(attributes.get("dim"))) == 2
         return _type(item) == "VEC" and "data.frame" in self._list(attributes.get("class"))
 
-    def table(self, item: Any) -> pd.DataFrame:
+    def table(self, item: Any) -> Coded:
         attributes = self.pairs(item.attributes)
         if _type(item) == "VEC":
             rows = self._list(attributes["row.names"])
@@ -104,7 +104,7 @@ class _Converter:
         columns = list(self._columns(item, "", len(index)))
         frame = pd.DataFrame({i: values for i, (_, values) in enumerate(columns)}, index=index)
         frame.columns = pd.Index([name for name, _ in columns])
-        return attach(frame, self._labels)
+        return Coded(frame, self._labels)
 
     def _columns(self, item: Any, name: str, n_rows: int) -> Iterator[tuple[str, Any]]:
         """A matrix or a table within a table gives `name.a`, `name.b`, as R's write.csv has it."""

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 _KEY = "value_labels"
 ByColumn = Mapping[str, Mapping[Any, str]]
+
+
+class Coded(NamedTuple):
+    codes: pd.DataFrame
+    labels: ByColumn
 
 
 class _Shared(dict[str, Mapping[Any, str]]):

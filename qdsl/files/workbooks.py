@@ -8,12 +8,11 @@ import struct
 import warnings
 import zipfile
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
 from qdsl.errors import listing, warn
-from qdsl.files.delimited import read_delimited
+from qdsl.files.body import Body
 from qdsl.files.formats import chosen, require
 from qdsl.files.options import Options, spelled
 
@@ -26,7 +25,7 @@ _XLS_ERROR = re.compile(
 )
 
 
-def read_excel(content: bytes, name: str, options: Options) -> pd.DataFrame:
+def read_excel(content: bytes, name: str, options: Options) -> Body:
     grid, merged = (_read_xlsx if content.startswith(b"PK") else _read_xls)(content, name, options)
     width = max(map(len, grid), default=0)
     for row in grid:
@@ -34,8 +33,7 @@ def read_excel(content: bytes, name: str, options: Options) -> pd.DataFrame:
     _fill(grid, merged)
     decimal = options.decimal or "."
     lines = ("\t".join([_as_text(cell, decimal) for cell in row]) + "\n" for row in grid)
-    options.sep = "\t"
-    return read_delimited("".join(lines).encode(), name, options)
+    return Body("".join(lines).encode(), name, replace(options, sep="\t"))
 
 
 def _read_xlsx(content: bytes, name: str, options: Options) -> tuple[Grid, list[Merged]]:
