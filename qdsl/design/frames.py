@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qdsl.errors import QdslError
+from qdsl.errors import QdslError, warn
+from qdsl.files.libraries import as_array, from_arrow, library_of, without_arrow_types
 
 _WIDE = 64  # neighbouring numeric columns worth stacking into one block
 
@@ -23,29 +24,13 @@ def as_frame(data: object) -> pd.DataFrame:
     if frame.columns.inferred_type != "string" or frame.columns.hasnans:
         frame = frame.copy(deep=False)
         frame.columns = [str(name) for name in frame.columns]
-    return _without_views(frame)
-
-
-def _without_views(frame: pd.DataFrame) -> pd.DataFrame:
-    """pandas can neither take rows from Arrow's view types nor tell their values apart."""
-    if not any(isinstance(block.dtype, pd.ArrowDtype) for block in frame._mgr.blocks):
-        return frame
-    frame = frame.copy(deep=False)
-    for position, dtype in enumerate(frame.dtypes):
-        if isinstance(dtype, pd.ArrowDtype) and "_view" in str(dtype):
-            values = frame.iloc[:, position].array.__arrow_array__().to_pylist()
-            frame.isetitem(position, np.fromiter(values, dtype=object, count=len(values)))
-    return frame
-
-
-def _library(value: object) -> str:
-    return type(value).__module__.partition(".")[0]
+    return without_arrow_types(frame)
 
 
 def _converted(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
-    if _library(data) in ("dask", "dask_expr", "qdsl") and hasattr(data, "columns"):
+    if library_of(data) in ("dask", "dask_expr", "qdsl") and hasattr(data, "columns"):
         raise QdslError(
             "this needs its rows in memory, and the table is read in partitions",
             hint="`fit`, `explain`, `predict` and `score` take partitions; for the rest, "
@@ -56,13 +41,13 @@ def _converted(data: Any) -> pd.DataFrame:
 
         return read_table(data)
     if isinstance(data, Mapping):
-        return _from_columns(list(data), [_column(*item) for item in data.items()])
-    if _library(data) == "polars" and hasattr(data, "collect"):
+        return _from_columns(list(data), [_column(*item) for item in _aligned(data).items()])
+    if library_of(data) == "polars" and hasattr(data, "collect"):
         data = data.collect()
-    if _library(data) == "polars" and hasattr(data, "get_columns"):
-        return _from_columns(data.columns, [_polars_column(each) for each in data.get_columns()])
-    if _library(data) == "pyarrow" and hasattr(data, "column_names"):
-        return data.to_pandas()
+    if library_of(data) == "polars" and hasattr(data, "get_columns"):
+        return _from_columns(data.columns, [as_array(each) for each in data.get_columns()])
+    if library_of(data) == "pyarrow" and hasattr(data, "column_names"):
+        return from_arrow(data)
     raise QdslError(
         f"the data must be a table with named columns, not {type(data).__name__}",
         hint="pass a pandas, polars or pyarrow table, a dict of arrays, or the path of a file",
@@ -70,30 +55,44 @@ def _converted(data: Any) -> pd.DataFrame:
 
 
 def _column(name: object, values: Any) -> Any:
-    """One entry of a dict as a one-dimensional array; entries are matched by position."""
+    """One entry of a dict as a one-dimensional array."""
     if type(values) is np.ndarray and values.ndim == 1:
         return values
-    if _library(values) == "polars" and hasattr(values, "dtype"):
-        return _polars_column(values)
-    if _library(values) == "pyarrow" and hasattr(values, "to_pandas"):
-        values = values.to_pandas()
     is_sequence = isinstance(values, Sequence) and not isinstance(values, str | bytes)
-    if getattr(values, "ndim", int(is_sequence)) != 1:
+    is_foreign = library_of(values) in ("polars", "pyarrow") and not hasattr(values, "columns")
+    if getattr(values, "ndim", int(is_sequence or is_foreign)) != 1:
         raise QdslError(
             f"`{name}` is not a column of values",
             hint="each entry of the dict must be a list or a one-dimensional array",
         )
-    series = pd.Series(values)
-    return series.to_numpy() if isinstance(series.dtype, np.dtype) else series.array
+    return as_array(values)
 
 
-def _polars_column(series: Any) -> Any:
-    """Converted without polars' own `to_pandas`, which needs pyarrow."""
-    if type(series.dtype).__name__ == "Enum":
-        return pd.Categorical(series.to_list(), series.dtype.categories.to_list(), ordered=True)
-    if series.dtype.is_nested() or type(series.dtype).__name__.endswith("Int128"):
-        return np.fromiter(series.to_list(), dtype=object, count=len(series))
-    return series.to_numpy()
+def _aligned(data: Mapping[Any, Any]) -> Mapping[Any, Any]:
+    """Series with the same labels are matched by label, and all other entries by position."""
+    series = {name: values for name, values in data.items() if isinstance(values, pd.Series)}
+    if not series:
+        return data
+    (first, labels), moved = next((name, s.index) for name, s in series.items()), {}
+    for name, values in series.items():
+        if len(values) != len(labels) or values.index.equals(labels):
+            continue
+        pair, shared = f"the Series `{first}` and `{name}`", values.index.isin(labels)
+        if not (shared.all() and labels.isin(values.index).all()):
+            if shared.any():
+                warn(
+                    f"{pair} share only some row labels, and are matched by position. To match "
+                    "by label give `pd.DataFrame(columns)`; to confirm, give their `.to_numpy()`"
+                )
+        elif labels.is_unique and len(series) == len(data):
+            moved[name] = values.reindex(labels)
+        else:
+            raise QdslError(
+                f"{pair} have the same row labels in different orders, and "
+                + ("other entries have none" if labels.is_unique else "some labels repeat"),
+                hint="put them in one order, or to match by position give their `.to_numpy()`",
+            )
+    return {**data, **moved}
 
 
 def _from_columns(names: list[Any], columns: list[Any]) -> pd.DataFrame:
@@ -122,4 +121,4 @@ def _from_columns(names: list[Any], columns: list[Any]) -> pd.DataFrame:
 
 
 def _side_by_side(columns: list[Any]) -> pd.DataFrame:
-    return pd.DataFrame(dict(enumerate(columns)), copy=False)
+    return pd.DataFrame(dict(enumerate(columns)), copy=True)  # the caller may edit its arrays later

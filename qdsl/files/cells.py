@@ -29,6 +29,7 @@ _PADDING = " \t\n\u00a0\u202f\u2009\u3000\u200b\ufeff"
 _FORMULA = re.compile(r"'*(\s*[-+=@＝＋－＠]|[\t\r])")
 _SIGNED_NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _MANY_CELLS = 20
+_EXACT = 2**53
 
 
 def trimmed(cell: str) -> str:
@@ -170,10 +171,22 @@ def as_written(column: pd.Series, missing: Iterable[str]) -> pd.Series:
     return pd.Series(np.array([*lookup, np.nan], dtype=object)[codes], index=column.index)
 
 
-def typed(column: pd.Series, notation: Notation, missing: list[str], label: str) -> pd.Series:
+def beyond_floats(values: np.ndarray) -> bool:
+    """Whether some finite value is so large that neighbouring whole numbers share its float."""
+    return bool(_EXACT <= np.fmax.reduce(np.abs(values), initial=0) < np.inf)
+
+
+def typed(
+    column: pd.Series,
+    notation: Notation,
+    missing: list[str],
+    label: str,
+    elsewhere: Iterable[str] = (),
+) -> pd.Series:
     """A column of text as numbers or booleans if all of it reads so, and otherwise trimmed.
 
-    Among mostly numbers, stray words are kept for the design stage to report.
+    Among mostly numbers, stray words are kept for the design stage to report. `elsewhere` are the
+    values of the column in all files of a folder.
     """
     codes, distinct = pd.factorize(column)
     absent = MISSING.union(missing)
@@ -194,12 +207,15 @@ def typed(column: pd.Series, notation: Notation, missing: list[str], label: str)
         )
         return pd.Series(lookup[codes], index=column.index)
 
-    if words and not numbers and all(word.lower() in _BOOLEANS for word in words):
+    others = set(elsewhere) - absent - numbers.keys() - set(words)
+    other_words = [cell for cell in others if not is_number(cell)]
+    all_words, n_numbers = words + other_words, len(numbers) + len(others) - len(other_words)
+    if all_words and not n_numbers and all(word.lower() in _BOOLEANS for word in all_words):
         flags = spread_out({word: _BOOLEANS[word.lower()] for word in words}, object)
         return flags.astype("boolean" if flags.hasnans else bool)
-    if words and not (numbers and all(word.lower() in _MISSING_NUMBER for word in words)):
-        mostly_numbers = numbers if len(numbers) > len(words) else {}
-        if not notation.stated and all(map(is_number, words)):
+    if all_words and not (n_numbers and all(word.lower() in _MISSING_NUMBER for word in all_words)):
+        mostly_numbers = numbers if n_numbers > len(all_words) else {}
+        if words and not notation.stated and all(map(is_number, words)):
             mark = "," if notation.decimal == "." else "."
             warn(
                 f"{label} stays text, because the file mixes decimal marks: it has `{words[0]}`. "
@@ -215,9 +231,13 @@ def typed(column: pd.Series, notation: Notation, missing: list[str], label: str)
             warn(f"{label}: `{word}` is read as missing. Confirm with {spelled('na', word)}")
     codes_for_missing = {float(code) for code in missing if re.fullmatch(r"-?\d+(\.\d*)?", code)}
     numbers = {cell: text for cell, text in numbers.items() if float(text) not in codes_for_missing}
-    if all(re.fullmatch(r"[-+]?\d{1,18}", text) for text in numbers.values()):
-        whole = spread_out({cell: int(text) for cell, text in numbers.items()}, object)
-        return whole.astype(float if whole.hasnans else np.int64)
+    if all(re.fullmatch(r"[-+]?\d{1,40}", text) for text in numbers.values()):
+        integers = {cell: int(text) for cell, text in numbers.items()}
+        whole, largest = spread_out(integers, object), max(map(abs, integers.values()), default=0)
+        if largest >= 2**63:  # ids, which Python's own integers keep apart
+            return whole
+        with_gaps = "Int64" if largest >= _EXACT else float
+        return whole.astype(with_gaps if whole.hasnans else np.int64)
     return spread_out({cell: float(text) for cell, text in numbers.items()}, float)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 
 import pandas as pd
 
@@ -16,31 +17,40 @@ _SAMPLE_COLUMNS = 500
 _MOST_SPELLINGS = 10_000
 
 
-def find_codes(frame: pd.DataFrame, body: Body) -> tuple[dict[int, pd.Series], ByColumn]:
+def find_codes(
+    frame: pd.DataFrame, body: Body, known: Collection[str]
+) -> tuple[dict[int, pd.Series], ByColumn]:
     """The numeric columns that must stay text, since two of their codes are one number.
 
-    Other columns of codes stay numbers, and their spellings are returned as value labels. They
-    tell `250.10` from `250.1` when these are new rows for a model that knows both.
+    Those named in `known` have such codes in other files. Other columns of codes stay numbers, and
+    their spellings are returned as value labels. They tell `250.10` from `250.1` when these are new
+    rows for a model that knows both.
     """
-    texts, spellings = {}, {}
-    suspects = [position for position in _suspects(body) if frame[position].dtype.kind in "fi"]
-    for position, cells in body.cells(suspects).items():
+    texts, spellings, names = {}, {}, body.layout.names
+    wanted = {*suspects(body), *(position for position, name in enumerate(names) if name in known)}
+    for position, cells in body.cells([p for p in wanted if frame[p].dtype.kind in "fi"]).items():
         numbers = frame[position]
         written = as_written(cells, ()).where(numbers.notna())
         first = written.dropna().drop_duplicates()
         if not first.astype(object).str.fullmatch(_DIGITS).all():
             continue
         by_number = dict(zip(numbers[first.index].tolist(), first.tolist(), strict=True))
-        if len(by_number) < len(first):
+        if len(by_number) < len(first) or names[position] in known:
             texts[position] = written
             continue
         padded = {n: text for n, text in by_number.items() if text != f"{n:.15g}"}
         if 0 < len(padded) <= _MOST_SPELLINGS:
-            spellings[body.layout.names[position]] = padded
+            spellings[names[position]] = padded
     return texts, spellings
 
 
-def _suspects(body: Body) -> list[int]:
+def collide(cells: Collection[str]) -> bool:
+    """Whether all these different cells are codes, and two of them are one number."""
+    are_codes = all(re.fullmatch(_DIGITS, cell) for cell in cells)
+    return are_codes and len(set(map(float, cells))) < len(cells)
+
+
+def suspects(body: Body) -> list[int]:
     """Columns whose first rows have leading zeros, or numbers that the writer marked as text."""
     layout = body.layout
     rows = (row.cells[:_SAMPLE_COLUMNS] for row in layout.sample)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from qdsl.files.columns import Source, typed_table
 from qdsl.files.delimited import read_delimited
 from qdsl.files.options import Options
 from qdsl.files.r_objects import find_tables, read_r
-from qdsl.files.source import FilePath, read_bytes, unpacked
+from qdsl.files.source import FilePath, read_bytes, too_large, unpacked
 from qdsl.files.workbooks import read_excel
 
 
@@ -67,27 +67,50 @@ def read_table(
     200
     """
     options = Options(sep, decimal, thousands, encoding, skip, sheet, na, factors)
-    return typed_table(open_source(read_bytes(path), str(path), options), str(path), options)
+    return read_content(read_bytes(path), str(path), options)
+
+
+def read_content(
+    content: bytes, name: str, options: Options, as_text: Collection[str | int] = ()
+) -> pd.DataFrame:
+    """The table in the bytes of a file, with the columns `as_text`, such as ids, as written.
+
+    Those are names, or positions from 0 that count the row names. One that the file lacks is passed
+    over. Only an empty cell, or one that `na` lists, is missing there.
+    """
+    try:
+        return typed_table(open_source(content, name, options), name, options, as_text=as_text)
+    except MemoryError:
+        raise too_large(name) from None
 
 
 def open_source(content: bytes, name: str, options: Options) -> Source:
     content, inner_name = unpacked(content, name)
-    by_content = (kind for start, kind in _BY_CONTENT.items() if re.match(start, content))
-    kind = next(by_content, _BY_SUFFIX.get(os.path.splitext(inner_name)[1].lower(), _TEXT))
+    kind = _format(content, inner_name)
     options.allow_only(kind.options, name)
-    with _reading(name):
+    with reading(name):
         return kind.read(content, inner_name if kind is _LABELLED else name, options)
+
+
+def is_text(content: bytes, name: str) -> bool:
+    """`content` is the start of the file, unpacked."""
+    return _format(content, re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)) is _TEXT
+
+
+def _format(content: bytes, name: str) -> _Format:
+    by_content = (kind for start, kind in _BY_CONTENT.items() if re.match(start, content))
+    return next(by_content, _BY_SUFFIX.get(os.path.splitext(name)[1].lower(), _TEXT))
 
 
 def r_table_names(path: FilePath) -> list[str]:
     """The data frames of an .RData file."""
     content, _ = unpacked(read_bytes(path), str(path))
-    with _reading(str(path)):
+    with reading(str(path)):
         return list(find_tables(content, str(path), None)[1])
 
 
 @contextmanager
-def _reading(name: str) -> Iterator[None]:
+def reading(name: str) -> Iterator[None]:
     try:
         yield
     except (QdslError, MemoryError, Warning):

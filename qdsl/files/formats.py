@@ -6,16 +6,20 @@ import codecs
 import io
 import os
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from qdsl.errors import QdslError, did_you_mean, listing
+from qdsl.errors import QdslError, did_you_mean, listing, warn
+from qdsl.files.libraries import from_arrow
 from qdsl.files.options import Options, spelled
+from qdsl.files.source import too_large
 from qdsl.files.value_labels import Coded
+from qdsl.runtime.memory import fits
 
 _LABELLED_READERS = {".zsav": "read_sav", ".xpt": "read_xport"}
 _ICONV_NAMES = {"utf-8-sig": "utf-8", "mac-roman": "macintosh", "shift-jis": "shift_jis"}
@@ -23,13 +27,19 @@ _ICONV_NAMES = {"utf-8-sig": "utf-8", "mac-roman": "macintosh", "shift-jis": "sh
 
 def read_arrow(content: bytes, name: str, options: Options) -> pd.DataFrame:
     require("pyarrow", name)
-    read = pd.read_parquet if content.startswith(b"PAR1") else pd.read_feather
-    return read(io.BytesIO(content))
+    if not content.startswith(b"PAR1"):
+        return from_arrow(import_module("pyarrow.feather").read_table(io.BytesIO(content)))
+    file = import_module("pyarrow.parquet").ParquetFile(io.BytesIO(content))
+    if not fits(4 * file.metadata.num_rows * file.metadata.num_columns):
+        raise too_large(name)
+    return from_arrow(file.read())
 
 
 def read_labelled(content: bytes, name: str, options: Options) -> Coded:
     """A Stata, SPSS or SAS file."""
     suffix = os.path.splitext(name)[1].lower()
+    if suffix == ".por":  # it holds a table of its own characters
+        options.allow_only(("na", "factors"), name)
     pyreadstat = require("pyreadstat", name)
     read = getattr(pyreadstat, _LABELLED_READERS.get(suffix, f"read_{suffix[1:]}"))
     settings = {"encoding": _iconv_name(options.encoding)} if options.encoding else {}
@@ -37,7 +47,7 @@ def read_labelled(content: bytes, name: str, options: Options) -> Coded:
         copy = Path(folder, f"table{suffix}")
         copy.write_bytes(content)
         try:
-            frame, meta = read(str(copy), **settings)
+            frame, meta = _with_dates(partial(read, str(copy), **settings), name)
         except (UnicodeError, pyreadstat.ReadstatError) as error:
             if not any(word in str(error) for word in ("codec", "encoding", "character set")):
                 raise
@@ -46,6 +56,19 @@ def read_labelled(content: bytes, name: str, options: Options) -> Coded:
     for column in frame.columns[[dtype.kind == "O" for dtype in frame.dtypes]]:
         frame[column] = frame[column].mask(frame[column] == "").infer_objects()  # "" is missing
     return Coded(frame, meta.variable_value_labels)
+
+
+def _with_dates(read: Callable[..., Any], name: str) -> Any:
+    """A code such as 99999999 in one column of dates stops pyreadstat from reading any."""
+    try:
+        return read()
+    except OverflowError:
+        found = read(disable_datetime_conversion=True)
+    warn(
+        f"{name}: a column of dates holds a value that is no date, such as a code for missing, so "
+        "all dates and times are read as the numbers that the file stores"
+    )
+    return found
 
 
 def _iconv_name(encoding: str) -> str:

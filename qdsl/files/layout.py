@@ -13,7 +13,7 @@ from itertools import dropwhile, islice, pairwise
 from typing import NamedTuple
 
 from qdsl.errors import QdslError, warn
-from qdsl.files.cells import COMMA, POINT, is_number, is_word, trimmed, unmarked
+from qdsl.files.cells import COMMA, MISSING, POINT, is_number, is_word, trimmed, unmarked
 from qdsl.files.options import Options, spelled
 
 ONE_COLUMN = "\x1f"  # a separator that text does not hold
@@ -45,6 +45,13 @@ class Layout:
     names: list[str]  # one per column, empty where the header has none
     sample: list[Record]  # the first rows of data
     text: bytes  # the lines of the sample
+
+    @property
+    def columns(self) -> list[str]:
+        """The table's names as the first rows show them, without row names and empty columns."""
+        filled = {i for row in self.sample for i, c in enumerate(row.cells) if c not in MISSING}
+        kept = [i for i, name in enumerate(self.names) if name or i in filled]
+        return [self.names[i] or f"V{i + 1}" for i in kept if self.names[i] or i != kept[0]]
 
     @cached_property
     def marked_text(self) -> set[int] | None:
@@ -135,7 +142,9 @@ def _find_separator(lines: list[bytes]) -> str:
         if width == 1 or not _separates(sep, rows, fitting, text):
             continue
         short_header = len(rows[0].cells) == width - 1
-        score = 2 * len(fitting) + (short_header and width > 2)
+        # In lines, since another separator makes rows of the lines within a quoted cell.
+        covered = sum(row.last_line - row.line + 1 for row in fitting)
+        score = 2 * covered + (short_header and width > 2)
         if score > most:
             best, most = sep, score
     if best == ONE_COLUMN:  # a header that splits, over ragged rows, is reported as ragged

@@ -33,6 +33,10 @@ class Options:
         self.na, self.factors = _texts(self.na) or None, _texts(self.factors) or None
         if isinstance(self.sep, str):
             self.sep = _SEPARATOR_NAMES.get(self.sep, self.sep)
+        if isinstance(self.skip, float) and self.skip.is_integer():  # R passes 2 as 2.0
+            self.skip = int(self.skip)
+        if isinstance(self.sheet, float) and self.sheet.is_integer():
+            self.sheet = int(self.sheet)
         sep, thousands = self.sep, self.thousands
         self._require(
             "sep",
@@ -47,7 +51,7 @@ class Options:
         )
         self._require(
             "skip",
-            isinstance(self.skip, Integral) and int(self.skip) >= 0,
+            isinstance(self.skip, Integral) and 0 <= int(self.skip) < 2**62,
             "give the number of lines above the header",
         )
         if self.decimal is None and thousands in (".", ","):
@@ -85,7 +89,10 @@ def _texts(given: object) -> list[str]:
     if given is None:
         return []
     several = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    return [str(value).strip() for value in several]
+    return [
+        str(value).removesuffix(".0") if isinstance(value, float) else str(value).strip()
+        for value in several
+    ]
 
 
 def _is_mark(value: object) -> bool:

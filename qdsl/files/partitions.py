@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
@@ -13,7 +13,10 @@ import pandas as pd
 
 from qdsl.errors import QdslError, warn
 from qdsl.files.dispatch import read_table
-from qdsl.files.parts import Part, find_parts, names_several
+from qdsl.files.evidence import Evidence, pooled
+from qdsl.files.folders import names_several
+from qdsl.files.libraries import without_arrow_types
+from qdsl.files.parts import Part, find_parts
 from qdsl.runtime.messages import with_warnings
 from qdsl.runtime.passes import run_pass
 from qdsl.runtime.process import one_blas_thread
@@ -32,6 +35,7 @@ class Partitions:
     lazy: Any = None  # a Dask DataFrame
     wanted: Sequence[str] | None = None  # the columns to read; all by default
     then: Callable[[pd.DataFrame], pd.DataFrame] | None = None  # applied to each partition
+    known: Callable[[], Evidence] = Evidence  # what all the parts show about the columns' types
     _warned: set[str] = field(default_factory=set)
 
     def __len__(self) -> int:
@@ -76,7 +80,10 @@ class Partitions:
 
         wanted = list(self.columns if self.wanted is None else self.wanted)
         if self.parts:
-            sources = [partial(part.read, self.columns, wanted) for part in self.parts]
+            for part in self.parts:
+                if part.header is not None:
+                    part.require_columns(part.header, wanted)
+            sources = [partial(part.read, wanted, self.known()) for part in self.parts]
         else:
             sources = self.lazy[wanted].to_delayed()
         # Behind `partial`, since Dask reads meaning into the lists and names among arguments.
@@ -105,6 +112,7 @@ class Partitions:
 
 def _apply(function: Callable[[pd.DataFrame], Result], then: Any, name: str, source: Any) -> Result:
     frame = source if isinstance(source, pd.DataFrame) else source()
+    frame = without_arrow_types(frame)
     try:
         with one_blas_thread:
             return function(frame if then is None else then(frame))
@@ -128,11 +136,20 @@ def as_partitions(data: Any, **options: Any) -> Partitions | None:
             hint='install it with: pip install "dask[dataframe,distributed]"',
         )
     parts = find_parts(data, options)
-    columns, _ = with_warnings(parts[0].columns)  # the first pass repeats them
-    for part in parts:
-        if part.header is not None:
-            part.require_columns(part.header, columns)
-    return Partitions(columns, parts)
+    # The first pass repeats the warnings.
+    headers = (part for part in parts if part.header is not None or part is parts[0])
+    columns = dict.fromkeys(name for part in headers for name in with_warnings(part.columns)[0])
+    return Partitions(list(columns), parts, known=cache(partial(_evidence, parts)))
+
+
+def _evidence(parts: Sequence[Part]) -> Evidence:
+    """Files of text state no types, so several of them take a pass to agree on some."""
+    from dask import delayed
+
+    texts = [part for part in parts if part.row_groups is None and len(parts) > 1]
+    tasks = [delayed(partial(with_warnings, part.evidence), pure=False)() for part in texts]
+    outcomes = run_pass(tasks, lambda number: texts[number].name, "types") if tasks else []
+    return pooled([*(part.footer for part in parts), *(found for found, _ in outcomes)])
 
 
 def open_table(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame | Partitions:

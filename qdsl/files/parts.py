@@ -2,32 +2,38 @@
 
 from __future__ import annotations
 
-import glob
+import csv
 import os
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from io import BufferedReader
 from itertools import islice
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 import pandas as pd
 
-from qdsl.errors import QdslError, listing
+from qdsl.errors import QdslError, listing, warn
+from qdsl.files.body import Body
+from qdsl.files.cells import MISSING
 from qdsl.files.columns import Source, typed_table
-from qdsl.files.dispatch import open_source
-from qdsl.files.layout import find_layout
-from qdsl.files.options import Options
+from qdsl.files.delimited import gather_evidence
+from qdsl.files.dispatch import is_text, open_source
+from qdsl.files.evidence import Evidence
+from qdsl.files.folders import PARQUET, find_files
+from qdsl.files.layout import Layout, find_layout
+from qdsl.files.libraries import from_arrow
+from qdsl.files.options import Options, spelled
+from qdsl.files.source import open_unpacked
 from qdsl.files.text import as_utf8
+from qdsl.files.value_labels import Coded
+from qdsl.runtime.messages import with_warnings
 
 PART_BYTES = 64 << 20  # of text, or of Parquet values once unpacked
 _HEAD_BYTES = 1 << 20
-_PARQUET = re.compile(r".*\.(parquet|parq|pq)", re.IGNORECASE)
-_TEXT = re.compile(r".*\.(csv|tsv|tab)(\.gz|\.bz2|\.xz|\.zip)?", re.IGNORECASE)
-_PACKED_OR_WIDE = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"PK\3\4", b"\xff\xfe", b"\xfe\xff", b"\0\0")
-_NO_KEY = "__HIVE_DEFAULT_PARTITION__"
+_QUOTED_ROWS = 10
+_NO_KEY = MISSING - {"NA"} | {"__HIVE_DEFAULT_PARTITION__"}  # no writer spells a missing key `NA`
 
 
 @dataclass(frozen=True)
@@ -41,45 +47,58 @@ class Part:
     row_groups: Sequence[int] | None = None
     stretch: tuple[int, int, int] | None = None  # where the header ends, a start and a stop
     header: Sequence[str] | None = None  # the file's own columns, if known without reading it
+    footer: Evidence = field(default_factory=Evidence)  # what a Parquet file says of its types
 
-    def read(self, expected: Sequence[str], wanted: Sequence[str]) -> pd.DataFrame:
-        """The `wanted` columns, given that the first file has the `expected` ones."""
-        with _reading(self.name):
-            frame = self._content([name for name in wanted if name not in self.keys])
-        if self.header is None:
-            self.require_columns(list(frame.columns), expected)
-        for key in self.keys.keys() & set(wanted):
-            value = None if self.keys[key] == _NO_KEY else self.keys[key]
-            frame[key] = pd.Series(value, frame.index, dtype="category")
+    def read(self, wanted: Sequence[str], known: Evidence) -> pd.DataFrame:
+        frame = self._typed(wanted, known)
+        for key in self.keys.keys() & set(wanted) - set(frame.columns):
+            is_gap = self.keys[key] in _NO_KEY or self.keys[key] in self.options.missing
+            frame[key] = pd.Series(None if is_gap else self.keys[key], frame.index, "category")
+        self.require_columns(frame.columns, wanted)
         return frame if list(frame.columns) == list(wanted) else frame[list(wanted)]
 
-    def columns(self) -> list[str]:
+    def evidence(self) -> Evidence:
         with _reading(self.name):
-            own = self._content([]).columns if self.header is None else self.header
+            source = self._source([])
+        if isinstance(source, Body):
+            return gather_evidence(source, self._own_options(source.layout.names))
+        return Evidence()
+
+    def columns(self) -> list[str]:
+        own = self._typed([], Evidence()).columns if self.header is None else self.header
         return list(dict.fromkeys([*own, *self.keys]))
 
-    def require_columns(self, own: Sequence[str], expected: Sequence[str]) -> None:
-        found = dict.fromkeys([*own, *self.keys])
-        lacking = [name for name in expected if name not in found]
-        extra = list(found.keys() - set(expected))
-        if lacking or extra:
-            faults = [f"lacks {listing(lacking)}"] * bool(lacking)
-            faults += [f"also has {listing(sorted(extra))}"] * bool(extra)
+    def require_columns(self, own: Sequence[str], wanted: Sequence[str]) -> None:
+        found = {*own, *self.keys}
+        if lacking := [name for name in wanted if name not in found]:
             raise QdslError(
-                f"{self.name} {' and '.join(faults)}, unlike the first file",
-                hint="give every file the same columns, or a pattern that leaves this one out",
+                f"{self.name} lacks {listing(lacking)}, unlike other files",
+                hint="give every file the columns that the model uses, or a pattern that leaves "
+                "this one out",
             )
 
-    def _content(self, columns: list[str]) -> pd.DataFrame:
-        return typed_table(self._source(columns), self.name, self.options)
+    def _own_options(self, names: Sequence[str]) -> Options:
+        """`factors` may name a key, or a column that is not read from this file."""
+        others = {*self.keys, *(self.header or ())} - set(names)
+        factors = [name for name in self.options.factors or () if name not in others]
+        return replace(self.options, factors=factors)
 
-    def _source(self, columns: list[str]) -> Source:
+    def _typed(self, columns: Sequence[str], known: Evidence) -> pd.DataFrame:
+        with _reading(self.name):
+            source = self._source(columns)
+            table = source.codes if isinstance(source, Coded) else source
+            names = table.layout.names if isinstance(table, Body) else list(table.columns)
+            return typed_table(source, self.name, self._own_options(names), known)
+
+    def _source(self, columns: Sequence[str]) -> Source:
         if self.row_groups is not None:
             from pyarrow.parquet import ParquetFile
 
+            own = set(self.header or ())
             with ParquetFile(self.path) as file:
-                table = file.read_row_groups(self.row_groups, columns, use_threads=False)
-            return table.to_pandas(use_threads=False).reset_index(drop=True)
+                stored = [name for name in columns if name in own]
+                table = file.read_row_groups(self.row_groups, stored, use_threads=False)
+            return _as_stored(table)
         header_end, start, stop = self.stretch or (0, 0, -1)
         with self.path.open("rb") as stream:
             header = stream.read(header_end)
@@ -87,100 +106,121 @@ class Part:
             return open_source(header + stream.read(stop - start), self.name, self.options)
 
 
-def names_several(path: object) -> bool:
-    """Whether this is the path of a folder, or a pattern that is not itself a file's name."""
-    if not isinstance(path, str | os.PathLike) or "://" in (name := os.path.expanduser(path)):
-        return False
-    return os.path.isdir(name) or (not os.path.exists(name) and bool(re.search(r"[*?]", name)))
+def _as_stored(table: Any) -> pd.DataFrame:
+    """With names as text, even those that pandas knew as numbers."""
+    return from_arrow(table).reset_index(drop=True).rename(columns=str)
 
 
 def find_parts(path: str | os.PathLike[str], options: Mapping[str, Any]) -> list[Part]:
     """In the order of the names. Only headers and Parquet's footers are read."""
     given, parts = Options(**options), list[Part]()
-    for file, keys in _files(os.path.expanduser(path)):
+    for file, keys in find_files(os.path.expanduser(path)):
         whole = Part(file.absolute(), str(file), keys, given)
-        with _reading(whole.name), file.open("rb") as stream:
-            head = stream.read(_HEAD_BYTES)
-            if head.startswith(b"PAR1") or _PARQUET.fullmatch(file.name):
-                given.allow_only((), whole.name)
+        with _reading(whole.name):
+            with open_unpacked(file) as stream:
+                head, is_packed = stream.read(_HEAD_BYTES), not isinstance(stream, BufferedReader)
+            if not is_packed and (head.startswith(b"PAR1") or PARQUET.fullmatch(file.name)):
+                given.allow_only(("na", "factors"), whole.name)
                 parts += _row_groups(whole)
-            elif b"\n" not in head.strip().replace(b"\r", b"\n") and _is_plain(head):
-                continue  # no rows
-            elif _is_plain(head) and file.stat().st_size > PART_BYTES and b"\n" in head:
-                parts += _stretches(whole, head[: head.rindex(b"\n") + 1])
+            elif is_text(head, whole.name) and not head.startswith(b"PK"):
+                parts += with_warnings(_lines, whole, head, is_packed)[0]  # reading repeats them
             else:
                 parts.append(whole)
     if not parts:
         raise QdslError(f"the files of {path} have no rows")
+    doubtful = {key for part in parts for key, value in part.keys.items() if value == "NA"}
+    for key in sorted(doubtful - set(given.factors or ())) if "NA" not in given.missing else ():
+        warn(
+            f"{path}: the folder `{key}=NA` is read as a category. Confirm with "
+            f"{spelled('factors', key)}, or make it missing with {spelled('na', 'NA')}"
+        )
     return parts
-
-
-def _is_plain(head: bytes) -> bool:
-    return not head.startswith(_PACKED_OR_WIDE) and b"\0" not in head
-
-
-def _files(name: str) -> Iterator[tuple[Path, dict[str, str]]]:
-    """Names that start with `_` or `.` are those of bookkeeping, such as Spark's `_SUCCESS`."""
-    is_folder = os.path.isdir(name)
-    root = Path(name if is_folder else os.path.dirname(re.split(r"[*?]", name)[0]))
-    pattern = "**/*" if is_folder else os.path.relpath(name, root)
-    found = [Path(each) for each in glob.glob(pattern, root_dir=root, recursive=True)]
-    found = [file for file in found if (root / file).is_file() and not file.name.startswith("_")]
-    if is_folder:
-        found = [file for file in found if not any(part.startswith("_") for part in file.parts)]
-        kinds = [[f for f in found if kind.fullmatch(f.name)] for kind in (_PARQUET, _TEXT)]
-        if all(kinds):
-            hint = f'name one kind, as in "{root / "*.parquet"}"'
-            raise QdslError(f"{name} holds both Parquet and CSV files", hint=hint)
-        found = kinds[0] or kinds[1]
-    if not found:
-        message = f"{name} holds no Parquet or CSV file" if is_folder else f"no file matches {name}"
-        raise QdslError(message, hint='other names need a pattern, such as "parts/*.txt"')
-    for file in sorted(found, key=_naturally):
-        pairs = (folder.split("=", 1) for folder in file.parts[:-1] if "=" in folder)
-        yield root / file, {unquote(key): unquote(value) for key, value in pairs}
-
-
-def _naturally(file: Path) -> list[str]:
-    """`part.2` before `part.10`."""
-    return [re.sub(r"\d+", lambda digits: digits[0].zfill(20), part) for part in file.parts]
 
 
 def _row_groups(whole: Part) -> list[Part]:
     from pyarrow.parquet import ParquetFile
 
     with ParquetFile(whole.path) as file:
-        header = list(file.schema_arrow.empty_table().to_pandas().columns)
+        schema = file.schema_arrow
         sizes = [file.metadata.row_group(i).num_rows for i in range(file.num_row_groups)]
+    header = [str(name) for name in schema.empty_table().to_pandas().columns]
+    footer = Evidence(
+        singles={each.name for each in schema if each.type == "float32"},
+        doubles={each.name for each in schema if each.type == "float64"},
+    )
     runs, filled = [list[int]()], 0
     for group, n_rows in enumerate(sizes):
         if filled and filled + 8 * n_rows * len(header) > PART_BYTES:
             runs, filled = [*runs, []], 0
         runs[-1].append(group)
         filled += 8 * n_rows * len(header)
-    parts = [replace(whole, row_groups=run, header=header) for run in runs]
+    parts = [replace(whole, row_groups=run, header=header, footer=footer) for run in runs]
     return parts[:1] + [
         replace(part, name=f"{whole.name} (after row {sum(sizes[: run[0]]):,})")
         for part, run in zip(parts[1:], runs[1:], strict=True)
     ]
 
 
-def _stretches(whole: Part, head: bytes) -> list[Part]:
-    """Cut at line ends. A cut inside a quoted cell shows as an unclosed quote, which is refused."""
+def _lines(whole: Part, head: bytes, is_packed: bool) -> list[Part]:
+    """A file of text: none if it has no rows, and several if it is large and can be cut."""
+    is_wide = b"\0" in head  # UTF-16
+    if len(head) == _HEAD_BYTES:
+        if is_wide or b"\n" not in head:
+            return [whole]
+        head = head[: head.rindex(b"\n") + 1]
     text = as_utf8(head, whole.name, whole.options.encoding)
-    header = find_layout(text, whole.name, whole.options).header
+    if b"\n" not in text.strip():
+        return [] if is_packed or len(head) == whole.path.stat().st_size else [whole]
+    layout = find_layout(text, whole.name, whole.options)
+    whole = replace(whole, header=layout.columns)
     size = whole.path.stat().st_size
+    if is_packed or is_wide or size <= PART_BYTES:
+        return [whole]
     with whole.path.open("rb") as stream:
-        cuts = [sum(map(len, islice(stream, header.last_line)))]
+        cuts = [sum(map(len, islice(stream, layout.header.last_line)))]
         while size - cuts[-1] > 1.25 * PART_BYTES:
             stream.seek(cuts[-1] + PART_BYTES)
             stream.readline()
-            cuts.append(stream.tell())
+            cuts.append(stream.tell() + _to_next_row(stream.readlines(_HEAD_BYTES), layout))
+    cuts = [cut for cut in cuts if cut < size]
     names = [whole.name, *(f"{whole.name} (from byte {cut:,})" for cut in cuts[1:])]
     return [
         replace(whole, name=name, stretch=(cuts[0], start, stop))
         for name, start, stop in zip(names, cuts, [*cuts[1:], size], strict=True)
     ]
+
+
+def _to_next_row(lines: list[bytes], layout: Layout) -> int:
+    """The bytes before the first line that starts a row, and is not within a quoted cell.
+
+    From such a line, the next rows all have the table's width and close their quotes. A wrong cut
+    would show as an unclosed quote, which is refused.
+    """
+    texts, first = [line.decode("latin-1") for line in lines], 0
+    while first < len(texts) and layout.sep != " ":
+        if (wrong := _first_misfit(texts, first, layout)) is None:
+            return sum(map(len, lines[:first]))
+        first = wrong + 1
+    return 0
+
+
+def _first_misfit(lines: list[str], first: int, layout: Layout) -> int | None:
+    """The line at which a row goes wrong, if one does before several quoted rows have passed."""
+    rest, width = (lines[i] for i in range(first, len(lines))), len(layout.names)
+    reader = csv.reader(rest, delimiter=layout.sep, skipinitialspace=True, strict=True)
+    start, n_quoted = first, 0
+    try:
+        for row in reader:
+            quotes = "".join(lines[start : first + reader.line_num]).count('"')
+            if any(row) and (quotes % 2 or len(row) < width or any(row[width:])):
+                return start
+            start, n_quoted = first + reader.line_num, n_quoted + bool(quotes)
+            if n_quoted == _QUOTED_ROWS:
+                break
+    except csv.Error as error:
+        if start == first or "end of data" not in str(error):
+            return start
+    return None
 
 
 @contextmanager

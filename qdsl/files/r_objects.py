@@ -6,8 +6,10 @@ beside the table or one odd column, so only the tables are converted, here.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -47,13 +49,37 @@ def find_tables(
     """The file's tables by name, not yet converted."""
     workspace = content.startswith(b"RD")
     parser = require("rdata", name).parser
-    parsed = parser.parse_data(content, extension=".rda" if workspace else ".rds")
+    usual = parser.DEFAULT_ALTREP_MAP
+    expanders = {**usual, b"deferred_string": partial(_deferred_text, usual[b"deferred_string"])}
+    try:
+        parsed = parser.parse_data(
+            content, altrep_constructor_dict=expanders, extension=".rda" if workspace else ".rds"
+        )
+    except NotImplementedError as error:
+        if not (kind := re.search(r"RObjectType\.(\w+)", str(error))):
+            raise
+        raise QdslError(
+            f"{name} holds an R object of type `{kind[1].lower()}`, which rdata cannot read past",
+            hint="in R, save the data frame alone with `saveRDS`, without such columns",
+        ) from error
     converter = _Converter(encoding or parsed.extra.encoding or "utf-8")
     objects = converter.pairs(parsed.object) if workspace else {name: parsed.object}
     tables = {key: value for key, value in objects.items() if converter.is_table(value)}
     if not tables:
         raise QdslError(f"{name} holds no data frame", hint="in R, save `as.data.frame(...)` of it")
     return converter, tables
+
+
+def _deferred_text(expand: Callable[[Any], Any], state: Any) -> Any:
+    """R saves `as.character(numbers)` as the numbers, and rdata would spell NA as `nan`."""
+    numbers = state.value[0]
+    missing = np.ma.getmaskarray(numbers.value) | np.isnan(np.ma.getdata(numbers.value))
+    rounded = [float(f"{number:.15g}") for number in np.ma.getdata(numbers.value).tolist()]
+    numbers.value = np.where(missing, 0, rounded)
+    info, strings = expand(state)
+    for position in np.flatnonzero(missing):
+        strings[position].value = None
+    return info, strings
 
 
 def _type(item: Any) -> str:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from qdsl.errors import listing, warn
+from qdsl.errors import QdslError, listing, warn
 from qdsl.files.body import Body
 from qdsl.files.formats import chosen, require
 from qdsl.files.options import Options, spelled
@@ -23,11 +23,22 @@ Merged = tuple[int, int, int, int]  # top, left, bottom and right, inclusive and
 _XLS_ERROR = re.compile(
     rb"\x05\x02\x08\x00(....)...\x01|\x06\x00..(....)..\x02\x00.\x00\x00\x00\xff\xff", re.DOTALL
 )
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+_FORMULA = re.compile(
+    rb'<c r="([A-Z]+)(\d+)"([^>]*)><f(?:[^>]*/>|[^>]*>[^<]*</f>)(?:<v(?: [^>/]*)?>([^<]*))?'
+)
+_MOST_CELLS = 100_000_000
 
 
 def read_excel(content: bytes, name: str, options: Options) -> Body:
     grid, merged = (_read_xlsx if content.startswith(b"PK") else _read_xls)(content, name, options)
+    for row in grid:  # cells that only have a format
+        while row and row[-1] is None:
+            row.pop()
+    while grid and not grid[-1] and not any(end >= len(grid) - 1 for _, _, end, _ in merged):
+        grid.pop()
     width = max(map(len, grid), default=0)
+    _require_cells(width * len(grid), name)
     for row in grid:
         row += [None] * (width - len(row))
     _fill(grid, merged)
@@ -39,26 +50,56 @@ def read_excel(content: bytes, name: str, options: Options) -> Body:
 def _read_xlsx(content: bytes, name: str, options: Options) -> tuple[Grid, list[Merged]]:
     """Through openpyxl, since calamine reads an error such as `#DIV/0!` as an empty cell."""
     openpyxl = require("openpyxl", name)
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        parts = (archive.read(part) for part in archive.namelist() if "worksheets/" in part)
-        has_merged = any(b"mergeCell " in part for part in parts)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it would not save
-        # Only the slower, full model of a workbook knows its merged cells.
         book = openpyxl.load_workbook(
-            io.BytesIO(content), read_only=not has_merged, data_only=True, keep_links=False
+            io.BytesIO(content), read_only=True, data_only=True, keep_links=False
         )
         sheets = {sheet.title: sheet for sheet in book.worksheets}
-        for sheet in () if has_merged else sheets.values():
+        for sheet in sheets.values():
             sheet.reset_dimensions()  # many programs state a wrong size
 
         def is_used(title: str) -> bool:
             return any(cell not in (None, "") for row in sheets[title].values for cell in row)
 
         sheet = sheets[_sheet(list(sheets), is_used, name, options)]
-        grid = [list(row) for row in sheet.values]
-    ranges = sheet.merged_cells.ranges if has_merged else ()
-    return grid, [(r.min_row - 1, r.min_col - 1, r.max_row - 1, r.max_col - 1) for r in ranges]
+        grid, n_cells = [], 0
+        for row in sheet.values:
+            grid.append(list(row))
+            _require_cells(n_cells := n_cells + len(row), name)
+    # Only openpyxl's full model of a workbook knows merged cells, and it fails on sound files.
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        xml = archive.read(sheet._worksheet_path)
+        is_stale = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
+    for column, row in _uncalculated(xml, is_stale, name):
+        grid[int(row) - 1][openpyxl.utils.column_index_from_string(column.decode()) - 1] = None
+    ranges = (openpyxl.utils.range_boundaries(each.decode()) for each in _MERGED.findall(xml))
+    return grid, [(top - 1, left - 1, end - 1, right - 1) for left, top, right, end in ranges]
+
+
+def _uncalculated(xml: bytes, is_stale: bool, name: str) -> list[tuple[bytes, bytes]]:
+    """The formulas that a program wrote without a result, or, as XlsxWriter does, all with 0."""
+    formulas = _FORMULA.findall(xml) if b"<f" in xml else []
+    all_zero = is_stale and all(value == b"0" for *_, value in formulas)
+    found = [
+        (column, row)
+        for column, row, attributes, value in formulas
+        if all_zero or not (value or b't="str"' in attributes)
+    ]
+    if found:
+        warn(
+            f"{name}: formulas that were never calculated are read as missing ({len(found):,}, "
+            f"the first in {b''.join(found[0]).decode()}). Open the file in Excel and save it"
+        )
+    return found
+
+
+def _require_cells(count: int, name: str) -> None:
+    if count > _MOST_CELLS:
+        raise QdslError(
+            f"the sheet in {name} spans over {_MOST_CELLS:,} cells, the most that is read",
+            hint="delete any stray cell far from the table, or save the table as CSV",
+        )
 
 
 def _read_xls(content: bytes, name: str, options: Options) -> tuple[Grid, list[Merged]]:

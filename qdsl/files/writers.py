@@ -14,6 +14,7 @@ from pathlib import Path
 import pandas as pd
 
 from qdsl.errors import QdslError
+from qdsl.files.libraries import library_of
 from qdsl.files.output import write_csv
 from qdsl.files.source import FilePath
 from qdsl.runtime.atomic import write_atomically
@@ -67,6 +68,11 @@ def _content(frame: pd.DataFrame, name: Path, index: bool) -> bytes:
         _WRITERS[suffix](flat, content)
     except (ValueError, TypeError, NotImplementedError) as error:
         raise QdslError(f"cannot write {name}: {error}", hint="write it as .csv") from error
+    except Exception as error:  # openpyxl writes a temporary file, and lxml has its own errors
+        if not isinstance(error, OSError) and library_of(error) != "lxml":
+            raise
+        message = f"cannot write {name}: the folder for temporary files took no more ({error})"
+        raise QdslError(message, hint="make room there, or write it as .csv") from error
     return content.getvalue()
 
 
@@ -75,6 +81,11 @@ def _workbook(frame: pd.DataFrame, content: io.BytesIO) -> None:
 
     if len(frame) > _SHEET_ROWS or frame.shape[1] > _SHEET_COLUMNS:
         raise ValueError(f"a sheet holds {_SHEET_ROWS:,} rows and {_SHEET_COLUMNS:,} columns")
+    frame = frame.copy(deep=False)
+    for position, dtype in enumerate(frame.dtypes):
+        column = frame.iloc[:, position]
+        if dtype.kind in "iu" and (column.astype(float).abs() >= 1e15).any():  # Excel has 15 digits
+            frame.isetitem(position, column.astype("string"))
     with pd.ExcelWriter(content, engine="openpyxl") as book:
         try:
             frame.to_excel(book, index=False)

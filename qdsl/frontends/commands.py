@@ -19,9 +19,9 @@ from qdsl.compiler.predicting import kept_names, with_kept
 from qdsl.compiler.resolve import resolve
 from qdsl.errors import QdslError
 from qdsl.files import check_table_name, write_csv, write_table
+from qdsl.files.folders import names_several
 from qdsl.files.partition_output import csv_pieces, write_partitions
 from qdsl.files.partitions import open_table
-from qdsl.files.parts import names_several
 from qdsl.frontends import api
 from qdsl.frontends.batch import as_text
 from qdsl.frontends.checks import Data, check_inference, require_in_memory

@@ -53,6 +53,7 @@ class _Findings:
     n_weighted: int = 0
     gaps: Sequence[str] = ()
     kinds: dict[str, str] = field(default_factory=dict)
+    numbers_as_text: set[str] = field(default_factory=set)
     rate: float = 1.0
     keys: Floats = field(default_factory=lambda: np.empty(0))  # of the random rows, under `rate`
     examples: dict[tuple[str, str, str], tuple[float, int]] = field(default_factory=dict)
@@ -146,6 +147,10 @@ class _Inspection:
             values = None if in_block else table.values(Column(name))
             is_text = isinstance(values, Labelled) and not values.meant_as_numbers()
             found.kinds[name] = "text" if is_text else "numbers"
+            if isinstance(values, Labelled) and not is_text:  # other partitions may hold words
+                found.numbers_as_text.add(name)
+                if len(values.labels) <= MOST_LEVELS:
+                    self._levels(Column(name))
             if not in_block:
                 self._variable(Column(name), is_text and getattr(values, "kind", "") != "dates")
         for node in written:
@@ -217,6 +222,8 @@ def _require_one_kind(found: Sequence[_Findings], name: Callable[[int], str]) ->
     first: dict[str, tuple[str, int]] = {}
     for number, each in enumerate(found):
         for column, kind in each.kinds.items():
+            if column in each.numbers_as_text:
+                continue
             other, where = first.setdefault(column, (kind, number))
             if other != kind:
                 raise QdslError(

@@ -49,7 +49,7 @@ def test_the_keys_in_the_folders_names_are_factors(data):
     ("name", "change", "message"),
     [
         ("pq/z.parquet", lambda d: d.drop(columns="a"), "z.parquet lacks `a`"),
-        ("csv/z.csv", lambda d: d.assign(more=1), "z.csv also has `more`"),
+        ("csv/z.csv", lambda d: d.drop(columns="g"), "z.csv lacks `g`"),
         ("pq/z.parquet", lambda d: d.assign(g=1.5), "`g` holds numbers in pq.z.parquet, but text"),
         ("csv/z.csv", lambda d: d.assign(a=[1, 2, 3, "x", 5]), "z.csv: `a` must hold .* row 4"),
         ("pq/z.csv", lambda d: d, "both Parquet and CSV"),

@@ -4,7 +4,7 @@ import psutil
 import pytest
 
 import qdsl
-from qdsl.design import memory
+from qdsl.runtime import memory
 
 DATA = qdsl.datasets.jiang2014().data
 

@@ -12,9 +12,9 @@ import pandas as pd
 from qdsl.arguments import READING
 from qdsl.errors import QdslError, warn
 from qdsl.files import check_table_name, read_table, write_table
+from qdsl.files.folders import names_several
 from qdsl.files.partition_output import write_partitions
 from qdsl.files.partitions import as_partitions
-from qdsl.files.parts import names_several
 from qdsl.frontends.checks import require_in_memory
 from qdsl.frontends.scripts import indexing
 from qdsl.frontends.scripts.assignment import with_column
