@@ -75,24 +75,35 @@ class Simulation:
 
 
 def zheng2015(
-    setup: str = "I", n: int = 200, p: int = 400, seed: int = 0, noise: float | None = None
+    setup: str = "I",
+    n: int = 200,
+    p: int = 400,
+    seed: int = 0,
+    noise: float | None = None,
+    calibrated: bool = False,
 ) -> Simulation:
     """Setups I to IV of Zheng, Peng and He (2015), Annals of Statistics, section 4.
 
     I and IV are linear models whose normal noise has standard deviation `noise`: by default
     sqrt(2) in I, and 1 in IV, where the paper states none. II and III are stand-ins. In II, x8 is
     antisymmetric about the median. In III, x1 acts only below tau = 0.4 and x2 only above 0.6.
+    The `calibrated` stand-ins are stronger: single levels find as many variables as in the paper.
+    There x1 and x2 of III act below and above the median.
     """
     _check_choice("setup", setup, ["I", "II", "III", "IV"])
     effects: _Effects
     if setup in ("II", "III"):
         if noise is not None:
             raise QdslError(f"setup {setup} has no noise term", hint="leave `noise` out")
-        if setup == "II":
+        if calibrated:
+            effects = _CALIBRATED[setup]
+        elif setup == "II":
             effects = {1: partial(_normal, 2, 0.5), 2: 1.5, 8: partial(_normal, 0, 2)}
         else:
             effects = {1: partial(_below, 0.4, 3), 2: partial(_above, 0.6, 3), 8: _rising}
     else:
+        if calibrated:
+            raise QdslError(f"setup {setup} is no stand-in", hint="leave `calibrated` out")
         if noise is None:
             noise = np.sqrt(2) if setup == "I" else 1.0
         if not isinstance(noise, int | float) or not 0 <= noise < np.inf:
@@ -228,6 +239,20 @@ def _above(level: float, slope: float, tau: Floats) -> Floats:
 
 def _rising(tau: Floats) -> Floats:
     return 1 + 2 * tau
+
+
+def _ramp(knots: tuple[float, float], values: tuple[float, float], tau: Floats) -> Floats:
+    return np.interp(tau, knots, values)
+
+
+_CALIBRATED: dict[str, _Effects] = {
+    "II": {1: partial(_normal, 3, 0.25), 2: 3, 8: partial(_normal, 0, 2)},
+    "III": {
+        1: partial(_ramp, (0, 0.5), (-4, 0)),
+        2: partial(_ramp, (0.5, 1), (0, 4)),
+        8: partial(_ramp, (0, 1), (3, 3.5)),
+    },
+}
 
 
 def _at(effect: float | Callable[[Floats], Floats], taus: Floats) -> Floats:

@@ -74,7 +74,7 @@ def group_trial(seed: int, n: int, p: int) -> Iterator[Row]:
         "Q-ind": f"y ~ local(x1:x{p}) + {rest}, penalty=scad",
         "Oracle": f"y ~ {' + '.join(truth)} + {rest}",
     }
-    for method in formulas if n < 300 else ("Q-group", "Oracle"):
+    for method in formulas if n < 300 else ("Q-group", "Q-group, published", "Oracle"):
         slopes = fit(formulas[method], simulation.data).coef().reindex(true.index, fill_value=0.0)
         yield {
             "method": method,
@@ -103,7 +103,7 @@ def _several_levels(runner: Runner) -> Iterator[list[object]]:
             theirs = TABLE_7[p][method.split(",")[0]].split()
             ours = [tables.percent(runs.exact), *(tables.mean(runs[c]) for c in ("true", "false"))]
             ours.append(tables.mean(runs.l2))
-            cells = map(tables.beside, ours, theirs) if n == 50 else ours
+            cells = map(tables.beside, ours, theirs) if n != 100 else ours
             yield [n, p, method, *cells]
 
 

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from math import sqrt
+from typing import Any
+
+import pandas as pd
 
 from benchmarks.papers import tables
 from benchmarks.papers.eye import Methods, eye_splits
@@ -17,6 +21,7 @@ PAPER = {
         "AW1": "90.7 0.0 6.00 0.09 1.54",
         "AW2": "93.3 0.0 6.00 0.07 1.39",
         "AW3": "93.7 0.0 6.00 0.06 1.36",
+        "AW2, integral": "93.3 0.0 6.00 0.07 1.39",
         "SS(0.25)": "84.5 1.3 5.99 0.16 1.22",
         "SS(0.5)": "93.8 0.0 6.00 0.07 1.06",
         "SS(0.75)": "85.7 0.8 5.99 0.16 1.19",
@@ -27,13 +32,17 @@ PAPER = {
         "AW1": "80.5 14.8 2.84 0.04 3.62",
         "AW2": "87.8 7.7 2.91 0.05 1.83",
         "AW3": "84.8 11.5 2.87 0.04 1.92",
+        "SS(0.25)": "55.7 39.9 2.42 0.10 4.48",
         "SS(0.5)": "0.0 100.0 1.99 0.00 3.07",
+        "SS(0.75)": "59.5 38.8 2.51 0.05 4.26",
     },
     "III": {
         "AW1": "70.3 16.0 2.83 0.19 2.05",
         "AW2": "71.0 14.2 2.85 0.21 1.34",
         "AW3": "73.8 19.5 2.80 0.09 1.38",
+        "SS(0.25)": "0.0 100.0 1.79 0.12 3.64",
         "SS(0.5)": "0.0 100.0 1.01 0.01 3.29",
+        "SS(0.75)": "0.0 100.0 1.76 0.08 2.70",
     },
     "IV": {
         "AW1": "87.2 11.8 5.83 0.01 2.15",
@@ -44,6 +53,7 @@ PAPER = {
         "PS1": "13.8 0.2 6.00 3.18 1.29",
     },
 }
+AS_PRINTED = "tune=gic(path, pool=integral), lambda=seq(0.002, 0.1, by=0.002)"
 HEADER = ["Setup", "Method", *tables.SELECTION, "Error against oracle"]
 EYE: Methods = {
     "Default": ("global(.) | tune=gic", None),
@@ -52,14 +62,15 @@ EYE: Methods = {
 }
 
 
-def trial(seed: int, setup: str, methods: list[str], noise: float | None) -> Iterator[Row]:
-    simulation = zheng2015(setup, seed=seed, noise=noise)
+def trial(seed: int, setup: str, methods: list[str], design: dict[str, Any]) -> Iterator[Row]:
+    simulation = zheng2015(setup, seed=seed, **design)
     levels, step = ("tau in [0.03, 0.07]", 0.005) if setup == "IV" else ("tau in [0.1, 0.9]", 0.05)
     model = "y ~ global(x1:x400)"
     formulas = {
         "Default": f"{model} | {levels}",
         "AW1": f"{model} | {levels}, penalty=alasso(pointwise), tune=gic(path)",
         "AW2": f"{model} | {levels}, penalty=alasso(uniform), tune=gic(path)",
+        "AW2, integral": f"{model} | {levels}, {AS_PRINTED}",
         "AW3": f"{model} | {levels}, penalty=alasso(average), tune=gic(path)",
         "L1-QR": f"{model} | {levels}, penalty=lasso, tune=pivotal",
         "PS1": f"y ~ local(x1:x400) | {levels}, grid={step}, tune=gic(path)",
@@ -73,12 +84,15 @@ def trial(seed: int, setup: str, methods: list[str], noise: float | None) -> Ite
         yield {"method": method, **selection(result.selected, truth), "ratio": ratio}
 
 
-def _rows(runner: Runner, setup: str, label: str, noise: float | None = None) -> list[list[str]]:
-    paper = PAPER[setup] if noise is None else {}
-    methods = ["Default", *(paper or ["AW2"])]
-    results = runner.repeat(f"zheng2015-{setup}-{noise or 0:.2f}", trial, setup, methods, noise)
-    rows = []
-    for method, runs in tables.by_method(results):
+def method_runs(runner: Runner, setup: str, method: str, **design: Any) -> pd.DataFrame:
+    name = re.sub(r"[^\w.]+", "-", f"zheng2015 {setup} {method} {design}")
+    return runner.repeat(name, trial, setup, [method], design)
+
+
+def _rows(runner: Runner, setup: str, label: str, **design: Any) -> list[list[str]]:
+    paper, rows = {} if "noise" in design else PAPER[setup], []
+    for method in ["Default", *(paper or ["AW2"])]:
+        runs = method_runs(runner, setup, method, **design)
         theirs = paper[method].split() if method in paper else None
         ratio = tables.beside(tables.median(runs.ratio), theirs and theirs[-1])
         cells = tables.selection_cells(runs, theirs)
@@ -88,8 +102,9 @@ def _rows(runner: Runner, setup: str, label: str, noise: float | None = None) ->
 
 def study(runner: Runner) -> Iterator[str]:
     rows = _rows(runner, "I", "I")
-    rows += _rows(runner, "II", "II, stand-in") + _rows(runner, "III", "III, stand-in")
+    for setup in ("II", "III"):
+        rows += _rows(runner, setup, f"{setup}, stand-in", calibrated=True)
     yield tables.table("Table 1: tau in [0.1, 0.9]", HEADER, rows)
-    rows = _rows(runner, "IV", "IV, sd 1") + _rows(runner, "IV", "IV, sd 1.41", sqrt(2))
+    rows = _rows(runner, "IV", "IV, sd 1") + _rows(runner, "IV", "IV, sd 1.41", noise=sqrt(2))
     yield tables.table("Table 3: tau in [0.03, 0.07]", HEADER, rows)
     yield from eye_splits(runner, "zheng2015", EYE, per_sd=True)
