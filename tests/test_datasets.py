@@ -9,6 +9,7 @@ from qdsl import QdslError, datasets
 N = 40_000
 DESIGNS = [
     *[(datasets.zheng2015, {"setup": s, "p": 25}) for s in ("I", "II", "III", "IV")],
+    *[(datasets.zheng2015, {"setup": s, "p": 25, "calibrated": True}) for s in ("II", "III")],
     *[(datasets.sherwood2016, {"error": e, "p": 25}) for e in ("normal", "t3", "heteroscedastic")],
     (datasets.jiang2014, {}),
 ]

@@ -14,7 +14,7 @@ from qdsl.compiler.identification import identification_warnings
 from qdsl.compiler.indicators import indicator_columns
 from qdsl.compiler.plan import Plan
 from qdsl.compiler.record import Coefficients, Record, TuningPath
-from qdsl.compiler.tuning_remarks import edge_warnings, tuning_notes
+from qdsl.compiler.tuning_remarks import tuning_notes, tuning_warnings
 from qdsl.methods.curves.fitting import estimate_with_curves
 from qdsl.methods.estimation import Estimate
 
@@ -24,7 +24,7 @@ def solve(plan: Plan) -> Record:
     problem, procedure, event = plan.problem, plan.procedure, plan.outcome.event
     result = with_rounding(problem, estimate_with_curves(problem, procedure))
     warnings = [*plan.warnings, *identification_warnings(plan, result), *_solver_warnings(result)]
-    warnings += edge_warnings(plan, result)
+    warnings += tuning_warnings(plan, result)
     groups = exhausted_groups(plan, result.solution)
     warnings += group_warnings(plan, groups, result.taus)
     warnings += far_response_warnings(problem)

@@ -118,6 +118,8 @@ def _stages(plan: Plan) -> list[str]:
         stages.append(_choice(procedure))
     if procedure.refit:
         stages.append("unpenalised refit of the selected terms")
+    elif procedure.adaptive and not procedure.settings and str(procedure.tuning) == "gic(refit)":
+        stages.append("sure terms join; a refit replaces a fit that shrinkage has spoilt")
     if procedure.exact:
         stages.append("every breakpoint in tau, by parametric pivoting")
     return stages + curves.curve_stages(plan.recipe, procedure.selects)

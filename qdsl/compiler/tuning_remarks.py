@@ -9,6 +9,8 @@ from qdsl.compiler.plan import Plan
 from qdsl.errors import listing
 from qdsl.methods.estimation import Block, Estimate
 
+_UNEVEN = 20  # the largest standard deviation of a candidate, over the median one
+
 
 def tuning_notes(plan: Plan, result: Estimate) -> list[str]:
     notes, terms = [], plan.recipe.layout.terms
@@ -30,13 +32,34 @@ def tuning_notes(plan: Plan, result: Estimate) -> list[str]:
     return notes
 
 
-def edge_warnings(plan: Plan, result: Estimate) -> list[str]:
-    warnings = []
+def tuning_warnings(plan: Plan, result: Estimate) -> list[str]:
+    warnings = _uneven_units(plan)
     for edge in ("sparse", "dense", "size"):
         if blocks := [block for block in result.blocks if block.tuned.edge == edge]:
             start = f"`{plan.procedure.tuning}` is best{_where(plan, blocks)}"
             warnings.append(f"{start} {_edge_in_words(plan, edge, blocks[0])}")
     return warnings
+
+
+def _uneven_units(plan: Plan) -> list[str]:
+    """No path can make up for a pivotal lambda that one column's units have set."""
+    problem, tuning = plan.problem, plan.procedure.tuning
+    is_pivotal = tuning is not None and tuning.rule == "pivotal"
+    has_first_stage = (
+        plan.procedure.adaptive and getattr(plan.procedure.penalty, "init", "") != "rq"
+    )
+    if problem.standardize or not (is_pivotal or has_first_stage):
+        return []
+    columns = np.flatnonzero(problem.penalised)
+    deviations = problem.deviation[columns]
+    if deviations.max() < _UNEVEN * np.median(deviations):
+        return []
+    name = plan.recipe.layout.names[columns[deviations.argmax()]]
+    return [
+        f"`{name}` has {deviations.max() / np.median(deviations):,.0f} times the spread of most "
+        "candidates, so it sets the pivotal lambda, which then shuts them out; rescale it, or "
+        "remove `standardize=false`"
+    ]
 
 
 def _edge_in_words(plan: Plan, edge: str, block: Block) -> str:

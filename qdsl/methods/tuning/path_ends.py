@@ -28,10 +28,16 @@ def are_lambdas(settings: Floats) -> bool:
 def extension(
     losses: Losses, path: ScreenedPath, settings: Floats, candidates: list[Candidate], best: int
 ) -> Floats:
-    """More lambdas for a path that was followed to its end, if they could change the choice."""
-    if not are_lambdas(settings) or settings[-1] < _SMALLEST * settings[0]:
-        return settings[:0]
+    """More settings for a path that was followed to its end, if they could change the choice."""
     task, last = losses.task, candidates[-1]
+    if not are_lambdas(settings):
+        if best < len(settings) - 1 or best == 0 or not is_held_back(losses, path, settings, last):
+            return settings[:0]
+        if np.isnan(last.lambda_):
+            return np.arange(settings[-1], min(2 * settings[-1], _entrants(losses, path))) + 1
+        return np.linspace(settings[-1], 2 * settings[-1], len(_EXTENSION) + 1)[1:]
+    if settings[-1] < _SMALLEST * settings[0]:
+        return settings[:0]
     problem, near_the_end = task.problem, best >= len(candidates) - NEAR_THE_END
     width, size = _entrants(losses, path), task.size(last)
     if not _has_unpenalised_end(losses, path):
@@ -51,7 +57,7 @@ def is_held_back(losses: Losses, path: ScreenedPath, settings: Floats, last: Can
         tall = _has_unpenalised_end(losses, path)
         return not tall or _gain_beyond(losses, path, last) > _NEGLIGIBLE
     if np.isnan(last.lambda_):
-        return len(losses.task.support(last.solution)) < _entrants(losses, path)
+        return settings[-1] <= len(losses.task.support(last.solution)) < _entrants(losses, path)
     return last.lambda_ > 0
 
 

@@ -111,10 +111,11 @@ class PathRule(TuningRule):
         asked, (task, reach) = task.levels.reported, judged_levels(task, movable)
         path, given = open_path(task, procedure), procedure.settings
         settings = self.settings(task, path) if given is None else np.array(given)
+        is_ours = given is None and not getattr(procedure.penalty, "max_size", None)
         while True:
             tuned, judge = self._compare(task, procedure, path, settings, reach)
             is_complete = len(tuned.candidates) == len(settings) and tuned.scores[-1] < np.inf
-            if given is not None or tuned.abridged or not is_complete:
+            if not (is_complete and is_ours):
                 break
             more = extension(judge, path, settings, tuned.candidates, tuned.chosen)
             if len(more) == 0:
@@ -156,7 +157,7 @@ def _edge(
     judge: Losses, path: ScreenedPath, settings: Floats, tuned: Tuned, given: bool
 ) -> Edge | None:
     scored, best = np.flatnonzero(np.isfinite(tuned.scores)), tuned.chosen
-    if len(scored) < 2 or tuned.abridged:
+    if len(scored) < 2:
         return None
     if best == 0:
         return "sparse" if given and len(tuned.supports[0]) else None
@@ -165,7 +166,7 @@ def _edge(
     # A path that the censoring has ended early would go no further on another grid.
     problem = judge.task.problem
     is_large = not problem.censored or len(tuned.supports[best]) > size_cap(problem) / 2
-    return "size" if best == scored[-1] and is_large else None
+    return "size" if best == scored[-1] and is_large and not tuned.abridged else None
 
 
 def only(task: Task, candidate: Candidate) -> Tuned:

@@ -11,7 +11,7 @@ from qdsl.presentation.summary import facts, tables
 from qdsl.presentation.summary.inferred import Intervals, inference_blocks, inference_for
 from qdsl.presentation.summary.layout import Remark, Summary, Table
 from qdsl.presentation.summary.measures import measures_table
-from qdsl.presentation.summary.rivals import runners_up
+from qdsl.presentation.summary.runners_up import runners_up
 from qdsl.presentation.summary.selecting import evidence_blocks, pointer
 from qdsl.presentation.summary.splines import spline_table, warning_signs
 

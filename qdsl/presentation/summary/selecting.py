@@ -105,7 +105,8 @@ def _more(record: Record, findings: Findings, table: pd.DataFrame) -> list[Remar
     more = {layout.terms[term] for term in findings.more}
     options = record.model.options
     hint = "`select=forward(fdr=0.1)`"
-    hint += ", in place of the penalty," if options.penalty or options.tune else ""
+    if options.penalty or options.tune or options.lambda_ is not None:
+        hint += ", in place of the penalty,"
     if more:
         names = some_of([str(name) for name in table.index if name in more], 5)
         return [Remark(f"{hint} would also find {names}.")]

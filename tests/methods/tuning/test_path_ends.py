@@ -41,6 +41,22 @@ def test_an_elastic_net_with_a_small_lasso_part_starts_empty(mixed):
     assert sizes[0] == 0 < sizes[1]
 
 
+def test_best_subsets_go_past_their_default_size():
+    random = np.random.default_rng(0)
+    data = pd.DataFrame(random.normal(size=(200, 30))).add_prefix("x")
+    data["y"] = data.iloc[:, :18].sum(axis=1) + 0.3 * random.normal(size=200)
+    assert qdsl.fit("y ~ . | penalty=l0", data).selected == list(data.columns[:18])
+
+
+def test_budgets_on_wide_data_go_past_the_first_stage():
+    random = np.random.default_rng(0)
+    data = pd.DataFrame(random.normal(size=(40, 22))).add_prefix("x")
+    data["y"] = data.x0 - data.x1
+    fit = qdsl.fit("y ~ . | tau=c(0.4, 0.6), penalty=supnorm", data)
+    assert fit.path.budget.max() > 2 == len(fit.selected)
+    assert fit.coef(0.4)[["x0", "x1"]].to_numpy() == pytest.approx([1, -1], abs=0.02)
+
+
 def test_a_path_that_has_turned_is_not_extended(mixed):
     assert len(qdsl.fit("y ~ x1..x8 | penalty=lasso", mixed).path) == 50
 

@@ -49,7 +49,8 @@ def test_a_factor_is_selected_whichever_level_stands_out(shift):
 
 def test_a_sure_term_is_kept_though_the_first_stage_loses_it(mixed):
     data = mixed.assign(x8=1e6 * mixed.x8)
-    fit = qdsl.fit("y ~ global(x1:x8) | standardize=false", data)
+    with pytest.warns(qdsl.QdslWarning, match="`x8` has .* times the spread"):
+        fit = qdsl.fit("y ~ global(x1:x8) | standardize=false", data)
     assert fit.selected == ["x1", "x2"] and "joined the path's choice" in str(fit)
 
 

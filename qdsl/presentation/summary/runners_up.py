@@ -23,27 +23,30 @@ def runners_up(record: Record) -> list[Table]:
         rows = [
             (level(path.taus[place]), *row)
             for place in representative(path.taus, _MOST)
-            for row in _rivals(record, path, path.chosen[place], 1)
+            for row in _next_best(record, path, path.chosen[place], 1)
         ]
     else:
-        rows = _rivals(record, path, path.chosen[0], _MOST)
+        rows = _next_best(record, path, path.chosen[0], _MOST)
     title = f"Runners-up by {record.tuning} (how much worse their criterion is)"
     return [Table(title, header, "n" * (len(header) - 1) + "t", tuple(rows))] if rows else []
 
 
-def _rivals(record: Record, path: TuningPath, chosen: int, most: int) -> list[tuple[str, ...]]:
+def _next_best(record: Record, path: TuningPath, chosen: int, most: int) -> list[tuple[str, ...]]:
     scores = path.table["criterion"]
     eligible = np.isfinite(scores)
     if record.local:
         eligible &= path.table["tau"] == path.table["tau"][chosen]
     winner = record.selected_terms(path.coefficients[chosen])
     seen, rows = [winner], list[tuple[str, ...]]()
+    if record.relaxed and not record.local:
+        seen.append(winner := record.selected_terms(record.coefficients))
     for point in sorted(np.flatnonzero(eligible), key=scores.__getitem__):
         terms = record.selected_terms(path.coefficients[point])
         if terms not in seen and len(rows) < most:
             seen.append(terms)
-            excess = number(max(scores[point] - scores[chosen], 0.0), 3)
-            rows.append((str(len(terms)), f"+{excess}", _difference(terms, winner)))
+            excess = scores[point] - scores[chosen]  # below zero under `cv(rule=one_se)`
+            signed = ("-" if excess < -1e-9 else "+") + number(abs(excess), 3)
+            rows.append((str(len(terms)), signed, _difference(terms, winner)))
     return rows
 
 
