@@ -82,6 +82,7 @@ def doubt_curves(recipe: Recipe, frame: pd.DataFrame, complete: Bools) -> Iterat
         if isinstance(variable, SplineBasis | BSplines)
     }
     if curves:
+        frame = recipe.filled(frame)
         table = Table(frame if complete.all() else frame[complete], recipe.literal)
         evaluator = Evaluator(table, recipe.scales)
         with np.errstate(all="ignore"):

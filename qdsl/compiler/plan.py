@@ -82,8 +82,8 @@ def plan_of(model: Model, procedure: Procedure, design: Design) -> Plan:
     require_room_for_shared(problem, len(procedure.levels))
     if design.clusters is not None:
         problem = replace(problem, groups=largest_factor(design.X))
-    if design.folds is not None:
-        problem = replace(problem, folds=design.folds)
+    if design.folds is not None or design.refill:
+        problem = replace(problem, folds=design.folds, refill=design.refill)
     return Plan(
         model,
         procedure,

@@ -18,13 +18,17 @@ from qdsl.design.matrices import Outcome
 from qdsl.design.predictors import Predictors
 from qdsl.design.recipe import Recipe, find_complete_rows
 from qdsl.design.redundancy import constant_columns, dependent_columns
+from qdsl.design.refilling import Imputed, Refill
 from qdsl.design.response import ResponseCoding, counted
 from qdsl.design.spline_effects import penalised_bends
 from qdsl.design.splines import SplineBasis
 from qdsl.design.subsets import chosen_rows, without_subset
 from qdsl.design.table import Table
 from qdsl.errors import QdslError, listing
+from qdsl.ir.expressions import Column
 from qdsl.ir.model import Model
+
+_MANY_DROPPED = 0.2
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,7 @@ class Design:
     warnings: tuple[str, ...]  # dropped rows and columns; the caller issues them
     clusters: Ints | None = None
     folds: Ints | None = None  # of each row, under `cv(folds=column)`
+    refill: Refill | None = None  # where inputs were imputed
 
 
 def build(model: Model, frame: pd.DataFrame, *, penalised: bool) -> Design:
@@ -51,7 +56,7 @@ def build(model: Model, frame: pd.DataFrame, *, penalised: bool) -> Design:
         return replace(design, complete=rows, warnings=(*warnings, *design.warnings))
     # Values that are not finite are found and reported by name, not through numpy's warnings.
     with np.errstate(all="ignore"):
-        return _build(model, Table(frame), penalised)
+        return _build(model, frame, penalised)
 
 
 def replay(recipe: Recipe, frame: pd.DataFrame) -> Design:
@@ -61,13 +66,19 @@ def replay(recipe: Recipe, frame: pd.DataFrame) -> Design:
     return Design(rows.X, rows.offset, rows.outcome, rows.complete, recipe, (), ())
 
 
-def _build(model: Model, table: Table, has_penalty: bool) -> Design:
-    response = ResponseCoding.of(model)
+def _build(model: Model, frame: pd.DataFrame, has_penalty: bool) -> Design:
+    response, table = ResponseCoding.of(model), Table(frame)
     reserved = reserved_columns(model)
     expansion = expand(model.terms, table, model.response, reserved)
-    coder = Coder(expansion, table)
+    coder, imputed = Coder(expansion, table), None
+    if model.options.missing == "impute":
+        imputed = Imputed.of(frame, coder, expansion, reserved, response.weights)
+        coder = Coder(expansion, table := Table(imputed.filled))
     find_complete_rows(table, coder.block_positions, reserved + coder.columns())
-    warnings = response.warnings() + expansion.warnings + _missing_rows(table, model)
+    warnings = (
+        response.warnings() + expansion.warnings + _missing_rows(frame, table, model, reserved)
+    )
+    warnings += imputed.warnings() if imputed else []
 
     evaluator = Evaluator(table, {}, learning=True)
     response = response.learned(evaluator)
@@ -89,15 +100,20 @@ def _build(model: Model, table: Table, has_penalty: bool) -> Design:
             "keep the intercept, or add a term that varies",
         )
     recipe = Recipe(response, predictors, evaluator.scales, penalised, shared, dropped)
+    recipe = replace(recipe, fills=imputed.fills) if imputed else recipe
     X = drop_columns(X, dropped)
     warnings += candidate_warnings(X, recipe.layout) if has_penalty else []
     notes, clusters = response.notes(), cluster_ids(model.options.cluster, table, weights)
     folds = table.labelled(column).codes if (column := fold_column(model)) else None
-    complete = table.complete
-    return Design(X, offset, outcome, complete, recipe, notes, tuple(warnings), clusters, folds)
+    complete, refill = table.complete, imputed.refill(recipe) if imputed else None
+    return Design(
+        X, offset, outcome, complete, recipe, notes, tuple(warnings), clusters, folds, refill
+    )
 
 
-def _missing_rows(table: Table, model: Model) -> list[str]:
+def _missing_rows(
+    frame: pd.DataFrame, table: Table, model: Model, reserved: list[Column]
+) -> list[str]:
     if not table.gaps:
         return []
     n_rows, columns = len(table.complete), listing(sorted(table.gaps, key=table.position))
@@ -107,15 +123,20 @@ def _missing_rows(table: Table, model: Model) -> list[str]:
             f"`{name}` is missing in {table.row_name(table.gaps[name])}; "
             f"in all, values are missing in {counted(n_rows - table.n_complete, 'row')}",
             model.options.span_of("missing"),
-            "fill them in, or write missing=drop to leave those rows out",
+            "fill them in, or write missing=drop to leave those rows out, or missing=impute",
         )
+    answered = Table(frame)
+    for column in reserved:
+        answered.check(column)
+    n_dropped, n_saved = n_rows - table.n_complete, answered.n_complete - table.n_complete
+    advice = f"`missing=impute` fills in the inputs, and would keep {n_saved:,} more rows"
     if not table.n_complete:
         raise QdslError(
             f"no complete rows are left: values are missing in {columns}",
-            hint="leave out the columns that are mostly missing, or fill them in",
+            hint="leave out the columns that are mostly missing" + f"; {advice}" * bool(n_saved),
         )
-    n_dropped = n_rows - table.n_complete
-    return [f"dropped {n_dropped:,} of {n_rows:,} rows with missing values in {columns}"]
+    message = f"dropped {n_dropped:,} of {n_rows:,} rows with missing values in {columns}"
+    return [f"{message}; {advice}" if n_saved and n_dropped > _MANY_DROPPED * n_rows else message]
 
 
 def _roles(

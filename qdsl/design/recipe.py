@@ -11,6 +11,7 @@ import pandas as pd
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.design.evaluation import Evaluator, Scales, columns_in
+from qdsl.design.imputation import Fills, filled
 from qdsl.design.large_factors import design_matrix, drop_columns, large_terms
 from qdsl.design.matrices import Layout, Rows
 from qdsl.design.predictors import Predictors
@@ -34,6 +35,7 @@ class Recipe:
     dropped: tuple[int, ...]  # columns of `predictors` that the design leaves out, ascending
     # Learned by the first release, which kept Unicode forms, and 0.1 in single precision, apart.
     literal: bool = False
+    fills: Fills | None = None  # under `missing=impute`
 
     @property
     def log_time(self) -> bool:
@@ -81,6 +83,9 @@ class Recipe:
         """The curves of the `s()` terms, by their argument: `age`, or `age:sex[male]`."""
         return spline_effects(self.predictors, self._kept)
 
+    def filled(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return filled(frame, self.fills, self.inputs) if self.fills else frame
+
     def terms_behind(self, columns: Ints) -> Ints:
         """The terms of `predictors` to which these columns of the design belong."""
         return self.predictors.term_of[self._kept[columns]]
@@ -124,7 +129,7 @@ class Recipe:
 
         `room` is as for `Predictors.matrix`: the columns are then dense, and none is dropped.
         """
-        table = Table(frame, self.literal)
+        table = Table(self.filled(frame), self.literal)
         evaluator = Evaluator(table, self.scales)
         positions = table.positions(self.predictors.plain)
         columns = self.predictors.computed_from() + (self.response.columns() if outcome else [])

@@ -68,7 +68,7 @@ def average_effects(
     recipe = record.recipe
     name = _input_named(recipe, term)
     own = frame if frame is not None and record.sums else used_rows(require(training, "`effects`"))
-    frame, weights = _complete(recipe, own if frame is None else frame, by)
+    frame, weights = _complete(recipe, own if frame is None else recipe.filled(frame), by)
     groups, labels = _groups(frame, by)
     assessment = assess(record, training, se, arguments, "effects")
     estimates, request = assessment.estimates, assessment.uncertainty.request

@@ -16,7 +16,7 @@ _ROUNDING = 1e-10  # of the typical distance of the responses from their median
 
 
 def used_rows(training: Training) -> pd.DataFrame:
-    frame, complete = training.frame, training.plan.complete
+    frame, complete = training.plan.recipe.filled(training.frame), training.plan.complete
     return frame if complete.all() else frame[complete]
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from html import escape
 from itertools import zip_longest
@@ -17,6 +17,7 @@ from qdsl.compiler.plan import Plan
 from qdsl.design.transforms import BackTransform
 from qdsl.errors import QdslError
 from qdsl.inference.resampling import divide, divide_clusters, fit_rows, score_rows
+from qdsl.methods.imputing import imputed_from
 from qdsl.methods.selection.look_alikes import look_alikes
 from qdsl.runtime.parallel import parallel_map
 
@@ -168,6 +169,7 @@ def _run_split(scheme: Scheme, number: int) -> list[Trial]:
 
 def _trial(plan: Plan, train: Ints, test: Ints, back: BackTransform | None) -> Trial:
     try:
+        plan = replace(plan, problem=imputed_from(plan.problem, train))
         coefficients = fit_rows(plan, train)
     except QdslError as error:
         return Trial(train[:0], np.full(len(plan.taus), np.nan), error)

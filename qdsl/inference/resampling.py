@@ -65,6 +65,8 @@ def fit_rows(plan: Plan, rows: Ints) -> Coefficients:
         has_intercept=whole.has_intercept,
         standardize=whole.standardize,
     )
+    if whole.refill:
+        problem = replace(problem, refill=whole.refill.take_rows(rows).take_columns(columns))
     procedure = replace(plan.procedure, exact=())
     procedure = procedure if problem.n_candidates else procedure.without_penalty()
     result = estimate_with_curves(problem, procedure)

@@ -23,7 +23,7 @@ Rule = Literal[
     "cv",
     "pivotal",
 ]
-Missing = Literal["drop", "error"]
+Missing = Literal["drop", "error", "impute"]
 SolverName = Literal["auto", "simplex", "highs", "cvxpy"]
 
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
+from qdsl.design.refilling import Refill
 from qdsl.methods.curves.structure import Curve, curves_among, penalised_bends
 from qdsl.methods.effective_rows import design_effect, weighted_count
 from qdsl.methods.survival.recursion import Recursion
@@ -42,6 +43,7 @@ class Problem:
     curves: tuple[Curve, ...] = ()  # those that are penalised, shaped or candidates
     groups: Ints | None = None  # each row's level of the largest factor, if there are clusters too
     folds: Ints | None = None  # of each row, where the user gave them
+    refill: Refill | None = None  # where inputs were imputed
     bounds: Bounds = CHECK_LOSS  # the response's, before any level
 
     @staticmethod
@@ -152,8 +154,9 @@ class Problem:
         groups = None if self.groups is None else self.groups[rows]
         bounds = self.bounds.take_rows(rows)
         folds = None if self.folds is None else self.folds[rows]
+        own = replace(self, refill=self.refill.take_rows(rows)) if self.refill else self
         return replace(
-            self, sample=part, clusters=clusters, groups=groups, folds=folds, bounds=bounds
+            own, sample=part, clusters=clusters, groups=groups, folds=folds, bounds=bounds
         )
 
     def uncensored(self, weights: Floats) -> Problem:
@@ -177,6 +180,7 @@ class Problem:
             scale=self.scale[columns],
             deviation=self.deviation[columns],
             curves=curves_among(self.curves, columns),
+            refill=self.refill.take_columns(columns) if self.refill else None,
         )
 
     def in_data_units(self, solution: Solution) -> tuple[Ints, Floats]:

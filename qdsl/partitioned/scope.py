@@ -60,6 +60,7 @@ def _refuse_others(model: Model, procedure: Procedure, written: tuple[ir.Variabl
         (shared, "`const()`", shared and shared.span, "give each level its own slope"),
         (procedure.noncrossing, "`noncrossing`", at("noncrossing"), "`rearrange` the predictions"),
         (options.cluster, "`cluster`", at("cluster"), "leave it out if the rows are independent"),
+        (options.missing == "impute", "`missing=impute`", at("missing"), "drop those rows"),
         (chosen, "`df=auto` or `shape`", chosen and chosen.span, "give a number as `df`"),
     ]
     for applies, what, span, remedy in obstacles:

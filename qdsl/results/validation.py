@@ -23,7 +23,6 @@ from qdsl.design.table import Table
 from qdsl.design.transforms import BackTransform
 from qdsl.errors import QdslError, warn
 from qdsl.inference.held_out import Horizons, Refits, forecast
-from qdsl.inference.measures import used_rows
 from qdsl.inference.observed_law import Responses
 from qdsl.inference.validation import Judged, Round, noise_share
 
@@ -171,7 +170,9 @@ def in_folds(
     plan, count = training.plan, len(repeats[0])
     Table(source).positions(keep)
     horizons = Horizons.of(plan.recipe, Responses.of(plan.model, plan.outcome), times)
-    results = Refits(plan, used_rows(training), horizons).run([f for each in repeats for f in each])
+    results = Refits(plan, training.frame[plan.complete], horizons).run(
+        [f for each in repeats for f in each]
+    )
     forecasts = [own for own, _ in results]
     by_repeat = [forecasts[start : start + count] for start in range(0, len(forecasts), count)]
     rows = reduce(np.intersect1d, [np.sort(np.concatenate([f.rows for f in r])) for r in by_repeat])

@@ -234,6 +234,11 @@ def load_positions(data: Any, length: int) -> tuple[int, ...]:
     return positions
 
 
+def _load_fills(data: Any) -> dict[str, float | str]:
+    _require(all(type(fill) in (float, str) for fill in _typed(data, dict).values()), "fills")
+    return data
+
+
 def dump_recipe(recipe: Recipe) -> dict[str, Any]:
     return {
         "response": dump_response(recipe.response),
@@ -244,6 +249,7 @@ def dump_recipe(recipe: Recipe) -> dict[str, Any]:
         "shared": dump_flags(recipe.shared),
         "dropped": list(recipe.dropped),
         "literal": recipe.literal,
+        "fills": None if recipe.fills is None else dict(recipe.fills),
     }
 
 
@@ -258,4 +264,5 @@ def load_recipe(data: Mapping[str, Any]) -> Recipe:
         load_flags(data["shared"], predictors.n_terms),
         load_positions(data["dropped"], predictors.n_columns),
         literal=_typed(data.get("literal", True), bool),
+        fills=None if data.get("fills") is None else _load_fills(data["fills"]),
     )

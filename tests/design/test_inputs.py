@@ -43,7 +43,8 @@ def test_every_kind_of_table_gives_the_same_design(design, convert):
     assert_array_equal(built.X.T[1:], [[1, 2, 9, 5, 1], [1, 1, 0, 1, 1], [1, 0, 1, 0, 1]])
     assert_array_equal(built.outcome.y, [1.5, 3, 1, 2, 6])
     assert_array_equal(built.complete, [1, 0, 0, 0, 0, 1, 1, 1, 1])
-    assert built.warnings == ("dropped 4 of 9 rows with missing values in `y`, `k`, `f`, `flag`",)
+    (warning,) = built.warnings
+    assert warning.startswith("dropped 4 of 9 rows with missing values in `y`, `k`, `f`, `flag`;")
 
 
 def test_polars_without_pyarrow():

@@ -109,7 +109,7 @@ def test_the_plot_shows_the_groups_curves(data):
     calibration, groups = found.plot().axes
     low = data[120:][found.predictions["risk"].rank() <= 40]
     curve = stats.ecdf(stats.CensoredData.right_censored(low.time, ~low.event)).sf
-    assert_allclose(groups.lines[0].get_ydata()[1:], curve.probabilities, atol=1e-12)
+    assert_allclose(groups.lines[0].get_ydata()[1:], curve.probabilities[:-4], atol=1e-12)
     assert np.abs(np.subtract(*calibration.lines[1].get_data())).max() < 0.25
     assert len(qdsl.validate("y ~ x1", data).plot().axes) == 2
     with pytest.raises(QdslError, match="no plot `roc`"):

@@ -10,6 +10,7 @@ from qdsl.arrays import Floats
 from qdsl.ir.expressions import Column
 from qdsl.ir.options import Tuning
 from qdsl.methods.folds import Fold, given_folds, split_into_folds
+from qdsl.methods.imputing import imputed_from
 from qdsl.methods.new_groups import with_own_effects
 from qdsl.methods.paths import ScreenedPath, open_path, walk
 from qdsl.methods.procedure import Procedure
@@ -125,6 +126,8 @@ def _validate(
 
 
 def _run(job: _Job, fold: Fold | None) -> _Result:
+    if fold is not None and job.task.problem.refill:
+        job = replace(job, task=replace(job.task, problem=imputed_from(job.task.problem, fold[0])))
     task = job.task if fold is None else job.task.take_rows(fold[0])
 
     def too_large(candidate: Candidate) -> bool:

@@ -39,7 +39,8 @@ class Observed:
         weights = ones if outcome.weights is None else outcome.weights
         counts = weights > 0
         rows = np.flatnonzero(training.plan.complete)[counts]
-        inputs = training.frame.iloc[rows, Table(training.frame).positions(names)]
+        frame = record.recipe.filled(training.frame)
+        inputs = frame.iloc[rows, Table(frame).positions(names)]
         y = np.exp(outcome.y) if record.recipe.log_time else outcome.y
         event = ones if outcome.event is None else outcome.event
         inputs = inputs.set_axis(list(names), axis=1)

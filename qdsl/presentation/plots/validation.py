@@ -22,6 +22,7 @@ from qdsl.presentation.words import level, shorten
 _MARKERS = "os^Dv"
 _MOST_TIMES = len(_MARKERS)
 _EVENTS_PER_GROUP = 15
+_FEW_AT_RISK = 4
 _RISK_NAMES = {1: ["all rows"], 2: ["low", "high"], 3: ["low", "middle", "high"]}
 
 
@@ -95,11 +96,14 @@ def _groups(axes: Axes, judged: Judged) -> str:
     for rows, name, colour in zip(groups, _RISK_NAMES[len(groups)], colours, strict=False):
         own = seen.take(rows)
         values, shares = own.law()
+        # The last few rows make steps that say next to nothing.
+        last = np.sort(own.sign * own.y)[-1 - min(_FEW_AT_RISK, len(own.y) // 10)]
+        values, shares = (each[own.sign * values <= last] for each in (values, shares))
         x, shares = (
             np.r_[min(horizons.grid[0], back(values[:1])[0]), back(values)],
             np.r_[0, shares],
         )
-        label = f"{name}: {int(own.event.sum()):,} events in {rows.sum():,}"
+        label = f"{name}: {int(own.event.sum()):,} of {rows.sum():,}"
         y = shares if rising else 1 - shares
         handles += axes.step(x, y, where="post", color=colour, label=label)
         if judged.below is not None:
@@ -113,9 +117,9 @@ def _groups(axes: Axes, judged: Judged) -> str:
     axes.set(xlabel=shorten(judged.recipe.response_name, 40), ylabel=f"{what} ({seen.estimator})")
     axes.set_ylim(0, None if rising else 1.02)
     axes.legend(
-        handles=handles, title="predicted risk", frameon=False, fontsize=9, title_fontsize=9
+        handles=handles, title="events, by risk", frameon=False, fontsize=9, title_fontsize=9
     )
-    return "The groups of risk are of equal size, and come from held-out predictions."
+    return "The groups of risk come from held-out predictions; a curve ends where few remain."
 
 
 def _quantiles(axes: Axes, judged: Judged) -> str:
