@@ -31,11 +31,11 @@ def extension(
     """More settings for a path that was followed to its end, if they could change the choice."""
     task, last = losses.task, candidates[-1]
     if not are_lambdas(settings):
-        if best < len(settings) - 1 or best == 0 or not is_held_back(losses, path, settings, last):
+        # Default budgets need no more: they end where every term of the first fit is paid for.
+        is_best_size = np.isnan(last.lambda_) and 0 < best == len(settings) - 1
+        if not (is_best_size and is_held_back(losses, path, settings, last)):
             return settings[:0]
-        if np.isnan(last.lambda_):
-            return np.arange(settings[-1], min(2 * settings[-1], _entrants(losses, path))) + 1
-        return np.linspace(settings[-1], 2 * settings[-1], len(_EXTENSION) + 1)[1:]
+        return np.arange(settings[-1], min(2 * settings[-1], _entrants(losses, path))) + 1
     if settings[-1] < _SMALLEST * settings[0]:
         return settings[:0]
     problem, near_the_end = task.problem, best >= len(candidates) - NEAR_THE_END

@@ -48,15 +48,6 @@ def test_best_subsets_go_past_their_default_size():
     assert qdsl.fit("y ~ . | penalty=l0", data).selected == list(data.columns[:18])
 
 
-def test_budgets_on_wide_data_go_past_the_first_stage():
-    random = np.random.default_rng(0)
-    data = pd.DataFrame(random.normal(size=(40, 22))).add_prefix("x")
-    data["y"] = data.x0 - data.x1
-    fit = qdsl.fit("y ~ . | tau=c(0.4, 0.6), penalty=supnorm", data)
-    assert fit.path.budget.max() > 2 == len(fit.selected)
-    assert fit.coef(0.4)[["x0", "x1"]].to_numpy() == pytest.approx([1, -1], abs=0.02)
-
-
 def test_a_path_that_has_turned_is_not_extended(mixed):
     assert len(qdsl.fit("y ~ x1..x8 | penalty=lasso", mixed).path) == 50
 
