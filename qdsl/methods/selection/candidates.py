@@ -11,6 +11,8 @@ from qdsl.methods.task import Task
 Chosen = frozenset[int]  # candidates, by their number
 
 _KEPT_ENTRIES = 1 << 22  # of the ranked models that are kept for further tests
+_VERY_MANY = 2000
+_PROMISING = 2.0  # a rough |z|, where a sure term among so many needs an exact one of 5
 _RELATIVES = 6
 _RELATED = 0.25  # correlation
 
@@ -63,6 +65,14 @@ class Candidates:
             tests = scores.test(X, blocks, refined_below)
             parts[alike], df[alike] = tests.parts, tests.df
         return Tests(parts, df)
+
+    def promising(self, given: Chosen, among: Ints) -> Ints:
+        """Of very many candidates, those that could have a tiny p-value, found at little cost."""
+        problem = self.task.problem
+        if len(among) < _VERY_MANY or problem.sparse or not problem.has_intercept:
+            return among
+        sizes = self.scores(given).rough_sizes(problem.sample.X)[self._columns[self._starts[among]]]
+        return among[(sizes > _PROMISING) | (self.widths[among] > 1)]
 
     def log_p(self, given: Chosen, candidate: int) -> float:
         if (given, candidate) not in self._known:

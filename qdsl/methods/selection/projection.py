@@ -28,6 +28,11 @@ class Span:
         self._basis = basis[:, sizes > _DEPENDENT * sizes[0]]
         self.rank = self._basis.shape[1]
 
+    def orthonormal(self, weights: Floats) -> Floats:
+        """A basis of dense columns that is orthonormal under `weights`."""
+        roots = np.sqrt(weights)[:, None]
+        return np.linalg.qr(self._basis * roots)[0] / roots
+
     def residualiser(self, weights: Floats) -> Residualiser:
         """From columns (n, c) to what their fit leaves of them."""
         if self._mixed is not None:

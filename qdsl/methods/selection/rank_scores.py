@@ -120,6 +120,18 @@ class RankScores:
         left = self._by_weight(np.asarray(block)[self._rows])
         return float((self._weights @ left**2).sum())
 
+    def rough_sizes(self, X: Floats) -> Floats:
+        """About each standardised column's larger |z|, from one product with a dense `X`."""
+        weights, basis = self._weights, self._span.orthonormal(self._weights)
+        terms = np.reshape([score.terms for score in self._scores], (-1, len(weights)))
+        terms = terms - (terms @ basis) @ basis.T * weights
+        terms /= np.linalg.norm(terms, axis=1, keepdims=True)
+        factors = np.zeros((len(terms) + basis.shape[1], len(X)))
+        factors[:, self._rows] = np.vstack([terms, basis.T * weights])
+        sums, explained = np.split(factors @ X, [len(terms)])
+        left = 1 - np.square(explained).sum(axis=0) / weights.sum()
+        return np.abs(sums).max(axis=0, initial=0.0) / np.sqrt(np.maximum(left, _SPENT))
+
     def log_p(self, block: Floats) -> float:
         """The log p-value of columns (n, d), tested whole."""
         return float(self.test(block, np.arange(block.shape[1])[None]).log_p[0])

@@ -60,3 +60,14 @@ def test_levels_beyond_the_events_do_not_decide_the_selection():
     formula = "Surv(time, event) ~ global(sex + year + thickness + ulcer) + s(age)"
     fit = qdsl.fit(formula, data, tau="[0.3, 0.7]")
     assert "ulcer" in fit.selected and "compared at" in str(fit)
+
+
+@pytest.mark.filterwarnings("ignore::qdsl.QdslWarning")
+def test_sure_terms_are_found_among_thousands_even_if_they_only_change_the_spread():
+    random = np.random.default_rng(0)
+    X = random.normal(size=(300, 2500))
+    X[:, 9] *= 1e6  # empties the first stage
+    data = pd.DataFrame(X).add_prefix("x").assign(w=np.arange(300) % 10 > 0)
+    data["y"] = 2 * X[:, 1] + np.exp(X[:, 2]) * random.normal(size=300)
+    formula = "y ~ global(.) | tau=c(0.1, 0.5, 0.9), standardize=false, weights=w"
+    assert qdsl.fit(formula, data.astype(float)).selected == ["x1", "x2"]
