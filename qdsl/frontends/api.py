@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Unpack, overload
 
+import pandas as pd
+
 from qdsl.arguments import spelled_out
 from qdsl.compiler.assembly import solve
 from qdsl.compiler.cvxpy_export import as_cvxpy, require_one_program
@@ -15,7 +17,7 @@ from qdsl.compiler.training import Training, require
 from qdsl.design import as_frame
 from qdsl.design.large_factors import expanded
 from qdsl.errors import QdslError, warn
-from qdsl.files.partitions import as_partitions
+from qdsl.files.partitions import Partitions, as_partitions
 from qdsl.frontends.updating import changed, checked_model
 from qdsl.ir.model import Model
 from qdsl.results.fit import Fit
@@ -61,6 +63,12 @@ def fit(
     model = as_model(formula, options)
     with execution(n_jobs=n_jobs, progress=progress):
         return fit_model(model, data)
+
+
+def opened(data: object) -> pd.DataFrame | Partitions:
+    """A table in memory, unless the data are to be read in partitions."""
+    partitions = as_partitions(data)
+    return as_frame(data) if partitions is None else partitions
 
 
 def fit_model(model: Model, data: object, prefix: str = "") -> Fit:

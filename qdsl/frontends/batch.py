@@ -11,10 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from qdsl.compiler.plan import Plan
-from qdsl.compiler.record import Record
-from qdsl.compiler.training import Training
-from qdsl.errors import QdslError, Span, warn
+from qdsl.errors import QdslError, Span
 from qdsl.results.fit import Fit
 
 
@@ -58,13 +55,6 @@ def beside(file: Path, name: str) -> Path:
     if re.match(r"[A-Za-z][\w+.-]+://", name):
         raise QdslError(f"{name} is not a local file", hint="give a path on this machine")
     return file.parent / os.path.expanduser(name)
-
-
-def finished(record: Record, plan: Plan, frame: pd.DataFrame, prefix: str) -> Fit:
-    """The fit, after its warnings, each saying which model it is about."""
-    for message in record.warnings:
-        warn(prefix + message)
-    return Fit(record, Training(frame, plan))
 
 
 def as_text(result: object) -> str:

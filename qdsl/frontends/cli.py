@@ -149,6 +149,13 @@ def _model(parser: _Parser) -> None:
 def _file(parser: _Parser) -> None:
     purpose = "a .qdsl or .R script, or a .toml, .yaml or .json config"
     parser.add_argument("file", metavar="FILE", help=purpose)
+    parser.add_argument("--check", action="store_true", help="check it, and fit nothing")
+    add = parser.add_argument_group("for a config").add_argument
+    add("--data", metavar="FILE", type=_path, help="other data than it names at the top")
+    add("--output", metavar="DIR", type=_path, help="another folder for the results")
+    add("--only", metavar="NAME", action="append", help="run this model; repeat it for several")
+    purpose = "skip the models whose data, settings and version of qdsl are unchanged"
+    add("--resume", action="store_true", help=purpose)
 
 
 def _prediction(parser: _Parser) -> None:

@@ -33,6 +33,7 @@ from qdsl.frontends.terminal import show
 from qdsl.frontends.validate_command import validate
 from qdsl.results.fit import Fit, load
 from qdsl.results.several import table as paper_table
+from qdsl.results.sources import sources_of
 from qdsl.runtime.parallel import execution
 from qdsl.syntax import parse
 from qdsl.syntax.options import read_value
@@ -71,7 +72,12 @@ def fit(flags: Namespace) -> None:
         else:
             show(_as_json(fitted, inference, extras, flags.warnings))
         if flags.report:
-            fitted.report(flags.report, **inference)
+            from qdsl.presentation.report import write_report
+
+            sources = sources_of(flags.data, frame)
+            write_report(
+                fitted._whole(), fitted._training, flags.report, sources=sources, **inference
+            )
         if flags.table:
             paper_table(fitted, **inference).save(flags.table)
 
@@ -131,7 +137,9 @@ def explain(flags: Namespace) -> None:
 
 
 def run(flags: Namespace) -> None:
-    run_file(flags.file, n_jobs=flags.jobs, progress=flags.progress, scheduler=flags.scheduler)
+    choices = _given(flags, ("data", "output", "only", "check", "resume"))
+    work = {"n_jobs": flags.jobs, "progress": flags.progress, "scheduler": flags.scheduler}
+    run_file(flags.file, **choices, **work)
 
 
 COMMANDS: dict[str, Callable[[Namespace], None]] = {

@@ -30,6 +30,16 @@ def _result(method: Callable[..., Any], value: Any, inference: Mapping[str, Any]
     return call() if value is True else call(value)
 
 
+def as_table(result: Any) -> pd.DataFrame:
+    """A table as it is, and a test as one row."""
+    if isinstance(result, pd.DataFrame):
+        return result
+    values = ((name, getattr(result, name)) for name in (*TEST_FIELDS, "method"))
+    return pd.DataFrame(
+        [{k: ", ".join(map(str, x)) if isinstance(x, tuple) else x for k, x in values}]
+    )
+
+
 def taken_by(function: Callable[..., Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Those that it has; a test, for one, has no confidence level."""
     return {name: arguments[name] for name in signature(function).parameters if name in arguments}

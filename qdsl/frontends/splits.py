@@ -9,6 +9,7 @@ from typing import Unpack
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from qdsl.arguments import spelled_out
 from qdsl.compiler.plan import Plan, make_plan
@@ -17,6 +18,7 @@ from qdsl.compiler.resolve import resolve
 from qdsl.compiler.training import require
 from qdsl.design import as_frame
 from qdsl.design.transforms import BackTransform, Scale
+from qdsl.design.subsets import without_subset
 from qdsl.errors import QdslError, listing, warn
 from qdsl.frontends.api import as_model
 from qdsl.inference.repeated_splits import (
@@ -27,7 +29,9 @@ from qdsl.inference.repeated_splits import (
     run_trials,
 )
 from qdsl.ir.model import Model
+from qdsl.presentation.words import about_model
 from qdsl.results.fit import Fit
+from qdsl.results.study import Study
 from qdsl.runtime.parallel import execution
 from qdsl.syntax.options import ModelOptions
 
@@ -72,6 +76,7 @@ def compare(
     train: float = 0.8,
     seed: int = 0,
     scale: Scale = "model",
+    tau: ArrayLike | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
@@ -81,6 +86,8 @@ def compare(
     Each row of the result has the mean `loss`, its paired `difference` from the lowest, their
     standard errors, and the mean number of terms in use, `size`. `scale="response"` undoes
     transforms, so that a model of `log(y)` can be compared with one of `y`.
+    `tau` picks the levels of both the loss and the size. The models of a study
+    are compared within each of its groups and outcomes.
 
     >>> models = {"line": "y ~ x2", "constant": "y ~ 1"}
     >>> qdsl.compare(models, data=data, splits=4)["size"].tolist()
@@ -89,13 +96,40 @@ def compare(
     if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
         raise QdslError(f"`seed` cannot be {seed!r}", hint="give a whole number, 0 or more")
     named = _named(models)
+    groups = models[0]._groups() if isinstance(models[0], Study) and not models[1:] else [named]
+    if all(len(group) < 2 for group in groups):
+        message = "no group or outcome of the study has two models, and others cannot be compared"
+        raise QdslError(message, hint="give the study a `vary`")
+    tables, failures = [], []
+    frame = None if data is None else as_frame(data)
     with execution(n_jobs=n_jobs, progress=progress):
-        plans, warnings = _on_common_rows(named, _frames(named, data))
-        backs = [plan_back_transform(plan, scale) for plan in plans.values()]
-        _require_one_outcome(plans, backs)
-        _require_one_clustering(plans)
-        scheme = replace(_scheme(plans, splits, train, seed), backs=backs)
-        trials = run_trials(scheme)
+        for group in groups:
+            try:
+                tables.append(_compared(dict(group), frame, splits, train, seed, scale, tau))
+            except QdslError as error:  # a group costs only itself
+                failures.append((list(group), error))
+    if not tables:
+        raise failures[0][1]
+    for names, failure in failures:
+        warn(f"{listing(names)} could not be compared: {failure.message}")
+    return pd.concat(tables)
+
+
+def _compared(
+    named: dict[str, object],
+    data: object,
+    splits: int,
+    train: float,
+    seed: int,
+    scale: Scale,
+    tau: ArrayLike | None,
+) -> pd.DataFrame:
+    plans, warnings = _on_common_rows(named, _frames(named, data))
+    backs = [plan_back_transform(plan, scale) for plan in plans.values()]
+    _require_one_outcome(plans, backs)
+    _require_one_clustering(plans)
+    scheme = replace(_scheme(plans, splits, train, seed), backs=backs, tau=tau)
+    trials = run_trials(scheme)
     for message in (*warnings, *trials.notes):
         warn(message)
     return read_comparison(scheme, trials)
@@ -150,7 +184,11 @@ def _on_common_rows(
 ) -> tuple[dict[str, Plan], list[str]]:
     models = [_model_of(model, {}) for model in named.values()]
     plans = [make_plan(m, resolve(m), frame) for m, frame in zip(models, frames, strict=True)]
-    warnings = list(dict.fromkeys(message for plan in plans for message in plan.warnings))
+    warnings = [
+        about_model(name, message)
+        for name, plan in zip(named, plans, strict=True)
+        for message in plan.warnings
+    ]
     common = np.all([plan.complete for plan in plans], axis=0)
     if not common.any():
         raise QdslError(
@@ -160,7 +198,7 @@ def _on_common_rows(
     if any((plan.complete != common).any() for plan in plans):
         warnings.append(f"the models are compared on the {common.sum():,} rows complete for all")
         plans = [
-            make_plan(plan.model, plan.procedure, frame[common])
+            make_plan(without_subset(plan.model), resolve(plan.model), frame[common])
             for plan, frame in zip(plans, frames, strict=True)
         ]
     return dict(zip(named, plans, strict=True)), warnings

@@ -10,11 +10,13 @@ from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from qdsl.arrays import Floats, Ints
+from qdsl.arrays import Bools, Floats, Ints
 from qdsl.compiler.explanation import describe_levels
 from qdsl.compiler.plan import Plan
 from qdsl.design.transforms import BackTransform
+from qdsl.compiler.reading import tau_index
 from qdsl.errors import QdslError
 from qdsl.inference.resampling import divide, divide_clusters, fit_rows, score_rows
 from qdsl.methods.imputing import imputed_from
@@ -37,6 +39,7 @@ class Scheme:
     n_train: int
     seed: int
     backs: Sequence[BackTransform | None] = ()  # of each plan, to the scale of the loss
+    tau: ArrayLike | None = None  # the levels to compare at; by default all the shared ones
 
     @property
     def rows(self) -> Ints:
@@ -54,6 +57,7 @@ class Trial:
     """One model on one split."""
 
     terms: Ints  # those with a nonzero coefficient, the intercept aside
+    active: Bools  # (levels, terms) where each of them is nonzero
     losses: Floats  # at each level; NaN where it is not identified
     failure: QdslError | None = None
 
@@ -78,6 +82,8 @@ class Stability:
     n_train: int
     n_test: int
     notes: tuple[str, ...]
+    by_level: pd.DataFrame  # `frequency`, with a column for each level
+    selections: pd.Series  # by split: the list of the selected terms
 
     def _lines(self) -> list[str]:
         return [
@@ -119,10 +125,11 @@ def run_trials(scheme: Scheme) -> Trials:
             + "; ".join(map(describe_levels, grids)),
             hint="give them the same `tau`",
         )
+    taus = taus if scheme.tau is None else _asked_among(taus, scheme.tau)
     by_split = parallel_map(_run_split, scheme, range(scheme.splits), "splits")
     by_model = list(zip(*by_split, strict=True))
     notes = []
-    if any(len(grid) > len(taus) for grid in grids):
+    if scheme.tau is None and any(len(grid) > len(taus) for grid in grids):
         notes.append(f"the models are compared on the levels they share: {describe_levels(taus)}")
     for name, trials in zip(scheme.plans, by_model, strict=True):
         notes += _failures(name, trials)
@@ -157,6 +164,19 @@ def run_trials(scheme: Scheme) -> Trials:
     return Trials(by_model, taus[scored], means, tuple(notes))
 
 
+def _asked_among(shared: Floats, tau: ArrayLike) -> Floats:
+    try:
+        asked = np.unique(np.round(np.asarray(tau, float), 9))
+    except (TypeError, ValueError):
+        asked = np.empty(0)
+    if not len(asked):
+        raise QdslError(f"`tau` must be a number or a list of numbers, not {tau!r}")
+    for level in np.setdiff1d(asked, shared):
+        hint = f"they share {describe_levels(shared)}"
+        raise QdslError(f"tau = {level:g} is not a level of every model", hint=hint)
+    return asked
+
+
 def _run_split(scheme: Scheme, number: int) -> list[Trial]:
     plans = list(scheme.plans.values())
     rng = np.random.default_rng([scheme.seed, _STREAM, number])
@@ -172,10 +192,17 @@ def _trial(plan: Plan, train: Ints, test: Ints, back: BackTransform | None) -> T
         plan = replace(plan, problem=imputed_from(plan.problem, train))
         coefficients = fit_rows(plan, train)
     except QdslError as error:
-        return Trial(train[:0], np.full(len(plan.taus), np.nan), error)
-    columns = coefficients.columns[coefficients.values.any(axis=0)]
-    terms = np.unique(plan.problem.term_of[columns[columns >= plan.problem.has_intercept]])
-    return Trial(terms, score_rows(plan, coefficients, test, back))
+        return Trial(
+            train[:0], np.zeros((len(plan.taus), 0), bool), np.full(len(plan.taus), np.nan), error
+        )
+    nonzero = (coefficients.values != 0) & (coefficients.columns >= plan.problem.has_intercept)
+    levels, columns = nonzero.nonzero()
+    terms, places = np.unique(
+        plan.problem.term_of[coefficients.columns[columns]], return_inverse=True
+    )
+    active = np.zeros((len(plan.taus), len(terms)), bool)
+    active[levels, places] = True
+    return Trial(terms, active[plan.mirror.order], score_rows(plan, coefficients, test, back))
 
 
 def _failures(name: str, trials: Sequence[Trial]) -> list[str]:
@@ -202,23 +229,42 @@ def read_stability(scheme: Scheme, trials: Trials) -> Stability:
     alike = look_alikes(plan.problem, candidates[frequency.to_numpy() >= _OFTEN])
     notes = [*trials.notes, *(alike.in_words(layout.terms) if alike else ())]
     splits = pd.RangeIndex(scheme.splits, name="split")
+    order = np.argsort(-frequency.to_numpy(), kind="stable")
     return Stability(
         formula,
-        frequency.sort_values(ascending=False, kind="stable"),
+        frequency.iloc[order],
         pd.Series(trials.losses[0], splits, name="loss"),
         pd.Series(np.where(fitted, chosen.sum(axis=1), np.nan), splits, name="size"),
         trials.taus,
         scheme.n_train,
         len(scheme.rows) - scheme.n_train,
         (*notes, *([_WHOLE_CLUSTERS] if scheme.clusters is not None else [])),
+        _by_level(plan, trials.by_model[0], candidates).set_axis(terms).iloc[order],
+        pd.Series([terms[own].tolist() for own in chosen], splits, name="selections"),
     )
+
+
+def _by_level(plan: Plan, trials: Sequence[Trial], candidates: Ints) -> pd.DataFrame:
+    """At each level, the share among the splits that identify it."""
+    counts = np.zeros((len(plan.taus), len(candidates)))
+    identified = np.array([np.isfinite(trial.losses) for trial in trials])
+    for trial, known in zip(trials, identified, strict=True):
+        own = np.isin(trial.terms, candidates)
+        counts[:, np.searchsorted(candidates, trial.terms[own])] += (
+            trial.active[:, own] & known[:, None]
+        )
+    totals = identified.sum(axis=0)
+    return pd.DataFrame(counts.T / np.where(totals, totals, np.nan), columns=tau_index(plan.taus))
 
 
 def read_comparison(scheme: Scheme, trials: Trials) -> pd.DataFrame:
     usable = np.isfinite(trials.losses[0])
     losses = trials.losses[:, usable]
     differences = losses - losses[losses.mean(axis=1).argmin()]
-    sizes = np.array([[len(trial.terms) for trial in own] for own in trials.by_model])
+    sizes = np.empty(trials.losses.shape)
+    for row, plan, own in zip(sizes, scheme.plans.values(), trials.by_model, strict=True):
+        counted = np.isin(np.round(plan.taus, 9), trials.taus) | (scheme.tau is None)
+        row[:] = [trial.active[counted].any(axis=0).sum() for trial in own]
     # Nadeau and Bengio (2003): splits share rows, so more of them do not shrink the error to zero.
     factor = np.sqrt(1 / usable.sum() + len(scheme.rows) / scheme.n_train - 1)
     columns = {

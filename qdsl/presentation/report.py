@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import base64
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from os import PathLike
 from typing import Any
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from qdsl.compiler.curve_reading import present_curves
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 from qdsl.errors import QdslError
+from qdsl.files.provenance import Source
 from qdsl.inference import reusing_inference
 from qdsl.presentation.plots import KINDS
 from qdsl.presentation.plots.canvas import Sheet, png
@@ -41,8 +43,10 @@ def write_report(
     training: Training | None,
     path: str | PathLike[str],
     se: str | bool | None = None,
+    sources: Sequence[Source] = (),
     **inference: Any,
-) -> None:
+) -> pd.DataFrame | None:
+    """Returns the table of inference that the report shows, if it has one."""
     if not isinstance(path, str | PathLike):
         raise QdslError(f"`path` must be the name of a file, not {path!r}")
     with reusing_inference():
@@ -54,10 +58,8 @@ def write_report(
             details = intervals_in_full(record, intervals, _HEIGHT // 5)
     summary = compose(record, training, intervals, _HEIGHT, tests)
     pictures = [
-        (title, base64.b64encode(png(figure)).decode())
-        for title, figure in _figures(record, training, intervals)
+        (title, as_picture(figure)) for title, figure in _figures(record, training, intervals)
     ]
-    versions = {"qdsl": __version__, "Python": platform.python_version()}
     page = render(
         "report.html",
         response=shorten(record.recipe.response_name, 60),
@@ -68,9 +70,20 @@ def write_report(
         pictures=pictures,
         has_rows=training is not None,
         seed=record.model.options.seed or 0,
-        versions=versions | {name: version(name) for name in _PACKAGES},
+        sources=sources,
+        versions=versions(),
     )
     write_atomically(path, page.encode())
+    return intervals.table if isinstance(intervals, Intervals) else None
+
+
+def as_picture(figure: Figure) -> str:
+    return base64.b64encode(png(figure)).decode()
+
+
+def versions() -> dict[str, str]:
+    own = {"qdsl": __version__, "Python": platform.python_version()}
+    return own | {name: version(name) for name in _PACKAGES}
 
 
 def _uncertainty(

@@ -36,3 +36,10 @@ def no_fits(monkeypatch):
         pytest.fail("a fit started")
 
     monkeypatch.setattr("qdsl.compiler.assembly.estimate_with_curves", estimate)
+
+
+@pytest.fixture
+def without_pictures(monkeypatch):
+    """Drawing takes most of the time of a report."""
+    monkeypatch.setattr("qdsl.presentation.report._figures", lambda *arguments: ())
+    monkeypatch.setattr("qdsl.presentation.studies._MOST_PANELS", 0)

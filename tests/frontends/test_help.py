@@ -10,9 +10,12 @@ import qdsl
 from qdsl.syntax.options import OPTIONS
 
 PUBLIC = {name: getattr(qdsl, name) for name in qdsl.__all__}
+METHODS = {
+    f"{name}.{key}": each for name in ("Fit", "Study") for key, each in vars(PUBLIC[name]).items()
+}
 FUNCTIONS = {
     name: each
-    for name, each in (PUBLIC | {f"Fit.{k}": v for k, v in vars(qdsl.Fit).items()}).items()
+    for name, each in (PUBLIC | METHODS).items()
     if (inspect.isfunction(each) and "._" not in name) or name == "QuantileModel"
 }
 

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import qdsl
-from qdsl.frontends import configs
+from qdsl.frontends import studies
+from qdsl.frontends.configs.running import Run
 from qdsl.runtime import atomic
 from qdsl.runtime.parallel import checkpoint
 
@@ -33,14 +34,6 @@ def saved():
     fit = qdsl.fit("foodexp ~ income | tau=c(0.25, 0.5)", "engel.csv")
     fit.save("~m.qfit")  # a tilde that names no user's home is part of the name
     return fit
-
-
-@pytest.fixture
-def quick_reports(monkeypatch):
-    def report(fit, path, **inference):
-        atomic.write_atomically(path, fit.formula.encode())
-
-    monkeypatch.setattr(qdsl.Fit, "report", report)
 
 
 @pytest.mark.parametrize("suffix", STARTS)
@@ -74,10 +67,10 @@ def test_other_formats_are_refused_before_the_work(command, name):
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
-@pytest.mark.usefixtures("quick_reports")
-def test_an_interrupted_config_keeps_each_finished_model(monkeypatch, capsys, n_jobs):
+@pytest.mark.usefixtures("without_pictures")
+def test_an_interrupted_config_keeps_each_keeped_model(monkeypatch, capsys, n_jobs):
     Path("c.toml").write_text(TWO_MODELS % 0.3)
-    solve, finish = configs._solve, configs._Run._finish
+    solve, finish = studies._solve, Run._keep
 
     def never_ending(work, index):
         while index and threading.current_thread() is not threading.main_thread():
@@ -89,11 +82,11 @@ def test_an_interrupted_config_keeps_each_finished_model(monkeypatch, capsys, n_
         finish(*arguments)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(configs, "_solve", never_ending)
-    monkeypatch.setattr(configs._Run, "_finish", interrupted)
+    monkeypatch.setattr(studies, "_solve", never_ending)
+    monkeypatch.setattr(Run, "_keep", interrupted)
     with pytest.raises(KeyboardInterrupt):
         qdsl.run("c.toml", n_jobs=n_jobs)
-    assert len(list(Path("out/quick").iterdir())) == 5 and not Path("out/slow").exists()
+    assert len(list(Path("out/quick").iterdir())) == 6 and not Path("out/slow").exists()
     out, err = capsys.readouterr()
     assert "== quick ==" in out and "1 of 2 models finished; their results are in out" in err
 
@@ -102,7 +95,7 @@ def contents():
     return {path: path.read_bytes() for path in Path("out/quick").iterdir()}
 
 
-@pytest.mark.usefixtures("quick_reports")
+@pytest.mark.usefixtures("without_pictures")
 def test_ctrl_c_during_a_report_leaves_the_old_files_whole(monkeypatch):
     Path("c.toml").write_text(TWO_MODELS % 0.3)
     qdsl.run("c.toml")
@@ -112,13 +105,13 @@ def test_ctrl_c_during_a_report_leaves_the_old_files_whole(monkeypatch):
         raise KeyboardInterrupt
 
     Path("c.toml").write_text(TWO_MODELS % 0.7)
-    monkeypatch.setattr(qdsl.Fit, "report", interrupt)
+    monkeypatch.setattr("qdsl.presentation.report._figures", interrupt)
     with pytest.raises(KeyboardInterrupt):
         qdsl.run("c.toml")
     assert contents() == before
 
 
-@pytest.mark.usefixtures("quick_reports")
+@pytest.mark.usefixtures("without_pictures")
 def test_a_failed_write_replaces_nothing_and_says_so(monkeypatch):
     Path("c.toml").write_text(TWO_MODELS % 0.3)
     qdsl.run("c.toml")
@@ -137,7 +130,7 @@ def test_a_failed_write_replaces_nothing_and_says_so(monkeypatch):
     assert contents() == before and list(caught.value.fits) == ["quick", "slow"]
 
 
-@pytest.mark.usefixtures("quick_reports")
+@pytest.mark.usefixtures("without_pictures")
 def test_a_file_of_an_earlier_run_is_pointed_out():
     Path("out/quick").mkdir(parents=True)
     Path("out/quick/inference.csv").write_text("old")

@@ -84,12 +84,15 @@ class Comparison(Splitting):
 
     models: list[str] | None = _key("The models to compare; all by default", min_length=2)
     seed: int | None = _key("The seed of the splits", ge=0)
+    tau: float | list[float] | None = _key("The levels to compare at; all shared ones by default")
 
 
 class Entry(Declared, Source):
     """One model."""
 
-    formula: str = Field(description="Such as y ~ x + s(age) | tau=0.5")
+    formula: str | None = _key("Such as y ~ x + s(age) | tau=0.5")
+    vary: dict[str, Any] | None = _key("Lists of values of options or of formula, to combine")
+    by: str | list[str] | None = _key("The column whose groups each get the model")
     plots: list[PlotKind] | None = _key("Pictures to write as PNG")
     stability: Splitting | None = _key("Selection frequencies over random splits")
     include_data: bool | None = _key("Keep the training rows in the saved fit")
@@ -102,6 +105,7 @@ class Config(Source):
 
     schema_: str | None = Field(None, alias="$schema", description="This schema, for an editor")
     output: str | None = _key("The folder for results, relative to the config")
+    defaults: Entry | None = _key("Keys for every model that does not give its own")
     models: dict[str, Entry] = Field(
         min_length=1,
         description="The models, by name",

@@ -14,7 +14,8 @@ from qdsl.syntax.values import suggestion
 
 _EXAMPLES = {
     "models": "give each model a name under `models`, and under that a `formula`",
-    "formula": 'add one, such as "y ~ x | tau=0.5"',
+    "formula": 'write it as text, such as "y ~ x | tau=0.5"',
+    "vary": "give a list of values for each option, such as `seed` with [1, 2]",
     "plots": 'write a list, such as ["coef", "path"]',
     "stability": "give it the key `splits`, such as 100",
     "compare": "give it the key `splits`, such as 20",
@@ -65,9 +66,10 @@ def _names(section: type[Section]) -> list[str]:
 
 
 def _key_hint(keys: tuple[Any, ...]) -> str:
+    keys = ("models", *keys) if keys[0] == "defaults" else keys  # which is one more model
     name, top = keys[-1], len(keys) == 1
     if top and name in _names(Entry):
-        return "it belongs to a model: move it under one of `models`"
+        return "it belongs to a model: move it under `defaults`, or one of `models`"
     if len(keys) == 3 and name in _names(Config):
         return "it belongs at the top of the file, above the models"
     sections: dict[int, type[Section]] = {1: Config, 2: Comparison, 3: Entry, 4: Splitting}

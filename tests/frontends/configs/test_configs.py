@@ -83,10 +83,18 @@ def test_everything_is_written_and_a_failure_loses_nothing(command):
         f"== {name} ==" for name in ("z", "a", "compare")
     ]
     out = Path("out/deep")
-    always = {"coefficients.csv", "glance.csv", "model.qfit", "summary.txt", "report.html"}
-    assert {path.name for path in out.iterdir()} == {"z", "a", "compare.csv"}
-    assert {path.name for path in (out / "z").iterdir()} == always | {"inference.csv", "fit.png"}
-    assert {path.name for path in (out / "a").iterdir()} == always | {"stability.csv"}
+    always = {"coefficients.csv", "estimates.csv", "glance.csv", "model.qfit", "summary.txt"}
+    study = {"compare.csv", "glance.csv", "report.html", "run.json", "selection.csv", "tidy.csv"}
+    always.add("report.html")
+    assert {path.name for path in out.iterdir()} == {"z", "a", *study}
+    assert {path.name for path in (out / "z").iterdir()} == always | {
+        "inference.csv",
+        "fit.png",
+        "test_constant.csv",
+    }
+    assert {path.name for path in (out / "a").iterdir()} == always | {
+        f"stability{part}.csv" for part in ("", "_levels", "_splits")
+    }
     assert pd.read_csv(out / "z/inference.csv")["std_error"][1] == pytest.approx(0.02905527)
     assert "15.5" in (out / "z/summary.txt").read_text()  # F, as in quantreg's anova
     assert len(qdsl.load(out / "z/model.qfit").tidy()) == 6
