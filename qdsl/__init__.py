@@ -20,9 +20,11 @@ if _typing.TYPE_CHECKING:
     from qdsl.frontends.estimator import QuantileModel
     from qdsl.frontends.runner import run
     from qdsl.frontends.splits import compare, stability
+    from qdsl.frontends.studies import study
     from qdsl.frontends.validating import validate
     from qdsl.results.fit import Fit, load
     from qdsl.results.several import anova, table
+    from qdsl.results.study import Study
     from qdsl.syntax import parse
 
 __all__ = [
@@ -30,6 +32,7 @@ __all__ = [
     "QdslError",
     "QdslWarning",
     "QuantileModel",
+    "Study",
     "anova",
     "compare",
     "datasets",
@@ -40,6 +43,7 @@ __all__ = [
     "read_table",
     "run",
     "stability",
+    "study",
     "table",
     "to_cvxpy",
     "update",
@@ -50,6 +54,7 @@ __all__ = [
 _HOMES = {
     "Fit": "results.fit",
     "QuantileModel": "frontends.estimator",
+    "Study": "results.study",
     "anova": "results.several",
     "compare": "frontends.splits",
     "explain": "frontends.api",
@@ -59,6 +64,7 @@ _HOMES = {
     "read_table": "files",
     "run": "frontends.runner",
     "stability": "frontends.splits",
+    "study": "frontends.studies",
     "table": "results.several",
     "to_cvxpy": "frontends.api",
     "validate": "frontends.validating",

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+import qdsl
 from qdsl.frontends.cli import main
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -18,17 +19,16 @@ EXPECTED = {
     "births.qdsl": ("  gender[male] ", ["births.png"]),
     "growth.toml": (
         "  lgdp2 ",
-        ["results/fused_lasso/report.html", "results/fused_sup/model.qfit"],
+        ["results/growth/fused_lasso/report.html", "results/growth/fused_sup/model.qfit"],
     ),
     "lung.qdsl": ("  sex ", ["m.png", "m.qfit", "predicted.csv"]),
-    "lung.toml": ("  sex ", ["results/base/survival.png", "results/sparse/summary.txt"]),
 }
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     copy = tmp_path_factory.mktemp("examples")
-    for name in (*EXPECTED, "write_data.py"):
+    for name in (*EXPECTED, "breast.toml", "write_data.py"):
         shutil.copy(EXAMPLES / name, copy)
     runpy.run_path(str(copy / "write_data.py"))
     return copy
@@ -46,8 +46,19 @@ def test_the_example_runs(name, folder, monkeypatch, capsys):
     assert [file for file in files if not (folder / file).exists()] == []
 
 
+def test_each_model_of_the_config_equals_the_fit_made_alone(folder, monkeypatch):
+    monkeypatch.setattr("qdsl.presentation.report._figures", lambda *arguments: ())
+    monkeypatch.setattr("qdsl.presentation.report._DRAWS", 10)
+    study, data = qdsl.run(folder / "breast.toml"), qdsl.read_table(folder / "breast.csv")
+    assert len(study) == 12 and study.selection().loc["nodes"].all()
+    for name, fit in study.items():
+        alone = qdsl.fit(qdsl.update(fit.model, subset=None), data[data.meno == int(name[-1])])
+        assert alone.coef().equals(fit.coef())
+    assert "Estimates of nodes" in (folder / "results/breast/report.html").read_text("utf-8")
+
+
 def test_every_example_is_run_and_listed():
     names = {path.name for path in EXAMPLES.iterdir() if path.suffix in (".py", ".qdsl", ".toml")}
-    assert names == {*EXPECTED, "write_data.py"}
+    assert names == {*EXPECTED, "breast.toml", "write_data.py"}
     index = (EXAMPLES / "README.md").read_text(encoding="utf-8")
     assert [name for name in names if f"examples/{name}" not in index] == []

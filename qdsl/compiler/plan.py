@@ -61,6 +61,17 @@ def make_plan(model: Model, procedure: Procedure, frame: pd.DataFrame) -> Plan:
 
 
 def plan_of(model: Model, procedure: Procedure, design: Design) -> Plan:
+    return with_procedure(scaled_plan(model, procedure, design), model, procedure)
+
+
+def with_procedure(plan: Plan, model: Model, procedure: Procedure) -> Plan:
+    """All that depends on the levels, the penalty or the tuning. The rest a study shares."""
+    procedure, notes = with_start(model, procedure, plan.problem)
+    require_room_for_shared(plan.problem, len(procedure.levels))
+    return replace(plan, model=model, procedure=procedure, notes=(*plan.notes, *notes))
+
+
+def scaled_plan(model: Model, procedure: Procedure, design: Design) -> Plan:
     layout, outcome = design.recipe.layout, design.outcome
     y = outcome.y if design.offset is None else outcome.y - design.offset
     dense = layout.large.any() and reason_for_dense(model, procedure, design.recipe, len(y))
@@ -78,8 +89,6 @@ def plan_of(model: Model, procedure: Procedure, design: Design) -> Plan:
         standardize=model.options.standardize is not False,
         overwrite=True,
     )
-    procedure, notes = with_start(model, procedure, problem)
-    require_room_for_shared(problem, len(procedure.levels))
     if design.clusters is not None:
         problem = replace(problem, groups=largest_factor(design.X))
     if design.folds is not None or design.refill:
@@ -92,6 +101,6 @@ def plan_of(model: Model, procedure: Procedure, design: Design) -> Plan:
         outcome,
         design.offset,
         design.complete,
-        (*design.notes, *notes),
+        design.notes,
         design.warnings,
     )

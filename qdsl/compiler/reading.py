@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -37,6 +39,14 @@ def find_levels(record: Record, tau: ArrayLike | None) -> tuple[Floats, Ints]:
             hint=f"the nearest is {taus[np.abs(taus - missing).argmin()]:g}",
         )
     return asked, places
+
+
+def at_levels(record: Record, tau: ArrayLike) -> Record:
+    """The coefficients at some of the levels alone, to score them."""
+    taus, places = find_levels(record, tau)
+    taus, first = np.unique(taus, return_index=True)
+    values = record.coefficients.values[places[first]]
+    return replace(record, taus=taus, coefficients=replace(record.coefficients, values=values))
 
 
 def coefficients_on_path(record: Record, taus: Floats, lambda_: object) -> Floats:

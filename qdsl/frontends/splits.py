@@ -17,8 +17,8 @@ from qdsl.compiler.predicting import plan_back_transform
 from qdsl.compiler.resolve import resolve
 from qdsl.compiler.training import require
 from qdsl.design import as_frame
-from qdsl.design.transforms import BackTransform, Scale
 from qdsl.design.subsets import without_subset
+from qdsl.design.transforms import BackTransform, Scale
 from qdsl.errors import QdslError, listing, warn
 from qdsl.frontends.api import as_model
 from qdsl.inference.repeated_splits import (

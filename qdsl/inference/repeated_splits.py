@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.compiler.explanation import describe_levels
 from qdsl.compiler.plan import Plan
-from qdsl.design.transforms import BackTransform
 from qdsl.compiler.reading import tau_index
+from qdsl.design.transforms import BackTransform
 from qdsl.errors import QdslError
 from qdsl.inference.resampling import divide, divide_clusters, fit_rows, score_rows
 from qdsl.methods.imputing import imputed_from

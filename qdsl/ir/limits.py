@@ -6,4 +6,5 @@ MAX_LEVELS = 10_000  # levels in a grid, and numbers in a list or a seq()
 MAX_COLUMNS = 2_000_000  # members of a name range, and columns of a design
 MAX_DEGREE = 30  # of poly() and s()
 MAX_SPLINE_DF = 1_000
+MAX_VARIANTS = 10_000  # models in a study
 MAX_SEED = 2**64 - 1

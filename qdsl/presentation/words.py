@@ -58,6 +58,10 @@ def level(tau: float) -> str:
     return f"{tau:.4g}" if tau < 0.999 else f"{tau:.8g}"
 
 
+def about_model(name: str, message: str) -> str:
+    return f"model `{name}`: {message}"
+
+
 def count(n: int, noun: str) -> str:
     return f"{n:,} {noun}" + ("" if n == 1 else "s")
 

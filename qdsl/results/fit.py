@@ -173,19 +173,20 @@ class Fit:
             return lazy if partitions is data else lazy.as_dask()
         return asked(as_frame(table))
 
-    def score(self, data: object, *, scale: Scale = "model") -> float:
-        """The check loss on `data`, averaged over the levels. Lower is better.
+    def score(self, data: object, tau: ArrayLike | None = None, *, scale: Scale = "model") -> float:
+        """The check loss on `data`, averaged over the levels, or over `tau`. Lower is better.
 
         For `Surv` it is on the scale of the coefficients, and is weighted for censoring.
         `scale="response"` puts it in the units of the response's own column.
 
         >>> loss = fit.score(data)
         """
+        record = self._record if tau is None else reading.at_levels(self._record, tau)
         if (partitions := as_partitions(data)) is not None:
             from qdsl.partitioned.applying import score
 
-            return score(self._record, self._training, partitions, scale)
-        return float(held_out_loss(self._record, self._training, as_frame(data), scale).mean())
+            return score(record, self._training, partitions, scale)
+        return float(held_out_loss(record, self._training, as_frame(data), scale).mean())
 
     def distribution(
         self, data: object, *, unseen: Unseen = "error", scale: Scale = "model"

@@ -7,6 +7,7 @@ from pathlib import Path
 from unittest.mock import Mock
 
 import jsonschema
+import pandas as pd
 import pytest
 import yaml
 from distributed import LocalCluster
@@ -92,10 +93,21 @@ def test_the_manual_names_every_function():
     ("language", "load"), [("toml", tomllib.loads), ("yaml", yaml.safe_load), ("json", json.loads)]
 )
 def test_the_configs_of_the_manual_run_and_match_the_schema(language, load):
-    (text,) = blocks("command-line.md", language)
+    (text,) = blocks("studies.md", language)
     jsonschema.validate(load(text), json.loads((ROOT / "docs/config.schema.json").read_text()))
+    if language == "toml":  # the examples' tests run it
+        assert load(text) == load((ROOT / "examples/breast.toml").read_text())
+        return
     Path(f"page.{language}").write_text(text, encoding="utf-8")
     assert list(qdsl.run(f"page.{language}")) == list(load(text)["models"])
+
+
+@pytest.mark.filterwarnings("ignore::qdsl.QdslWarning")
+def test_the_manuals_script_writes_the_papers_tables():
+    Path("page.qdsl").write_text(*blocks("studies.md", "r"), encoding="utf-8")
+    qdsl.run("page.qdsl")
+    assert {"model", "loss", "size"} < set(pd.read_csv("loss_25.csv"))
+    assert pd.read_csv("frequency.csv").columns.tolist() == ["term", "0.25", "0.5"]
 
 
 def test_advice_is_spelt_for_each_front_end(command):

@@ -151,15 +151,20 @@ def test_a_script_reads_and_writes_the_parts_of_results(mixed, tmp_path, monkeyp
         s <- stability(m, splits=3)
         write.csv(s$frequency, "frequency.csv"); write.csv(s$by_level, "by_level.csv")
         write.csv(s$selections, "selections.csv"); write.csv(m$path, "path.csv")
-        cat(m$selected, m$lambda, m$n_obs, s$n_train, length(s[["loss"]]), test(m, "x1")$terms, "\\n")
-        all <- study(m, d, vary = list(penalty = c(lasso, scad(a = 3)), tau = list(0.5, [0.4, 0.6])), by = event)
+        cat(m$selected, m$lambda, m$n_obs, "")
+        cat(s$n_train, length(s[["loss"]]), test(m, "x1")$terms, "\\n")
+        all <- study(m, d, vary = list(penalty = c(lasso, scad(a = 3)),
+            tau = list(0.5, [0.4, 0.6])), by = event)
         write.csv(tidy(all, se = FALSE), "tidy.csv"); write.csv(selection(all), "selection.csv")
         cat(length(all$failures), nrow(compare(all, splits = 2, tau = 0.5)), "\\n")
         plot(all, "x1", se = FALSE, file = "x1.png")
     """)
     fit = qdsl.run("a.qdsl")["m"]
     found = qdsl.stability(fit, mixed, 3)
-    assert capsys.readouterr().out.split() == [*fit.selected, *"0.05 121 60 3 x1 0 8".split()]
+    assert capsys.readouterr().out.split() == [
+        *fit.selected,
+        *["0.05", "121", "60", "3", "x1", "0", "8"],
+    ]
     assert pd.read_csv("frequency.csv", index_col="term")["x"].to_dict() == pytest.approx(
         found.frequency.to_dict()
     )

@@ -22,6 +22,7 @@ from qdsl.frontends.scripts import (
     scoring,
     session,
     shaping,
+    studies,
     table_functions,
     vectors,
     wording,
@@ -46,7 +47,7 @@ _DATA = (
     table_functions,
     session,
 )
-_MODELS = (models, quantreg, results, generics, devices, graphics, scoring)
+_MODELS = (models, quantreg, results, studies, generics, devices, graphics, scoring)
 FUNCTIONS = {name: each for module in _DATA + _MODELS for name, each in module.FUNCTIONS.items()}
 _MOST_LISTED = 30
 

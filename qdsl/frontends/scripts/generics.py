@@ -15,9 +15,11 @@ from qdsl.frontends.scripts import factor_functions, indexing, models, r_views, 
 from qdsl.frontends.scripts.binding import builtin, completed
 from qdsl.frontends.scripts.lazy_values import Kind, Value, derived, later
 from qdsl.frontends.scripts.objects import vector
+from qdsl.frontends.scripts.parts import as_value, member_of, part_names
 from qdsl.frontends.scripts.scope import Function, Scope, column_of
 from qdsl.frontends.scripts.table_functions import unread
 from qdsl.frontends.scripts.wording import summary_of_data
+from qdsl.results.fit import Fit
 from qdsl.syntax.rewriting import updated
 from qdsl.syntax.tau_sets import level
 from qdsl.syntax.tree import Apply, Argument, Member, Name, Syntax
@@ -98,7 +100,7 @@ def member(scope: Scope, call: Apply) -> Value:
     owner, name = (argument.value for argument in call.arguments)
     assert isinstance(name, Name)
     value = scope.value(owner)
-    if value.kind is not Kind.FIT:
+    if value.kind not in (Kind.FIT, Kind.STUDY):
         value = scope.data(owner)
     if value.preview is not None:
         if column := column_of(value, name.text):
@@ -109,11 +111,17 @@ def member(scope: Scope, call: Apply) -> Value:
 
 def _member(owner: Value, name: str) -> Value:
     if owner.kind is Kind.FIT:
-        name = indexing.part_named(name, r_views.FIELDS)
+        own = {part.rstrip("_"): part for part in part_names(Fit)}
+        if name.rstrip("_") in own:
+            return later(lambda fit: as_value(getattr(fit, own[name.rstrip("_")])), owner)
+        is_r = any(field.startswith(name) for field in r_views.FIELDS)
+        name = indexing.part_named(name, r_views.FIELDS + ([] if is_r else list(own)))
+        if name in own:
+            return _member(owner, name)
         return later(lambda fit: r_views.fields(fit, owner.maker, name), owner)
     if owner.kind in (Kind.FORMULA, Kind.NOTHING):
         raise QdslError(f"{owner.kind.value} has no `{name}`", hint="fit a model first")
-    return derived(lambda x: indexing.member(x, name), owner)
+    return derived(lambda x: member_of(x, name), owner)
 
 
 def predict(scope: Scope, call: Apply) -> Value:
@@ -148,14 +156,14 @@ def _fits(scope: Scope, call: Apply, readers: Mapping[str, Read]) -> tuple[dict[
     """The fits of a call, by their names or as they are written, and its other arguments."""
     own = [a for a in call.arguments if a.name and a.name.text in readers]
     given = bind(replace(call, arguments=own), readers, positional=0)
-    fits = {}
+    fits, kinds = {}, [Kind.FIT] + [Kind.STUDY] * (call.function.text == "table")
     for argument in (a for a in call.arguments if not (a.name and a.name.text in readers)):
         if argument.name and not (
             isinstance(argument.value, Name | Apply) and _is_fit(scope, argument)
         ):
             bind(replace(call, arguments=[argument]), readers, positional=0)
         name = argument.name.text if argument.name else written(argument.value)
-        fits[name + "'" * (name in fits)] = scope.of_kind(Kind.FIT)(argument.value, name)
+        fits[name + "'" * (name in fits)] = scope.of_kind(*kinds)(argument.value, name)
     if not fits:
         raise QdslError(f"`{call.function.text}()` needs a fitted model", call.span)
     return fits, given
@@ -164,7 +172,7 @@ def _fits(scope: Scope, call: Apply, readers: Mapping[str, Read]) -> tuple[dict[
 def _is_fit(scope: Scope, argument: Argument) -> bool:
     value = argument.value
     found = scope.lookup(value.text) if isinstance(value, Name) else scope.value(value)
-    return found is not None and found.kind is Kind.FIT
+    return found is not None and found.kind in (Kind.FIT, Kind.STUDY)
 
 
 def anova(scope: Scope, call: Apply) -> Value:
@@ -224,7 +232,9 @@ def table(scope: Scope, call: Apply) -> Value:
         results.check_inference(fit, given)
 
     def compute() -> Any:
-        return paper_table({name: fit.get() for name, fit in fits.items()}, **given)
+        found = {name: fit.get() for name, fit in fits.items()}
+        own = (x if isinstance(x, dict) else {name: x} for name, x in found.items())
+        return paper_table({name: fit for each in own for name, fit in each.items()}, **given)
 
     if path is None:
         return Value(Kind.RESULT, compute)

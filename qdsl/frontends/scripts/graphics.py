@@ -17,6 +17,7 @@ from qdsl.frontends.scripts.lazy_values import Kind, Value, later, nothing
 from qdsl.frontends.scripts.literals import as_call
 from qdsl.frontends.scripts.objects import Fields, flat, floats, vector
 from qdsl.frontends.scripts.scope import Function, Scope
+from qdsl.results.study import Study
 from qdsl.syntax.tree import Apply, Argument, Syntax, Text
 from qdsl.syntax.values import Read, bind, one_of
 from qdsl.syntax.writing import written
@@ -136,6 +137,11 @@ def plot(scope: Scope, call: Apply) -> Value:
     first = scope.value(unnamed[0].value) if unnamed else scope.first(call)
     if first and first.kind is Kind.FIT:
         return _plot_fit(scope, call, first)
+    if first and first.kind is Kind.STUDY:
+        files = [a for a in call.arguments if a.name and a.name.text == "file"]
+        own = replace(call, arguments=[a for a in call.arguments if a not in files])
+        path = scope.output(files[0].value, "file") if files else None
+        return _placed(scope, results.method(Study.plot, Kind.STUDY)(scope, own).get, path)
     if first and first.kind is Kind.RESULT:
         return _plot_summary(scope, call)
     return _drawer(_scatter, ("x", "y", *MARKS, *FRAME), 2, starts=True)(scope, call)

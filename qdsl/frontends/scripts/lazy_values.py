@@ -20,6 +20,7 @@ class Kind(Enum):
     TABLE = "a table"
     PARTS = "a table in partitions"
     FIT = "a fitted model"
+    STUDY = "a study"
     RESULT = "a result to print"
     PENDING = "a value"  # a vector, a table or a result: known once it is computed
     NOTHING = "a step that gives no value"

@@ -14,6 +14,8 @@ from qdsl.frontends.checks import check_columns, require_in_memory
 from qdsl.frontends.scripts.lazy_values import Kind, Value
 from qdsl.frontends.scripts.model_frames import ModelFrame, uses_variables
 from qdsl.frontends.scripts.objects import numbered
+from qdsl.frontends.scripts.parts import with_parts
+from qdsl.frontends.scripts.results import levels
 from qdsl.frontends.scripts.scope import Function, Scope, formula_value
 from qdsl.frontends.scripts.table_functions import rows_where, unread
 from qdsl.frontends.splits import compare as compare_models
@@ -84,7 +86,7 @@ def checked(formula: Formula, data: Value | None) -> Model:
     return model
 
 
-def _described(
+def described(
     scope: Scope, call: Apply, positional: int = 2, **more: Read
 ) -> tuple[Formula, Value, dict[str, Any]]:
     """The formula, with the call's options added, the data, and `more` arguments."""
@@ -110,7 +112,7 @@ def fitted(formula: Formula, data: Value, call: Apply) -> Value:
 
 
 def fit(scope: Scope, call: Apply) -> Value:
-    formula, data, _ = _described(scope, call)
+    formula, data, _ = described(scope, call)
     return fitted(formula, data, call)
 
 
@@ -166,7 +168,7 @@ def formula(scope: Scope, call: Apply) -> Value:
 
 
 def explain(scope: Scope, call: Apply) -> Value:
-    formula, data, _ = _described(scope, call)
+    formula, data, _ = described(scope, call)
     model = checked(formula, data)
     return Value(Kind.RESULT, lambda: explain_model(model, data.get()))
 
@@ -176,21 +178,22 @@ def _splitting(scope: Scope) -> dict[str, Read]:
 
 
 def stability(scope: Scope, call: Apply) -> Value:
-    formula, data, settings = _described(scope, call, 3, **_splitting(scope))
+    formula, data, settings = described(scope, call, 3, **_splitting(scope))
     model = checked(formula, data)
-    return Value(Kind.RESULT, lambda: stability_of(model, data.get(), **settings))
+    return Value(Kind.RESULT, lambda: with_parts(stability_of(model, data.get(), **settings)))
 
 
 def compare(scope: Scope, call: Apply) -> Value:
-    readers = {"data": scope.of_kind(Kind.TABLE), **_splitting(scope)}
+    readers = {"data": scope.of_kind(Kind.TABLE), "tau": levels(scope), **_splitting(scope)}
     readers |= {"seed": scope.plain(whole(0, MAX_SEED)), "scale": scope.word}
     settings = bind(replace(call, arguments=[a for a in call.arguments if a.name]), readers, 0)
-    data, read = settings.pop("data", None), scope.of_kind(Kind.FIT, Kind.FORMULA)
+    data, read = settings.pop("data", None), scope.of_kind(Kind.FIT, Kind.FORMULA, Kind.STUDY)
     models = {written(a): read(a.value, "model") for a in call.arguments if not a.name}
-    if len(models) < 2:
+    is_study = [model.kind for model in models.values()] == [Kind.STUDY]
+    if len(models) < 2 and not is_study:
         raise QdslError("`compare()` needs two or more models", hint="write `compare(m, m2)`")
     first_fit = next((model for model in models.values() if model.kind is Kind.FIT), None)
-    if data is None and first_fit is None:
+    if data is None and first_fit is None and not is_study:
         raise QdslError("formulas need data to be compared on", hint="add `data = d`")
     for model in models.values():
         if model.formula:
@@ -198,6 +201,7 @@ def compare(scope: Scope, call: Apply) -> Value:
 
     def compute() -> object:
         named = {name: model.get() for name, model in models.items()}
+        named = named.popitem()[1] if is_study else named
         return numbered(compare_models(named, data=data.get() if data else None, **settings))
 
     return Value(Kind.TABLE, compute)

@@ -18,6 +18,7 @@ from qdsl.frontends import api
 from qdsl.frontends.scripts.console import shown
 from qdsl.frontends.scripts.indexing import positions
 from qdsl.frontends.scripts.objects import Fields, Matrix, by_row, vector
+from qdsl.frontends.scripts.parts import with_parts
 from qdsl.frontends.scripts.r_names import coefficient_names, level_names
 from qdsl.ir.options import TauSet
 from qdsl.results.fit import Fit
@@ -192,10 +193,7 @@ def confidence(fit: Fit, frame: pd.DataFrame | None, **asked: Any) -> Matrix:
 
 def as_fields(test: Any) -> Fields:
     """A test, with quantreg's `$table` beside its own parts."""
-    parts = {
-        name: vector(getattr(test, name)) for name in ("statistic", "p_value", "df_num", "df_den")
-    }
-    return Fields({**parts, "table": _test_table({"1": test})}, repr(test))
+    return Fields({**with_parts(test).parts, "table": _test_table({"1": test})}, repr(test))
 
 
 def _test_table(tests: dict[str, Any]) -> pd.DataFrame:

@@ -272,7 +272,7 @@ class Scope:
 
 
 _FIRST = ("x", "object", "model")
-_UNSAID = (Kind.RESULT, Kind.PARTS)
+_UNSAID = (Kind.STUDY, Kind.RESULT, Kind.PARTS)
 _HOW_TO_MAKE = {
     Kind.TABLE: 'a table comes from `read.csv("file.csv")`, `subset()`, `predict()` or `coef()`',
     Kind.PARTS: "a folder or a pattern serves only `fit`, `explain`, `predict` and `score`",

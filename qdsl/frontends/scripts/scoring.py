@@ -61,7 +61,7 @@ def validate(scope: Scope, call: Apply) -> Value:
     if first and first.kind is Kind.FIT:
         return _Validation(Kind.RESULT, results.FUNCTIONS["validate"](scope, call).get)
     readers = dict.fromkeys(("folds", "repeats", "times", "keep"), scope.constant)
-    formula, data, given = models._described(scope, call, 5, **readers)
+    formula, data, given = models.described(scope, call, 5, **readers)
     for name in given.keys() & {"folds", "repeats"}:
         if isinstance(given[name], float) and given[name].is_integer():
             given[name] = int(given[name])

@@ -23,7 +23,8 @@ from qdsl.presentation.paper.grid import Cell, Grid, Line
 from qdsl.presentation.summary.effects import shown_levels
 from qdsl.presentation.summary.facts import reference_levels, response_scale
 from qdsl.presentation.summary.inferred import Intervals, inference_for
-from qdsl.presentation.words import STARS, level, number, stars_of
+from qdsl.presentation.words import STARS, about_model, level, number, stars_of
+from qdsl.runtime.messages import with_warnings
 
 Fitted = tuple[Record, Training | None]
 
@@ -58,13 +59,15 @@ def make_grid(
     for name, (record, training) in fits.items():
         # A paper wants errors even where they take a bootstrap.
         asked = True if se is None and training is not None else se
-        inference = inference_for(record, training, asked, arguments)
-        for warning in inference.result.warnings if isinstance(inference, Intervals) else ():
-            warn(warning)
+        inference, warnings = with_warnings(inference_for, record, training, asked, arguments)
+        warnings += inference.result.warnings if isinstance(inference, Intervals) else ()
+        for warning in warnings:
+            warn(about_model(name, warning) if len(fits) > 1 else warning)
         own = list(_columns(record, training, inference, tau))
         columns += own
         models.append((name, len(own)))
-        for note in _notes(record, inference, name):
+        cautions = [f"Warning: {text}." for text in dict.fromkeys([*record.warnings, *warnings])]
+        for note in (*_notes(record, inference, name), *cautions * (len(fits) > 1)):
             notes.setdefault(note, []).append(name)
     remarks = [
         note if len(names) == len(fits) else f"{', '.join(names)}: {note}"

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import io
+import re
+import zipfile
 from collections.abc import Iterator
 from typing import Any
 
@@ -33,6 +35,16 @@ def _rules(grid: Grid) -> dict[int, str]:
     return {0: "top", **dict.fromkeys((1, last_term, last_term + len(grid.measures)), "bottom")}
 
 
+def _undated(content: io.BytesIO) -> bytes:
+    """The libraries stamp the time on the document and its members, so equal tables differ."""
+    result = io.BytesIO()
+    with zipfile.ZipFile(content) as old, zipfile.ZipFile(result, "w") as new:
+        for name in old.namelist():
+            member = re.sub(rb"<dcterms:(created|modified)\b.*?</dcterms:\1>", b"", old.read(name))
+            new.writestr(zipfile.ZipInfo(name), member, zipfile.ZIP_DEFLATED)
+    return result.getvalue()
+
+
 def as_word(grid: Grid) -> bytes:
     from docx import Document
     from docx.enum.text import WD_ALIGN_PARAGRAPH
@@ -56,7 +68,7 @@ def as_word(grid: Grid) -> bytes:
     document.add_paragraph().add_run(printable(" ".join(grid.notes))).font.size = Pt(9)
     content = io.BytesIO()
     document.save(content)
-    return content.getvalue()
+    return _undated(content)
 
 
 def _rule(box: Any, side: str) -> None:
@@ -93,4 +105,4 @@ def as_workbook(grid: Grid) -> bytes:
         sheet.merge_cells(None, 1, first + 1, 1, last + 1)
     content = io.BytesIO()
     book.save(content)
-    return content.getvalue()
+    return _undated(content)

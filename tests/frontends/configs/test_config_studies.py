@@ -126,7 +126,7 @@ def test_labels_become_safe_distinct_folders_and_a_failure_costs_only_itself():
     labels = ["../up", "a/b", "a:b", "A b", "=1+1", "<i>", "é" * 200]
     data = pd.read_csv("engel.csv").assign(g=[*(labels * 40)[:234], "alone"])
     data.loc[234, "income"] = -1
-    with pytest.raises(qdsl.QdslError, match="(?s)model `m_g=alone`: .*7 of 8") as caught:
+    with pytest.raises(qdsl.QdslError, match=r"(?s)model `m_g=alone`: .*7 of 8") as caught:
         qdsl.run(config({"m": {"formula": "foodexp ~ log(income)", "by": "g"}}), data=data)
     study, files = caught.value.fits, contents("out")
     assert {path.name for path in Path("out").iterdir() if path.is_dir()} == set(study)
