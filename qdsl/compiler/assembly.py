@@ -50,6 +50,7 @@ def solve(plan: Plan) -> Record:
         warnings=tuple(warnings),
         relaxed=result.relaxed,
         unique=result.solution.unique,
+        follow_up=plan.follow_up,
         indicators=indicator_columns(plan, coefficients.columns),
         curve_df=curves.curve_degrees(plan.recipe, result),
     )

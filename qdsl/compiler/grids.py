@@ -7,8 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from qdsl.arrays import Floats
+from qdsl.compiler.mirror import Mirror
 from qdsl.errors import QdslError
 from qdsl.ir.limits import MAX_LEVELS
+from qdsl.ir.model import Model
 from qdsl.ir.options import Options, TauSet
 from qdsl.methods.task import Levels
 
@@ -51,6 +53,12 @@ def censored_levels(options: Options, penalised: bool) -> Levels:
     taus = np.union1d(leading, reported.taus)
     taus = _within_limit(taus if _given_step(options) else _finer_near_one(taus), options)
     return Levels(taus, np.isin(taus, reported.taus), reported.continuous)
+
+
+def levels_of(model: Model, penalised: bool) -> Levels:
+    """Those that are solved, in the order of solving."""
+    options = Mirror.of(model).options(model.options)
+    return censored_levels(options, penalised) if model.climbs else plain_levels(options)
 
 
 def _finer_near_one(taus: Floats) -> Floats:

@@ -8,8 +8,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from qdsl.arrays import Floats
 from qdsl.compiler.record import Coefficients, Record, TuningPath
+from qdsl.design import Outcome
 from qdsl.errors import QdslError
 from qdsl.ir.model import Model
 from qdsl.ir.options import Options, TauSet
@@ -50,6 +53,22 @@ class Mirror:
         """Which of the user's levels are solved first."""
         return "last" if self.left else "first"
 
+    @property
+    def early(self) -> str:
+        return "at high values" if self.left else "early"
+
+    @property
+    def in_words(self) -> str:
+        return ", for -y at 1 - tau" if self.left else ""
+
+    @property
+    def censored(self) -> str:
+        return "left-censored" if self.left else "censored"
+
+    @property
+    def safest(self) -> str:
+        return "highest" if self.left else "lowest"
+
     def tau(self, tau: float) -> float:
         return round(1 - float(tau), 12) if self.left else tau
 
@@ -77,9 +96,11 @@ class Mirror:
         start = None if options.start is None else flip(options.start)
         return replace(options, tau=TauSet(points, intervals), start=start)
 
-    def scorer(self, y: Floats, event: Floats | None, weights: Floats) -> Scorer:
+    def scorer(self, outcome: Outcome) -> Scorer:
         """Scores the twin's fitted values at the twin's levels."""
-        return Scorer.of(self.sign * y, event, weights)
+        y, weights = self.sign * outcome.y, outcome.weights
+        weights = np.ones(len(y)) if weights is None else weights
+        return Scorer.of(y, outcome.event, weights, outcome.entry, outcome.competing)
 
     def loss(self, scorer: Scorer, fitted: Floats, taus: Floats) -> Floats:
         """At each level, for fitted values (K, n) and levels as the user has them."""

@@ -10,6 +10,7 @@ from qdsl.arrays import Bools, Floats
 from qdsl.compiler.curves import curves_of
 from qdsl.compiler.factors import reason_for_dense, require_room_for_shared
 from qdsl.compiler.mirror import Mirror
+from qdsl.compiler.responses import response_notes, response_warnings, row_bounds, solved_response
 from qdsl.compiler.start import with_start
 from qdsl.design import Design, Outcome, Recipe, build
 from qdsl.design.large_factors import expanded, largest_factor
@@ -36,6 +37,14 @@ class Plan:
     @property
     def mirror(self) -> Mirror:
         return Mirror.of(self.model)
+
+    @property
+    def follow_up(self) -> float | None:
+        """The furthest response of a censored fit, on the side that the censoring hides."""
+        if self.outcome.event is None:
+            return None
+        sign, counted = self.mirror.sign, self.problem.sample.weights > 0
+        return sign * float((sign * self.outcome.y[counted]).max())
 
     @property
     def taus(self) -> Floats:
@@ -73,11 +82,11 @@ def with_procedure(plan: Plan, model: Model, procedure: Procedure) -> Plan:
 
 def scaled_plan(model: Model, procedure: Procedure, design: Design) -> Plan:
     layout, outcome = design.recipe.layout, design.outcome
-    y = outcome.y if design.offset is None else outcome.y - design.offset
+    y = solved_response(model, design)
     dense = layout.large.any() and reason_for_dense(model, procedure, design.recipe, len(y))
     problem = Problem.of(
         expanded(design.X) if dense else design.X,
-        -y if Mirror.of(model).left else y,
+        y,
         penalised=layout.penalised,
         event=outcome.event,
         weights=outcome.weights,
@@ -89,6 +98,7 @@ def scaled_plan(model: Model, procedure: Procedure, design: Design) -> Plan:
         standardize=model.options.standardize is not False,
         overwrite=True,
     )
+    problem = replace(problem, bounds=row_bounds(design, problem))
     if design.clusters is not None:
         problem = replace(problem, groups=largest_factor(design.X))
     if design.folds is not None or design.refill:
@@ -101,6 +111,6 @@ def scaled_plan(model: Model, procedure: Procedure, design: Design) -> Plan:
         outcome,
         design.offset,
         design.complete,
-        design.notes,
-        design.warnings,
+        (*design.notes, *response_notes(design)),
+        (*design.warnings, *response_warnings(design)),
     )

@@ -11,6 +11,7 @@ from qdsl.arrays import Bools, Floats, Ints
 from qdsl.design.refilling import Refill
 from qdsl.methods.curves.structure import Curve, curves_among, penalised_bends
 from qdsl.methods.effective_rows import design_effect, weighted_count
+from qdsl.methods.scoring import Scorer
 from qdsl.methods.survival.recursion import Recursion
 from qdsl.solvers.bounds import CHECK_LOSS, Bounds
 from qdsl.solvers.program import Sample, Solution
@@ -61,6 +62,7 @@ class Problem:
         has_intercept: bool = True,
         standardize: bool = True,
         overwrite: bool = False,
+        bounds: Bounds | None = None,
     ) -> Problem:
         """With `overwrite`, the problem takes `X` over and may scale it in place."""
         n, p = X.shape
@@ -87,7 +89,7 @@ class Problem:
             y_centre,
             clusters,
             curves,
-            bounds=CHECK_LOSS if event is None else Recursion.of(sample),
+            bounds=bounds or (CHECK_LOSS if event is None else Recursion.of(y, event, weights)),
         )
 
     @cached_property
@@ -124,6 +126,11 @@ class Problem:
     @property
     def censored(self) -> bool:
         return self.sample.event is not None
+
+    @property
+    def scorer(self) -> Scorer:
+        sample = self.sample
+        return Scorer.of(sample.y, sample.event, sample.weights, self.bounds.entry(sample.y))
 
     @cached_property
     def free(self) -> Ints:

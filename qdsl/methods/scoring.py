@@ -43,17 +43,28 @@ class Scorer:
     limit: float = np.inf
 
     @staticmethod
-    def of(y: Floats, event: Floats | None, weights: Floats) -> Scorer:
+    def of(
+        y: Floats,
+        event: Floats | None,
+        weights: Floats,
+        entry: Floats | None = None,
+        competing: Floats | None = None,
+    ) -> Scorer:
+        """A row that failed of a `competing` cause is known to outlast the follow-up."""
         weights = weights / weights.mean()
         if event is None:
             return Scorer(y, weights)
-        curve = KaplanMeier.of(y, event, weights)
+        known = event if competing is None else event + competing
+        curve = KaplanMeier.of(y, known, weights, entry)
         seen = curve.in_view
-        ended = (np.append(seen[1:], 0.0) < _FOLLOW_UP) & (curve.survival > 0)
-        limit = float(curve.times[ended].min(initial=np.inf))
+        later = np.maximum.accumulate(np.append(seen, 0.0)[::-1])[::-1]
+        ended = (later[1:] < _FOLLOW_UP * later[0]) & (curve.survival > 0)
+        limit = float(curve.times[ended].min(initial=np.inf if competing is None else y.max()))
         y = np.minimum(y, limit)
-        seen, counted = seen[curve.times.searchsorted(y)], weights * np.maximum(event, y == limit)
-        return Scorer(y, np.divide(counted, seen, out=np.zeros(len(y)), where=seen > 0), limit)
+        counted = weights * np.maximum(known, y == limit) * (entry is None or entry < limit)
+        seen = seen[curve.times.searchsorted(y)]
+        weights = np.divide(counted, seen, out=np.zeros(len(y)), where=seen > 0)
+        return Scorer(y if competing is None else np.where(competing, limit, y), weights, limit)
 
     def take_rows(self, rows: Ints) -> Scorer:
         return replace(self, y=self.y[rows], weights=self.weights[rows])

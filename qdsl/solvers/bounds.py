@@ -93,6 +93,10 @@ class Bounds:
         """With the w that a solution has reached, so that other models can be held to them."""
         return replace(self, slopes=slopes)
 
+    def entry(self, y: Floats) -> Floats | None:
+        """Under delayed entry, when each row came to be at risk, on the scale of its `y`."""
+        return None
+
     def take_rows(self, rows: Ints) -> Bounds:
         return self if self.slopes is None else replace(self, slopes=self.slopes[:, rows])
 
@@ -100,6 +104,11 @@ class Bounds:
     def sequential(self) -> bool:
         """Whether a level's bounds depend on the fits at the levels below it."""
         return False
+
+    @property
+    def in_words(self) -> str:
+        """What w is, for `explain`."""
+        return "w is tau"
 
     def _slopes(self, sample: Sample, taus: Floats) -> Floats:
         slopes = taus[:, None] if self.slopes is None else self.slopes[: len(taus)]

@@ -19,17 +19,22 @@ _ON_FIT = 1e-7  # against the size of y
 _FEWEST = 3  # events above the fit, however few its columns
 
 
+def on_fit(sample: Sample) -> float:
+    """The largest residual of a row that lies on the fit, whichever engine solved it."""
+    return _ON_FIT * response_size(sample)
+
+
 def events_above(sample: Sample, solution: Solution) -> Ints:
     """The number of events that lie above the fit, at each level."""
     _, residuals = _event_residuals(sample, solution)
-    return np.count_nonzero(residuals > _ON_FIT * response_size(sample), axis=1)
+    return np.count_nonzero(residuals > on_fit(sample), axis=1)
 
 
 def events_reaching(sample: Sample, solution: Solution) -> Bools:
     """(K, n) whether each row is an event that lies on or above the fit."""
     rows, residuals = _event_residuals(sample, solution)
     reaching = np.zeros((solution.n_levels, len(sample.y)), bool)
-    reaching[:, rows] = residuals > -_ON_FIT * response_size(sample)
+    reaching[:, rows] = residuals > -on_fit(sample)
     return reaching
 
 
@@ -52,7 +57,7 @@ def thin_levels(sample: Sample, solution: Solution) -> Bools:
 def level_of_most_events(problem: Problem) -> float:
     """The level by which four fifths of the events have happened, whatever the inputs."""
     sample = problem.sample
-    curve = KaplanMeier.of(sample.y, sample.event, sample.weights)
+    curve = KaplanMeier.of(sample.y, sample.event, sample.weights, problem.bounds.entry(sample.y))
     seen = np.cumsum(curve.hazard * curve.at_risk)
     return float(1 - curve.before[seen.searchsorted(0.8 * seen[-1])])
 
