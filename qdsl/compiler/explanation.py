@@ -100,8 +100,7 @@ def _objective(plan: Plan) -> str:
     if len(plan.problem.bends):
         text += " + the roughness of the curves"
     if plan.problem.censored:
-        text += "; r is the residual, w the accumulated hazard (Peng-Huang)"
-        text += ", for -y at 1 - tau" if plan.mirror.left else ""
+        text += f"; r is the residual, {plan.problem.bounds.in_words}{plan.mirror.in_words}"
     return text + ("; quantiles do not cross on the rows" if procedure.noncrossing else "")
 
 

@@ -22,7 +22,7 @@ def features_of(model: Model, methods: Sequence[Method[Any]]) -> dict[str, Featu
     options, at, taus = model.options, model.options.span_of, tau_set(model.options)
     facts = {
         "censored": model.censored,
-        "uncensored": not model.censored,
+        "uncensored": not model.climbs,
         "penalised": methods,
         "unpenalised": not methods,
         "unsearched": not options.select,
@@ -30,7 +30,7 @@ def features_of(model: Model, methods: Sequence[Method[Any]]) -> dict[str, Featu
         "unselected": not (methods or options.select or options.screen),
         "fixed": any(isinstance(method.given(options), float) for method in methods),
         "one_level": len(taus.points) == 1,
-        "no_interval": not (taus.intervals or model.censored),
+        "no_interval": not (taus.intervals or model.climbs),
         "outside_solver": options.solver in ("highs", "cvxpy"),
     }
     found = {name: Feature() for name, holds in facts.items() if holds}

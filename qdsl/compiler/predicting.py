@@ -15,6 +15,14 @@ from qdsl.arrays import Bools, Floats, Ints
 from qdsl.compiler import reading
 from qdsl.compiler.digest import Ranges
 from qdsl.compiler.extrapolation import doubt_columns, doubt_curves, known_ranges
+from qdsl.compiler.held_out import scorer_for
+from qdsl.compiler.left_out import (
+    asked_levels,
+    beyond_follow_up,
+    end_of_follow_up,
+    is_left_out,
+    why_left_out,
+)
 from qdsl.compiler.mirror import Mirror
 from qdsl.compiler.plan import Plan
 from qdsl.compiler.record import Coefficients, Record
@@ -148,7 +156,7 @@ def _require_positive(back: BackTransform, recipe: Recipe, frame: pd.DataFrame) 
 def levels_on(record: Record, back: BackTransform, tau: ArrayLike | None) -> tuple[Floats, Ints]:
     """As `find_levels`, for the quantiles that `back` gives."""
     if back.increasing:
-        return reading.find_levels(record, tau)
+        return reading.find_levels(record, tau, or_nan=True)
     taus, places = reading.find_levels(replace(record, taus=(1 - record.taus[::-1]).round(12)), tau)
     return taus, len(record.taus) - 1 - places
 
@@ -165,6 +173,7 @@ class Quantiles:
     keep: tuple[str, ...] = ()
     unseen: Unseen = "error"
     latent_below: float | None = None
+    follow_up: float | None = None  # its end, for a response that is censored from the right
 
     @staticmethod
     def of(
@@ -188,7 +197,8 @@ class Quantiles:
             coefficients = Coefficients(np.arange(values.shape[1]), values)
         predictor = Predictor.of(record, coefficients).checking(training)
         limit = known_limit(record, training) if scale == "model" else None
-        return Quantiles(predictor, taus, places, back, rearrange, keep, unseen, limit)
+        end = end_of_follow_up(record, training) if Mirror.of(record.model).sign > 0 else None
+        return Quantiles(predictor, taus, places, back, rearrange, keep, unseen, limit, end)
 
     @property
     def inputs(self) -> list[str]:
@@ -208,8 +218,16 @@ class Quantiles:
             quantiles = quantiles[:, self.places]
         else:
             quantiles = self.predictor.linear(rows, self.places)
+        record, end = self.predictor.record, self.follow_up
+        quantiles[:, is_left_out(record, self.taus)] = np.nan
         for doubt in doubt_latent(quantiles, self.latent_below, self.back):
             warn(doubt)
+        if end is not None and (count := beyond_follow_up(record, quantiles, end).sum()):
+            warn(
+                f"{count:,} of {quantiles.size:,} quantiles lie beyond the last follow-up, "
+                f"{self.back(np.array(end)):g}, so they are extrapolations; "
+                "`beyond_follow_up` in `predictions()` marks them"
+            )
         return for_every_row(rows.complete, self.back(quantiles))
 
 
@@ -262,18 +280,26 @@ def held_out_loss(
     assert outcome is not None
     if not (len(outcome.y) if outcome.weights is None else outcome.weights.any()):
         raise QdslError("no complete row with a positive weight is left to score")
-    return check_losses(
-        Mirror.of(record.model), outcome, predictor.linear(rows).T, record.taus, back
-    )
+    taus, mirror = asked_levels(record), Mirror.of(record.model)
+    if (lost := is_left_out(record, taus)).any():
+        warn(f"{why_left_out(record, taus[lost])}; the loss there is that of its last quantile")
+    fitted = predictor.linear(rows, record.taus.searchsorted(taus).clip(max=len(record.taus) - 1))
+    known = training.plan.outcome if training else None
+    return check_losses(mirror, outcome, fitted.T, taus, back, known)
 
 
 def check_losses(
-    mirror: Mirror, outcome: Outcome, fitted: Floats, taus: Floats, back: BackTransform | None
+    mirror: Mirror,
+    outcome: Outcome,
+    fitted: Floats,
+    taus: Floats,
+    back: BackTransform | None,
+    training: Outcome | None = None,
 ) -> Floats:
     """Of fitted values (K, n), on the scale of the coefficients or after `back`."""
-    y, event = outcome.y, outcome.event
     if back is not None:
-        y, fitted, taus = back(y), back(fitted), taus if back.increasing else 1 - taus
-        event = event if back.floor == -np.inf else None  # cut at the limit, all is observed
-    weights = np.ones(len(y)) if outcome.weights is None else outcome.weights
-    return mirror.loss(mirror.scorer(y, event, weights), fitted, taus)
+        fitted, taus = back(fitted), taus if back.increasing else 1 - taus
+        outcome, training = outcome.mapped(back), training and training.mapped(back)
+        if back.floor > -np.inf:  # cut at the limit, all is observed
+            outcome = replace(outcome, event=None)
+    return mirror.loss(scorer_for(mirror, outcome, training), fitted, taus)

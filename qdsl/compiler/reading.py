@@ -10,16 +10,23 @@ from numpy.typing import ArrayLike
 
 from qdsl.arrays import Floats, Ints
 from qdsl.compiler.explanation import describe_levels
+from qdsl.compiler.left_out import (
+    asked_levels,
+    why_left_out,
+)
 from qdsl.compiler.record import Record
 from qdsl.design import Rows
-from qdsl.errors import QdslError
+from qdsl.errors import QdslError, warn
 
 _SAME_LEVEL = 1e-9
 _SAME_LAMBDA = 1e-3  # so that a value can be copied from a printed path
 
 
-def find_levels(record: Record, tau: ArrayLike | None) -> tuple[Floats, Ints]:
-    """The levels asked for, and their places among the fitted ones."""
+def find_levels(record: Record, tau: ArrayLike | None, or_nan: bool = False) -> tuple[Floats, Ints]:
+    """The levels asked for, and their places among the fitted ones.
+
+    With `or_nan`, one that was left out gets the nearest place and a warning; see `is_left_out`.
+    """
     taus = record.taus
     if tau is None:
         return taus, np.arange(len(taus))
@@ -33,6 +40,12 @@ def find_levels(record: Record, tau: ArrayLike | None) -> tuple[Floats, Ints]:
         for lower, upper in record.model.options.tau.intervals:
             found |= (lower <= asked) & (asked <= upper)
     if not found.all():
+        lost = ~found & (np.abs(asked[:, None] - asked_levels(record)) <= _SAME_LEVEL).any(axis=1)
+        if (found | lost).all():
+            if not or_nan:
+                raise QdslError(why_left_out(record, asked[lost]), hint="`taus` has those fitted")
+            warn(f"{why_left_out(record, asked[lost])}; the results there are NaN")
+            return asked, places.clip(0)
         missing = asked[~found][0]
         raise QdslError(
             f"tau = {missing:g} was not fitted; the fit has {describe_levels(taus)}",
@@ -54,6 +67,7 @@ def coefficients_on_path(record: Record, taus: Floats, lambda_: object) -> Float
     path, p = record.path, len(record.recipe.layout.names)
     if path is None or np.isnan(path.table["lambda"]).all():
         raise QdslError("this fit has no lambda", hint="call `coef()` without `lambda_`")
+    taus = np.clip(taus, *record.taus[[0, -1]])
     places = np.searchsorted(path.taus, taus + _SAME_LEVEL, side="right") - 1
     if np.abs(path.taus[places] - taus).max() > _SAME_LEVEL:
         raise QdslError(

@@ -69,6 +69,7 @@ class Record:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     unique: Bools | None = None  # (K,) whether no other solution is as good; None if not known
+    follow_up: float | None = None  # of `Surv`: its end, on the scale of the coefficients
     indicators: tuple[int, ...] = ()  # columns in `coefficients` known to be dummies
     curve_df: Floats | None = None  # (K, splines) effective; None where each column counts 1
     sums: RowSums | None = None  # only where the rows were read in partitions

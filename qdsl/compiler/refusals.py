@@ -31,7 +31,7 @@ CLASHES = (
      "remove one of the two"),
     ("fusion", "censored", _NOT_CENSORED, "use `penalty=alasso(uniform)`"),
     ("count", "censored", _NOT_CENSORED, "use `screen=l0(20), penalty=alasso`"),
-    ("start", "uncensored", "{0} is for a censored response", "remove it"),
+    ("start", "uncensored", "{0} is for a censored response without `cause`", "remove it"),
     ("tune", "fixed", "one fixed value leaves nothing to tune",
      "remove `tune`, or give several candidates with `c(...)`"),
     ("penalised_exact", "curvature fusion count", "{1} has no exact process over tau",

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from qdsl.compiler.grids import censored_levels, plain_levels, tau_set
+from qdsl.compiler.grids import levels_of, tau_set
 from qdsl.compiler.level_lambdas import with_level_lambdas
-from qdsl.compiler.mirror import Mirror
 from qdsl.compiler.refusals import refuse_unworkable
 from qdsl.ir.model import Model
 from qdsl.ir.options import Forward, Tuning
@@ -27,11 +26,7 @@ def resolve(model: Model) -> Procedure:
     if penalised and (options.tune or settings is None or len(settings) > 1):
         rule = rule_of(options.tune or Tuning(method_of(penalty).tuning))
         tuning, penalty = rule.spelled_out(), rule.completed(penalty)
-    if model.censored:
-        solved = Mirror.of(model).options(options)
-        levels, unpenalised = censored_levels(solved, penalised), censored_levels(solved, False)
-    else:
-        levels = unpenalised = plain_levels(options)
+    levels, unpenalised = levels_of(model, penalised), levels_of(model, False)
     procedure = Procedure(
         levels=levels,
         unpenalised_levels=unpenalised,

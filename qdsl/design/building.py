@@ -81,6 +81,7 @@ def _build(model: Model, frame: pd.DataFrame, has_penalty: bool) -> Design:
     warnings += imputed.warnings() if imputed else []
 
     evaluator = Evaluator(table, {}, learning=True)
+    warnings += response.doubt_dropped(table) + response.drop_unfollowed(table, evaluator)
     response = response.learned(evaluator)
     outcome = response.outcome(evaluator)
     response.require_information(outcome, evaluator)

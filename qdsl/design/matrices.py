@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +38,23 @@ class Outcome:
     weights: Floats | None
     entry: Floats | None = None  # under delayed entry, on the scale of `y`; -inf for time zero
     competing: Floats | None = None  # under `cause=`, 1 for a failure of another cause
+
+    def take_rows(self, rows: Ints) -> Outcome:
+        return Outcome(*(None if part is None else part[rows] for part in vars(self).values()))  # type: ignore[arg-type]
+
+    def mapped(self, function: Callable[[Floats], Floats]) -> Outcome:
+        """With the times on another scale."""
+        entry = None if self.entry is None else function(self.entry)
+        return replace(self, y=function(self.y), entry=entry)
+
+    def joined(self, other: Outcome) -> Outcome:
+        """These rows and then the `other` ones, all with weights."""
+        one, two = (
+            replace(each, weights=np.ones(len(each.y))) if each.weights is None else each
+            for each in (self, other)
+        )
+        pairs = zip(vars(one).values(), vars(two).values(), strict=True)
+        return Outcome(*(None if a is None else np.append(a, b) for a, b in pairs))  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)

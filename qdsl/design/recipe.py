@@ -135,6 +135,8 @@ class Recipe:
         columns = self.predictors.computed_from() + (self.response.columns() if outcome else [])
         with np.errstate(all="ignore"):
             find_complete_rows(table, positions, columns)
+            if outcome:
+                self.response.drop_unfollowed(table, evaluator)
             if room is None:
                 X = design_matrix(self.predictors, self.penalised, evaluator, positions)
                 X = drop_columns(X, self.dropped)

@@ -213,7 +213,9 @@ def _require_one_outcome(plans: dict[str, Plan], backs: list[BackTransform | Non
         parts = {
             "responses": np.allclose(own, y, 0, 1e-9 * np.ptp(own)),
             "censoring": np.array_equal(_events(first), _events(plan))
-            and first.mirror == plan.mirror,
+            and first.mirror == plan.mirror
+            and np.array_equal(first.outcome.entry, plan.outcome.entry)  # type: ignore[arg-type]
+            and np.array_equal(first.outcome.competing, plan.outcome.competing),  # type: ignore[arg-type]
             "weights": np.allclose(
                 first.problem.sample.weights, plan.problem.sample.weights, atol=0
             ),

@@ -12,8 +12,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from qdsl.arrays import Floats, Ints
+from qdsl.compiler.exhausted_groups import only_bounded
+from qdsl.compiler.plan import Plan
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training, require
+from qdsl.errors import listing
 from qdsl.inference.defaults import Purpose, chosen_kind
 from qdsl.inference.draws import Draws, largest_ratios
 from qdsl.inference.estimates import Estimates
@@ -42,6 +45,7 @@ class Assessment:
     uncertainty: Uncertainty  # at some of them
     nearest: Ints  # for each level of the fit, the level of `uncertainty`
     workers: dict[str, Any]  # `n_jobs` and `progress`
+    plan: Plan | None = None
 
     def statistics(
         self,
@@ -72,6 +76,12 @@ class Assessment:
             numbers |= {"band_low": estimate - margin, "band_high": estimate + margin}
         known = ~np.isnan(margins.above)
         gaps = uncertainty.gaps(contrasts, names, known)
+        fit = self.estimates.columns, self.estimates.coefficients
+        if self.plan and (bounded := only_bounded(self.plan, *fit, contrasts)).any():
+            for name in numbers.keys() - {"estimate"}:
+                numbers[name] = np.where(bounded, np.nan, numbers[name])
+            which = listing([str(names[q]) for q in np.flatnonzero(bounded.any(axis=0))])
+            gaps.append(f"{which}: no standard error where a group has no event left")
         return Statistics(numbers, gaps, uncertainty.warnings(contrasts, names, known))
 
 
@@ -122,7 +132,8 @@ def assess(
         if (key := _key(record, request, se)) not in kept:
             kept[key] = Uncertainty.of(estimator.at_levels(computed), request, se)
     workers = {name: arguments.get(name) for name in ("n_jobs", "progress")}
-    return Assessment(estimator.estimates, replace(kept[key], request=request), nearest, workers)
+    uncertainty, plan = replace(kept[key], request=request), training.plan if training else None
+    return Assessment(estimator.estimates, uncertainty, nearest, workers, plan)
 
 
 def uncertainty_at(

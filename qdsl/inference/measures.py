@@ -10,6 +10,7 @@ from qdsl.compiler import reading
 from qdsl.compiler.predicting import predictions
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
+from qdsl.methods.survival import support
 
 _CHUNK = 1 << 22  # fitted values held at once
 _ROUNDING = 1e-10  # of the typical distance of the responses from their median
@@ -41,8 +42,8 @@ def fit_measures(record: Record, training: Training, places: Ints | None = None)
     offset = 0.0 if plan.offset is None else plan.offset
     weights, y = plan.problem.sample.weights, outcome.y - offset
     mirror = plan.mirror
-    scorer, rounding = mirror.scorer(y, outcome.event, weights), _rounding(outcome.y)
-    loss, null_loss, on_fit = np.empty((3, len(taus)))
+    scorer, rounding = mirror.scorer(outcome.mapped(lambda y: y - offset)), _rounding(outcome.y)
+    loss, null_loss, on_fit, above = np.zeros((4, len(taus)))
     null = np.quantile(scorer.y, mirror.taus(taus), weights=scorer.weights, method="inverted_cdf")
     null = mirror.values(null)
     step = max(1, _CHUNK // len(y))
@@ -51,6 +52,9 @@ def fit_measures(record: Record, training: Training, places: Ints | None = None)
         loss[part] = mirror.loss(scorer, fitted, taus[part])
         null_loss[part] = mirror.loss(scorer, null[part, None], taus[part])
         on_fit[part] = (np.abs(y - fitted) <= rounding) @ (weights > 0).astype(float)
+        if outcome.event is not None:
+            outlasts = mirror.sign * (y - fitted) > support.on_fit(plan.problem.sample)
+            above[part] = outlasts @ (outcome.event * (weights > 0))
     df, n = _degrees(record, places, on_fit), plan.problem.n
     with np.errstate(divide="ignore", invalid="ignore"):
         r1 = np.where(null_loss > 0, (1 - loss / null_loss).round(13) + 0.0, np.nan)
@@ -67,6 +71,7 @@ def fit_measures(record: Record, training: Training, places: Ints | None = None)
         "aic": deviance + 2 * df,
         "bic": deviance + np.log(n) * df,
         "unique": pd.array(unique, "boolean"),
+        **({} if outcome.event is None else {"events_above": above.astype(int)}),
     }
     return pd.DataFrame(columns, reading.tau_index(taus))
 

@@ -140,7 +140,9 @@ def _require_same_rows(one: Plan, other: Plan) -> None:
         "response": (one.outcome.y, other.outcome.y),
         "offset": (one.offset, other.offset),
         "censoring": (first.event, second.event),
-        "side of censoring": (one.mirror.left, other.mirror.left),
+        "side of censoring": (one.mirror.sign, other.mirror.sign),
+        "entry": (one.outcome.entry, other.outcome.entry),
+        "competing causes": (one.outcome.competing, other.outcome.competing),
         "weights": (first.weights.round(12), second.weights.round(12)),
     }
     for name, (left, right) in pairs.items():

@@ -10,6 +10,11 @@ from numpy.typing import ArrayLike
 
 from qdsl.arrays import Floats
 from qdsl.compiler.explanation import describe_levels
+from qdsl.compiler.left_out import (
+    beyond_follow_up,
+    end_of_follow_up,
+    is_left_out,
+)
 from qdsl.compiler.predicting import (
     Predictor,
     back_transform,
@@ -58,18 +63,24 @@ def quantile_intervals(
     numbers = {}
     for name in ("estimate", "std_error", "conf_low", "conf_high"):
         values = statistics.numbers[name][places].T
-        values[row_norms(rows.X[:, width:]) > 0] = np.nan
+        values[row_norms(rows.X[:, width:]) > 0] = values[:, is_left_out(record, taus)] = np.nan
         numbers[name] = for_every_row(rows.complete, values).ravel()
     limit = known_limit(record, training) if scale == "model" else None
     doubts = *statistics.warnings, *doubt_latent(numbers["estimate"], limit, back)
     for message in (*statistics.gaps, *undetermined(record, estimates), *doubts):
         warn(message)
+    end = end_of_follow_up(record, training)
+    marks = (
+        {}
+        if end is None
+        else {"beyond_follow_up": beyond_follow_up(record, numbers["estimate"], end)}
+    )
     error = numbers["std_error"] * np.abs(back.derivative(numbers["estimate"]))
     numbers = {name: back(values) for name, values in numbers.items()} | {"std_error": error}
     if not back.increasing:
         numbers |= {"conf_low": numbers["conf_high"], "conf_high": numbers["conf_low"]}
     labels = frame.index.to_flat_index().repeat(len(taus))
-    table = pd.DataFrame({"row": labels, "tau": np.tile(taus, len(frame)), **numbers})
+    table = pd.DataFrame({"row": labels, "tau": np.tile(taus, len(frame)), **numbers, **marks})
     return table.assign(inference=request.label) if request.label else table
 
 

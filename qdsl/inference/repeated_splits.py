@@ -152,13 +152,13 @@ def run_trials(scheme: Scheme) -> Trials:
     if not scored.all():
         notes.append(
             f"the censoring often leaves levels {mirror.beyond} tau = {edge:g} not identified, "
-            f"so the loss covers the {'last' if mirror.left else 'first'} {scored.sum()} "
+            f"so the loss covers the {mirror.leading} {scored.sum()} "
             f"of {len(taus)} levels"
         )
     if short := (fitted & ~usable).sum():
         notes.append(
             f"{short} of {scheme.splits} splits do not identify every level "
-            f"{'down' if mirror.left else 'up'} to tau = {edge:g}, and have no loss"
+            f"as far as tau = {edge:g}, and have no loss"
         )
     means = np.where(usable, losses[:, :, scored].mean(axis=2), np.nan)
     return Trials(by_model, taus[scored], means, tuple(notes))

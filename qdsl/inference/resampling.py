@@ -64,6 +64,7 @@ def fit_rows(plan: Plan, rows: Ints) -> Coefficients:
         term_of=whole.term_of[columns],
         has_intercept=whole.has_intercept,
         standardize=whole.standardize,
+        bounds=whole.bounds.take_rows(rows),
     )
     if whole.refill:
         problem = replace(problem, refill=whole.refill.take_rows(rows).take_columns(columns))
@@ -104,12 +105,12 @@ def score_rows(
     mirror = plan.mirror
     offset = 0.0 if plan.offset is None else mirror.sign * plan.offset[rows]
     fitted = coefficients.values @ X.T + offset
-    event = None if outcome.event is None else outcome.event[rows]
-    y = outcome.y[rows]
+    outcome = outcome.take_rows(rows)
     if back is not None:
-        y, fitted = back(y), mirror.sign * back(mirror.sign * fitted)
-        event = event if back.floor == -np.inf else None  # cut at the limit, all is observed
-    scorer = mirror.scorer(y, event, problem.sample.weights[rows])
+        outcome, fitted = outcome.mapped(back), mirror.sign * back(mirror.sign * fitted)
+        if back.floor > -np.inf:  # cut at the limit, all is observed
+            outcome = replace(outcome, event=None)
+    scorer = mirror.scorer(outcome)
     taus = mirror.taus(plan.taus)
     losses = np.full(len(taus), np.nan)
     losses[: len(fitted)] = scorer.loss(fitted, taus[: len(fitted)])

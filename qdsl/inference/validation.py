@@ -104,7 +104,7 @@ class Judged:
     def _loss(self, own: Round) -> Measure:
         """That of `Fit.score`, row by row."""
         mirror, taus = Mirror.of(self.model), self.taus[self.levels]
-        scorer = mirror.scorer(own.y, self.outcome.event, self.seen.weights)
+        scorer = mirror.scorer(replace(self.outcome, y=own.y))
         fitted = np.minimum(mirror.values(own.quantiles[:, self.levels].T), scorer.limit)
         losses = check_loss(scorer.y - fitted, mirror.taus(taus)).mean(axis=0)
         measure, factor = Measure.mean(losses, scorer.weights), scorer.weights.mean()

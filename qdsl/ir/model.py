@@ -31,6 +31,11 @@ class Model:
         return isinstance(self.response, Surv)
 
     @property
+    def climbs(self) -> bool:
+        """Whether each level rests on those below, as under `Surv` without `cause`."""
+        return isinstance(self.response, Surv) and self.response.cause is None
+
+    @property
     def each(self) -> Each | None:
         return next(found_in(self.response, Each), None)
 

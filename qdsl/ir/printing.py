@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from decimal import Decimal
@@ -148,7 +149,14 @@ class _Writer:
                 return self._chain(node)
             case Surv():
                 side, log = '"left"' if node.left else None, None if node.log else False
-                return self._call("Surv", node.time, node.event, type=side, log=log)
+                times = [node.time] if node.entry is None else [node.entry, node.time]
+                codes = {
+                    name: code
+                    if code is None or re.fullmatch(r"0|[1-9]\d{0,8}", code)
+                    else _quoted(code)
+                    for name, code in (("cause", node.cause), ("censored", node.censored))
+                }
+                return self._call("Surv", *times, node.event, **codes, type=side, log=log)
             case Intercept():
                 return "1" if node.present else "0"
             case Dot():

@@ -18,6 +18,9 @@ class Surv(Node):
     event: Expression
     log: bool = True
     left: bool = False
+    entry: Expression | None = None
+    cause: str | None = None  # a code or a label, like `censored`
+    censored: str | None = None
 
 
 @dataclass(frozen=True)

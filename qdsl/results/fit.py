@@ -15,6 +15,9 @@ from qdsl.arrays import Floats
 from qdsl.compiler import reading
 from qdsl.compiler.assembly import with_whole_path
 from qdsl.compiler.curve_reading import spline_curve
+from qdsl.compiler.left_out import (
+    is_left_out,
+)
 from qdsl.compiler.predicting import Predictor, Quantiles, Unseen, held_out_loss, kept_names, opened
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training, require
@@ -128,12 +131,13 @@ class Fit:
         (3, 3)
         """
         record, names = self._record, self._record.recipe.layout.names
-        taus, places = reading.find_levels(record, tau)
+        taus, places = reading.find_levels(record, tau, or_nan=True)
         if lambda_ is None:
             values = np.zeros((len(taus), len(names)))
             values[:, record.coefficients.columns] = record.coefficients.values[places]
         else:
             values = reading.coefficients_on_path(self._whole(), taus, lambda_)
+        values[is_left_out(record, taus)] = np.nan
         index = pd.Index(names, name="term")
         if tau is not None and np.ndim(tau) == 0:
             return pd.Series(values[0], index, name=float(taus[0]))
@@ -300,6 +304,8 @@ class Fit:
 
     def glance(self) -> pd.DataFrame:
         """Measures of fit by level: `n_obs`, `df`, `loss`, `r1`, `aic`, `bic` and `unique`.
+
+        For `Surv`, `events_above` counts the events that lie above the fit.
 
         >>> fit.glance()["n_obs"].tolist()
         [200, 200, 200]

@@ -95,6 +95,9 @@ def dump_response(response: ResponseCoding) -> dict[str, Any]:
         "event": None if response.event is None else _dump_expression(response.event),
         "log": response.log,
         "censored_code": response.censored_code,
+        "entry": None if response.entry is None else _dump_expression(response.entry),
+        "cause": response.cause,
+        "censored": response.censored,
     }
 
 
@@ -105,6 +108,9 @@ def load_response(data: Any) -> ResponseCoding:
         None if data["event"] is None else _load_expression(data["event"]),
         _typed(data["log"], bool),
         _typed(data["censored_code"], int),
+        None if data.get("entry") is None else _load_expression(data["entry"]),
+        None if data.get("cause") is None else _typed(data["cause"], str),
+        None if data.get("censored") is None else _typed(data["censored"], str),
     )
 
 

@@ -17,9 +17,10 @@ from qdsl.ir.expressions import (
     Unary,
 )
 from qdsl.ir.names import BOOLEANS
-from qdsl.ir.terms import BlockKind, Response, Surv
+from qdsl.ir.terms import BlockKind, Response
 from qdsl.syntax.misspelling import is_misspelling
 from qdsl.syntax.r_functions import r_call
+from qdsl.syntax.survival import surv
 from qdsl.syntax.tree import (
     Apply,
     Formula,
@@ -32,7 +33,7 @@ from qdsl.syntax.tree import (
     Syntax,
     Text,
 )
-from qdsl.syntax.values import Read, bind, boolean, one_of, ungrouped
+from qdsl.syntax.values import Read, bind, ungrouped
 
 FUNCTIONS = tuple(name for name in get_args(Function) if name not in ("factor", "quantile"))
 _R_FUNCTIONS = ("ifelse", "pmin", "pmax", "relevel", "cut")
@@ -57,14 +58,7 @@ def response(node: Syntax) -> Response:
     call = ungrouped(node)
     if not (isinstance(call, Apply) and call.function.text == "Surv"):
         return varying(node, "the response")
-    values = [argument.value for argument in call.arguments if argument.name is None]
-    if len(values) > 2:
-        hint = 'write `Surv(time, event)`, adding `type="left"` or `log=false` by name'
-        raise QdslError("`Surv()` takes one time, censored on one side", values[2].span, hint)
-    readers = {"time": argument_of("Surv"), "event": argument_of("Surv"), "log": boolean}
-    given = bind(call, readers | {"type": one_of("right", "left")}, positional=2, required=2)
-    left = given.pop("type", None) == "left"
-    return Surv(**given, left=left, span=call.span)
+    return surv(call, argument_of("Surv"))
 
 
 def recoded_factor(call: Apply) -> Call | None:

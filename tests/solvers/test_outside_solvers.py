@@ -133,7 +133,10 @@ def test_the_unit_of_y_only_scales_the_answer(name, unit):
 def test_the_censored_recursion_solves_the_estimating_equation_until_the_events_end(name):
     sample = make_sample(censored=True)
     taus = np.arange(1, 20) / 20
-    costs, first = Costs.of(np.zeros(6), 19), Recursion.of(sample).starting(0.05)
+    costs, first = (
+        Costs.of(np.zeros(6), 19),
+        Recursion.of(sample.y, sample.event, sample.weights).starting(0.05),
+    )
     solution = one_level_solver(name, sample).solve(taus, costs, first)
     assert 3 < solution.n_levels < 19
     assert solution.gap < 1e-9

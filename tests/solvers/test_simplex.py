@@ -46,7 +46,9 @@ def check_censored_sequence(problem, lambda_):
     cost = lambda_ * problem.penalised
     start = np.full(len(sample.y), 0.1)
     solution = SimplexSolver(sample).solve(
-        taus, Costs.of(cost, len(taus)), Recursion.of(sample).starting(0.1, True)
+        taus,
+        Costs.of(cost, len(taus)),
+        Recursion.of(sample.y, sample.event, sample.weights).starting(0.1, True),
     )
     for hazard, coef in zip(solution.hazard, solution.dense(problem.p), strict=True):
         assert_optimal(sample, hazard, cost, coef)

@@ -59,7 +59,7 @@ MISTAKES = {
     "⟦surv⟧(t, e) ~ a": "did you mean `Surv`",
     "y ~ ⟦Surv⟧(t, e)": "left of `~`",
     "⟦Surv(t)⟧ ~ a": "needs its argument `event`",
-    "Surv(t0, t1, ⟦e⟧) ~ a": "one time, censored on one side",
+    "Surv(t0, t1, e, ⟦f⟧) ~ a": "too many arguments",
     "y ~ log(⟦s⟧(a))": "term of its own",
     "y ~ a * ⟦s(b)⟧": "part of an interaction",
     "y ~ (a + ⟦offset(b)⟧)^2": "part of an interaction",

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from qdsl.arrays import Floats
+from qdsl.compiler.mirror import Mirror
 from qdsl.compiler.training import require
 from qdsl.errors import QdslError, QdslWarning
 from qdsl.frontends import api
@@ -60,15 +61,15 @@ def crq_coefficients(fit: Fit, taus: Sequence[float] = CRQ_LEVELS) -> Any:
     Its grid starts at 1/n with no hazard, so its steps are those of an even grid from 0.
     """
     n, asked = fit.n_obs, np.sort(np.array(taus, dtype=float))
-    step, left = min(0.01, 0.5 / n**0.7), fit._record.model.response.left  # type: ignore[union-attr]
-    places = ((1 - asked if left else asked) - 1 / n) / step
+    step, mirror = min(0.01, 0.5 / n**0.7), Mirror.of(fit._record.model)
+    places = (mirror.taus(asked)[mirror.order] - 1 / n) / step
     last = int((1 - 2 / n) / step + 1e-10) - 1
     count = max(1, min(int(places.max()) + 2, last + 1))
     own_step = step / (1 - 1 / n)
     levels = (own_step * np.arange(1, count + 1)).round(12)
-    points = tuple(sorted((1 - levels if left else levels).tolist()))
+    points = tuple(mirror.taus(levels).tolist())
     solved = refitted(fit, tau=TauSet(points), grid=own_step).coef().to_numpy()
-    solved = solved[:, ::-1] if left else solved
+    solved = solved[:, mirror.order]
     along = np.arange(solved.shape[1])
     values = [np.interp(places, along, row, left=np.nan, right=np.nan) for row in solved]
     return by_level(pd.DataFrame(values, columns=asked), names_in(fit))

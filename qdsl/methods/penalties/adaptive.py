@@ -105,8 +105,12 @@ class AdaptiveMethod(Method[AdaptiveLasso]):
     def refusals(self, model: Model) -> Iterator[Refusal]:
         penalty = self.penalty
         for argument in ("increment", "below"):
-            if getattr(penalty, argument) is not None and not model.censored:
-                yield f"`{argument}=` is for a censored response", penalty.span, "remove it"
+            if getattr(penalty, argument) is not None and not model.climbs:
+                yield (
+                    f"`{argument}=` is for a censored response without `cause`",
+                    penalty.span,
+                    "remove it",
+                )
         if penalty.increment is not None and penalty.init == "rq":
             yield "`increment=` belongs to `init=lasso`", penalty.span, "remove one of the two"
         if penalty.below == "shared" and model.block("local"):

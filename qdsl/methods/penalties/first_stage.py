@@ -10,7 +10,6 @@ import numpy as np
 from qdsl.arrays import Floats, Ints
 from qdsl.methods.folds import split_into_folds
 from qdsl.methods.pivot import pivot_quantile, spread_of_score
-from qdsl.methods.scoring import Scorer
 from qdsl.methods.task import Levels, Task
 from qdsl.runtime.parallel import parallel_map
 from qdsl.solvers.program import Costs, Solution
@@ -54,7 +53,7 @@ def _cross_validated_increment(task: Task, base: Floats) -> float:
 def _held_out_losses(shared: tuple[Task, Floats], fold: tuple[Ints, Ints]) -> list[Floats]:
     (task, schedules), (training, held_out) = shared, fold
     sample, part = task.problem.sample, task.take_rows(training)
-    scorer = Scorer.of(sample.y, sample.event, sample.weights).take_rows(held_out)
+    scorer = task.problem.scorer.take_rows(held_out)
     fits = [_lasso(part, lambdas).fitted(sample.X[held_out]) for lambdas in schedules]
     return [scorer.loss(fitted, task.levels.taus[: len(fitted)]) for fitted in fits]
 

@@ -86,7 +86,9 @@ class RankScores:
         self._clusters = None if problem.clusters is None else problem.clusters[self._rows]
         event = None if sample.event is None else sample.event[self._rows]
         residuals, tie = residuals[:, self._rows], 1e-9 * response_size(sample)
-        self._ranks = Ranks.of(places_among(residuals, tie), weights, event)
+        entry = problem.bounds.entry(0 * sample.y)
+        entry = None if entry is None else places_among(residuals, tie, entry[self._rows])
+        self._ranks = Ranks.of(places_among(residuals, tie), weights, event, entry)
         self._span = Span(sample.X[:, columns][self._rows], problem.has_intercept)
         self._by_weight = self._span.residualiser(weights)
         # Rows count in the fit by their density, which falls as their spread grows.
@@ -192,8 +194,9 @@ class RankScores:
             # Ties in the response leave some rows' scores less room to vary than others'.
             return self._fitted_scale(scores**2), SharedLaw.of(raw, self._weights**2)
         hazard = ranks.hazard * (1 - ranks.hazard)
-        variance = np.cumsum(jumps**2 * hazard)[ranks.place_of]
-        return variance, CountingLaw.of(jumps, hazard, ranks.place_of)
+        total = np.append(0.0, np.cumsum(jumps**2 * hazard))
+        variance = total[ranks.place_of + 1] - total[ranks.missed]
+        return variance, CountingLaw.of(jumps, hazard, ranks.place_of, ranks.missed)
 
     def _fitted_scale(self, sizes: Floats) -> Floats:
         """How `sizes` vary with the model's columns, against their mean."""

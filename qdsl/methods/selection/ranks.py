@@ -47,15 +47,16 @@ def shift_and_tilt(taus: Floats, shape: float) -> Floats:
     return np.diff(-np.diff(integrals, axis=0, prepend=0.0, append=0.0) / widths, axis=0)
 
 
-def places_among(residuals: Floats, tie: float) -> Floats:
+def places_among(residuals: Floats, tie: float, shifts: Floats | float = 0.0) -> Floats:
     """How many of the fitted quantiles each row exceeds, from its residuals (K, n).
 
     One that passes through the row counts half. The other rows are also ordered by how near
-    they are to the quantiles on either side.
+    they are to the quantiles on either side. `shifts` move the rows, as from exit to entry.
     """
+    reach = float(np.abs(residuals).mean())  # stands in for a quantile beyond the last
+    residuals = residuals + np.maximum(shifts, -1e6 * reach)
     above, below = residuals > tie, residuals < -tie
     places = (len(residuals) + above.sum(axis=0) - below.sum(axis=0)) / 2
-    reach = float(np.abs(residuals).mean())  # stands in for a quantile beyond the last
     down = np.where(above, residuals, np.inf).min(axis=0)
     up = np.where(below, -residuals, np.inf).min(axis=0)
     down[np.isinf(down)], up[np.isinf(up)] = reach + tie, reach + tie
@@ -70,11 +71,16 @@ class Ranks:
     before: Floats  # the share of ranks below each place
     after: Floats  # the share up to and including it
     event: Floats | None
+    missed: Ints  # (n,) how many of the places lie before each row's entry
 
     @staticmethod
-    def of(places: Floats, weights: Floats, event: Floats | None) -> Ranks:
-        curve = KaplanMeier.of(places, event, weights)
-        return Ranks(curve.place_of, 1 - curve.before, 1 - curve.survival, event)
+    def of(
+        places: Floats, weights: Floats, event: Floats | None, entry: Floats | None = None
+    ) -> Ranks:
+        entry = None if entry is None else np.minimum(entry, places - _NARROWEST)
+        curve = KaplanMeier.of(places, event, weights, entry)
+        missed = 0 * curve.place_of if entry is None else curve.times.searchsorted(entry, "right")
+        return Ranks(curve.place_of, 1 - curve.before, 1 - curve.survival, event, missed)
 
     @property
     def hazard(self) -> Floats:
@@ -97,4 +103,5 @@ class Ranks:
         scores = ended[self.place_of]
         if self.event is not None:
             scores = np.where(self.event[:, None] > 0, scores, later[self.place_of])
+            scores -= np.insert(later, 0, 0.0, axis=0)[self.missed]
         return scores, ended - later

@@ -43,7 +43,8 @@ def _as_plain(task: Task) -> Task:
     sample = task.problem.sample
     weights = sample.weights
     if sample.event is not None:
-        weights = weights * censoring_weights(sample.y, sample.event, weights)
+        entry = task.problem.bounds.entry(sample.y)
+        weights = weights * censoring_weights(sample.y, sample.event, weights, entry)
     problem = task.problem.uncensored(weights)
     levels = Levels.of(task.levels.taus[task.levels.reported], task.levels.continuous)
     return replace(task, problem=problem, levels=levels, noncrossing=False, bounds=problem.bounds)

@@ -63,14 +63,15 @@ class CountingLaw:
     exposure: Floats  # (n, J)
 
     @staticmethod
-    def of(jumps: Floats, hazard: Floats, place_of: Ints) -> CountingLaw:
+    def of(jumps: Floats, hazard: Floats, place_of: Ints, missed: Ints) -> CountingLaw:
         """`jumps` and `hazard` are by place."""
         hazard = hazard * (np.abs(jumps) > 1e-6)
         total = np.cumsum(hazard)
         width = (total[-1] or 1.0) / _ATOMS
         values, masses = _binned((total - hazard / 2) / width, jumps, hazard)
         starts = np.cumsum(masses) - masses
-        return CountingLaw(values, np.clip(total[place_of, None] - starts, 0.0, masses))
+        met = np.clip(np.append(0.0, total)[:, None] - starts, 0.0, masses)
+        return CountingLaw(values, met[place_of + 1] - met[missed])
 
     def cumulants(self, terms: Floats, t: Floats, rows: Ints) -> Cumulants:
         exponent, exposure = np.minimum(t * terms, _LARGEST_EXPONENT), self.exposure[rows]

@@ -67,8 +67,8 @@ def cross_validate(
     Large models cost the most and seldom win, so a default path is followed to them only if the
     loss has not clearly turned upwards by then, and to interpolation only if it is still falling.
     """
-    problem, sample = task.problem, task.problem.sample
-    scorer = Scorer.of(sample.y, sample.event, sample.weights)
+    problem = task.problem
+    scorer = problem.scorer
     if isinstance(tuning.folds, Column):
         repeats = [given_folds(task, tuning.folds)]
     else:

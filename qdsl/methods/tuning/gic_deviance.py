@@ -27,9 +27,13 @@ class DevianceGic(PathGic):
 
     def refusals(self, model: Model, method: Method[Any]) -> Iterator[Refusal]:
         yield from super().refusals(model, method)
-        if not model.censored:
+        if not model.climbs:
             span = model.options.span_of("tune")
-            yield "`gic(deviance)` is for a censored response", span, "use `tune=gic(path)`"
+            yield (
+                "`gic(deviance)` is for a censored response without `cause`",
+                span,
+                "use `tune=gic(path)`",
+            )
         if not method.weighted_lasso:
             message = f"`gic(deviance)` needs a pivotal lambda, and `{method.penalty}` has none"
             yield message, model.options.span_of("tune"), f"use `tune={method.tuning}`"

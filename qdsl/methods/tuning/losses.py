@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from qdsl.arrays import Floats
-from qdsl.methods.scoring import Scorer, check_loss, outlier_limit
+from qdsl.methods.scoring import check_loss, outlier_limit
 from qdsl.methods.task import Task
 from qdsl.solvers.program import Solution
 from qdsl.solvers.vertex import response_size
@@ -21,7 +21,7 @@ class Losses:
         self.task, self.reach = task, reach
         self.levels = task.levels.reported_among(reach)
         self.taus = task.levels.taus[self.levels]
-        self._scorer = Scorer.of(sample.y, sample.event, sample.weights)
+        self._scorer = task.problem.scorer
         # Exact fits tie at this floor, so the smallest of them wins.
         self._floor = 1e-10 * response_size(sample)
 

@@ -54,7 +54,7 @@ def _ties(record: Record) -> list[str]:
         return []
     where = ranges(record.taus, runs(~record.unique))
     where = where.replace("parts of", "some levels in") if "parts" in where else f"tau = {where}"
-    extreme = "highest" if Mirror.of(record.model).left else "lowest"
+    extreme = Mirror.of(record.model).safest
     return [f"the optimum is not unique at {where}; this one has the {extreme} mean fit"]
 
 
@@ -77,9 +77,11 @@ def reference_levels(record: Record) -> str:
 def _data(record: Record) -> str:
     text = count(record.n_obs, "row")
     if record.n_events is not None:
-        side = "left-" if Mirror.of(record.model).left else ""
-        censored = 1 - record.n_events / record.n_obs
-        text += f", {count(record.n_events, 'event')} ({censored:.0%} {side}censored)"
+        others = (
+            Mirror.of(record.model).censored if record.model.climbs else "censored or competing"
+        )
+        share = 1 - record.n_events / record.n_obs
+        text += f", {count(record.n_events, 'event')} ({share:.0%} {others})"
     text += f"; {describe_levels(record.taus)}" + (", every breakpoint" if record.exact else "")
     if record.recipe.log_time:
         text += f"; coefficients on {response_scale(record)}"

@@ -112,7 +112,7 @@ def test_entry_removes_the_bias_of_truncation():
 
 @pytest.mark.parametrize(
     "terms",
-    ["global(x0:x5) |", "global(x0:x5) | select=forward,", "local(x0:x5) |"],
+    ["global(x0:x5) |", "local(x0:x5) |"],
 )
 @pytest.mark.parametrize("response", [ENTRY, CAUSE])
 def test_selection_finds_the_input_of_the_event_alone(response, terms):
@@ -120,7 +120,16 @@ def test_selection_finds_the_input_of_the_event_alone(response, terms):
     grid = ", grid=0.05" * (response == ENTRY)
     fit = qdsl.fit(f"{response} ~ {terms} tau=c(0.2, 0.3){grid}", data)
     assert fit.selected == ["x0"]
-    assert fit.evidence().p_adjusted["x1"] > 0.01
+
+
+@pytest.mark.parametrize(("response", "rows"), [(ENTRY, truncated), (CAUSE, competing)])
+def test_the_tests_of_candidates_keep_their_size(response, rows):
+    formula = f"{response} ~ global(x0:x5) | select=forward, tau=0.3"
+    found = pd.DataFrame(
+        [qdsl.fit(formula, rows(400, seed)).evidence().p_value for seed in range(20)]
+    )
+    assert found.x0.max() < 1e-4
+    assert (found.x1 < 0.05).sum() <= 3
 
 
 @pytest.mark.parametrize("response", [ENTRY, CAUSE])
