@@ -24,7 +24,7 @@ def distinct_references(
     problem, model, found = judged.problem, candidates.holding(support), []
     terms = np.flatnonzero(candidates.widths > 1)
     terms = terms[np.isin(candidates.terms[terms], problem.term_of[allowed])]
-    for term in sorted(set(terms.tolist()) - model):
+    for term in sorted(set(terms.tolist()) - model) if len(losses.levels) else ():
         columns = candidates.columns(frozenset([term]))
         dummy = _reference_dummy(problem, columns)
         if dummy is None or candidates.scores(model).log_p(dummy[:, None]) > np.log(_WORTH_A_REFIT):

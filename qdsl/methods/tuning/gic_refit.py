@@ -26,7 +26,7 @@ class RefitGic(Criterion):
             return super().tune(task, procedure)
         from qdsl.methods.tuning.relaxation import relaxed
 
-        tuned, path, judge = self.along_path(task, procedure, movable=True)
+        tuned, path, judge = self.along_path(task, procedure, movable=not procedure.local)
         return relaxed(task, procedure, tuned, judge, path.columns)
 
     def may_stop_early(self, task: Task, procedure: Procedure) -> bool:

@@ -10,6 +10,7 @@ from qdsl.methods.survival.support import supported
 from qdsl.methods.task import Task
 
 _EVENTS_ABOVE = 0.2  # the share of the events that must lie above an informative median
+_PLENTY = 30  # events above a level, which make it informative whatever their share
 
 
 def judged_levels(task: Task, movable: bool) -> tuple[Task, int]:
@@ -29,7 +30,9 @@ def judged_levels(task: Task, movable: bool) -> tuple[Task, int]:
         events = sample.weights * sample.event
         # Without censoring a share 1 - tau lies above, so no level is lost.
         needed = _EVENTS_ABOVE * np.minimum(1.0, 2 * (1 - levels.taus[:reach])) * events.sum()
-        reach = max(int(np.append(null.at_risk[:reach] @ events >= needed, False).argmin()), 1)
+        above = null.at_risk[:reach] @ events
+        is_informative = (above >= needed) | (null.at_risk[:reach] @ (events > 0) >= _PLENTY)
+        reach = max(int(np.append(is_informative, False).argmin()), 1)
     if movable and reach and (lost := int(reported[reach:].sum())):
         reported[reach:] = False
         if levels.continuous:

@@ -71,3 +71,14 @@ def test_sure_terms_are_found_among_thousands_even_if_they_only_change_the_sprea
     data["y"] = 2 * X[:, 1] + np.exp(X[:, 2]) * random.normal(size=300)
     formula = "y ~ global(.) | tau=c(0.1, 0.5, 0.9), standardize=false, weights=w"
     assert qdsl.fit(formula, data.astype(float)).selected == ["x1", "x2"]
+
+
+@pytest.mark.filterwarnings("ignore::qdsl.QdslWarning")
+def test_a_level_with_plenty_of_events_above_it_is_judged_on_itself():
+    random = np.random.default_rng(0)
+    data = pd.DataFrame(random.normal(size=(3000, 3))).add_prefix("x")
+    time = np.exp(0.3 * data.x1 + random.normal(size=3000))
+    data = data.assign(time=np.minimum(time, 1), event=time <= 1)
+    formula = "Surv(time, event) ~ global(.) | tau=0.45"
+    assert "compared at" not in str(qdsl.fit(formula, data))
+    assert "compared at" in str(qdsl.fit(formula, data.head(200)))
