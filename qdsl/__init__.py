@@ -18,6 +18,7 @@ if _typing.TYPE_CHECKING:
     from qdsl.files import read_table
     from qdsl.frontends.api import explain, fit, to_cvxpy, update
     from qdsl.frontends.estimator import QuantileModel
+    from qdsl.frontends.genomics import join, scan
     from qdsl.frontends.runner import run
     from qdsl.frontends.splits import compare, stability
     from qdsl.frontends.studies import study
@@ -38,10 +39,12 @@ __all__ = [
     "datasets",
     "explain",
     "fit",
+    "join",
     "load",
     "parse",
     "read_table",
     "run",
+    "scan",
     "stability",
     "study",
     "table",
@@ -59,10 +62,12 @@ _HOMES = {
     "compare": "frontends.splits",
     "explain": "frontends.api",
     "fit": "frontends.api",
+    "join": "frontends.genomics",
     "load": "results.fit",
     "parse": "syntax",
     "read_table": "files",
     "run": "frontends.runner",
+    "scan": "frontends.genomics",
     "stability": "frontends.splits",
     "study": "frontends.studies",
     "table": "results.several",

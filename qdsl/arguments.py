@@ -91,6 +91,12 @@ READING = {
     "factors": Argument("columns to read as categories, as written", "COLUMN", str | list[str]),
 }
 
+JOINING = {
+    "features": Argument("a matrix file, .h5ad or PLINK .bed to join to the data", "FILE", str),
+    "id": Argument("the column that matches subjects to their features", "COLUMN", str),
+}
+OPENING = READING | JOINING
+
 # Each is the method of `Fit` of that name. `true` calls it without a value.
 RESULTS = {
     "test": Argument("test that these terms are zero together", "TERM", list[str]),

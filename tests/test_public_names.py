@@ -7,8 +7,8 @@ import qdsl
 PUBLIC = {
     "qdsl": (
         qdsl,
-        "Fit QdslError QdslWarning QuantileModel Study anova compare datasets explain fit load "
-        "parse read_table run stability study table to_cvxpy update validate",
+        "Fit QdslError QdslWarning QuantileModel Study anova compare datasets explain fit join "
+        "load parse read_table run scan stability study table to_cvxpy update validate",
     ),
     "datasets": (qdsl.datasets, "Simulation jiang2014 sherwood2016 zheng2015 zheng2018"),
     "Simulation": (qdsl.datasets.jiang2014(), "coef data quantile stand_in support"),

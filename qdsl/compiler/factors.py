@@ -6,11 +6,11 @@ import numpy as np
 
 from qdsl.design import Recipe
 from qdsl.design.large_factors import large_terms
-from qdsl.design.memory import require_numbers
 from qdsl.errors import listing
 from qdsl.ir.model import Model
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
+from qdsl.runtime.memory import require_numbers
 from qdsl.sparse import MixedMatrix
 
 SOLVER = "interior point"

@@ -101,8 +101,11 @@ def scaled_plan(model: Model, procedure: Procedure, design: Design) -> Plan:
     problem = replace(problem, bounds=row_bounds(design, problem))
     if design.clusters is not None:
         problem = replace(problem, groups=largest_factor(design.X))
-    if design.folds is not None or design.refill:
-        problem = replace(problem, folds=design.folds, refill=design.refill)
+    if design.folds is not None or design.refill or design.recipe.screened_out:
+        screened_out = design.recipe.screened_out
+        problem = replace(
+            problem, folds=design.folds, refill=design.refill, screened_out=screened_out
+        )
     return Plan(
         model,
         procedure,

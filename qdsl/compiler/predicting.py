@@ -32,7 +32,7 @@ from qdsl.design.evaluation import Evaluator
 from qdsl.design.table import Table
 from qdsl.design.transforms import BackTransform, Scale
 from qdsl.errors import QdslError, listing, warn
-from qdsl.files.partitions import open_table
+from qdsl.features.opening import open_data
 from qdsl.ir.printing import label
 
 Unseen = Literal["error", "nan"]
@@ -251,7 +251,7 @@ def opened(data: object, keep: Iterable[str], inputs: Iterable[str], **reading: 
     if not isinstance(data, str | PathLike):
         return data
     factors = kept_names([*kept_names(reading.pop("factors", None)), *set(keep) - set(inputs)])
-    return open_table(data, factors=factors or None, **reading)
+    return open_data(data, factors=factors or None, **reading)
 
 
 def with_kept(table: pd.DataFrame, frame: pd.DataFrame, keep: tuple[str, ...]) -> pd.DataFrame:

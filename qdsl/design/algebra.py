@@ -14,7 +14,7 @@ from itertools import chain, combinations
 
 from qdsl.design.evaluation import columns_in
 from qdsl.design.memory import require_room
-from qdsl.design.selections import range_warnings, selected
+from qdsl.design.selections import Selection, range_warnings, selected
 from qdsl.design.table import Table
 from qdsl.errors import QdslError
 from qdsl.ir import terms as ir
@@ -138,8 +138,11 @@ class _Expander:
                 return self._power(self._operand(term.base, role, adding), term)
             case ir.Dot():
                 # `.` names no column, so it takes none out of a block.
-                return self._sweep(range(len(self._table.names)), role)
-            case ir.NameRange() | ir.PositionRange() | ir.Selector():
+                terms = self._sweep(range(len(self._table.names)), role)
+                if (name := self._table.marks.id) in self._table:
+                    terms.pop(self._table.position(name), None)
+                return terms
+            case ir.NameRange() | ir.PositionRange() | ir.Selector() | ir.Features():
                 return self._selection(term, placed, adding)
             case _:
                 fresh = len(self._table.names) + len(self._derived)
@@ -241,11 +244,9 @@ class _Expander:
             terms.pop(position, None)
         return terms
 
-    def _selection(
-        self, node: ir.NameRange | ir.PositionRange | ir.Selector, role: int, adding: bool
-    ) -> Terms:
+    def _selection(self, node: Selection, role: int, adding: bool) -> Terms:
         terms = self._sweep(selected(node, self._table), role)
-        if adding and not terms:
+        if adding and not terms and not self._table.marks.screened_out:
             raise QdslError(
                 "this selects only columns that the response, weights, offset() or s() use",
                 node.span,

@@ -102,6 +102,7 @@ def _build(model: Model, frame: pd.DataFrame, has_penalty: bool) -> Design:
         )
     recipe = Recipe(response, predictors, evaluator.scales, penalised, shared, dropped)
     recipe = replace(recipe, fills=imputed.fills) if imputed else recipe
+    recipe = replace(recipe, screened_out=table.marks.screened_out)
     X = drop_columns(X, dropped)
     warnings += candidate_warnings(X, recipe.layout) if has_penalty else []
     notes, clusters = response.notes(), cluster_ids(model.options.cluster, table, weights)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import groupby
 from os import PathLike
 from typing import Any
@@ -11,13 +11,19 @@ import numpy as np
 import pandas as pd
 
 from qdsl.errors import QdslError, warn
+from qdsl.features.joining import as_joined
 from qdsl.files.libraries import as_array, from_arrow, library_of, without_arrow_types
 
 _WIDE = 64  # neighbouring numeric columns worth stacking into one block
 
 
-def as_frame(data: object) -> pd.DataFrame:
-    """`data` with text column names and at least one row. A pandas table is not copied."""
+def as_frame(data: object, needed: Collection[str] | None = None) -> pd.DataFrame:
+    """`data` with text column names and at least one row. A pandas table is not copied.
+
+    Large joined data bring only the features that are `needed`, if those are given.
+    """
+    if (joined := as_joined(data)) is not None:
+        data = joined.to_pandas() if needed is None else joined.with_named(needed)
     frame = _converted(data)
     if not frame.shape[0]:
         raise QdslError("the data have no rows")

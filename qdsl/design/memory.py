@@ -7,15 +7,9 @@ import numpy as np
 from qdsl.arrays import Floats
 from qdsl.errors import QdslError
 from qdsl.ir.limits import MAX_COLUMNS
-from qdsl.runtime.memory import fits
+from qdsl.runtime.memory import require_numbers, too_large
 
 _HINT = "use fewer rows, columns or interactions, or factors with fewer levels"
-
-
-def require_numbers(count: int, what: str, hint: str) -> None:
-    """Refuse `what`, which would hold `count` floats, if they cannot fit."""
-    if not fits(8 * count):
-        raise _too_large(count, what, hint)
 
 
 def require_room(n_rows: int, n_columns: int) -> None:
@@ -33,13 +27,8 @@ def allocate(n_rows: int, n_columns: int) -> Floats:
     try:
         return np.empty((n_rows, n_columns))
     except MemoryError:
-        raise _too_large(n_rows * n_columns, _design(n_rows, n_columns), _HINT) from None
+        raise too_large(n_rows * n_columns, _design(n_rows, n_columns), _HINT) from None
 
 
 def _design(n_rows: int, n_columns: int) -> str:
     return f"a design of {n_rows:,} rows by {n_columns:,} columns"
-
-
-def _too_large(count: int, what: str, hint: str) -> QdslError:
-    message = f"{what} needs {8e-9 * count:,.1f} GB, more memory than is available"
-    return QdslError(message, hint=hint)

@@ -35,6 +35,7 @@ class Recipe:
     dropped: tuple[int, ...]  # columns of `predictors` that the design leaves out, ascending
     # Learned by the first release, which kept Unicode forms, and 0.1 in single precision, apart.
     literal: bool = False
+    screened_out: int = 0  # candidates that a screen dropped before they became columns
     fills: Fills | None = None  # under `missing=impute`
 
     @property

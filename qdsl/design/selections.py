@@ -12,14 +12,18 @@ from qdsl.ir.expressions import Column
 
 _NUMBERED = re.compile(r"(.*?)([0-9]{1,18})", re.DOTALL)
 
+Selection = ir.NameRange | ir.PositionRange | ir.Selector | ir.Features
 
-def selected(node: ir.NameRange | ir.PositionRange | ir.Selector, table: Table) -> Sequence[int]:
+
+def selected(node: Selection, table: Table) -> Sequence[int]:
     """The positions of the columns that `node` names."""
     if isinstance(node, ir.NameRange):
         return _name_range(node, table)
     if isinstance(node, ir.PositionRange):
         return _position_range(node, table)
-    return _matching(node, table.names)
+    if isinstance(node, ir.Features):
+        return _features(node, table)
+    return _matching(node, table)
 
 
 def range_warnings(node: ir.Product) -> list[str]:
@@ -45,6 +49,9 @@ def _name_range(node: ir.NameRange, table: Table) -> Sequence[int]:
         )
     numbers = range(int(first[2]), int(last[2]) + 1)
     prefix, width = first[1], len(first[2])
+    if table.marks.screened_out:
+        names = [prefix + str(number).zfill(width) for number in numbers]
+        return table.positions([name for name in names if name in table]).tolist()
     # One name more than the table has is enough to meet a missing member.
     names = [prefix + str(number).zfill(width) for number in numbers[: len(table.names) + 1]]
     for name in (*names, node.last):
@@ -68,11 +75,23 @@ def _position_range(node: ir.PositionRange, table: Table) -> Sequence[int]:
     return range(first, last + 1)
 
 
-def _matching(node: ir.Selector, names: list[str]) -> Sequence[int]:
+def _features(node: ir.Features, table: Table) -> Sequence[int]:
+    names = [name for name in table.marks.names if name in table]
+    if not names:
+        raise QdslError(
+            "`features()` selects joined features, and these data have none",
+            node.span,
+            "give `qdsl.join(table, features)`, `--features FILE` or an AnnData; "
+            "in one wide table, use `starts_with()` or `first..last`",
+        )
+    return table.positions(names).tolist()
+
+
+def _matching(node: ir.Selector, table: Table) -> Sequence[int]:
     tests = {"starts_with": str.startswith, "ends_with": str.endswith, "contains": str.__contains__}
-    test, text = tests[node.how], node.text
+    test, text, names = tests[node.how], node.text, table.names
     positions = [i for i, name in enumerate(names) if test(name, text)]
-    if not positions:
+    if not positions and not table.marks.screened_out:
         ends = slice(-len(text), None) if node.how == "ends_with" else slice(len(text))
         raise QdslError(
             f'no column name {node.how.replace("_", " ")} "{text}"',

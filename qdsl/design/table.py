@@ -16,6 +16,7 @@ from qdsl.design.codebook import Codebook
 from qdsl.design.levels import truth_of
 from qdsl.design.values import Labelled, as_labelled, read_series
 from qdsl.errors import QdslError, Span, did_you_mean, listing
+from qdsl.features.marks import marks_of
 from qdsl.files.value_labels import value_labels
 from qdsl.ir.expressions import Column
 from qdsl.ir.printing import show
@@ -61,10 +62,10 @@ class Table:
         self._categories: dict[str, Labelled] = {}
         self.complete: Bools = np.ones(frame.shape[0], dtype=bool)
         self.gaps: dict[str, int] = {}  # the first missing row of each column that has one
-        self._value_labels = value_labels(frame)
+        self._value_labels, self.marks = value_labels(frame), marks_of(frame)
         self.codes_as_numbers: dict[str, None] = {}  # the partly labelled columns read as numbers
 
-    def __contains__(self, name: str) -> bool:
+    def __contains__(self, name: object) -> bool:
         return name in self._position
 
     def position(self, name: str, span: Span | None = None) -> int:

@@ -16,10 +16,10 @@ class Coded(NamedTuple):
     labels: ByColumn
 
 
-class _Shared(dict[str, Mapping[Any, str]]):
-    """pandas deep-copies `attrs` at every step, which is slow for a survey's many labels."""
+class Uncopied(dict[str, Any]):
+    """pandas deep-copies `attrs` at every step, which is slow for many labels or names."""
 
-    def __deepcopy__(self, memo: object) -> _Shared:
+    def __deepcopy__(self, memo: object) -> Uncopied:
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -34,7 +34,7 @@ def value_labels(frame: pd.DataFrame) -> ByColumn:
 
 def attach(frame: pd.DataFrame, labels: ByColumn) -> pd.DataFrame:
     if labels:
-        frame.attrs[_KEY] = _Shared(labels)
+        frame.attrs[_KEY] = Uncopied(labels)
     return frame
 
 

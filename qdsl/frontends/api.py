@@ -11,6 +11,7 @@ from qdsl.arguments import spelled_out
 from qdsl.compiler.assembly import solve
 from qdsl.compiler.cvxpy_export import as_cvxpy, require_one_program
 from qdsl.compiler.explanation import Explanation, explain_plan
+from qdsl.compiler.needed_features import frame_for
 from qdsl.compiler.plan import design_for, make_plan
 from qdsl.compiler.resolve import resolve
 from qdsl.compiler.training import Training, require
@@ -80,7 +81,7 @@ def fit_model(model: Model, data: object, prefix: str = "") -> Fit:
 
         record = fit_partitions(scope_of(model, procedure, partitions))
     else:
-        frame = as_frame(data)
+        frame = frame_for(model, procedure, data)
         training = Training(frame.copy(deep=False), make_plan(model, procedure, frame))
         record = solve(training.plan)
     for message in record.warnings:

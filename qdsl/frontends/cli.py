@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn, get_args, get_origin
 
-from qdsl.arguments import INFERENCE, READING, RESULTS, SCORING, VALIDATING, Argument
+from qdsl.arguments import INFERENCE, JOINING, READING, RESULTS, SCORING, VALIDATING, Argument
 from qdsl.errors import QdslError, did_you_mean
 from qdsl.frontends import terminal
 from qdsl.version import __version__
@@ -110,6 +110,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     command("fit", "fit a model and print it", _model, _results, _inference, _reader, _work)
     command("predict", "predict quantiles from a saved model, as CSV", _prediction, _reader, _work)
     command("validate", "judge a formula in folds, or a saved model", _validation, _reader, _work)
+    command("scan", "test each term of global() alone", _model, _scanning, _reader, _work)
     command("explain", "show what a fit would do, without solving", _model, _reader)
     command("run", "run a script or a config", _file, _work)
     return parser, dict(commands.choices)
@@ -181,6 +182,14 @@ def _validation(parser: _Parser) -> None:
     _add_flags(parser, "validation", VALIDATING)
 
 
+def _scanning(parser: _Parser) -> None:
+    add = parser.add_argument
+    purpose = "the strongest terms (default), or the whole table"
+    add("--format", choices=("text", "csv"), default="text", help=purpose)
+    add("--out", metavar="FILE", type=_path, help="write the whole table")
+    add("--plot", metavar="FILE", type=_path, help="write the plot of the p-values")
+
+
 def _results(parser: _Parser) -> None:
     add = parser.add_argument_group("results").add_argument
     purpose = "the summary (default), the table of coefficients, or JSON"
@@ -198,6 +207,7 @@ def _inference(parser: _Parser) -> None:
 
 def _reader(parser: _Parser) -> None:
     _add_flags(parser, "reading DATA (detected unless given)", READING)
+    _add_flags(parser, "features", JOINING)
 
 
 def _add_flags(parser: _Parser, title: str, arguments: Mapping[str, Argument]) -> None:

@@ -14,14 +14,15 @@ from typing import Any
 
 import pandas as pd
 
-from qdsl.arguments import INFERENCE, READING, RESULTS, SCORING
+from qdsl.arguments import INFERENCE, OPENING, RESULTS, SCORING
 from qdsl.compiler.predicting import kept_names, with_kept
 from qdsl.compiler.resolve import resolve
 from qdsl.errors import QdslError
+from qdsl.features.joined import Joined
+from qdsl.features.opening import files_of, open_data
 from qdsl.files import check_table_name, write_csv, write_table
 from qdsl.files.folders import names_several
 from qdsl.files.partition_output import csv_pieces, write_partitions
-from qdsl.files.partitions import open_table
 from qdsl.frontends import api
 from qdsl.frontends.batch import as_text
 from qdsl.frontends.checks import Data, check_inference, require_in_memory
@@ -46,13 +47,14 @@ def fit(flags: Namespace) -> None:
     resolve(model)
     _refuse_idle_flags(flags, inference)
     for output in filter(None, (flags.save, flags.report, flags.table)):
-        check_output(output, _inputs(flags.data))
+        check_output(output, _inputs(flags, flags.data))
     if flags.table:
         from qdsl.presentation.paper.formats import check_name
 
         check_name(flags.table)
     frame = _table(flags)
-    check_inference(model, frame, inference)
+    if not isinstance(frame, Joined):  # whose design is only known after its screen
+        check_inference(model, frame, inference)
     asked = _given(flags, RESULTS)
     for name in [*asked, *["include_data"] * flags.include_data]:
         require_in_memory(frame, _flag(name))
@@ -101,14 +103,14 @@ def predict(flags: Namespace) -> None:
         raise QdslError(f"`--{name}` has no effect on one file", hint="leave it out")
     if flags.out:
         check_table_name(flags.out)
-        check_output(flags.out, _inputs(flags.model, flags.data, flags.calibration or flags.data))
+        check_output(flags.out, _inputs(flags, flags.model, flags.data, flags.calibration))
     fitted = load(flags.model)
-    rows = rows_to_score(fitted, flags.data, flags.keep, _given(flags, READING))
+    rows = rows_to_score(fitted, flags.data, flags.keep, _given(flags, OPENING))
     if flags.interval is None:
         table = scored(fitted, rows, asked)
     else:
         held_out = (
-            open_table(flags.calibration, **_given(flags, READING)) if flags.calibration else None
+            open_data(flags.calibration, **_given(flags, OPENING)) if flags.calibration else None
         )
         table = fitted.predict_interval(rows, flags.interval, held_out)
         table = with_kept(table, rows, kept_names(flags.keep))
@@ -120,7 +122,7 @@ def predict(flags: Namespace) -> None:
 
 def _predict_partitions(flags: Namespace, asked: dict[str, Any]) -> None:
     fitted = load(flags.model)
-    rows = rows_to_score(fitted, flags.data, flags.keep, _given(flags, READING))
+    rows = rows_to_score(fitted, flags.data, flags.keep, _given(flags, OPENING))
     table = scored(fitted, rows, asked)
     with execution(flags.jobs, flags.progress, flags.scheduler):
         if flags.out:
@@ -128,6 +130,30 @@ def _predict_partitions(flags: Namespace, asked: dict[str, Any]) -> None:
         else:
             for text in filter(None, csv_pieces(table)):
                 show(text)
+
+
+def scan(flags: Namespace) -> None:
+    from qdsl.frontends import figures, genomics
+    from qdsl.scanning.candidates import refuse_unscannable
+
+    refuse_unscannable(model := parse(flags.formula))
+    for path, check_name in (
+        (flags.out, check_table_name),
+        (flags.plot, figures.check_figure_name),
+    ):
+        if path:
+            check_name(path)
+            check_output(path, _inputs(flags, flags.data))
+    with execution(flags.jobs, flags.progress, flags.scheduler):
+        found = genomics.scan(model, _table(flags))
+    if flags.out:
+        write_table(found.table, flags.out, False)
+    if flags.plot:
+        figures.write_figure(found.plot(), flags.plot)
+    if flags.format == "csv":
+        _show_csv(found.table, index=False)
+    else:
+        show(repr(found))
 
 
 def explain(flags: Namespace) -> None:
@@ -143,7 +169,7 @@ def run(flags: Namespace) -> None:
 
 
 COMMANDS: dict[str, Callable[[Namespace], None]] = {
-    command.__name__: command for command in (fit, predict, validate, explain, run)
+    command.__name__: command for command in (fit, predict, validate, scan, explain, run)
 }
 
 
@@ -155,12 +181,13 @@ def _flag(name: str) -> str:
     return f"`--{name.replace('_', '-')}`"
 
 
-def _table(flags: Namespace) -> Data:
-    return open_table(flags.data, **_given(flags, READING))
+def _table(flags: Namespace) -> Data | Joined:
+    return open_data(flags.data, **_given(flags, OPENING))
 
 
-def _inputs(*names: str) -> list[Path]:
-    return [Path(os.path.expanduser(name)) for name in names]
+def _inputs(flags: Namespace, *names: str | None) -> list[Path]:
+    features = files_of(flags.features) if flags.features else []
+    return [Path(os.path.expanduser(name)) for name in (*names, *features) if name]
 
 
 def _refuse_idle_flags(flags: Namespace, inference: dict[str, Any]) -> None:

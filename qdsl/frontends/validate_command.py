@@ -8,10 +8,11 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from qdsl.arguments import READING
+from qdsl.arguments import OPENING
 from qdsl.compiler.predicting import kept_names
 from qdsl.compiler.resolve import resolve
 from qdsl.errors import QdslError
+from qdsl.features.opening import files_of
 from qdsl.files import check_table_name, write_csv, write_table
 from qdsl.frontends import validating
 from qdsl.frontends.figures import check_figure_name, write_figure
@@ -27,7 +28,8 @@ def validate(flags: Namespace) -> None:
     def given(*names: str) -> dict[str, Any]:
         return {name: getattr(flags, name) for name in names if getattr(flags, name) is not None}
 
-    inputs = [Path(os.path.expanduser(name)) for name in (flags.model, flags.data)]
+    features = files_of(flags.features) if flags.features else []
+    inputs = [Path(os.path.expanduser(name)) for name in (flags.model, flags.data, *features)]
     is_saved = "~" not in flags.model or os.path.isfile(inputs[0])
     for path, check in ((flags.out, check_table_name), (flags.plot, check_figure_name)):
         if path:
@@ -46,12 +48,12 @@ def validate(flags: Namespace) -> None:
     with execution(flags.jobs, flags.progress, flags.scheduler):
         if is_saved:
             fit = load(flags.model)
-            rows = rows_to_score(fit, flags.data, flags.keep, given(*READING), outcome=True)
+            rows = rows_to_score(fit, flags.data, flags.keep, given(*OPENING), outcome=True)
             found = fit.validate(rows, **asked)
         else:
             resolve(model := parse(flags.model))
             rows = validating.rows_to_validate(
-                model, flags.data, kept_names(flags.keep), **given(*READING)
+                model, flags.data, kept_names(flags.keep), **given(*OPENING)
             )
             found = validating.validate(model, rows, **asked)
     if flags.format == "csv":

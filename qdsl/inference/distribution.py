@@ -23,10 +23,10 @@ from qdsl.compiler.predicting import (
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 from qdsl.design import Rows
-from qdsl.design.memory import require_numbers
 from qdsl.design.transforms import BackTransform, Scale
 from qdsl.errors import QdslError, warn
 from qdsl.inference.tails import extended, extended_levels, known_tails
+from qdsl.runtime.memory import require_numbers
 
 _CHUNK = 1 << 21  # quantiles held at once
 _SLIGHT = 0.05  # a tail of no more than this mass cannot move a probability by more

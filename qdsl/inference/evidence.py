@@ -56,7 +56,8 @@ def tabulate(record: Record, findings: Findings) -> pd.DataFrame:
     select, p_values = record.model.options.select, np.exp(findings.log_p)
     # Selected terms that were not tested take the first places, as they mostly would.
     known = np.where(selected & np.isnan(p_values), 0.0, p_values)
-    corrected = adjusted(known, bool(select and select.fdr))
+    known = np.append(known, np.ones(record.recipe.screened_out))
+    corrected = adjusted(known, bool(select and select.fdr))[: len(terms)]
     table = pd.DataFrame(
         {
             "selected": selected,

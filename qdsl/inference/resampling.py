@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
+from qdsl.compiler.needed_features import refuse_screened
 from qdsl.compiler.plan import Plan
 from qdsl.compiler.record import Coefficients
 from qdsl.design.redundancy import constant_columns, dependent_columns
@@ -47,6 +48,7 @@ def fit_rows(plan: Plan, rows: Ints) -> Coefficients:
     that these rows cannot determine, such as a factor level that they lack, is zero.
     """
     whole, sample = plan.problem, plan.problem.sample
+    refuse_screened(whole.screened_out, "a split of the rows")
     event = None if sample.event is None else sample.event[rows]
     if event is not None and not event.any():
         raise QdslError("the rows hold no event")

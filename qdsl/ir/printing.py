@@ -19,6 +19,7 @@ from qdsl.ir.terms import (
     Block,
     Dot,
     Factor,
+    Features,
     Intercept,
     NameRange,
     Offset,
@@ -169,6 +170,8 @@ class _Writer:
                 return f"{first} .. {last}" if crowded else f"{first}..{last}"
             case Selector():
                 return self._call(node.how, _quoted(node.text))
+            case Features():
+                return "features()"
             case Factor():
                 ref = None if node.ref is None else self._literal(node.ref)
                 return self._call("factor", node.argument, ref=ref)

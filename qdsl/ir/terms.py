@@ -58,6 +58,11 @@ class Selector(Node):
 
 
 @dataclass(frozen=True)
+class Features(Node):
+    """`features()`: the columns that `join` added, or the variables of an AnnData."""
+
+
+@dataclass(frozen=True)
 class Factor(Node):
     argument: Expression
     ref: float | str | bool | None = None
@@ -142,6 +147,7 @@ Term = (
     | NameRange
     | PositionRange
     | Selector
+    | Features
     | Offset
     | Sum
     | Product

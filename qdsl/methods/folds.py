@@ -5,10 +5,18 @@ import numpy as np
 from qdsl.arrays import Ints
 from qdsl.errors import QdslError
 from qdsl.ir.expressions import Column
+from qdsl.ir.options import Tuning
 from qdsl.methods.effective_rows import rows_that_count
 from qdsl.methods.task import Task
 
 Fold = tuple[Ints, Ints]
+
+
+def folds_of(task: Task, tuning: Tuning) -> list[list[Fold]]:
+    """Those of each repeat."""
+    if isinstance(tuning.folds, Column):
+        return [given_folds(task, tuning.folds)]
+    return [split_into_folds(task, tuning.folds, k) for k in range(tuning.repeats)]
 
 
 def split_into_folds(task: Task, folds: int, repeat: int = 0) -> list[Fold]:

@@ -18,7 +18,7 @@ _MOST_LEVELS = 41
 
 def phi(problem: Problem, at_least: float = 2) -> float:
     """The published price: log(log n) log(p) / n, with p no less than `at_least`."""
-    n, p = problem.n_effective, max(problem.n_candidates, at_least)
+    n, p = problem.n_effective, max(problem.n_searched, at_least)
     return float(max(np.log(np.log(max(n, 3))), 1.0) * np.log(p) / n)
 
 
@@ -57,7 +57,7 @@ class RefitPrice:
         variances, self._shapes = variances[::-1], shapes[:, ::-1][:, :2]  # shift, then tilt
         self._evidence = np.array([1.0, _TILT_DISCOUNT])[: len(taus)] / variances[:2]
         self._rest = float(variances[2:].sum())
-        chance = _FALSE_ALARMS / np.sqrt(problem.n_effective) / max(problem.n_candidates, 1)
+        chance = _FALSE_ALARMS / np.sqrt(problem.n_effective) / max(problem.n_searched, 1)
         self._threshold = _NORMAL.inv_cdf(chance / 2) ** 2
         self._n = problem.n_effective
         self.chance_gain = float(variances.sum()) / self._n  # that a useless column brings

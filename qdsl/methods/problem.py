@@ -45,6 +45,7 @@ class Problem:
     groups: Ints | None = None  # each row's level of the largest factor, if there are clusters too
     folds: Ints | None = None  # of each row, where the user gave them
     refill: Refill | None = None  # where inputs were imputed
+    screened_out: int = 0  # candidates that a screen dropped before they became columns
     bounds: Bounds = CHECK_LOSS  # the response's, before any level
 
     @staticmethod
@@ -150,6 +151,11 @@ class Problem:
     @cached_property
     def n_candidates(self) -> int:
         return self.p - len(self.free)
+
+    @property
+    def n_searched(self) -> int:
+        """The `p` of tuning rules."""
+        return self.n_candidates + self.screened_out
 
     def take_rows(self, rows: Ints) -> Problem:
         """Some of the rows, on the same scale, so that coefficients carry over."""

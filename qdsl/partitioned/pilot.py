@@ -12,10 +12,10 @@ from qdsl.arrays import Bools, Floats, Ints
 from qdsl.design import Recipe
 from qdsl.design.building import redundant_columns
 from qdsl.design.large_factors import expanded
-from qdsl.design.memory import require_numbers
 from qdsl.partitioned import kernels
 from qdsl.partitioned.blocks import Block, Reader
 from qdsl.partitioned.survey import Survey
+from qdsl.runtime.memory import require_numbers
 from qdsl.solvers.choice import make_solver
 from qdsl.solvers.program import Costs, Sample
 

@@ -175,7 +175,7 @@ class Fit:
 
             lazy = predictions(asked, partitions)
             return lazy if partitions is data else lazy.as_dask()
-        return asked(as_frame(table))
+        return asked(as_frame(table, [*asked.predictor.recipe.inputs, *kept]))
 
     def score(self, data: object, tau: ArrayLike | None = None, *, scale: Scale = "model") -> float:
         """The check loss on `data`, averaged over the levels, or over `tau`. Lower is better.
@@ -205,7 +205,7 @@ class Fit:
         """
         from qdsl.inference.distribution import Distribution, quantile_curves
 
-        frame = as_frame(data)
+        frame = as_frame(data, self.inputs)
         curves = quantile_curves(self._record, self._training, frame, scale, unseen=unseen)
         return Distribution(curves, frame.index)
 

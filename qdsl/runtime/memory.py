@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
+from qdsl.errors import QdslError
+
 ALWAYS_FITS = 1 << 28  # bytes; below this the system is not asked
 _MEMBERSHIP, _CONTROL_GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
@@ -39,3 +41,14 @@ def _container_limits() -> Iterator[int]:
             for level in (inner, *inner.parents):
                 with suppress(OSError, ValueError):  # not mounted here, or "max"
                     yield int((_CONTROL_GROUPS / controllers / level / name).read_text())
+
+
+def require_numbers(count: int, what: str, hint: str) -> None:
+    """Refuse `what`, which would hold `count` floats, if they cannot fit."""
+    if not fits(8 * count):
+        raise too_large(count, what, hint)
+
+
+def too_large(count: int, what: str, hint: str) -> QdslError:
+    message = f"{what} needs {8e-9 * count:,.1f} GB, more memory than is available"
+    return QdslError(message, hint=hint)

@@ -255,6 +255,7 @@ def dump_recipe(recipe: Recipe) -> dict[str, Any]:
         "shared": dump_flags(recipe.shared),
         "dropped": list(recipe.dropped),
         "literal": recipe.literal,
+        "screened_out": recipe.screened_out,
         "fills": None if recipe.fills is None else dict(recipe.fills),
     }
 
@@ -270,5 +271,6 @@ def load_recipe(data: Mapping[str, Any]) -> Recipe:
         load_flags(data["shared"], predictors.n_terms),
         load_positions(data["dropped"], predictors.n_columns),
         literal=_typed(data.get("literal", True), bool),
+        screened_out=_typed(data.get("screened_out", 0), int),
         fills=None if data.get("fills") is None else _load_fills(data["fills"]),
     )

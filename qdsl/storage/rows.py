@@ -12,6 +12,7 @@ import pandas as pd
 
 from qdsl.design.levels import label_of
 from qdsl.design.values import Labelled, read_series
+from qdsl.features.marks import Marks, marked, marks_of
 from qdsl.files.value_labels import attach, value_labels
 from qdsl.storage.archive import Reader, Writer, items, optional, require, typed
 
@@ -54,6 +55,7 @@ def dump_rows(frame: pd.DataFrame, archive: Writer) -> dict[str, Any]:
             str(name): {label_of(code): str(label) for code, label in labels.items()}
             for name, labels in value_labels(frame).items()
         },
+        "features": marks_of(frame)._asdict(),
     }
 
 
@@ -139,7 +141,14 @@ def load_rows(data: Any, archive: Reader) -> pd.DataFrame:
     by_column = typed(data.get("value_labels", {}), dict)
     for by_code in by_column.values():
         items(list(typed(by_code, dict).values()), str)
-    return attach(frame, by_column)
+    return marked(attach(frame, by_column), _load_marks(data.get("features")))
+
+
+def _load_marks(data: Any) -> Marks:
+    if data is None:
+        return Marks()
+    id = None if data["id"] is None else typed(data["id"], str)
+    return Marks(items(data["names"], str) or (), id, typed(data["screened_out"], int))
 
 
 def _load_column(data: Any, archive: Reader, length: int | None) -> pd.Series:

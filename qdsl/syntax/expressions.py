@@ -39,7 +39,7 @@ FUNCTIONS = tuple(name for name in get_args(Function) if name not in ("factor", 
 _R_FUNCTIONS = ("ifelse", "pmin", "pmax", "relevel", "cut")
 BLOCKS = get_args(BlockKind)
 SELECTORS = ("starts_with", "ends_with", "contains")
-TERM_FUNCTIONS = (*BLOCKS, *SELECTORS, "s", "bs", "ns", "poly", "factor", "C", "offset")
+TERM_FUNCTIONS = (*BLOCKS, *SELECTORS, "features", "s", "bs", "ns", "poly", "factor", "C", "offset")
 
 _OTHER_SPELLINGS = {
     **dict.fromkeys(("cr", "rcs", "qss", "spline", "pspline"), "s"),

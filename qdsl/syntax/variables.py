@@ -8,7 +8,7 @@ from qdsl.errors import QdslError
 from qdsl.ir.expressions import Call, Column
 from qdsl.ir.limits import MAX_DEGREE
 from qdsl.ir.names import BOOLEANS
-from qdsl.ir.terms import Factor, Offset, Poly, Selector, Term
+from qdsl.ir.terms import Factor, Features, Offset, Poly, Selector, Term
 from qdsl.syntax.expressions import SELECTORS, argument_of, recoded_factor, varying
 from qdsl.syntax.splines import basis_spline, spline
 from qdsl.syntax.tree import Apply, Name, Number, Prefix, Syntax, Text
@@ -34,6 +34,8 @@ def variable(call: Apply) -> Term:
             return Factor(**arguments(1, ref=_level), span=span)
         case "poly":
             return Poly(**arguments(2, degree=_degree, raw=boolean), span=span)
+        case "features":
+            return Features(**bind(call, {}, positional=0), span=span)
         case "offset":
             return Offset(**arguments(1), span=span)
         case "s":

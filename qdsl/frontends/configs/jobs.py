@@ -12,11 +12,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, get_args
 
-from qdsl.arguments import INFERENCE, READING, RESULTS, PlotKind
+from qdsl.arguments import INFERENCE, OPENING, READING, RESULTS, PlotKind
 from qdsl.compiler.resolve import resolve
 from qdsl.errors import QdslError, Span
+from qdsl.features.opening import files_of, open_data
 from qdsl.files.options import Options as ReaderOptions
-from qdsl.files.partitions import Partitions, open_table
+from qdsl.files.partitions import Partitions
 from qdsl.files.provenance import Source
 from qdsl.frontends.api import opened
 from qdsl.frontends.batch import beside, placed, placing
@@ -24,6 +25,7 @@ from qdsl.frontends.checks import Data, check_inference, require_in_memory
 from qdsl.frontends.configs.folders import folded, is_allowed, variant_names
 from qdsl.frontends.configs.located import Document
 from qdsl.frontends.configs.schema import Config, Entry
+from qdsl.frontends.genomics import join
 from qdsl.frontends.outputs import check_output, same_file
 from qdsl.frontends.studies import Rows, check_variants, shared_rows
 from qdsl.frontends.updating import idle_options, without
@@ -309,7 +311,7 @@ class Planner:
 
     def _table(self, name: str) -> _Table:
         entry = self._entries[name]
-        source = {key: getattr(self.config, key) for key in ("data", *READING)}
+        source = {key: getattr(self.config, key) for key in ("data", *OPENING)}
         source |= {key: getattr(entry, key) for key in source if key in entry.model_fields_set}
         other = None if self._is_own(name, "data") else self.choices.data
         if (written := source.pop("data")) is None and other is None:
@@ -328,9 +330,14 @@ class Planner:
             if (key := (path, repr(source))) not in self._tables:
                 given = path or other
                 # The keys that say how to read a file have nothing to do for a table in memory.
-                is_file = isinstance(given, str | os.PathLike)
-                frame = open_table(given, **source) if is_file else opened(given)  # type: ignore[arg-type]
+                features = source["features"] and beside(self._file, source["features"])
+                if isinstance(given, str | os.PathLike):
+                    data = open_data(given, **source | {"features": features})
+                else:
+                    data = join(given, features, source["id"]) if features else given
+                frame = data if isinstance(data, Partitions) else opened(data)
                 sources = sources_of(given, frame) if self.output else []
+                sources += map(Source.of_file, files_of(features) if features and sources else ())
                 self._tables[key] = _Table(frame, shared_rows(frame), sources, source)
         return self._tables[key]
 
@@ -377,6 +384,8 @@ class Planner:
         inputs = [self._file, *(path for path, _ in self._tables if path)]
         if isinstance(self.choices.data, str | os.PathLike):
             inputs.append(Path(os.path.expanduser(self.choices.data)))
+        features = filter(None, (table.reading["features"] for table in self._tables.values()))
+        inputs += [Path(name) for each in features for name in files_of(beside(self._file, each))]
         frames = (table.frame for table in self._tables.values())
         inputs += {
             part.path for each in frames if isinstance(each, Partitions) for part in each.parts

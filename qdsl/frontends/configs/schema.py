@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin, is_typeddi
 
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from qdsl.arguments import INFERENCE, READING, RESULTS, Argument, PlotKind
+from qdsl.arguments import INFERENCE, OPENING, RESULTS, Argument, PlotKind
 from qdsl.syntax.options import OPTIONS
 
 _JSON = {str: "string", float: "number", int: "integer", bool: "boolean", type(None): "null"}
@@ -64,7 +64,7 @@ if TYPE_CHECKING:
 
     Reading = Section
 else:
-    Reading = create_model("Reading", __base__=Section, **_keys(READING))
+    Reading = create_model("Reading", __base__=Section, **_keys(OPENING))
     Declared = create_model("Declared", __base__=Section, **_keys(INFERENCE | RESULTS | OPTIONS))
 
 

@@ -14,6 +14,7 @@ from qdsl.frontends.scripts import (
     devices,
     factor_functions,
     generics,
+    genomics,
     graphics,
     models,
     quantreg,
@@ -47,7 +48,7 @@ _DATA = (
     table_functions,
     session,
 )
-_MODELS = (models, quantreg, results, studies, generics, devices, graphics, scoring)
+_MODELS = (models, quantreg, results, studies, generics, devices, graphics, scoring, genomics)
 FUNCTIONS = {name: each for module in _DATA + _MODELS for name, each in module.FUNCTIONS.items()}
 _MOST_LISTED = 30
 

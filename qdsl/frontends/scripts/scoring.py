@@ -13,6 +13,7 @@ from qdsl.frontends.scripts.objects import flat
 from qdsl.frontends.scripts.scope import Function, Scope
 from qdsl.frontends.validating import check_folds
 from qdsl.frontends.validating import validate as cross_validate
+from qdsl.results.scan import Scan
 from qdsl.syntax.tree import Apply, Name
 from qdsl.syntax.values import bind
 
@@ -21,16 +22,16 @@ class _Distribution(Value):
     """So that `mean()` and `quantile()` know it before the script runs."""
 
 
-class _Validation(Value):
-    pass
+class Plottable(Value):
+    """A result with a `plot` of its own."""
 
 
-def _starts_with(scope: Scope, call: Apply, kind: type[Value], maker: str) -> bool:
+def _starts_with(scope: Scope, call: Apply, kind: type[Value], *makers: str) -> bool:
     """Without computing the argument, which may draw random numbers."""
     first = call.arguments[0].value if call.arguments else None
     if isinstance(first, Name):
         return isinstance(scope.lookup(first.text), kind)
-    return isinstance(first, Apply) and first.function.text == maker
+    return isinstance(first, Apply) and first.function.text in makers
 
 
 def distribution(scope: Scope, call: Apply) -> Value:
@@ -59,7 +60,7 @@ def validate(scope: Scope, call: Apply) -> Value:
     """Of a fit on new rows, or of a formula in folds."""
     first = scope.first(call)
     if first and first.kind is Kind.FIT:
-        return _Validation(Kind.RESULT, results.FUNCTIONS["validate"](scope, call).get)
+        return Plottable(Kind.RESULT, results.FUNCTIONS["validate"](scope, call).get)
     readers = dict.fromkeys(("folds", "repeats", "times", "keep"), scope.constant)
     formula, data, given = models.described(scope, call, 5, **readers)
     for name in given.keys() & {"folds", "repeats"}:
@@ -67,17 +68,23 @@ def validate(scope: Scope, call: Apply) -> Value:
             given[name] = int(given[name])
     check_folds(given.get("folds", 5), given.get("repeats", 1))
     model = models.checked(formula, data)
-    return _Validation(Kind.RESULT, lambda: cross_validate(model, data.get(), **given))
+    return Plottable(Kind.RESULT, lambda: cross_validate(model, data.get(), **given))
 
 
 def plot(scope: Scope, call: Apply) -> Value:
-    if not _starts_with(scope, call, _Validation, "validate"):
+    if not _starts_with(scope, call, Plottable, "validate", "scan"):
         return graphics.plot(scope, call)
     readers = {"x": scope.of_kind(Kind.RESULT), "kind": scope.word, "file": scope.output}
     given = bind(call, readers | {"caption": scope.constant}, positional=3, required=1)
     found, path = given.pop("x"), given.pop("file", None)
     scope.workspace.has_plot |= path is None
-    return graphics._placed(scope, lambda: found.get().plot(**given), path)
+
+    def draw() -> Any:
+        if "kind" in given and isinstance(found.get(), Scan):
+            raise QdslError("a scan has one kind of plot", hint="name the file with `file =`")
+        return found.get().plot(**given)
+
+    return graphics._placed(scope, draw, path)
 
 
 FUNCTIONS: dict[str, Function] = {

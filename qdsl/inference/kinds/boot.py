@@ -11,12 +11,12 @@ import numpy as np
 
 from qdsl.arrays import Bools, Floats
 from qdsl.compiler.explanation import describe_levels
-from qdsl.design.memory import require_numbers
 from qdsl.inference.curve_covariance import CurveCovariance
 from qdsl.inference.draws import Draws
 from qdsl.inference.kinds.kind import DEFAULT_DRAWS, Kind
 from qdsl.inference.specification import Traits
 from qdsl.inference.target import Target
+from qdsl.runtime.memory import require_numbers
 from qdsl.runtime.parallel import parallel_map
 
 _STREAM = 4

@@ -116,13 +116,15 @@ class Candidates:
 
 
 def ranked(ranking: Task, columns: Ints, taus: Floats) -> RankScores:
-    """The scores of the fit on the free columns and `columns`.
-
-    Where the censoring leaves no level of that fit identified, the responses rank the rows.
-    """
-    sample = ranking.problem.sample
+    """The scores of the fit on the free columns and `columns`."""
     columns = np.union1d(ranking.problem.free, columns)
+    return RankScores(ranking, columns, ranking_residuals(ranking, columns), taus)
+
+
+def ranking_residuals(ranking: Task, columns: Ints) -> Floats:
+    """Where the censoring leaves no level of the fit identified, the responses rank the rows."""
+    sample = ranking.problem.sample
     fitted = np.zeros((1, len(sample.y)))
     if len(columns) and (solution := ranking.refit(columns)).n_levels:
         fitted = solution.fitted(sample.X)
-    return RankScores(ranking, columns, sample.y - fitted, taus)
+    return sample.y - fitted

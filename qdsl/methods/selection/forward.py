@@ -48,7 +48,8 @@ class _Search:
     def __init__(self, candidates: Candidates, rule: Forward, allowed: Ints) -> None:
         self._candidates, self._allowed = candidates, allowed
         problem = candidates.task.problem
-        self._limits = Limits(rule, len(candidates), candidates.n_informative)
+        searched = len(candidates) + candidates.task.problem.screened_out
+        self._limits = Limits(rule, searched, candidates.n_informative)
         self._room = (candidates.n_informative - len(problem.free)) / _ROWS_PER_COLUMN
         self._pilot = None
         if problem.n >= _TALL and 40 * len(problem.free) <= _PILOT_ROWS:

@@ -33,18 +33,20 @@ class Span:
         roots = np.sqrt(weights)[:, None]
         return np.linalg.qr(self._basis * roots)[0] / roots
 
-    def residualiser(self, weights: Floats) -> Residualiser:
-        """From columns (n, c) to what their fit leaves of them."""
+    def residualiser(
+        self, weights: Floats, precision: type[np.floating] = np.float64
+    ) -> Residualiser:
+        """From columns (n, c) to what their fit leaves of them, in the same order in memory."""
         if self._mixed is not None:
             return Projection(self._mixed, weights).leave
-        basis = self._basis
-        weighted = basis.T * weights
-        gram = weighted @ basis
+        weighted = self._basis.T * weights
+        gram = weighted @ self._basis
         gram.flat[:: self.rank + 1] += 1e-14 * gram.trace()
-        inverse = np.linalg.inv(gram)
+        solution = (np.linalg.inv(gram) @ weighted).astype(precision, copy=False)
+        basis = self._basis.astype(precision, copy=False)
 
         def leave(Z: Floats) -> Floats:
-            fitted = basis @ (inverse @ (weighted @ Z))
+            fitted = np.matmul(basis, solution @ Z, out=np.empty_like(Z, precision))
             return np.subtract(Z, fitted, out=fitted)
 
         return leave

@@ -14,7 +14,7 @@ import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.methods.selection.projection import Span
-from qdsl.methods.selection.ranks import Ranks, places_among, shift_and_tilt, tail_shape
+from qdsl.methods.selection.ranks import ranks_among, shift_and_tilt, tail_shape
 from qdsl.methods.selection.score_test import Blocks, Score
 from qdsl.methods.selection.tails import CountingLaw, Law, SharedLaw
 from qdsl.methods.task import Levels, Task
@@ -26,7 +26,7 @@ from qdsl.solvers.vertex import response_size
 # small rate it costs little, so there a tilt, which is the harder to see, gets over half.
 _LOG_RATES = np.log([2e-4, 1e-3, 1e-2])
 _TILT_SHARES = np.array([0.55, 0.2, 0.08])
-_REACH = 1.3  # standard deviations
+REACH = 1.3  # standard deviations
 _MOST_FITTED = 5  # levels; rows are ranked between them by interpolation
 _MOST_TESTED = 33
 _CENSORED_STEP = 0.08
@@ -87,8 +87,9 @@ class RankScores:
         event = None if sample.event is None else sample.event[self._rows]
         residuals, tie = residuals[:, self._rows], 1e-9 * response_size(sample)
         entry = problem.bounds.entry(0 * sample.y)
-        entry = None if entry is None else places_among(residuals, tie, entry[self._rows])
-        self._ranks = Ranks.of(places_among(residuals, tie), weights, event, entry)
+        self._entry = None if entry is None else entry[self._rows]
+        self._residuals, self._tie = residuals, tie
+        self._ranks = ranks_among(residuals, tie, weights, event, self._entry)
         self._span = Span(sample.X[:, columns][self._rows], problem.has_intercept)
         self._by_weight = self._span.residualiser(weights)
         # Rows count in the fit by their density, which falls as their spread grows.
@@ -162,7 +163,7 @@ class RankScores:
             return shift[:, None], df
         if blocks.squares is not None:
             # A spread counts by its logarithm, so a column's far values say less of it than a line.
-            reach = _REACH * np.sqrt(self._weights @ blocks.squares / self._weights.sum())
+            reach = REACH * np.sqrt(self._weights @ blocks.squares / self._weights.sum())
             np.minimum(np.maximum(left, -reach, out=left), reach, out=left)
             blocks = Blocks.of(self._residualise(left), sizes)
         return np.column_stack([shift, self._scores[1].test(blocks, refined_below)[0]]), df
@@ -181,6 +182,7 @@ class RankScores:
             information = weights / self._fitted_scale(self._spread)
         elif laws:
             information = counted = weights * (laws[0][1] + 1e-6)
+        self._taus, self._steps, self._information = taus, steps, information
         self._residualise = self._span.residualiser(information)
         units = float(counted.sum() ** 2 / (counted @ counted))
         self._scores = [

@@ -105,3 +105,11 @@ class Ranks:
             scores = np.where(self.event[:, None] > 0, scores, later[self.place_of])
             scores -= np.insert(later, 0, 0.0, axis=0)[self.missed]
         return scores, ended - later
+
+
+def ranks_among(
+    residuals: Floats, tie: float, weights: Floats, event: Floats | None, entry: Floats | None
+) -> Ranks:
+    """`entry` is each row's entry less its response."""
+    entered = None if entry is None else places_among(residuals, tie, entry)
+    return Ranks.of(places_among(residuals, tie), weights, event, entered)

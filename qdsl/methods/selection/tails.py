@@ -18,6 +18,7 @@ _ATOMS = 16
 _MOST_ROWS = 1500  # beyond this, a sample of the rows stands for them all
 _STEPS = 4
 _LARGEST_EXPONENT = 300.0
+_ORDERS = np.array([[2], [3], [4]])
 
 Cumulants = tuple[Floats, Floats, Floats]  # K(t), K'(t) and K''(t) of each row's term, (c, n)
 
@@ -32,6 +33,10 @@ class Law(Protocol):
 
     def cumulants(self, terms: Floats, t: Floats, rows: Ints) -> Cumulants:
         """`terms` (c, n, J) is what each of the values would add to each of c sums."""
+        ...
+
+    def moments(self) -> Floats:
+        """The second, third and fourth cumulants of a score: (3, n), or (3, 1) if rows agree."""
         ...
 
 
@@ -53,6 +58,10 @@ class SharedLaw:
         total, first = tilted @ self.chances, tilted * terms
         mean = first @ self.chances / total
         return np.log(total), mean, (first * terms) @ self.chances / total - mean**2
+
+    def moments(self) -> Floats:
+        second, third, fourth = self.values**_ORDERS @ self.chances
+        return np.array([[second], [third], [fourth - 3 * second**2]])
 
 
 @dataclass(frozen=True)
@@ -81,6 +90,9 @@ class CountingLaw:
             np.einsum("cnj,cnj->cn", growth, mean),
             np.einsum("cnj,cnj->cn", growth + 1, mean * terms),
         )
+
+    def moments(self) -> Floats:
+        return self.values**_ORDERS @ self.exposure.T
 
 
 def _binned(bins: Floats, values: Floats, masses: Floats) -> tuple[Floats, Floats]:
@@ -128,6 +140,16 @@ def saddlepoint(law: Law, loadings: Floats, z: Floats, inflation: Floats) -> Flo
     # Barndorff-Nielsen's correction where it lowers the root, as far as Chernoff's bound.
     ratio = np.clip(np.sqrt(np.maximum(curvature, 0.0) / inflation) / root, 0.8 / root, None)
     return np.clip(root + np.log(np.minimum(ratio, 1.0)) / root, 0.0, z)
+
+
+def poisson_deviate(z: Floats, skewness: Floats, kurtosis: Floats) -> Floats:
+    """A quick stand-in for `saddlepoint` at moderate `z`, from two cumulants of each sum.
+
+    It is the deviate of the Poisson count whose tail has the same Cornish-Fisher terms at `z`.
+    """
+    jump = np.maximum(skewness + np.maximum(kurtosis, 0.0) * z / 4, 1e-3)
+    excess = jump * z
+    return np.sqrt(2 * np.maximum((1 + excess) * np.log1p(excess) - excess, 0.0)) / jump
 
 
 def _stand_ins(loadings: Floats) -> tuple[Ints, Floats]:

@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qdsl.arrays import Floats
-from qdsl.ir.expressions import Column
 from qdsl.ir.options import Tuning
-from qdsl.methods.folds import Fold, given_folds, split_into_folds
+from qdsl.methods.folds import Fold, folds_of
 from qdsl.methods.imputing import imputed_from
 from qdsl.methods.new_groups import with_own_effects
 from qdsl.methods.paths import ScreenedPath, open_path, walk
@@ -68,11 +67,7 @@ def cross_validate(
     loss has not clearly turned upwards by then, and to interpolation only if it is still falling.
     """
     problem = task.problem
-    scorer = problem.scorer
-    if isinstance(tuning.folds, Column):
-        repeats = [given_folds(task, tuning.folds)]
-    else:
-        repeats = [split_into_folds(task, tuning.folds, k) for k in range(tuning.repeats)]
+    scorer, repeats = problem.scorer, folds_of(task, tuning)
     limits = [np.inf] * 2
     if procedure.settings is None and problem.n_candidates > _SMALL_MODEL:
         last = 0.7 * problem.n * (1 - 1 / len(repeats[0])) if problem.wide else np.inf

@@ -50,5 +50,5 @@ class Ebic(Criterion):
         problem, factor = losses.task.problem, self.tuning.C
         n = problem.n_effective
         if factor is None:
-            factor = np.log(max(problem.n_candidates, 2)) / 2
+            factor = np.log(max(problem.n_searched, 2)) / 2
         return float(np.log(losses.positive(solution).mean()) + size * factor * np.log(n) / n)

@@ -44,7 +44,7 @@ def extension(
         is_open = near_the_end or size < size_cap(problem) / 2
     else:
         # Columns that a first stage picked from many gain more by chance than others do.
-        chance = tail_factor(losses.taus) * (1 + 2 * np.log(problem.n_candidates / width))
+        chance = tail_factor(losses.taus) * (1 + 2 * np.log(problem.n_searched / width))
         left_out = width - len(task.support(last.solution))
         noise = left_out * chance / problem.n_effective + phi(problem, problem.n_effective)
         is_open = _gain_beyond(losses, path, last) > (_NEGLIGIBLE if near_the_end else noise)

@@ -1,0 +1,1 @@
+"""Scans: their speed, their size under the null, and their power."""
