@@ -25,6 +25,7 @@ class PathGic(Criterion):
     width: float = 1.0  # turns the mean over the levels into their integral
 
     name: ClassVar[Rule] = "gic(path)"
+    published = True
 
     def refusals(self, model: Model, method: Method[Any]) -> Iterator[Refusal]:
         tau = model.options.tau

@@ -18,6 +18,7 @@ from qdsl.solvers.program import Solution
 class PublishedQbic(Criterion):
     name: ClassVar[Rule] = "qbic(paper)"
     prices_variables = False
+    published: ClassVar[bool] = True
 
     def loss(self, losses: Losses, solution: Solution) -> Floats:
         return losses.positive(solution)
@@ -34,6 +35,7 @@ class PublishedQbic(Criterion):
 
 class Qbic(PublishedQbic):
     name = "qbic"
+    published = False
 
     def loss(self, losses: Losses, solution: Solution) -> Floats:
         if losses.task.problem.censored:

@@ -79,6 +79,8 @@ class TuningRule:
 class PathRule(TuningRule):
     """Follows the path and takes the candidate with the lowest score."""
 
+    published: ClassVar[bool] = False  # it is a paper's rule, to the letter
+
     def settings(self, task: Task, path: ScreenedPath) -> Floats:
         """What to try when the user gave nothing."""
         return path.settings()
@@ -108,7 +110,7 @@ class PathRule(TuningRule):
         self, task: Task, procedure: Procedure, movable: bool = False
     ) -> tuple[Tuned, ScreenedPath, Losses]:
         """A default path goes on until the score has turned. See `judged_levels`."""
-        asked, (task, reach) = task.levels.reported, judged_levels(task, movable)
+        asked, (task, reach) = task.levels.reported, judged_levels(task, movable, self.published)
         path, given = open_path(task, procedure), procedure.settings
         settings = self.settings(task, path) if given is None else np.array(given)
         is_ours = given is None and not getattr(procedure.penalty, "max_size", None)
