@@ -18,6 +18,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from qdsl.arrays import Floats
 from qdsl.errors import QdslError, listing
+from qdsl.runtime.counts import takes_whole_floats
 
 __all__ = ["Simulation", "jiang2014", "sherwood2016", "zheng2015", "zheng2018"]
 
@@ -74,6 +75,7 @@ class Simulation:
         return sum(terms, self._additive)
 
 
+@takes_whole_floats
 def zheng2015(
     setup: str = "I",
     n: int = 200,
@@ -119,6 +121,7 @@ def zheng2015(
     return _simulate(rng, ndtr(x) if stand_in else x, effects, stand_in=stand_in)
 
 
+@takes_whole_floats
 def zheng2018(setup: str = "I", n: int = 300, p: int = 400, seed: int = 0) -> Simulation:
     """The censored setups I to V of Zheng, Peng and He (2018), Annals of Statistics, section 5.1.
 
@@ -153,6 +156,7 @@ def zheng2018(setup: str = "I", n: int = 300, p: int = 400, seed: int = 0) -> Si
     return replace(simulation, data=pd.concat([outcome, simulation.data.iloc[:, 1:]], axis=1))
 
 
+@takes_whole_floats
 def sherwood2016(error: str = "normal", n: int = 300, p: int = 300, seed: int = 0) -> Simulation:
     """The partially linear design of Sherwood and Wang (2016), Annals of Statistics, section 4.
 
@@ -175,6 +179,7 @@ def sherwood2016(error: str = "normal", n: int = 300, p: int = 300, seed: int = 
     return replace(simulation, data=simulation.data.assign(z1=z1, z2=z2))
 
 
+@takes_whole_floats
 def jiang2014(n: int = 200, seed: int = 0) -> Simulation:
     """Model (10) of Jiang, Bondell and Wang (2014): of six slopes, only that of x6 varies."""
     rng = _generator(seed, n, 6, 6)

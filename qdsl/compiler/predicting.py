@@ -258,7 +258,7 @@ def with_kept(table: pd.DataFrame, frame: pd.DataFrame, keep: tuple[str, ...]) -
     """`table` after the columns of `frame` that are carried along."""
     if not keep:
         return table
-    kept = frame.iloc[:, Table(frame).positions(keep)]
+    kept = Table(frame).columns(keep)
     return pd.concat([kept, table], axis=1).rename_axis(columns=None)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from qdsl.compiler.grids import levels_of, tau_set
 from qdsl.compiler.level_lambdas import with_level_lambdas
 from qdsl.compiler.refusals import refuse_unworkable
+from qdsl.design.memory import require_few_coupled_levels
 from qdsl.ir.model import Model
 from qdsl.ir.options import Forward, Tuning
 from qdsl.ir.penalties import AdaptiveLasso, NoPenalty, Penalty
@@ -27,6 +28,8 @@ def resolve(model: Model) -> Procedure:
         rule = rule_of(options.tune or Tuning(method_of(penalty).tuning))
         tuning, penalty = rule.spelled_out(), rule.completed(penalty)
     levels, unpenalised = levels_of(model, penalised), levels_of(model, False)
+    if options.noncrossing:
+        require_few_coupled_levels(len(levels), options.span_of("noncrossing"))
     procedure = Procedure(
         levels=levels,
         unpenalised_levels=unpenalised,

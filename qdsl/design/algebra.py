@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from itertools import chain, combinations
 
 from qdsl.design.evaluation import columns_in
-from qdsl.design.memory import require_room
+from qdsl.design.memory import require_room, require_room_for_terms
 from qdsl.design.selections import Selection, range_warnings, selected
 from qdsl.design.table import Table
 from qdsl.errors import QdslError
@@ -99,6 +99,7 @@ class _Expander:
     def __init__(self, table: Table, reserved: list[Column]) -> None:
         self._table = table
         self._reserved = {table.position(column.name, column.span) for column in reserved}
+        self._reserved.update(table.row_labels)
         self._derived: dict[Node, int] = {}
         self._mentions: list[Iterable[int]] = []
         self.written: dict[int, ir.Variable] = {}
@@ -193,7 +194,8 @@ class _Expander:
             self._warn_of_power(node, node.operands[0], len(node.operands))
         if node.operator != "/":
             most = math.prod(len(terms) + (node.operator == "*") for terms in operands)
-            self._refuse_large(min(most, 2 ** len(_variables(chain(*operands)))) - 1, node)
+            most = min(most, 2 ** len(_variables(chain(*operands)))) - 1
+            self._refuse_large(most, len(operands), node)
         total = operands[0]
         for terms in operands[1:]:
             if node.operator == ":":
@@ -213,7 +215,7 @@ class _Expander:
         most = 0
         for degree in range(1, order + 1):
             most += math.comb(len(base), degree)
-            self._refuse_large(min(most, 2**n_variables - 1), node)
+            self._refuse_large(min(most, 2**n_variables - 1), degree, node)
         total = dict(base)
         if all(isinstance(key, int) for key in base) and len(set(base.values())) == 1:
             role = next(iter(base.values()))
@@ -232,8 +234,9 @@ class _Expander:
                 f"for the power, write `I({show(base)}^{order})`"
             )
 
-    def _refuse_large(self, n_terms: int, node: Node) -> None:
+    def _refuse_large(self, n_terms: int, order: int, node: Node) -> None:
         _refuse_beyond_limit(n_terms, node)
+        require_room_for_terms(n_terms, order, node.span)
         if n_terms > _SLOW_TO_EXPAND:
             require_room(len(self._table.complete), n_terms)
 

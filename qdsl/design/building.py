@@ -24,6 +24,7 @@ from qdsl.design.spline_effects import penalised_bends
 from qdsl.design.splines import SplineBasis
 from qdsl.design.subsets import chosen_rows, without_subset
 from qdsl.design.table import Table
+from qdsl.design.typed_names import doubt_split_names
 from qdsl.errors import QdslError, listing
 from qdsl.ir.expressions import Column
 from qdsl.ir.model import Model
@@ -80,6 +81,7 @@ def _build(model: Model, frame: pd.DataFrame, has_penalty: bool) -> Design:
     )
     warnings += imputed.warnings() if imputed else []
 
+    warnings += doubt_split_names(model, table.names)
     evaluator = Evaluator(table, {}, learning=True)
     warnings += response.doubt_dropped(table) + response.drop_unfollowed(table, evaluator)
     response = response.learned(evaluator)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+from unicodedata import normalize
+
 import numpy as np
 
 from qdsl.design.levels import meaning
@@ -15,16 +18,23 @@ _LONGEST_SCALE = 11  # points, as from 0 to 10
 
 
 def doubt_spellings(name: str, levels: list[str]) -> list[str]:
-    if "".join(levels).isdigit():
+    if (joined := "".join(levels)).isdigit() and joined.isascii():
         return []
     first: dict[str, str] = {}
     for level in levels:
-        if (other := first.setdefault(level.strip().casefold(), level)) != level:
+        if (other := first.setdefault(_plainest(level), level)) != level:
             return [
-                f"`{name}` has the levels `{other}` and `{level}`, which differ only in case or "
-                "spacing. If they are one level, spell them alike"
+                f"`{name}` has the levels `{other}` and `{level}`, which differ only in case, "
+                "spacing or typing. If they are one level, spell them alike"
             ]
     return []
+
+
+def _plainest(level: str) -> str:
+    """Without case, full-width forms, invisible characters, or a mark that trails a word."""
+    text = normalize("NFKC", level).casefold().replace("’", "'")
+    text = " ".join(re.sub(r"[\u00ad\u200b-\u200f\ufeff]", "", text).split())
+    return re.sub(r"(?<=[^\W\d])[.,;:]+$", "", re.sub(r"[\u2010-\u2015\u2212]", "-", text))
 
 
 def doubt_codes(table: Table) -> list[str]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+import warnings
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from itertools import groupby
 from os import PathLike
 from typing import Any
@@ -10,9 +12,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qdsl.design.typed_names import backtick_hint
 from qdsl.errors import QdslError, warn
 from qdsl.features.joining import as_joined
-from qdsl.files.libraries import as_array, from_arrow, library_of, without_arrow_types
+from qdsl.files.libraries import (
+    as_array,
+    from_arrow,
+    library_of,
+    with_gaps_of_r,
+    without_arrow_types,
+)
 
 _WIDE = 64  # neighbouring numeric columns worth stacking into one block
 
@@ -30,7 +39,7 @@ def as_frame(data: object, needed: Collection[str] | None = None) -> pd.DataFram
     if frame.columns.inferred_type != "string" or frame.columns.hasnans:
         frame = frame.copy(deep=False)
         frame.columns = [str(name) for name in frame.columns]
-    return without_arrow_types(frame)
+    return with_gaps_of_r(without_arrow_types(frame))
 
 
 def _converted(data: Any) -> pd.DataFrame:
@@ -128,3 +137,16 @@ def _from_columns(names: list[Any], columns: list[Any]) -> pd.DataFrame:
 
 def _side_by_side(columns: list[Any]) -> pd.DataFrame:
     return pd.DataFrame(dict(enumerate(columns)), copy=True)  # the caller may edit its arrays later
+
+
+@contextmanager
+def suggesting_backticks(data: object) -> Iterator[None]:
+    """A formula that does not parse may hold the name of a column, such as `NKX2-5`."""
+    try:
+        yield
+    except QdslError as error:
+        if error.span:
+            with suppress(QdslError), warnings.catch_warnings(action="ignore"):
+                hint = backtick_hint(error.span, set(as_frame(data).columns)) or error.hint
+                error = QdslError(error.message, error.span, hint)
+        raise error from None

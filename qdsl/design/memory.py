@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from qdsl.arrays import Floats
-from qdsl.errors import QdslError
+from qdsl.errors import QdslError, Span
 from qdsl.ir.limits import MAX_COLUMNS
 from qdsl.runtime.memory import require_numbers, too_large
 
+_MOST_HIGHER_TERMS, _MOST_NONCROSSING = 500_000, 2_000
+_TERM_BYTES = 1500  # of an interaction's objects and names
 _HINT = "use fewer rows, columns or interactions, or factors with fewer levels"
 
 
@@ -19,6 +21,25 @@ def require_room(n_rows: int, n_columns: int) -> None:
             hint=_HINT,
         )
     require_numbers(n_rows * n_columns, _design(n_rows, n_columns), _HINT)
+
+
+def require_room_for_terms(count: int, order: int, span: Span | None) -> None:
+    """Interactions of up to `order` variables take time and memory before they have any column."""
+    if order > 3 and count > _MOST_HIGHER_TERMS:
+        raise QdslError(
+            f"this expands to more than {_MOST_HIGHER_TERMS:,} terms, the most for interactions of "
+            "four or more variables",
+            span,
+            "use fewer columns or a lower order of interaction",
+        )
+    require_numbers(count * _TERM_BYTES // 8, f"expanding {count:,} interactions", _HINT)
+
+
+def require_few_coupled_levels(count: int, span: Span | None) -> None:
+    """The time of `noncrossing` grows with the square of the levels."""
+    if count > _MOST_NONCROSSING:
+        message = f"`noncrossing` takes at most {_MOST_NONCROSSING:,} levels, not {count:,}"
+        raise QdslError(message, span, "use a coarser grid, or `rearrange` the predictions")
 
 
 def allocate(n_rows: int, n_columns: int) -> Floats:

@@ -14,6 +14,7 @@ import pandas as pd
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.design.codebook import Codebook
 from qdsl.design.levels import truth_of
+from qdsl.design.typed_names import backtick_hint
 from qdsl.design.values import Labelled, as_labelled, read_series
 from qdsl.errors import QdslError, Span, did_you_mean, listing
 from qdsl.features.marks import marks_of
@@ -34,11 +35,24 @@ def _storage(frame: pd.DataFrame) -> tuple[list[Any], Ints, Ints]:
     return [block.values for block in manager.blocks], manager.blknos, manager.blklocs
 
 
+def _with_row_labels(frame: pd.DataFrame) -> pd.DataFrame:
+    """A named index as last columns, which is how a Parquet file and other libraries hold it."""
+    names = [name for name in frame.index.names if isinstance(name, str) and name not in frame]
+    if not names or len(set(names)) < len(names):
+        return frame
+    labels = pd.DataFrame({name: frame.index.get_level_values(name) for name in names})
+    whole = pd.concat([frame.reset_index(drop=True), labels], axis=1)
+    whole.index, whole.attrs = frame.index, frame.attrs
+    return whole
+
+
 class Table:
     """A DataFrame and the rows of it that are complete in the columns checked so far."""
 
     def __init__(self, frame: pd.DataFrame, literal: bool = False) -> None:
-        self._frame, self.literal = frame, literal
+        n_columns, frame = frame.shape[1], _with_row_labels(frame)
+        self.frame, self.literal = frame, literal
+        self.row_labels = range(n_columns, frame.shape[1])  # read only where they are named
         self.names: list[str] = np.asarray(frame.columns).tolist()
         self._position = dict(zip(self.names, range(len(self.names)), strict=True))
         self._repeated: set[str] = set()
@@ -76,7 +90,8 @@ class Table:
                 "rename or drop all but one",
             )
         if name not in self._position:
-            hint = did_you_mean(name, self._near(name)) or f"the data have {listing(self.names)}"
+            hint = backtick_hint(span, self._position) or did_you_mean(name, self._near(name))
+            hint = hint or f"the data have {listing(self.names)}"
             raise QdslError(f"no column named `{name}`", span, hint)
         return self._position[name]
 
@@ -91,13 +106,16 @@ class Table:
                 self.position(name)
         return np.fromiter(map(self._position.__getitem__, names), np.int64, len(names))
 
+    def columns(self, names: Sequence[str]) -> pd.DataFrame:
+        return self.frame.iloc[:, self.positions(names)]
+
     def refuse_repeated(self, positions: Iterable[int]) -> None:
         if self._repeated:
             self.positions([self.names[position] for position in positions])
 
     def row_name(self, row: int) -> str:
         """A row for a message: counted from 1, with its index label if that says more."""
-        label = self._frame.index[row]
+        label = self.frame.index[row]
         return f"row {row + 1}" + ("" if str(label) == str(row) else f" (index {label})")
 
     def complete_row_name(self, flags: Bools) -> str:
@@ -116,7 +134,7 @@ class Table:
             array = self._arrays[self._array_of[position]]
             return np.asarray(array[self._row_in_array[position]], dtype=float)
         try:
-            series = self._frame.iloc[:, position]
+            series = self.frame.iloc[:, position]
             values = read_series(series, self.literal)
         except TypeError as error:
             raise QdslError(
@@ -221,7 +239,7 @@ class Table:
         if column.name not in self._categories:
             by_code = self._value_labels.get(column.name)
             book = Codebook.of_value_labels(by_code, None) if by_code else None
-            found = as_labelled(self._frame.iloc[:, self._position[column.name]])
+            found = as_labelled(self.frame.iloc[:, self._position[column.name]])
             self._categories[column.name] = replace(found, book=book)
         return self._categories[column.name]
 

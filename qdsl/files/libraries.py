@@ -12,6 +12,8 @@ import pandas as pd
 
 from qdsl.files.cells import as_factor, beyond_floats
 
+_R_NA = -(2**31)
+
 
 def library_of(value: object) -> str:
     return type(value).__module__.partition(".")[0]
@@ -44,6 +46,18 @@ def without_arrow_types(frame: pd.DataFrame) -> pd.DataFrame:
     for position, dtype in enumerate(frame.dtypes):
         if isinstance(dtype, pd.ArrowDtype) and ("_view" in str(dtype) or "dict" in str(dtype)):
             frame.isetitem(position, as_array(frame.iloc[:, position].array.__arrow_array__()))
+    return frame
+
+
+def with_gaps_of_r(frame: pd.DataFrame) -> pd.DataFrame:
+    """reticulate and rpy2 pass R's integer NA as what stores it, the lowest 32-bit number."""
+    blocks = (block.values for block in frame._mgr.blocks if block.dtype == np.int32)
+    if not any(values.min(initial=0) == _R_NA for values in blocks):
+        return frame
+    frame = frame.copy(deep=False)
+    for position in np.flatnonzero(frame.dtypes == np.int32).tolist():
+        column = frame.iloc[:, position]
+        frame.isetitem(position, column.mask(column == _R_NA))
     return frame
 
 

@@ -16,6 +16,7 @@ from qdsl.compiler.plan import design_for, make_plan
 from qdsl.compiler.resolve import resolve
 from qdsl.compiler.training import Training, require
 from qdsl.design import as_frame
+from qdsl.design.frames import suggesting_backticks
 from qdsl.design.large_factors import expanded
 from qdsl.errors import QdslError, warn
 from qdsl.files.partitions import Partitions, as_partitions
@@ -61,7 +62,8 @@ def fit(
     >>> fit.formula
     'y ~ x1 + x2 | tau=c(0.25, 0.5, 0.75)'
     """
-    model = as_model(formula, options)
+    with suggesting_backticks(data):
+        model = as_model(formula, options)
     with execution(n_jobs=n_jobs, progress=progress):
         return fit_model(model, data)
 

@@ -17,6 +17,7 @@ import pandas as pd
 from qdsl.arguments import INFERENCE, OPENING, RESULTS, SCORING
 from qdsl.compiler.predicting import kept_names, with_kept
 from qdsl.compiler.resolve import resolve
+from qdsl.design.frames import suggesting_backticks
 from qdsl.errors import QdslError
 from qdsl.features.joined import Joined
 from qdsl.features.opening import files_of, open_data
@@ -43,7 +44,8 @@ from qdsl.syntax.values import numbers
 
 
 def fit(flags: Namespace) -> None:
-    model, inference = parse(flags.formula), _given(flags, INFERENCE)
+    with suggesting_backticks(flags.data):
+        model, inference = parse(flags.formula), _given(flags, INFERENCE)
     resolve(model)
     _refuse_idle_flags(flags, inference)
     for output in filter(None, (flags.save, flags.report, flags.table)):

@@ -32,12 +32,14 @@ from qdsl.ir.model import Model
 from qdsl.presentation.words import about_model
 from qdsl.results.fit import Fit
 from qdsl.results.study import Study
+from qdsl.runtime.counts import takes_whole_floats
 from qdsl.runtime.parallel import execution
 from qdsl.syntax.options import ModelOptions
 
 Described = str | Model | Fit
 
 
+@takes_whole_floats
 @spelled_out
 def stability(
     formula: Described,
@@ -69,6 +71,7 @@ def stability(
     return read_stability(scheme, trials)
 
 
+@takes_whole_floats
 def compare(
     *models: Described | Mapping[str, Described],
     data: object = None,

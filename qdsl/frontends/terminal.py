@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import io
 import os
 import signal
@@ -28,7 +29,8 @@ def show(text: str) -> None:
         print(text, end="" if text.endswith("\n") else "\n", flush=True)
     except OSError as error:
         _discard(sys.stdout.fileno())
-        if not isinstance(error, BrokenPipeError):
+        is_closed = error.errno == errno.EINVAL and sys.platform == "win32"  # its word for EPIPE
+        if not (is_closed or isinstance(error, BrokenPipeError)):
             reason = (error.strerror or str(error)).lower()
             raise QdslError(f"cannot write the standard output: {reason}") from error
 

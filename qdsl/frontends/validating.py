@@ -26,12 +26,14 @@ from qdsl.ir.model import Model
 from qdsl.methods.folds import Fold, given_folds, split_into_folds
 from qdsl.results.fit import Fit
 from qdsl.results.validation import Validation, in_folds
+from qdsl.runtime.counts import takes_whole_floats
 from qdsl.runtime.parallel import execution
 from qdsl.syntax.options import ModelOptions
 
 _MOST_FITS = 100_000
 
 
+@takes_whole_floats
 @spelled_out
 def validate(
     formula: str | Model | Fit,

@@ -116,7 +116,7 @@ def _complete(recipe: Recipe, frame: pd.DataFrame, by: str | None) -> tuple[pd.D
     if by is not None:
         if not isinstance(by, str):
             raise QdslError(f"`by` must be the name of one column, not a {type(by).__name__}")
-        kept &= frame.iloc[:, table.position(by)].notna().to_numpy()
+        kept &= table.frame.iloc[:, table.position(by)].notna().to_numpy()
     if not kept.any():
         raise QdslError("no complete row is left to average over")
     return frame if kept.all() else frame[kept], weights[kept]

@@ -115,7 +115,7 @@ def _groups(training: Training, cluster: str) -> Ints:
             hint='put the labels in the data before fitting, and write `cluster="id"`',
         )
     plan, table = training.plan, Table(training.frame)
-    labels = training.frame.iloc[:, table.position(cluster)][plan.complete]
+    labels = table.frame.iloc[:, table.position(cluster)][plan.complete]
     try:
         groups, _ = pd.factorize(labels)
     except TypeError:

@@ -108,7 +108,7 @@ def _look(
     number: int,
     frame: pd.DataFrame,
 ) -> _Findings:
-    found, table = _Findings(n_rows=len(frame)), Table(frame)
+    found, table = _Findings(n_rows=len(frame)), Table(frame.rename_axis(None))
     if not len(frame):
         return found
     with np.errstate(all="ignore"):

@@ -233,5 +233,5 @@ def _finished(
         warn(note)
     events = f" with {int(judged.seen.event.sum()):,} events" if judged.horizons else ""
     heading = [str(judged.model), f"{len(frame):,} rows{events}: {how}"]
-    kept = frame.iloc[:, Table(frame).positions(keep)]
+    kept = Table(frame).columns(keep)
     return Validation(judged, kept, [*heading, *(f"note: {note}" for note in notes)])

@@ -13,6 +13,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from qdsl.runtime.counts import takes_whole_floats
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -35,4 +37,4 @@ def shielded(public: F) -> F:
         with own_floating_point():
             return public(*arguments, **named)
 
-    return cast(F, call)
+    return cast(F, takes_whole_floats(call))

@@ -14,6 +14,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from qdsl.errors import QdslError, warn
+from qdsl.runtime.counts import takes_whole_floats
 from qdsl.runtime.floating_point import own_floating_point
 from qdsl.runtime.process import one_blas_thread
 from qdsl.runtime.progress import bar
@@ -29,6 +30,7 @@ _ALL = -1
 _GRACE = 0.5  # seconds that an interrupted spread waits for its threads
 
 
+@takes_whole_floats
 @contextmanager
 def execution(
     n_jobs: int | None = None, progress: bool | None = None, scheduler: str | None = None

@@ -11,11 +11,12 @@ from qdsl.errors import QdslError, Span
 from qdsl.syntax.reader import Reader, grammar_folder
 from qdsl.syntax.tree import Rule, Syntax, joined
 
-_WRITTEN_OUT = "scripts have no loops, conditions or functions: write each call out, or use Python"
+REAL_R = "call qdsl from real R through reticulate, as in examples/from_r.R"
+_WRITTEN_OUT = f"scripts have no loops, conditions or functions: write each call out, or {REAL_R}"
 # R that scripts lack, as it looks in a line without its quoted text.
 _R_HINTS = {
     r"\b(?:(?:for|while|if|function)\s*\(|repeat\s*\{)": _WRITTEN_OUT,
-    r"%>%|\|>": "scripts have no pipes: give each step a name with `<-`",
+    r"%>%|\|>": f"scripts have no pipes: give each step a name with `<-`, or {REAL_R}",
     r"<<-|->": "assign with `name <- value`",
     r"\([^)]*<-\s*[0-9.]": "`<-` assigns; to compare with a negative number, write `< -`",
     r"\([^)]*<-": "assign on a line of its own, and name an argument with `=`",

@@ -2,18 +2,31 @@
 
 from __future__ import annotations
 
+import re
 from itertools import count
 
 import yaml
 
+from qdsl.arguments import INFERENCE, READING, RESULTS, SCORING
 from qdsl.errors import QdslError
 from qdsl.frontends.configs.located import Document, Keys
 from qdsl.ir.limits import MAX_DEPTH
+from qdsl.syntax.options import COLUMN_OPTIONS
 
 _MOST_VALUES = 200_000  # with every alias expanded
 _TAG = "tag:yaml.org,2002:"
 _PLAIN = {_TAG + kind for kind in ("str", "int", "float", "bool", "null", "seq", "map")}
 _WORDS = {_TAG + kind for kind in ("timestamp", "value")}  # a date, or `=`, is text here
+# Under these keys stand names and codes, so `no` is not false there and `012` is not ten.
+_AS_WRITTEN = {
+    *(
+        name
+        for name, each in (INFERENCE | READING | RESULTS | SCORING).items()
+        if each.metavar in ("COLUMN", "TERM", "INPUT", "TEXT")
+    ),
+    *COLUMN_OPTIONS,
+    *("anova", "by", "data", "id", "models", "output", "sets", "table"),
+}
 
 
 def read_yaml(document: Document) -> None:
@@ -37,6 +50,19 @@ def read_yaml(document: Document) -> None:
         raise QdslError(f"{document.file} has a value that does not suit its `!!` tag") from None
 
 
+def _is_text(node: yaml.ScalarNode, keys: Keys) -> bool:
+    """Whether YAML would take for a number, a truth or nothing what the user meant as text."""
+    kind = node.tag.removeprefix(_TAG)
+    names = [key for key in keys[2 * (keys[:1] == ("models",)) :] if isinstance(key, str)]
+    if not names or kind not in ("int", "float", "bool", "null"):
+        return False
+    if kind == "null":  # it removes an option, but in a list it is a spelling
+        return isinstance(keys[-1], int) and names[-1] in _AS_WRITTEN and "vary" not in names
+    if names[-1] in ("sheet", "folds"):  # a name, or a plain number
+        return not re.fullmatch(r"[1-9]\d*", node.value)
+    return names[-1] in _AS_WRITTEN or "sets" in names or ":" in node.value
+
+
 class _Inspector:
     def __init__(self, document: Document) -> None:
         self._document, self._seen = document, count(1)
@@ -48,8 +74,10 @@ class _Inspector:
             raise QdslError(message, document.span(*keys[:1]), "use fewer aliases")
         if len(keys) > MAX_DEPTH:
             raise document.too_deep(start)
-        if node.tag in _WORDS:
+        if node.tag in _WORDS or (isinstance(node, yaml.ScalarNode) and _is_text(node, keys)):
             node.tag = _TAG + "str"
+        elif node.tag == _TAG + "int" and keys[-1:] != ("seed",):  # any seed is as good as another
+            node.value = re.sub(r"^([-+]?)0+(?=\d+$)", r"\1", node.value)  # not octal
         if node.tag not in _PLAIN:
             hint = "a config holds only text, numbers, true and false, lists and keys"
             raise QdslError(f"the tag `{node.tag}` is not allowed", document.at(start), hint)

@@ -8,6 +8,7 @@ from qdsl.errors import QdslError
 from qdsl.syntax.misspelling import is_misspelling
 from qdsl.syntax.options import READERS
 from qdsl.syntax.rewriting import parts
+from qdsl.syntax.scripts import REAL_R
 from qdsl.syntax.tree import Apply, Name, Syntax
 
 _ADVICE = {
@@ -19,7 +20,7 @@ _ADVICE = {
     "rearrange": "write `predict(m, d, rearrange = TRUE)`",
     "setwd getwd here": 'paths are relative to the script: write "folder/file.csv"',
     "confint boot.rq boot.crq": 'use `tidy(m)`, or `tidy(m, se = "boot")`',
-    "ggsave ggplot": 'use `plot(x, y)` and `abline(m)`, or `plot(m, "fit", file = "m.png")`',
+    "ggsave ggplot": f'use `plot(x, y)` and `abline(m)`, or `plot(m, "fit")`, or {REAL_R}',
     "stargazer texreg latex modelsummary": 'write `table(m, m2, file = "table.tex")`',
     "saveRDS": 'write `save(m, "m.qfit")`',
     "read_parquet read.spss fread": "use `read_table(file)`",
@@ -27,7 +28,7 @@ _ADVICE = {
     "filter select": "use `subset(d, age >= 60, select = c(y, age))`",
     "mutate within": "write `d$z <- log(d$x)`, or use `transform()`",
     "sapply lapply apply vapply Map replicate": (
-        "scripts have no loops or functions: give `tau` several levels, or use Python"
+        f"scripts have no loops or functions: give `tau` several levels, or {REAL_R}"
     ),
     "View": "use `head(d)`, or `print(d)`",
     "Surv": "it can only be the response of a formula",
@@ -40,9 +41,7 @@ _BY_NAME = {name: hint for names, hint in _ADVICE.items() for name in names.spli
 def unknown_function(function: Name, known: Collection[str]) -> QdslError:
     name = function.text
     near = (f"did you mean `{each}`?" for each in sorted(known) if is_misspelling(name, each))
-    hint = _BY_NAME.get(name) or next(
-        near, "compute it beforehand, and read the result from a file"
-    )
+    hint = _BY_NAME.get(name) or next(near, f"read its result from a file, or {REAL_R}")
     return QdslError(f"scripts have no function `{name}`", function.span, hint)
 
 

@@ -34,7 +34,7 @@ from qdsl.frontends.scripts.objects import (
 def column(frame: pd.DataFrame, name: str) -> Vector:
     if frame.columns.dtype.kind in "fi":  # levels or draws, as from `predict()`
         frame = frame.set_axis(labels(frame.columns), axis=1)
-    return vector(frame.iloc[:, Table(frame).position(name)].reset_index(drop=True))
+    return vector(Table(frame).columns([name]).iloc[:, 0].reset_index(drop=True))
 
 
 def member(owner: Any, name: str) -> Any:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from qdsl.compiler.resolve import resolve
+from qdsl.design.frames import suggesting_backticks
 from qdsl.errors import QdslError
 from qdsl.frontends.api import explain as explain_model
 from qdsl.frontends.api import fit_model
@@ -79,7 +80,8 @@ def joined_to_data(
 
 
 def checked(formula: Formula, data: Value | None) -> Model:
-    model = lower(formula)
+    with suggesting_backticks(data and data.preview):
+        model = lower(formula)
     resolve(model)
     if data is not None and data.preview is not None:
         check_columns(model, data.known if data.kind is Kind.PARTS else data.preview)

@@ -9,7 +9,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from qdsl.presentation.paper.grid import Cell, Grid
+from qdsl.presentation.paper.pieces import in_pieces
 from qdsl.presentation.words import printable
+
+_WORD_COLUMNS = 63  # the most that a table of Word holds
 
 
 def _rows(grid: Grid) -> Iterator[list[Cell]]:
@@ -47,11 +50,21 @@ def _undated(content: io.BytesIO) -> bytes:
 
 def as_word(grid: Grid) -> bytes:
     from docx import Document
+
+    document = Document()
+    document.core_properties.author = document.core_properties.comments = ""
+    for piece in in_pieces(grid, _WORD_COLUMNS - 1):
+        _add_table(document, piece)
+    content = io.BytesIO()
+    document.save(content)
+    return _undated(content)
+
+
+def _add_table(document: Any, grid: Grid) -> None:
     from docx.enum.text import WD_ALIGN_PARAGRAPH
     from docx.shared import Pt
 
-    document, rules = Document(), _rules(grid)
-    document.core_properties.author = document.core_properties.comments = ""
+    rules = _rules(grid)
     table = document.add_table(0, 1 + len(grid.levels))
     for place, cells in enumerate(_rows(grid)):
         for column, (box, cell) in enumerate(zip(table.add_row().cells, cells, strict=True)):
@@ -66,9 +79,6 @@ def as_word(grid: Grid) -> bytes:
         for empty in table.cell(0, first).paragraphs[1:]:
             empty._p.getparent().remove(empty._p)
     document.add_paragraph().add_run(printable(" ".join(grid.notes))).font.size = Pt(9)
-    content = io.BytesIO()
-    document.save(content)
-    return _undated(content)
 
 
 def _rule(box: Any, side: str) -> None:

@@ -40,7 +40,7 @@ class Observed:
         counts = weights > 0
         rows = np.flatnonzero(training.plan.complete)[counts]
         frame = record.recipe.filled(training.frame)
-        inputs = frame.iloc[rows, Table(frame).positions(names)]
+        inputs = Table(frame).columns(names).iloc[rows]
         y = np.exp(outcome.y) if record.recipe.log_time else outcome.y
         event = ones if outcome.event is None else outcome.event
         inputs = inputs.set_axis(list(names), axis=1)
