@@ -17,7 +17,7 @@ from qdsl.files import check_table_name, write_csv, write_table
 from qdsl.frontends import validating
 from qdsl.frontends.figures import check_figure_name, write_figure
 from qdsl.frontends.outputs import check_output
-from qdsl.frontends.scoring import has_row_names, listed_numbers, rows_to_score
+from qdsl.frontends.scoring import listed_numbers, rows_to_score
 from qdsl.frontends.terminal import show
 from qdsl.results.fit import load
 from qdsl.runtime.parallel import execution
@@ -61,6 +61,6 @@ def validate(flags: Namespace) -> None:
     show(text.getvalue() if flags.format == "csv" else str(found))
     if flags.out:
         table = found.predictions
-        write_table(table, flags.out, not flags.keep or has_row_names(rows))
+        write_table(table, flags.out, found._needs_index)
     if flags.plot:
         write_figure(found.plot(), flags.plot)

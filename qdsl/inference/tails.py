@@ -116,9 +116,16 @@ def _with_spreads(record: Record, plan: Plan, seen: Responses) -> Tails:
     least = 1e-9 * np.ptp(seen.y)  # fits at two levels of a tied response differ by rounding
     floor = _LEAST_SPREAD * float(np.median(spreads))
     floor = floor if floor > least else max(float(np.abs(seen.y - ends[:, 1]).mean()), least) or 1.0
-    below, above = (
-        _quantiles(seen.less(end, np.maximum(spreads, floor)), levels, False) for end in ends.T
-    )
+    sides = []
+    for end, sign in zip(ends.T, (-1, 1), strict=True):
+        # No row may lie beyond a fit that has few rows for each column. That, unlike ties at a
+        # bound, does not show that the response ends there.
+        beyond = sign * (seen.y - end)
+        if beyond.max() <= least and (beyond >= -least).sum() <= len(record.coefficients.columns):
+            sides.append(_logistic(taus).shifts if first < last else np.zeros(len(levels)))
+        else:
+            sides.append(_quantiles(seen.less(end, np.maximum(spreads, floor)), levels, False))
+    below, above = sides
     shifts = np.where(levels < taus[0], np.minimum(below, 0), 0)
     shifts += np.where(levels > taus[-1], np.maximum(above, 0), 0)
     return Tails(first, last, levels, shifts, floor=floor)

@@ -40,6 +40,11 @@ class Validation:
         self._judged, self._rows, self._heading = judged, rows, heading
         self.table: pd.DataFrame = judged.table()
 
+    @property
+    def _needs_index(self) -> bool:
+        """Whether a file of `predictions` needs it to tell the rows."""
+        return self._rows.columns.empty or self._rows.index.dtype.kind not in "iu"
+
     def _by(self, measure: str, name: str) -> pd.Series:
         own = self.table[self.table["measure"] == measure]
         return pd.Series(own["estimate"].to_numpy(), pd.Index(own["at"], name=name), name=measure)
