@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from qdsl.compiler.predicting import kept_names, opened
+from qdsl.design import as_frame
 from qdsl.errors import QdslError, warn
+from qdsl.features.joined import Joined
 from qdsl.frontends.checks import Data, require_in_memory
 from qdsl.results.fit import Fit
 from qdsl.runtime.messages import with_warnings
@@ -25,7 +27,8 @@ def rows_to_score(
     """The file's table. Columns that are only carried along are read as they are written."""
     recipe = fit._record.recipe
     read = [*recipe.inputs, *(column.name for column in recipe.response.columns() if outcome)]
-    return opened(path, kept_names(keep), read, **reading)
+    rows = opened(path, kept_names(keep), read, **reading)
+    return as_frame(rows, [*read, *kept_names(keep)]) if isinstance(rows, Joined) else rows
 
 
 def scored(fit: Fit, rows: Data, asked: Mapping[str, Any]) -> pd.DataFrame:

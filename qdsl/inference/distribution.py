@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from qdsl.arrays import Bools, Floats
 from qdsl.compiler.digest import Digest, Tails
 from qdsl.compiler.extrapolation import learn_ranges
+from qdsl.compiler.left_out import asked_levels
 from qdsl.compiler.predicting import (
     Predictor,
     Unseen,
@@ -124,6 +125,12 @@ class QuantileCurves:
         return result
 
 
+def has_distribution(record: Record, training: Training | None) -> bool:
+    """If the events leave one level of several, the tails that their rows give must serve."""
+    has_tails = training is not None or bool(record.digest and record.digest.tails)
+    return len(asked_levels(record) if has_tails else record.taus) > 1
+
+
 def quantile_curves(
     record: Record,
     training: Training | None,
@@ -135,7 +142,7 @@ def quantile_curves(
     unseen: Unseen = "error",
     checks: bool = True,
 ) -> QuantileCurves:
-    if len(record.taus) < 2:
+    if not (has_distribution(record, training) if tails else len(record.taus) > 1):
         raise QdslError(
             "one level does not describe a distribution",
             hint="fit a wide interval, such as `tau in [0.01, 0.99]`",
@@ -163,7 +170,7 @@ def with_digest(record: Record, training: Training | None) -> Record:
         return record
     points = (record.coefficients, *(record.path.coefficients if record.path else ()))
     ranges = learn_ranges(training.plan, np.concatenate([point.columns for point in points]))
-    tails = known_tails(record, training) if len(record.taus) > 1 else None
+    tails = known_tails(record, training) if has_distribution(record, training) else None
     return replace(record, digest=Digest(ranges, detection_limit(training.plan), tails))
 
 

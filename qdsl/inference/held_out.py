@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from qdsl.arrays import Floats, Ints
+from qdsl.arrays import Bools, Floats, Ints
 from qdsl.compiler.assembly import solve
+from qdsl.compiler.left_out import is_left_out
 from qdsl.compiler.plan import Plan, make_plan
 from qdsl.compiler.predicting import Predictor, back_transform
 from qdsl.compiler.resolve import resolve
@@ -20,7 +21,7 @@ from qdsl.design.subsets import without_subset
 from qdsl.design.transforms import BackTransform
 from qdsl.errors import QdslError
 from qdsl.inference.accuracy import FollowUp
-from qdsl.inference.distribution import QuantileCurves
+from qdsl.inference.distribution import QuantileCurves, has_distribution
 from qdsl.inference.observed_law import Responses
 from qdsl.inference.tails import known_tails
 from qdsl.runtime.messages import with_warnings
@@ -93,7 +94,8 @@ class Forecast:
 
     rows: Ints  # their positions among all rows that are judged
     y: Floats  # as this fit codes the response
-    quantiles: Floats  # (n, K) on the scale of the coefficients; NaN at a level that the fit lacks
+    quantiles: Floats  # (n, K) on the scale of the coefficients
+    lacking: Bools  # (K,) the levels that the fit left out; they hold its last quantile
     risk: Floats  # higher for an earlier failure
     below: Floats | None  # (n, times + grid) the fitted distribution function
     size: int  # the number of selected terms
@@ -107,11 +109,10 @@ def forecast(
     horizons: Horizons | None,
 ) -> Forecast:
     record = predictor.record
-    places = np.searchsorted(record.taus, taus + _SAME_LEVEL, side="right") - 1
-    fitted = record.exact | (np.abs(record.taus[places] - taus) <= _SAME_LEVEL)
-    quantiles = np.where(fitted, predictor.linear(rows, places), np.nan)
+    places = (np.searchsorted(record.taus, taus + _SAME_LEVEL, side="right") - 1).clip(0)
+    quantiles, lacking = predictor.linear(rows, places), is_left_out(record, taus)
     risk, below = -predictor.linear(rows).mean(axis=1), None
-    if horizons and len(record.taus) > 1:
+    if horizons and has_distribution(record, training):
         back = back_transform(record, training, "model")
         curves = QuantileCurves(predictor, rows, back, known_tails(record, training))
         below = curves.each(curves.probabilities, np.r_[horizons.times, horizons.grid][None])
@@ -121,7 +122,7 @@ def forecast(
     risk = np.ldexp(fraction.round(11), exponent)
     y = rows.outcome.y if rows.outcome else np.empty(0)
     size = len(record.selected_terms(record.coefficients))
-    return Forecast(np.flatnonzero(rows.complete), y, quantiles, risk, below, size)
+    return Forecast(np.flatnonzero(rows.complete), y, quantiles, lacking, risk, below, size)
 
 
 @dataclass(frozen=True)

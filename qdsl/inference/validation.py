@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from qdsl.arrays import Floats, Ints
+from qdsl.arrays import Bools, Floats, Ints
+from qdsl.compiler.held_out import scorer_for
 from qdsl.compiler.mirror import Mirror
 from qdsl.design import Outcome, Recipe
 from qdsl.inference.accuracy import FollowUp, Measure, concordance
@@ -29,6 +30,7 @@ class Round:
     fold: Ints
     y: Floats
     quantiles: Floats
+    lacking: Bools
     risk: Floats
     below: Floats | None
 
@@ -44,7 +46,8 @@ class Round:
 
         fold = np.repeat(np.arange(len(forecasts)), [len(each.rows) for each in forecasts])
         below = None if any(each.below is None for each in forecasts) else joined("below")
-        return Round(fold[order], joined("y"), joined("quantiles"), joined("risk"), below)
+        lacking = np.any([each.lacking for each in forecasts], axis=0)
+        return Round(fold[order], joined("y"), joined("quantiles"), lacking, joined("risk"), below)
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,7 @@ class Judged:
     horizons: Horizons | None
     rounds: Sequence[Round]
     noise: float = 0.0  # see `noise_share`
+    training: Outcome | None = None  # of the fit that new rows judge
 
     @cached_property
     def seen(self) -> Responses:
@@ -69,8 +73,7 @@ class Judged:
     @cached_property
     def levels(self) -> Ints:
         """Those that every fit has."""
-        lacking = [np.isnan(each.quantiles).any(axis=0) for each in self.rounds]
-        return np.flatnonzero(~np.any(lacking, axis=0))
+        return np.flatnonzero(~np.any([each.lacking for each in self.rounds], axis=0))
 
     @cached_property
     def below(self) -> Floats | None:
@@ -103,9 +106,9 @@ class Judged:
 
     def _loss(self, own: Round) -> Measure:
         """That of `Fit.score`, row by row."""
-        mirror, taus = Mirror.of(self.model), self.taus[self.levels]
-        scorer = mirror.scorer(replace(self.outcome, y=own.y))
-        fitted = np.minimum(mirror.values(own.quantiles[:, self.levels].T), scorer.limit)
+        mirror, taus = Mirror.of(self.model), self.taus
+        scorer = scorer_for(mirror, replace(self.outcome, y=own.y), self.training)
+        fitted = np.minimum(mirror.values(own.quantiles.T), scorer.limit)
         losses = check_loss(scorer.y - fitted, mirror.taus(taus)).mean(axis=0)
         measure, factor = Measure.mean(losses, scorer.weights), scorer.weights.mean()
         return Measure(measure.value * factor, measure.influence * factor)

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from qdsl.arrays import Ints
 from qdsl.compiler.explanation import describe_levels
+from qdsl.compiler.left_out import asked_levels
 from qdsl.compiler.predicting import Predictor, Unseen, opened, with_kept
 from qdsl.compiler.reading import tau_index
 from qdsl.compiler.record import Record
@@ -133,8 +134,9 @@ def on_new_rows(
 ) -> Validation:
     """See `Fit.validate`."""
     predictor, model = Predictor.of(record).checking(training), record.model
-    read = [*record.recipe.inputs, *(column.name for column in record.recipe.response.columns())]
-    frame = as_frame(opened(data, keep, read))
+    read = [*predictor.recipe.inputs, *(each.name for each in record.recipe.response.columns())]
+    column, taus = model.options.cluster, asked_levels(record)
+    frame = as_frame(opened(data, keep, read), [*read, *keep, *([column.name] if column else [])])
     rows = predictor.rows(frame, outcome=True, unseen=unseen)
     outcome, used = rows.outcome, frame[rows.complete]
     assert outcome is not None
@@ -150,16 +152,17 @@ def on_new_rows(
             "these are the rows of the fit, so the measures flatter it; "
             "`qdsl.validate` holds each row out in turn"
         )
-    clusters, column = None, model.options.cluster
+    clusters = None
     if column and column.name in used:
         clusters = Table(used).labelled(column).codes.copy()
         clusters[clusters < 0] = clusters.max() + 1 + np.arange((clusters < 0).sum())
     elif column:
         notes.append(f"the errors take the rows as independent, since they lack `{column.name}`")
     horizons = Horizons.of(record.recipe, Responses.of(model, outcome), times)
-    own = forecast(predictor, training, rows, record.taus, horizons)
+    own = forecast(predictor, training, rows, taus, horizons)
     rounds = [Round.of([own], own.rows)]
-    judged = Judged(model, record.recipe, outcome, clusters, record.taus, horizons, rounds)
+    known = training.plan.outcome if training else None
+    judged = Judged(model, record.recipe, outcome, clusters, taus, horizons, rounds, 0.0, known)
     return _finished(judged, used, keep, "new rows", notes, times)
 
 
@@ -220,14 +223,11 @@ def _finished(
     times: ArrayLike | None,
 ) -> Validation:
     taus = judged.taus[judged.levels]
-    if not len(taus):
-        raise QdslError(
-            "the censoring leaves no level identified in every fold", hint="use more folds"
-        )
     if len(taus) < len(judged.taus):
+        shared = f"only {describe_levels(taus)}" if len(taus) else "no level"
         notes.append(
-            f"the censoring leaves some levels not identified in a fold, so the loss and the "
-            f"coverage are those at {describe_levels(taus)}"
+            f"the events support {shared} in every fit; at the other levels there is no coverage, "
+            "and the loss is that of a fit's last quantile"
         )
     if judged.below is None and times is not None:
         raise QdslError(

@@ -184,3 +184,55 @@ def test_from_a_script(data, tmp_path, capsys):
         assert f"{value.mean():.3f}" in printed
     assert str(fit.validate(data[140:], [1, 2])) in printed
     assert str(qdsl.validate(SURVIVAL, data, 3)) in printed and (tmp_path / "v.png").exists()
+
+
+def test_joined_features_are_imputed_and_validated(data):
+    genes = data.set_index("id").filter(regex="^x").T
+    genes = genes.mask(np.random.default_rng(0).random(genes.shape) < 0.02)
+    joined = qdsl.join(data[["id", "y", "study"]], genes, id="id")
+    options = {"folds": "study", "keep": "id", "missing": "impute"}
+    with pytest.warns(QdslWarning, match="imputed"):
+        found = qdsl.validate("y ~ global(features())", joined, **options)
+        wide = qdsl.validate("y ~ global(x1:x8)", joined.to_pandas(), **options)
+    assert found.table.equals(wide.table) and found.loss < 0.6 * found.table.no_inputs[0]
+
+
+@pytest.mark.parametrize("response", ["entry, time, event", "time, status, cause=1"])
+def test_delayed_entry_and_competing_risks(response):
+    from scipy.stats import norm
+
+    random, n = np.random.default_rng(2), 8000
+    x, end, entry = (
+        random.normal(size=n),
+        random.uniform(2, 9, n),
+        random.uniform(-1, 1.5, n).clip(0),
+    )
+    time, cause = np.exp(0.5 * x + 0.8 * random.normal(size=n)), 1 + (random.random(n) < 0.4)
+    rows = pd.DataFrame(
+        {"x": x, "entry": entry, "time": np.minimum(time, end), "event": time <= end}
+    )
+    rows["status"], share = rows.event * cause, 0.6 if "cause" in response else 1.0
+    rows = rows if "cause" in response else rows[time > entry]
+    fit = qdsl.fit(f"Surv({response}) ~ x | tau in [0.1, 0.4], grid=0.05", rows[::2])
+    new, times = np.array([[-1.0], [0.0], [1.0]]), np.array([0.3, 1.0, 4.0])
+    law = fit.distribution({"x": new.ravel()})
+    assert_allclose(law.cdf(times), share * norm.cdf((np.log(times) - 0.5 * new) / 0.8), atol=0.04)
+    found = fit.validate(rows[1::2], times=1)
+    assert_allclose(found.coverage, fit.taus, atol=0.035)
+    risk = share * norm.cdf(-0.5 * x / 0.8)
+    assert found.brier[1] == pytest.approx(np.mean(risk * (1 - risk)), abs=0.01)
+    assert found.loss == pytest.approx(fit.score(rows[1::2]))
+    found.plot(), fit.plot("survival")
+    if "cause" in response:
+        assert law.quantile(0.9).eq(np.inf).all()
+        with pytest.raises(QdslError, match="has no mean"):
+            law.mean()
+
+
+def test_levels_that_the_events_do_not_support_count_as_in_score(data):
+    rows = data.assign(event=data.event & (data.time < 0.7), time=data.time.clip(upper=0.7))
+    with pytest.warns(QdslWarning):
+        fit = qdsl.fit("Surv(time, event) ~ x3 | tau=c(0.1, 0.8, 0.9)", rows[:140])
+        found = fit.validate(rows[140:], times=0.5)
+        assert found.loss == pytest.approx(fit.score(rows[140:]))
+    assert found.coverage.index.tolist() == [0.1] and 0 < found.brier[0.5] < 0.25

@@ -6,10 +6,12 @@ import hashlib
 from collections.abc import Callable
 from pathlib import Path
 
+from qdsl.errors import QdslError
 from qdsl.files.provenance import Source
 from qdsl.frontends.configs.documents import read_document
 from qdsl.frontends.configs.jobs import Choices, Planner
 from qdsl.frontends.configs.running import Run
+from qdsl.frontends.configs.saved import with_saved
 from qdsl.frontends.configs.validation import validated
 from qdsl.results.study import Study
 
@@ -25,4 +27,8 @@ def prepare(text: str, file: Path, choices: Choices, is_file: bool = True) -> Ca
         if is_file
         else Source("a dict", hashlib.sha256(text.encode()).hexdigest())
     )
-    return Run(planner, source).run
+    if not (planner.config.models or planner.config.saved):
+        hint = "list the models to fit under `models`, or fits to score under `saved`"
+        raise QdslError("the config has no `models`", document.span(), hint)
+    models = Run(planner, source).run if planner.config.models else None
+    return models if models and not planner.config.saved else with_saved(planner, file, models)

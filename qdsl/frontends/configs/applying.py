@@ -9,8 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from qdsl.arguments import READING
+from qdsl.arguments import OPENING, READING
 from qdsl.errors import QdslError, Span
+from qdsl.features.opening import files_of
 from qdsl.files import write_csv
 from qdsl.files.options import Options as ReaderOptions
 from qdsl.files.provenance import Source
@@ -42,13 +43,14 @@ class Application:
         return FILES[self.key]
 
     @property
+    def inputs(self) -> list[Path]:
+        features = files_of(self.reading["features"]) if self.reading.get("features") else []
+        return [Path(name) for name in (self.path, *features) if name]
+
+    @property
     def fingerprint(self) -> object:
-        return (
-            self.key,
-            self.arguments,
-            self.reading,
-            self.path and Source.of_file(self.path).sha256,
-        )
+        reading = {name: value for name, value in self.reading.items() if name != "features"}
+        return self.key, self.arguments, reading, [Source.of_file(x).sha256 for x in self.inputs]
 
     def run(self, fit: Fit) -> pd.DataFrame | Validation:
         if self.path is None:
@@ -75,15 +77,18 @@ def applications(
         if section is None:
             continue
         arguments = {name.rstrip("_"): value for name, value in section.given().items()}
-        own = {name: getattr(section, name) for name in READING if name in section.model_fields_set}
-        arguments = {name: arguments[name] for name in arguments if name not in ("data", *READING)}
+        own = {name: getattr(section, name) for name in OPENING if name in section.model_fields_set}
+        arguments = {name: arguments[name] for name in arguments if name not in ("data", *OPENING)}
         with placing(span(key)):
             path = None if section.data is None else beside(file, section.data)
             _check(key, path, [*arguments, *own], has_output, has_rows)
             validating.check_folds(arguments.get("folds", 5), arguments.get("repeats", 1))
             # The new file may hold only the inputs, and so lack some of the training `factors`.
             settings = {name: reading.get(name) for name in READING if name != "factors"} | own
-            ReaderOptions(**settings)
+            ReaderOptions(**{name: settings.get(name) for name in READING})
+            if features := settings.get("features"):
+                settings["features"] = str(beside(file, features))
+                settings.setdefault("id", reading.get("id"))
         found.append(Application(key, arguments, path, settings))
     return tuple(found)
 
@@ -97,7 +102,7 @@ def _check(key: str, path: Path | None, given: list[str], has_output: bool, has_
         hint = "name a folder with `output`, at the top of the file"
         raise QdslError("`predict` has nowhere to write", hint=hint)
     for name in given:
-        if name in (("folds", "repeats") if path else ("unseen", *READING)):
+        if name in (("folds", "repeats") if path else ("unseen", *OPENING)):
             hint = "with `data` the fit is judged on new rows, and otherwise in folds of its own"
             raise QdslError(
                 f"`{name}` has no effect {'with' if path else 'without'} `data`", hint=hint

@@ -8,7 +8,7 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, get_args
 
@@ -22,6 +22,7 @@ from qdsl.files.provenance import Source
 from qdsl.frontends.api import opened
 from qdsl.frontends.batch import beside, placed, placing
 from qdsl.frontends.checks import Data, check_inference, require_in_memory
+from qdsl.frontends.configs.applying import FILES, Application, applications
 from qdsl.frontends.configs.folders import folded, is_allowed, variant_names
 from qdsl.frontends.configs.located import Document
 from qdsl.frontends.configs.schema import Config, Entry
@@ -47,6 +48,7 @@ OUTPUTS = (
     *_ALWAYS,
     *(f"{name}.csv" for name in ("glance", "evidence", "inference", *RESULTS, *_STABILITY)),
     *(f"{kind}.png" for kind in get_args(PlotKind)),
+    *(name for names in FILES.values() for name in names),
 )
 _NAME_OUTPUT = "name a folder with `output`, at the top of the file"
 
@@ -79,6 +81,7 @@ class Job:
     table: _Table
     folder: Path | None
     span: Span  # of its formula
+    applied: tuple[Application, ...] = ()
 
     @property
     def model(self) -> Model:
@@ -112,7 +115,8 @@ class Job:
         tables += ["inference"] * bool(self.inference)
         tables += _STABILITY * (self.entry.stability is not None)
         plots = [f"{kind}.png" for kind in self.entry.plots or ()]
-        return [*_ALWAYS, *(f"{name}.csv" for name in tables), *plots]
+        applied = [name for each in self.applied for name in each.files]
+        return [*_ALWAYS, *(f"{name}.csv" for name in tables), *plots, *applied]
 
     @cached_property
     def fingerprint(self) -> str | None:
@@ -123,6 +127,7 @@ class Job:
         asked = self.entry.model_dump(include=keys, exclude_none=True)
         sources = [(source.name, source.sha256) for source in self.sources]
         parts = [__version__, str(self.model), asked, sources, self.table.reading]
+        parts += [each.fingerprint for each in self.applied]
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
@@ -176,6 +181,7 @@ class Planner:
                 tables[key],
                 self.output and self.output / name,
                 self._span(key, "formula"),
+                self._applied(key, tables[key]),
             )
             for name, (key, each) in zip(variant_names(variants), variants, strict=True)
         ]
@@ -186,6 +192,11 @@ class Planner:
             self._check_together("anova", self.config.anova, jobs, self.document.span("anova"))
         self._check_outputs(jobs)
         return jobs
+
+    def _applied(self, name: str, table: _Table) -> tuple[Application, ...]:
+        span, has_rows = partial(self._span, name), not isinstance(table.frame, Partitions)
+        entry, has_output = self._entries[name], self.output is not None
+        return applications(entry, table.reading, self._file, span, has_output, has_rows)
 
     def _with_defaults(self, own: Entry) -> Entry:
         """A key that a model gives, even as null, is its own."""
@@ -375,7 +386,7 @@ class Planner:
         if self.config.table is not None:
             with placing(self.document.span("table")):
                 paths.append(self._table_file(self.config.table, paths))
-        inputs = self._inputs()
+        inputs = self._inputs() + [path for job in jobs for x in job.applied for path in x.inputs]
         with placing(None if self.choices.output else self.document.span("output")):
             for path in paths:
                 check_output(path, inputs, makes_folders=True)

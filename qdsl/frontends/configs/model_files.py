@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -14,6 +15,7 @@ from qdsl.files import write_atomically, write_csv
 from qdsl.files.cells import unmarked
 from qdsl.frontends import splits
 from qdsl.frontends.batch import as_text
+from qdsl.frontends.configs.applying import FILES, write_applied
 from qdsl.frontends.configs.jobs import Job
 from qdsl.frontends.extras import as_table, asked_for, standing_tables
 from qdsl.frontends.figures import write_figure
@@ -24,9 +26,9 @@ from qdsl.results.fit import Fit
 Attempt = Callable[[], AbstractContextManager[None]]
 
 
-def describe(job: Job, fit: Fit, attempt: Attempt) -> tuple[str, dict[str, pd.DataFrame]]:
+def describe(job: Job, fit: Fit, attempt: Attempt) -> tuple[str, dict[str, Any]]:
     """The text to print, and by name a table for each result in it beside the summary."""
-    parts, tables = [], {}
+    parts, tables = [], dict[str, Any]()
     with attempt():
         parts.append(str(fit.summary(**job.inference)))
     for name, compute in asked_for(fit, job.entry.given(*RESULTS), job.inference):
@@ -43,11 +45,15 @@ def describe(job: Job, fit: Fit, attempt: Attempt) -> tuple[str, dict[str, pd.Da
             tables["stability_splits"] = pd.concat(
                 [found.loss, found.size, chosen], axis=1
             ).reset_index()
+    for step in job.applied:
+        with attempt():
+            tables[step.key] = found = step.run(fit)
+            parts += [str(found)] * (step.key == "validate")
     return "\n\n".join(parts) + "\n", tables
 
 
 def write_model(
-    job: Job, fit: Fit, folder: Path, text: str, tables: dict[str, pd.DataFrame], attempt: Attempt
+    job: Job, fit: Fit, folder: Path, text: str, tables: dict[str, Any], attempt: Attempt
 ) -> None:
     from qdsl.presentation.plots import WITH_BANDS
     from qdsl.presentation.report import write_report
@@ -56,6 +62,9 @@ def write_model(
     write_csv(fit.coef(), folder / "coefficients.csv", index=True)
     fit.save(folder / "model.qfit", include_data=bool(job.entry.include_data))
     write_atomically(folder / "summary.txt", text.encode())
+    for key in sorted(FILES.keys() & tables.keys()):
+        with attempt():
+            write_applied(tables.pop(key), folder)
     with attempt():
         tables = tables | dict(standing_tables(fit))
     with attempt():

@@ -7,7 +7,7 @@ from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
-from qdsl.arguments import READING
+from qdsl.arguments import OPENING
 from qdsl.errors import QdslError, warn
 from qdsl.frontends.batch import RunError, beside, placed, placing
 from qdsl.frontends.configs.applying import Application, applications, write_applied
@@ -33,7 +33,11 @@ def with_saved(
         raise QdslError(
             "other data, or some of the models, cannot be chosen: there are no `models`"
         )
-    for key in config.given("data", "defaults", "compare", "anova", "table") if not models else ():
+    for key in (
+        config.given("data", "features", "defaults", "compare", "anova", "table")
+        if not models
+        else ()
+    ):
         raise QdslError(
             f"`{key}` has no effect without `models`", document.span(key), "leave it out"
         )
@@ -43,12 +47,12 @@ def with_saved(
             hint = "it names a folder of its own: use up to 60 letters, digits, `_` and `-`"
             raise QdslError(f"a saved fit cannot be named {name!r}", span(), hint)
         taken.add(folded(name))
-        steps = applications(entry, config.given(*READING), file, span, bool(output), False)
+        steps = applications(entry, config.given(*OPENING), file, span, bool(output), False)
         if not steps:
             raise QdslError(f"nothing is asked of `{name}`", span(), "add `predict` or `validate`")
         with placing(span("file")):
             work[name] = load(path := beside(file, entry.file)), steps
-            inputs = [file, path, *(step.path for step in steps if step.path)]
+            inputs = [file, path, *(each for step in steps for each in step.inputs)]
             for written in (each for step in steps for each in step.files) if output else ():
                 check_output(Path(output or "", name, written), inputs, makes_folders=True)
 

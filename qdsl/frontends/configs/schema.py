@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin, is_typeddi
 
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from qdsl.arguments import INFERENCE, OPENING, RESULTS, Argument, PlotKind
+from qdsl.arguments import INFERENCE, OPENING, RESULTS, SCORING, VALIDATING, Argument, PlotKind
 from qdsl.syntax.options import OPTIONS
 
 _JSON = {str: "string", float: "number", int: "integer", bool: "boolean", type(None): "null"}
@@ -62,10 +62,12 @@ if TYPE_CHECKING:
 
     class Declared(Section): ...
 
-    Reading = Section
+    Reading = Scoring = Validating = Section
 else:
     Reading = create_model("Reading", __base__=Section, **_keys(OPENING))
     Declared = create_model("Declared", __base__=Section, **_keys(INFERENCE | RESULTS | OPTIONS))
+    Scoring = create_model("Scoring", __base__=Section, **_keys(SCORING))
+    Validating = create_model("Validating", __base__=Section, **_keys(VALIDATING))
 
 
 class Source(Reading):
@@ -87,7 +89,32 @@ class Comparison(Splitting):
     tau: float | list[float] | None = _key("The levels to compare at; all shared ones by default")
 
 
-class Entry(Declared, Source):
+class Prediction(Scoring, Reading):
+    """Predictions for new rows."""
+
+    data: str | None = _key("The file of new rows, relative to the config")
+    tau: float | list[float] | None = _key("The levels; all fitted ones by default")
+    rearrange: bool | None = _key("Sort each row's quantiles so that none cross")
+
+
+class Validation(Validating, Reading):
+    """Measures of prediction, in folds or on new rows."""
+
+    data: str | None = _key("The file of new rows; without it, folds of the model's own")
+
+
+class Applying(Section):
+    predict: Prediction | None = _key("Score new rows")
+    validate_: Validation | None = _key("Measure how well it predicts", alias="validate")
+
+
+class Saved(Applying):
+    """A fit that was saved earlier."""
+
+    file: str = Field(description="The saved fit, relative to the config")
+
+
+class Entry(Declared, Source, Applying):
     """One model."""
 
     formula: str | None = _key("Such as y ~ x + s(age) | tau=0.5")
@@ -106,7 +133,9 @@ class Config(Source):
     schema_: str | None = Field(None, alias="$schema", description="This schema, for an editor")
     output: str | None = _key("The folder for results, relative to the config")
     defaults: Entry | None = _key("Keys for every model that does not give its own")
+    saved: dict[str, Saved] | None = _key("Saved fits to score or validate, by name")
     models: dict[str, Entry] = Field(
+        default_factory=dict,
         min_length=1,
         description="The models, by name",
         json_schema_extra={"propertyNames": {"pattern": r'^[^./\\:*?"<>|][^/\\:*?"<>|]*$'}},

@@ -9,7 +9,16 @@ from pydantic import ValidationError
 
 from qdsl.errors import QdslError, did_you_mean
 from qdsl.frontends.configs.located import Document
-from qdsl.frontends.configs.schema import Comparison, Config, Entry, Section, Splitting
+from qdsl.frontends.configs.schema import (
+    Comparison,
+    Config,
+    Entry,
+    Prediction,
+    Saved,
+    Section,
+    Splitting,
+    Validation,
+)
 from qdsl.syntax.values import suggestion
 
 _EXAMPLES = {
@@ -72,5 +81,7 @@ def _key_hint(keys: tuple[Any, ...]) -> str:
         return "it belongs to a model: move it under `defaults`, or one of `models`"
     if len(keys) == 3 and name in _names(Config):
         return "it belongs at the top of the file, above the models"
-    sections: dict[int, type[Section]] = {1: Config, 2: Comparison, 3: Entry, 4: Splitting}
+    sections: dict[int, type[Section]] = {1: Config, 2: Comparison, 3: Entry}
+    sections |= {3: Saved} if keys[0] == "saved" else {}
+    sections[4] = {"predict": Prediction, "validate": Validation}.get(keys[-2:][0], Splitting)
     return suggestion(name, _names(sections[len(keys)]))

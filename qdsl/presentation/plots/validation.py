@@ -35,7 +35,8 @@ def draw_validation(
     elif judged.below is not None and len(judged.horizons.times):
         kinds["calibration"] = _probabilities
     kinds |= {"groups": _groups} if judged.horizons else {}
-    kinds["coverage"] = lambda axes, _: _coverage(axes, table)
+    if len(judged.levels):
+        kinds["coverage"] = lambda axes, _: _coverage(axes, table)
     if kind is not None and (not isinstance(kind, str) or kind not in kinds):
         raise QdslError(f"this validation has no plot `{kind}`", hint=f"it has {listing([*kinds])}")
     sheet = Sheet(ax, caption)
