@@ -5,10 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from qdsl.arrays import Floats
-from qdsl.compiler.features import features_of
 from qdsl.compiler.plan import Plan
 from qdsl.errors import QdslError
 from qdsl.ir.model import Model
+from qdsl.ir.terms import splines
+from qdsl.methods.groups import group_of
+from qdsl.methods.latent import Latent
 from qdsl.methods.paths import open_path
 from qdsl.methods.penalties import method_of
 from qdsl.methods.procedure import Procedure
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 def require_one_program(model: Model, procedure: Procedure) -> None:
     at = model.options.span_of
     convex = not procedure.penalised or method_of(procedure.penalty).convex
-    curve = features_of(model, []).get("constrained_curve")
+    curve = next((each for each in splines(model.terms) if each.df == "auto" or each.shape), None)
     reasons = [
         (model.censored, "a censored fit is a sequence of programs", model.response.span),
         (not convex, "the penalty is not convex", at("penalty")),
@@ -38,7 +40,7 @@ def require_one_program(model: Model, procedure: Procedure) -> None:
                 f"this model is not one convex problem: {reason}",
                 span,
                 "`to_cvxpy` takes a plain response with no penalty, or with `lasso`, `alasso`, "
-                "`ridge`, `enet`, `fused` or `supnorm` at one `lambda`",
+                "`ridge`, `enet`, `fused` or `supnorm` at one `lambda` and one multiplier",
             )
 
 
@@ -53,12 +55,19 @@ def as_cvxpy(plan: Plan, X: Floats) -> cvxpy.Problem:
     if procedure.settings is None:
         return as_problem(*data, shared=shared, noncrossing=noncrossing)
 
+    composition, back = problem.composition, None
+    if composition is not None and (len(composition.members) or composition.bends.any()):
+        latent = Latent.of(problem)
+        back = latent.back.multiply(1 / problem.scale[:, None]).multiply(latent.problem.scale)
+        problem = latent.problem
     path = open_path(procedure.task(problem), procedure)
     objective = path.objective(procedure.settings[0]).on_columns_times(problem.scale)
     return as_problem(
         *data,
         objective.costs,
         curvature=objective.curvature,
+        groups=group_of(problem),
+        back=back,
         fusion=objective.fusion,
         lambda_=objective.lambda_,
         budget=objective.budget,

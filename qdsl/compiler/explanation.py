@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import textwrap
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from qdsl.arrays import Bools, Floats
 from qdsl.compiler import curves, factors
+from qdsl.compiler.composed_objective import composed_objective, composition_sections
 from qdsl.compiler.plan import Plan
 from qdsl.methods.penalties import method_of
 from qdsl.methods.procedure import Procedure
@@ -64,6 +66,7 @@ def explain_plan(plan: Plan) -> Explanation:
         *([("one slope", _columns(plan, layout.shared))] if layout.shared.any() else []),
         *(("large factor", line) for line in large),
         ("objective", _objective(plan)),
+        *composition_sections(plan, partial(_columns, plan)),
         *((f"stage {number}", stage) for number, stage in enumerate(_stages(plan), 1)),
         ("solver", _solver(plan)),
         *(("note", note) for note in plan.notes),
@@ -95,7 +98,7 @@ def _objective(plan: Plan) -> str:
     if plan.problem.censored:
         text = "mean_i max(w_i r_i, (w_i - event_i) r_i)"
     if procedure.penalised:
-        text += " " + method_of(procedure.penalty).objective
+        text += " " + composed_objective(plan)
         text += ", b_j per standard deviation" if plan.problem.standardize else ""
     if len(plan.problem.bends):
         text += " + the roughness of the curves"
@@ -121,7 +124,7 @@ def _stages(plan: Plan) -> list[str]:
         stages.append("sure terms join; a refit replaces a fit that shrinkage has spoilt")
     if procedure.exact:
         stages.append("every breakpoint in tau, by parametric pivoting")
-    return stages + curves.curve_stages(plan.recipe, procedure.selects)
+    return stages + curves.curve_stages(plan.recipe, procedure.selects, not procedure.penalised)
 
 
 def _choice(procedure: Procedure) -> str:
@@ -131,6 +134,8 @@ def _choice(procedure: Procedure) -> str:
         return f"{procedure.penalty} at a fixed value for each of {len(procedure.lambda_at)} levels"
     if procedure.tuning is None:
         assert procedure.settings is not None
+        if np.isnan(procedure.settings[0]):
+            return f"{procedure.penalty} at the blocks' own lambdas"
         return f"{procedure.penalty} at the fixed value {procedure.settings[0]:g}"
     scope = "at each level apart" if procedure.local else "once for all levels"
     if method_of(procedure.penalty).tunes_lower_levels_apart():

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from qdsl.compiler.composing import composed, multiplier_choices, shares_of, with_blocks_lambda
 from qdsl.compiler.grids import levels_of, tau_set
 from qdsl.compiler.level_lambdas import with_level_lambdas
 from qdsl.compiler.refusals import refuse_unworkable
 from qdsl.design.memory import require_few_coupled_levels
 from qdsl.ir.model import Model
 from qdsl.ir.options import Forward, Tuning
-from qdsl.ir.penalties import AdaptiveLasso, NoPenalty, Penalty
+from qdsl.ir.penalties import NoPenalty, Penalty
 from qdsl.methods.penalties import method_of
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.tuning import rule_of
@@ -19,12 +20,13 @@ DEFAULT_ALPHA = 0.05
 def resolve(model: Model) -> Procedure:
     """Needs no data."""
     options, local = model.options, model.block("local") is not None
-    marked = local or model.block("global") is not None
-    penalty = options.penalty or (AdaptiveLasso() if marked and not options.select else NoPenalty())
-    refuse_unworkable(model, penalty)
+    shares = shares_of(model)
+    penalty, multipliers = composed(model, shares), multiplier_choices(shares)
+    refuse_unworkable(model, shares, penalty)
+    options = (model := with_blocks_lambda(model, shares)).options
     penalised = not isinstance(penalty, NoPenalty)
     settings, tuning = _settings(model, penalty) if penalised else None, None
-    if penalised and (options.tune or settings is None or len(settings) > 1):
+    if penalised and (options.tune or settings is None or len(settings) * len(multipliers) > 1):
         rule = rule_of(options.tune or Tuning(method_of(penalty).tuning))
         tuning, penalty = rule.spelled_out(), rule.completed(penalty)
     levels, unpenalised = levels_of(model, penalised), levels_of(model, False)
@@ -39,6 +41,7 @@ def resolve(model: Model) -> Procedure:
         parts=method_of(penalty).parts if penalised else frozenset(),
         adaptive=penalised and method_of(penalty).adaptive,
         by_budget=penalised and method_of(penalty).by_budget(options),
+        multipliers=multipliers,
         local=local,
         screen=options.screen,
         refit=bool(options.refit),

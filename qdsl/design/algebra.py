@@ -8,13 +8,14 @@ thousand columns need no object each.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain, combinations
 
 from qdsl.design.evaluation import columns_in
 from qdsl.design.memory import require_room, require_room_for_terms
 from qdsl.design.selections import Selection, range_warnings, selected
+from qdsl.design.sets import sets_in
 from qdsl.design.table import Table
 from qdsl.errors import QdslError
 from qdsl.ir import terms as ir
@@ -22,10 +23,14 @@ from qdsl.ir.expressions import Call, Column
 from qdsl.ir.limits import MAX_COLUMNS
 from qdsl.ir.node import Node
 from qdsl.ir.printing import show
+from qdsl.ir.rewriting import found_in
+from qdsl.ir.sets import File, Sets
 
 # Where a term was written, as bit flags.
 CANDIDATE, KEPT, SHARED, OUTSIDE = 1, 2, 4, 8
 _ROLE_OF_BLOCK = {"global": CANDIDATE, "local": CANDIDATE, "keep": KEPT, "const": SHARED}
+_ROLE_BITS = 4  # the bits above are marks: see `Expansion`
+_ROLES = (1 << _ROLE_BITS) - 1
 _SLOW_TO_EXPAND = 50_000  # terms
 _ROW_NAMES = ("rownames", "row.names", "Unnamed: 0", "...1")  # as R and pandas call them
 
@@ -44,13 +49,23 @@ class Expansion:
     offsets: list[ir.Offset]
     has_intercept: bool
     warnings: list[str]
+    blocks: list[ir.Block]  # outer ones first
+    # Bit 2 k says that a term stands in block k, or bit 2 k + 1 if `.` made it a candidate there.
+    marks: list[int]
+    sets: Mapping[str, Sequence[str]]
+    swept: set[int]  # the splines that `s(x1:x50)` made
 
 
 def expand(
-    terms: ir.Term, table: Table, response: ir.Response, reserved: list[Column]
+    terms: ir.Term,
+    table: Table,
+    response: ir.Response,
+    reserved: list[Column],
+    sets: File | Sets | None = None,
 ) -> Expansion:
     """`reserved` are the columns of the response and weights, which no sweep may pick up."""
-    expander = _Expander(table, [*reserved, *_claimed_columns(terms)])
+    members, warnings = sets_in(sets, table)
+    expander = _Expander(table, terms, reserved, members)
     found = expander.expand(terms, role=0, adding=True)
     offsets = [node for key, node in expander.offsets.items() if found.pop(key, None) is not None]
     if not isinstance(response, ir.Surv) and found.pop(expander.known(response), None) is not None:
@@ -64,14 +79,20 @@ def expand(
     crossed = [key for key in found if isinstance(key, frozenset)] if expander.crossed else []
     crossed.sort(key=len)
     crossed_roles = [found.pop(key) for key in crossed]
+    roles = [*found.values(), *crossed_roles]
+    marked = bool(expander.blocks)
     return Expansion(
         mains=list(found),  # type: ignore[arg-type]
         interactions=expander.in_written_order(crossed),
-        roles=[*found.values(), *crossed_roles],
+        roles=[role & _ROLES for role in roles] if marked else roles,
         written=expander.written,
         offsets=offsets,
         has_intercept=expander.has_intercept,
-        warnings=expander.warnings,
+        warnings=warnings + expander.warnings,
+        blocks=expander.blocks,
+        marks=[role >> _ROLE_BITS for role in roles] if marked else [],
+        sets=members,
+        swept=expander.swept,
     )
 
 
@@ -95,11 +116,39 @@ def _claimed_columns(term: ir.Term) -> Iterator[Column]:
             yield from _claimed_columns(term.terms)
 
 
+def _added_splines(term: ir.Term) -> Iterator[ir.Splines]:
+    match term:
+        case ir.Splines():
+            yield term
+        case ir.Block():
+            yield from _added_splines(term.terms)
+        case ir.Sum():
+            yield from chain(*(_added_splines(item) for sign, item in term.items if sign == "+"))
+
+
 class _Expander:
-    def __init__(self, table: Table, reserved: list[Column]) -> None:
-        self._table = table
-        self._reserved = {table.position(column.name, column.span) for column in reserved}
-        self._reserved.update(table.row_labels)
+    def __init__(
+        self,
+        table: Table,
+        terms: ir.Term,
+        reserved: list[Column],
+        sets: Mapping[str, Sequence[str]],
+    ) -> None:
+        self._table, self._sets = table, sets
+        self._taken = {table.position(column.name, column.span) for column in reserved}
+        self._taken.update(table.row_labels)
+        named = {table.position(column.name, column.span) for column in _claimed_columns(terms)}
+        self._reserved = self._taken | named
+        for node in _added_splines(terms):
+            self._reserved.update(self._curved(node))
+        # Where all blocks are alike, it does not matter which of them a term is in.
+        alike = all(
+            b.kind not in ("group", "by_set") and not b.has_settings for b in ir.blocks(terms)
+        )
+        self.blocks = [] if alike else ir.blocks(terms)
+        self._marks = {id(block): 1 << (_ROLE_BITS + 2 * k) for k, block in enumerate(self.blocks)}
+        self._selecting = sum(self._marks.get(id(block), 0) for block in ir.selecting_blocks(terms))
+        self.swept: set[int] = set()
         self._derived: dict[Node, int] = {}
         self._mentions: list[Iterable[int]] = []
         self.written: dict[int, ir.Variable] = {}
@@ -129,7 +178,10 @@ class _Expander:
             case ir.Sum():
                 return self._sum(term, role, adding)
             case ir.Block():
-                return self.expand(term.terms, role | _ROLE_OF_BLOCK[term.kind], adding)
+                role |= _ROLE_OF_BLOCK.get(term.kind, 0) | self._marks.get(id(term), 0)
+                return self.expand(term.terms, role, adding)
+            case ir.Splines():
+                return self._splines(term, role, adding)
             case ir.Intercept():
                 self.has_intercept = term.present == adding
                 return {}
@@ -139,7 +191,8 @@ class _Expander:
                 return self._power(self._operand(term.base, role, adding), term)
             case ir.Dot():
                 # `.` names no column, so it takes none out of a block.
-                terms = self._sweep(range(len(self._table.names)), role)
+                own = role & self._selecting
+                terms = self._sweep(range(len(self._table.names)), role ^ own | own << 1)
                 if (name := self._table.marks.id) in self._table:
                     terms.pop(self._table.position(name), None)
                 return terms
@@ -156,6 +209,29 @@ class _Expander:
         if isinstance(term, ir.Spline) and term.by:
             return self._curves_by(variable, term.by, role, adding)
         return {variable: placed}
+
+    def _curved(self, node: ir.Splines) -> list[int]:
+        """The positions of the columns that `s()` sweeps."""
+        columns, table = node.columns, self._table
+        every = isinstance(columns, ir.Dot)
+        found = (
+            range(len(table.names))
+            if isinstance(columns, ir.Dot)
+            else selected(columns, table, self._sets)
+        )
+        by = {table.position(c.name, c.span) for c in found_in(node.like.by, Column)}
+        by.update(table.positions([table.marks.id]).tolist() if table.marks.id in table else ())
+        return [each for each in found if each not in self._taken and not (every and each in by)]
+
+    def _splines(self, node: ir.Splines, role: int, adding: bool) -> Terms:
+        total: Terms = {}
+        for position in self._curved(node):
+            spline = replace(
+                node.like, argument=Column(self._table.names[position], span=node.span)
+            )
+            total = _merged(total, self.expand(spline, role, adding))
+            self.swept.add(self.known(spline))
+        return total
 
     def _curves_by(self, spline: int, by: ir.Term, role: int, adding: bool) -> Terms:
         """A spline is centred, so it brings `by` along as a term of its own."""
@@ -248,7 +324,7 @@ class _Expander:
         return terms
 
     def _selection(self, node: Selection, role: int, adding: bool) -> Terms:
-        terms = self._sweep(selected(node, self._table), role)
+        terms = self._sweep(selected(node, self._table, self._sets), role)
         if adding and not terms and not self._table.marks.screened_out:
             raise QdslError(
                 "this selects only columns that the response, weights, offset() or s() use",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from itertools import chain
+from typing import cast
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from qdsl.design.table import Table
 from qdsl.design.variables import Dummies, Numeric, Variable, argument_of, learn
 from qdsl.errors import QdslError
 from qdsl.ir import terms as ir
-from qdsl.ir.expressions import Column
+from qdsl.ir.expressions import Column, Expression
 
 
 class Coder:
@@ -84,7 +85,7 @@ class Coder:
 
     def _learn_splines(
         self, learned: dict[int, Variable], evaluator: Evaluator, warnings: list[str]
-    ) -> dict[int, SplineBasis]:
+    ) -> dict[int, Variable]:
         if not self._splines:
             return {}
         copies = dict.fromkeys(self._splines, 1)
@@ -94,13 +95,17 @@ class Coder:
                 self._refuse_shaped_difference(key)
         n_auto = sum(copies[key] for key, node in self._splines.items() if node.df == "auto")
         roles = dict(zip(self._expansion.mains, self._expansion.roles, strict=False))
-        bases: dict[int, SplineBasis] = {}
+        bases: dict[int, Variable] = {}
         first: dict[object, SplineBasis] = {}
         for key, node in self._splines.items():
+            swept = key in self._expansion.swept
+            if swept and not node.by and _has_no_curve(node.argument, evaluator):
+                bases[key] = learn(cast(Column, node.argument), evaluator, swept)
+                continue
             x = evaluator.numbers(node.argument)
             room = auto_df(len(x) / copies[key], max(n_auto, 1))
             candidate = roles.get(key, 0) & (CANDIDATE | KEPT | OUTSIDE) == CANDIDATE
-            basis = bases[key] = learn_spline(node, x, warnings, room, candidate)
+            basis = bases[key] = learn_spline(node, x, [] if swept else warnings, room, candidate)
             if first.setdefault((basis.label, node.by), basis) != basis:
                 raise QdslError(
                     f"`{basis.label}` is written twice with different settings",
@@ -130,6 +135,11 @@ class Coder:
                 self._splines[key].span,
                 "keep only the term with `by=`, and give it the shape",
             )
+
+
+def _has_no_curve(column: Expression, evaluator: Evaluator) -> bool:
+    """Among many columns, a factor or a constant is an ordinary term."""
+    return evaluator.is_factor(column) or not np.ptp(evaluator.numbers(column))
 
 
 def _skips(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from qdsl.design.table import Table
 from qdsl.errors import QdslError, did_you_mean
@@ -15,7 +15,9 @@ _NUMBERED = re.compile(r"(.*?)([0-9]{1,18})", re.DOTALL)
 Selection = ir.NameRange | ir.PositionRange | ir.Selector | ir.Features
 
 
-def selected(node: Selection, table: Table) -> Sequence[int]:
+def selected(
+    node: Selection, table: Table, sets: Mapping[str, Sequence[str]] | None = None
+) -> Sequence[int]:
     """The positions of the columns that `node` names."""
     if isinstance(node, ir.NameRange):
         return _name_range(node, table)
@@ -23,6 +25,8 @@ def selected(node: Selection, table: Table) -> Sequence[int]:
         return _position_range(node, table)
     if isinstance(node, ir.Features):
         return _features(node, table)
+    if node.how == "in_set":
+        return _members(node, table, sets or {})
     return _matching(node, table)
 
 
@@ -99,3 +103,12 @@ def _matching(node: ir.Selector, table: Table) -> Sequence[int]:
             did_you_mean(text, {name[ends] for name in names}),
         )
     return positions
+
+
+def _members(node: ir.Selector, table: Table, sets: Mapping[str, Sequence[str]]) -> Sequence[int]:
+    if node.text not in sets:
+        hint = did_you_mean(node.text, sets) if sets else "name the sets with the option `sets`"
+        raise QdslError(f'there is no set named "{node.text}"', node.span, hint)
+    if not (sets[node.text] or table.marks.screened_out):
+        raise QdslError(f'no member of the set "{node.text}" is a column of the data', node.span)
+    return sorted(table.positions(sets[node.text]).tolist())

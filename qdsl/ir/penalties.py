@@ -57,6 +57,8 @@ class AdaptiveLasso(Penalty):
 
     For censored responses, `increment` is the growth of the first-stage lambda along the grid (a
     number >= 0, or `cv`), and `below` says whether the levels under the tau set are tuned apart.
+    `gamma` is the power of an inverse weight, `a` the constant of another, and `first` the first
+    stage's lambda.
     """
 
     pooling: Literal["uniform", "average", "pointwise"] = "uniform"
@@ -64,8 +66,11 @@ class AdaptiveLasso(Penalty):
     init: Literal["lasso", "rq"] = "lasso"
     increment: float | Literal["cv"] | None = None
     below: Literal["separate", "shared"] | None = None
+    gamma: float | None = None
+    a: float | None = None
+    first: float | None = None
 
-    NAMED = ("weight", "init", "increment", "below")
+    NAMED = ("weight", "init", "increment", "below", "gamma", "a", "first")
 
     def spelling(self) -> Spelling:
         return "alasso", (self.pooling,)
@@ -78,8 +83,9 @@ class Concave(Penalty):
     shape: Literal["scad", "mcp"]
     pooling: Literal["group", "pointwise"] = "group"
     a: float | None = None
+    init: Literal["both", "zero"] = "both"
 
-    NAMED = ("a",)
+    NAMED = ("a", "init")
 
     def spelling(self) -> Spelling:
         return self.shape, tuple(self.changed("pooling").values())
@@ -111,6 +117,26 @@ class L0(Penalty):
 
     def spelling(self) -> Spelling:
         return "l0", ()
+
+
+@dataclass(frozen=True)
+class Share:
+    """What one block adds to the objective."""
+
+    penalty: Penalty
+    multipliers: tuple[float, ...] = (1.0,)
+    lambda_: float | None = None
+
+
+@dataclass(frozen=True)
+class Composed(Penalty):
+    """The penalties of a formula's blocks together. Only the compiler makes one."""
+
+    shares: tuple[Share, ...]
+    grouped: bool = False
+
+    def spelling(self) -> Spelling:
+        return " + ".join(dict.fromkeys(str(share.penalty) for share in self.shares)), ()
 
 
 @dataclass(frozen=True)

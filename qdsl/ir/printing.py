@@ -14,6 +14,7 @@ from qdsl.ir.names import is_bare, numbered_alike
 from qdsl.ir.node import Node, written
 from qdsl.ir.options import Forward, LevelLambdas, Options, TauSet, Tuning
 from qdsl.ir.penalties import Penalty, Screen
+from qdsl.ir.sets import File, PenaltyWeights, Sets
 from qdsl.ir.terms import (
     BasisSpline,
     Block,
@@ -29,6 +30,7 @@ from qdsl.ir.terms import (
     Product,
     Selector,
     Spline,
+    Splines,
     Sum,
     Surv,
     Term,
@@ -178,9 +180,9 @@ class _Writer:
             case Poly():
                 return self._call("poly", node.argument, node.degree, raw=node.raw or None)
             case Spline():
-                shape = node.shape[0] if len(node.shape) == 1 else node.shape or None
-                named = node.changed("df", "degree", "knots", "by")
-                return self._call("s", node.argument, **named, shape=shape)
+                return self._spline(node, node.argument)
+            case Splines():
+                return self._spline(node.like, node.columns)
             case BasisSpline():
                 named = node.changed("df", "knots", "degree", "intercept")
                 named["Boundary.knots"] = node.boundary
@@ -195,10 +197,8 @@ class _Writer:
                 return self._product(node)
             case Power():
                 return f"{self.operand(node.base, _ATOM)}^{node.order}"
-            case Block(kind, Sum() as terms):
-                return f"{kind}({self._sum(terms, self._block_item)})"
             case Block():
-                return f"{node.kind}({self._block_item(node.terms, _ADD)})"
+                return self._block(node)
         return self._setting(node)
 
     def operand(self, node: Node, lowest: int) -> str:
@@ -219,6 +219,16 @@ class _Writer:
                 return self._call("c", *value)
         return str(value)
 
+    def _spline(self, node: Spline, argument: Node) -> str:
+        shape = node.shape[0] if len(node.shape) == 1 else node.shape or None
+        return self._call("s", argument, **node.changed("df", "degree", "knots", "by"), shape=shape)
+
+    def _block(self, block: Block) -> str:
+        terms, item = block.terms, self._block_item
+        inside = self._sum(terms, item) if isinstance(terms, Sum) else item(terms, _ADD)
+        named = dict(zip(("penalty", "multiplier", "lambda"), block.settings, strict=True))
+        return self._call(block.kind, inside, **named)
+
     def _setting(self, node: Node) -> str:
         match node:
             case TauSet(points, ()):
@@ -235,6 +245,14 @@ class _Writer:
                 return self._call("forward", **node.changed("alpha", "fdr"))
             case LevelLambdas():
                 return self._call("by_tau", node.taus, node.values)
+            case File():
+                return _quoted(node.path)
+            case Sets():
+                items = (f"{self.name(name)}={self._literal(own)}" for name, own in node.members)
+                return self._call("list", *items)
+            case PenaltyWeights():
+                items = (f"{self.name(name)}={self.number(value)}" for name, value in node.weights)
+                return self._call("c", *items)
             case Screen():
                 return self._call(node.method, node.size)
             case Penalty():

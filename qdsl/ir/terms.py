@@ -7,8 +7,9 @@ from typing import Literal
 
 from qdsl.ir.expressions import Call, Column, Expression
 from qdsl.ir.node import Node
+from qdsl.ir.penalties import Penalty
 
-BlockKind = Literal["global", "local", "keep", "const"]
+BlockKind = Literal["global", "local", "keep", "const", "group", "by_set"]
 Shape = Literal["increasing", "decreasing", "convex", "concave"]
 
 
@@ -53,7 +54,7 @@ class PositionRange(Node):
 
 @dataclass(frozen=True)
 class Selector(Node):
-    how: Literal["starts_with", "ends_with", "contains"]
+    how: Literal["starts_with", "ends_with", "contains", "in_set"]
     text: str
 
 
@@ -85,6 +86,14 @@ class Spline(Node):
     knots: tuple[float, ...] | None = None
     by: Column | Call | Factor | None = None
     shape: tuple[Shape, ...] = ()
+
+
+@dataclass(frozen=True)
+class Splines(Node):
+    """`s(x1:x50)`: the spline `like`, of each of these columns."""
+
+    columns: NameRange | PositionRange | Selector | Features | Dot
+    like: Spline
 
 
 @dataclass(frozen=True)
@@ -134,8 +143,21 @@ class Power(Node):
 
 @dataclass(frozen=True)
 class Block(Node):
+    """Only `global()` and `local()` take the settings. Several multipliers are tuned."""
+
     kind: BlockKind
     terms: Term
+    penalty: Penalty | None = None
+    multiplier: float | tuple[float, ...] | None = None
+    lambda_: float | None = None
+
+    @property
+    def settings(self) -> tuple[object, ...]:
+        return self.penalty, self.multiplier, self.lambda_
+
+    @property
+    def has_settings(self) -> bool:
+        return self.settings != (None, None, None)
 
 
 Response = Expression | Surv
@@ -148,6 +170,7 @@ Term = (
     | PositionRange
     | Selector
     | Features
+    | Splines
     | Offset
     | Sum
     | Product
@@ -170,13 +193,32 @@ def blocks(term: Term) -> list[Block]:
     return []
 
 
+def selecting_blocks(term: Term) -> list[Block]:
+    return [block for block in blocks(term) if block.kind in ("global", "local")]
+
+
 def splines(term: Term) -> list[Spline]:
     """Every `s()` that `term` adds."""
     match term:
         case Spline():
             return [term]
+        case Splines():
+            return [term.like]
         case Block():
             return splines(term.terms)
         case Sum():
             return [each for sign, item in term.items if sign == "+" for each in splines(item)]
+    return []
+
+
+def selectors(term: Term) -> list[Selector]:
+    match term:
+        case Selector():
+            return [term]
+        case Block(terms=inner) | Splines(columns=inner) | Power(base=inner):
+            return selectors(inner)
+        case Sum():
+            return [each for _, item in term.items for each in selectors(item)]
+        case Product():
+            return [each for operand in term.operands for each in selectors(operand)]
     return []

@@ -28,17 +28,18 @@ class ScreenedPath:
 
     inner: Path
     columns: Ints
+    multipliers: tuple[float, ...]
 
     def settings(self) -> Floats:
         """The default values to try (lambdas, budgets or sizes), sparsest model first."""
-        return self.inner.values()
+        return self.inner.values(self.multipliers)
 
     def fit(self, value: float) -> Candidate:
-        candidate = self.inner.fit(Setting(value))
+        candidate = self.inner.fit(Setting(value, self.multipliers))
         return replace(candidate, solution=candidate.solution.among(self.columns))
 
     def objective(self, value: float) -> Objective:
-        objective = self.inner.objective(Setting(value))
+        objective = self.inner.objective(Setting(value, self.multipliers))
         return replace(objective, columns=self.columns[objective.columns])
 
     def from_score(self, size: float) -> float:
@@ -58,7 +59,7 @@ def open_path(task: Task, procedure: Procedure) -> ScreenedPath:
     """Screen, and run the penalty's first stage."""
     columns = shortlist(task, procedure)
     path = method_of(procedure.penalty).path(task.take_columns(columns), procedure)
-    return ScreenedPath(path, columns)
+    return ScreenedPath(path, columns, procedure.multipliers[0])
 
 
 def walk(

@@ -30,6 +30,7 @@ class Procedure:
     parts: frozenset[Part] = frozenset()  # of the objective, from all penalties
     adaptive: bool = False  # every penalty takes its weights from a first stage
     select: Forward | None = None  # with its rate filled in
+    multipliers: tuple[tuple[float, ...], ...] = ((1.0,),)  # the choices, each with one for a block
     union: bool = False  # under `local()`, each level is refitted on the terms of all
     width: float = 0.0  # of the intervals of levels together
     whole_path: bool = False  # even its points that cannot win

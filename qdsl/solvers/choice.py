@@ -16,6 +16,10 @@ _OWN_ENGINES: dict[Part, tuple[str, str]] = {
         "hard thresholding",
         "of a smoothed loss: the problem is not convex and has no duality gap",
     ),
+    "norms": (
+        "interior point",
+        "on a working set of groups, because their norms make a second-order cone program",
+    ),
     "curvature": ("active set", "on the quadratic program, warm-started along the path"),
 }
 

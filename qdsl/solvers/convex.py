@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from scipy.sparse import csc_array
 
-from qdsl.arrays import Bools, Floats
+from qdsl.arrays import Bools, Floats, Ints
 from qdsl.errors import QdslError
 from qdsl.runtime.parallel import checkpoint
 from qdsl.solvers.bounds import CHECK_LOSS, Bounds
@@ -44,6 +46,8 @@ def as_problem(
     costs: Costs | None = None,
     *,
     curvature: Floats | None = None,
+    groups: Ints | None = None,
+    back: Any = None,
     fusion: Fusion | None = None,
     lambda_: float | None = None,
     budget: float | None = None,
@@ -52,17 +56,19 @@ def as_problem(
 ) -> cp.Problem:
     """The sum over levels of each level's objective, in the one variable `coef`, (p, K).
 
-    The weights of the penalties are on the coefficients of `X` as it is given.
+    The weights of the penalties are on the coefficients of `X` as it is given or, with the sparse
+    matrix `back`, on latent ones for which `coef = back @ latent`.
     """
     coef = cp.Variable((X.shape[1], len(taus)), name="coef")
     low, high = check_boxes(Sample(X, y, weights / weights.sum()), taus)
     objective = _loss(y[:, None] - X @ coef, low.T, high.T)
     constraints = _coupling(coef, X[weights > 0], shared, noncrossing)
+    latent, linked = (coef, []) if back is None else _latent(coef, back.tocsc())
     if costs is not None:
-        penalty, zeros = _weighted(coef, _by_level(costs, len(taus)), "lasso")
-        objective, constraints = objective + penalty, constraints + zeros
+        penalty, zeros = _grouped(latent, _by_level(costs, len(taus)), groups)
+        objective, constraints = objective + penalty, constraints + zeros + linked
     if curvature is not None:
-        objective += cp.sum_squares(cp.multiply(np.sqrt(curvature / 2)[:, None], coef))
+        objective += cp.sum_squares(cp.multiply(np.sqrt(curvature / 2)[:, None], latent))
     if fusion is not None:
         check_one_setting(lambda_, budget)
         penalty, zeros = _fused(coef, cp.diff(coef, axis=1), fusion)
@@ -188,6 +194,31 @@ def _weighted(terms: Any, weights: Floats, norm: str) -> tuple[Any, Constraints]
     if not forced.any():
         return penalty, []
     return penalty, [terms[np.nonzero(np.broadcast_to(forced, terms.shape))] == 0]
+
+
+def _latent(coef: cp.Variable, back: Any) -> tuple[Any, Constraints]:
+    """They are variables of their own only where `coef` does not determine them."""
+    if back.shape[0] == back.shape[1]:
+        from scipy.sparse.linalg import splu
+
+        with suppress(RuntimeError):  # singular
+            return csc_array(splu(back).solve(np.eye(back.shape[0]))) @ coef, []
+    latent = cp.Variable((back.shape[1], coef.shape[1]), name="latent")
+    return latent, [coef == back @ latent]
+
+
+def _grouped(terms: Any, costs: Floats, groups: Ints | None) -> tuple[Any, Constraints]:
+    """At each level, a group pays the norm of its costs times the norm of its slopes."""
+    if groups is None:
+        return _weighted(terms, costs, "lasso")
+    _, starts, widths = np.unique(groups, return_index=True, return_counts=True)
+    penalty, zeros = _weighted(
+        terms, np.where(np.isinf(costs) | (widths[groups] == 1), costs, 0), "lasso"
+    )
+    for start, stop in zip(starts[widths > 1], (starts + widths)[widths > 1], strict=True):
+        cost = np.nan_to_num(np.linalg.norm(costs[:, start:stop], axis=1), posinf=0.0)
+        penalty += cost @ cp.norm(terms[start:stop], axis=0)
+    return penalty, zeros
 
 
 def _fused(levels: Any, differences: Any, fusion: Fusion) -> tuple[Any, Constraints]:

@@ -4,7 +4,8 @@ At each level that is
 
     sum_j cost_j |b_j| + sum_j curvature_j b_j^2 / 2
 
-and over the levels together `lambda_` times `fusion`, or a `budget` that bounds it.
+where a group pays the norm of its costs times the norm of its slopes, and over the levels together
+`lambda_` times `fusion`, or a `budget` that bounds it.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ from qdsl.solvers.fusion import Fusion
 from qdsl.solvers.program import Costs
 
 # `count` bounds the number of nonzero columns. It is not convex, so no `Objective` states it.
-Part = Literal["costs", "curvature", "fusion", "count"]
+Part = Literal["costs", "curvature", "norms", "fusion", "count"]
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Objective:
     columns: Ints
     costs: Costs | None = None
     curvature: Floats | None = None
+    groups: Ints | None = None  # of each column, ascending
     fusion: Fusion | None = None
     lambda_: float | None = None
     budget: float | None = None
@@ -45,6 +47,7 @@ class Objective:
         return replace(
             self,
             columns=np.arange(len(scale)),
+            groups=None,  # the caller knows those of all columns
             costs=costs and Costs(moved(costs.by_column), costs.by_level),
             curvature=None if curvature is None else moved(curvature, 2, 0.0),
             fusion=fusion

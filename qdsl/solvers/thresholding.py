@@ -20,6 +20,7 @@ MAX_ITERATIONS = 1000
 TOLERANCE = 1e-5  # on the relative change of the coefficients
 _SUFFICIENT_DECREASE = 1e-5
 _SPARE_COLUMNS = 40  # in the working set, beyond the size
+_SPARE_GROUPS = 10
 _LONGEST_STEP = 100.0  # times the loss: long enough to exchange one column for another
 _MAX_HALVINGS = 60
 
@@ -40,10 +41,21 @@ class Descent:
 
 
 class HardThresholding:
-    """Columns compete by the norm over levels of `unit * b`. Those not `penalised` always stay."""
+    """Columns compete by the norm over levels of `unit * b`. Those not `penalised` always stay.
 
-    def __init__(self, loss: SmoothedLoss, penalised: Bools, shared: Bools, unit: Floats) -> None:
+    The columns of one of the ascending `groups` compete as one, by their root mean square.
+    """
+
+    def __init__(
+        self,
+        loss: SmoothedLoss,
+        penalised: Bools,
+        shared: Bools,
+        unit: Floats,
+        groups: Ints | None = None,
+    ) -> None:
         self._loss, self._penalised, self._shared = loss, penalised, shared
+        self._groups = groups
         self._unit = unit / np.median(unit[penalised]) if penalised.any() else unit
 
     def start(self, columns: Ints, values: Floats) -> Descent:
@@ -51,6 +63,8 @@ class HardThresholding:
         X = self._loss.sample.X
         loss, slope = self._loss.at(values @ X[:, columns].T)
         promise = _norms(_gradient(slope, X, self._shared)) / self._unit
+        if self._groups is not None:
+            promise = _by_group(promise, self._groups)[self._groups]
         return Descent(columns, values, promise, np.array([loss]), False)
 
     def descend(self, point: Descent, size: int) -> Descent:
@@ -60,6 +74,9 @@ class HardThresholding:
             ranked = np.argsort(np.where(self._penalised, -point.promise, 1.0), kind="stable")
             kept = np.union1d(np.flatnonzero(~self._penalised), point.columns)
             working = np.union1d(kept, ranked[: size + _SPARE_COLUMNS])
+            if self._groups is not None:
+                best = list(dict.fromkeys(self._groups[ranked].tolist()))[: size + _SPARE_GROUPS]
+                working = np.flatnonzero(np.isin(self._groups, [*self._groups[working], *best]))
             values = np.zeros((len(self._loss.taus), len(working)))
             values[:, np.searchsorted(working, point.columns)] = point.values
             values, converged = self._iterate(working, values, size, losses)
@@ -78,7 +95,9 @@ class HardThresholding:
         X, shared = self._loss.sample.X[:, working], self._shared[working]
         by_column = np.ascontiguousarray(X.T)
         contenders = np.flatnonzero(self._penalised[working])
-        unit = self._unit[working]
+        unit, groups = self._unit[working], None
+        if self._groups is not None:
+            groups = np.unique(self._groups[working[contenders]], return_inverse=True)[1]
         step = longest_step = _LONGEST_STEP * max(losses[-1], self._loss.bandwidth)
         n_levels, first, held = len(values), len(losses), False
         # Large coefficients must not excuse an error that is large against the noise.
@@ -89,7 +108,7 @@ class HardThresholding:
             for _ in range(_MAX_HALVINGS):
                 trial = values - step * gradient
                 norms = _norms(values if held else unit * values - step * gradient / unit)
-                dropped = contenders[np.argsort(-norms[contenders], kind="stable")[size:]]
+                dropped = contenders[_weakest(norms[contenders], size, groups)]
                 trial[:, dropped] = 0.0
                 used = trial.any(axis=0)
                 loss, slope = self._loss.at(trial[:, used] @ by_column[used])
@@ -124,3 +143,14 @@ def _gradient(slope: Floats, X: Floats, shared: Bools) -> Floats:
 
 def _norms(values: Floats) -> Floats:
     return np.sqrt(np.einsum("kj,kj->j", values, values))
+
+
+def _by_group(norms: Floats, groups: Ints) -> Floats:
+    return np.sqrt(np.bincount(groups, norms * norms) / np.bincount(groups))
+
+
+def _weakest(norms: Floats, size: int, groups: Ints | None) -> Ints:
+    """The places of all but the `size` strongest."""
+    if groups is None:
+        return np.argsort(-norms, kind="stable")[size:]
+    return np.flatnonzero(np.isin(groups, _weakest(_by_group(norms, groups), size, None)))

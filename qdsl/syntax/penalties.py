@@ -36,6 +36,8 @@ from qdsl.syntax.values import (
     whole,
 )
 
+_LARGEST_GAMMA = 4  # beyond, the weights span more digits than a solver has
+
 
 @dataclass(frozen=True)
 class _Form:
@@ -77,11 +79,19 @@ def _share(node: Syntax, what: str) -> float:
     return value
 
 
+def _gamma(node: Syntax, what: str) -> float:
+    value: float = above(0)(node, what)
+    if value > _LARGEST_GAMMA:
+        raise QdslError(f"`{what}` must be at most {_LARGEST_GAMMA}, not {value:g}", node.span)
+    return value
+
+
 def _qbic(form: str | None = None, **given: Any) -> Tuning:
     return Tuning("qbic(paper)" if form else "qbic", **given)
 
 
 _size = whole(1, MAX_COLUMNS)
+_start = one_of("both", "zero")
 _grouping = one_of("group", "pointwise")
 
 penalty = _reader(
@@ -98,10 +108,17 @@ penalty = _reader(
                 "init": one_of("lasso", "rq"),
                 "increment": number_or("cv", non_negative),
                 "below": one_of("separate", "shared"),
+                "gamma": _gamma,
+                "a": above(1),
+                "first": above(0),
             },
         ),
-        "scad": _Form(partial(Concave, "scad"), {"pooling": _grouping, "a": above(2)}),
-        "mcp": _Form(partial(Concave, "mcp"), {"pooling": _grouping, "a": above(1)}),
+        "scad": _Form(
+            partial(Concave, "scad"), {"pooling": _grouping, "a": above(2), "init": _start}
+        ),
+        "mcp": _Form(
+            partial(Concave, "mcp"), {"pooling": _grouping, "a": above(1), "init": _start}
+        ),
         "fused": _Form(Fused, {"norm": one_of("lasso", "sup"), "budget": candidates}),
         "supnorm": _Form(partial(Fused, "sup", False), {"budget": candidates}, positional=0),
         "l0": _Form(_l0, {"size": _size, "max_size": _size, "bandwidth": above(0)}),

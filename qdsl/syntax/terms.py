@@ -3,33 +3,45 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from itertools import groupby
-from typing import Literal, cast
+from itertools import groupby, permutations, product
+from typing import Any, Literal, cast
 
 from qdsl.errors import QdslError
 from qdsl.ir.expressions import Column
 from qdsl.ir.limits import MAX_COLUMNS
 from qdsl.ir.names import BOOLEANS, numbered_alike, split_number
+from qdsl.ir.options import Options
+from qdsl.ir.penalties import NoPenalty, Penalty
 from qdsl.ir.terms import (
     Block,
     BlockKind,
     Dot,
+    Features,
     Intercept,
     NameRange,
     PositionRange,
     Power,
     Product,
+    Selector,
+    Spline,
+    Splines,
     Sum,
     Term,
-    blocks,
+    selecting_blocks,
 )
-from qdsl.syntax.expressions import BLOCKS, misplaced
+from qdsl.syntax.expressions import BLOCKS, SELECTORS, misplaced
+from qdsl.syntax.penalties import penalty
+from qdsl.syntax.reader import formula_reader
 from qdsl.syntax.tree import Apply, Group, Infix, Name, Number, Prefix, Syntax, Text, joined
-from qdsl.syntax.values import ungrouped
+from qdsl.syntax.values import Read, bind, non_negative, numbers, ungrouped
 from qdsl.syntax.variables import variable
 
 _PENALISED = ("global", "local")
-_NESTABLE = ({"const", "global"}, {"const", "keep"})
+_GROUPS = ("group", "by_set")
+_NESTABLE = {
+    *(pair for other in ("global", "keep", *_GROUPS) for pair in permutations(("const", other))),
+    *product(_PENALISED, _GROUPS),
+}
 _LONGEST_INDEX = 100  # digits
 
 
@@ -45,7 +57,7 @@ class _Place:
 
 def right_side(node: Syntax) -> Term:
     terms = _term(node, _Place())
-    selecting = [block for block in blocks(terms) if block.kind in _PENALISED]
+    selecting = selecting_blocks(terms)
     for block in selecting:
         if block.kind != selecting[0].kind:
             hint = "`global()` selects once for all levels and `local()` at each: choose one"
@@ -67,7 +79,7 @@ def _term(node: Syntax, place: _Place) -> Term:
             return _block(node, place)
         case Apply():
             _check_place(node, place)
-            return variable(node)
+            return _splines(node) or variable(node)
         case Prefix(operator="-"):
             return _sum(node, ["+"], [node], place)
         case Infix(operators=["+" | "-", *_]):
@@ -196,16 +208,79 @@ def _block(call: Apply, place: _Place) -> Block:
         hint = f"remove the terms themselves: `{kind}(. - x)`"
         raise QdslError(f"`{kind}()` cannot be subtracted", span, hint)
     for outer in place.blocks:
-        if {outer, kind} not in _NESTABLE:
+        if (outer, kind) not in _NESTABLE:
             hint = f"write them side by side: `{outer}(...) + {kind}(...)`"
             if outer == kind:
                 hint = "remove the inner one"
+            if outer in _GROUPS and kind in _PENALISED:
+                hint = f"turn it round: `{kind}({outer}(...))`"
             raise QdslError(f"`{kind}()` cannot stand inside `{outer}()`", span, hint)
     if not call.arguments:
         raise QdslError(f"`{kind}()` is empty", call.span, f"list its terms: `{kind}(a + b)`")
     for index, argument in enumerate(call.arguments):
-        if index or argument.name:
+        is_setting = index and argument.name and kind in _PENALISED
+        if (index or argument.name) and not is_setting:
             hint = f"join terms with `+`, and put options after `|`: `{kind}(a + b) | tau=0.5`"
             raise QdslError(f"`{kind}()` takes one sum of terms", argument.span, hint)
     terms = _term(call.arguments[0].value, _Place((*place.blocks, kind), direct=True))
-    return Block(cast(BlockKind, kind), terms, span=call.span)
+    return Block(cast(BlockKind, kind), terms, *_settings(call), span=call.span)
+
+
+def _settings(call: Apply) -> tuple[Any, ...]:
+    for name in (argument.name for argument in call.arguments if argument.name):
+        if name.text in Options.__annotations__ and name.text not in _SETTINGS:
+            hint = f"put options after `|`: `{call.function.text}(a + b) | {name.text}=...`"
+            raise QdslError(f"`{name.text}` is an option of the whole model", name.span, hint)
+    given = bind(replace(call, arguments=call.arguments[1:]), _SETTINGS, positional=0)
+    if "multiplier" in given and "lambda" in given:
+        message = "a block with its own `lambda` has no use for a `multiplier`"
+        raise QdslError(message, call.span, "remove one of the two")
+    return tuple(map(given.get, _SETTINGS))
+
+
+def _penalty(node: Syntax, what: str) -> Penalty:
+    if isinstance(node, Text):
+        node = formula_reader().read(node.value, "value")
+    own: Penalty = penalty(node, what)
+    if isinstance(own, NoPenalty):
+        raise QdslError("a block of candidates needs a penalty", node.span, "use `keep()` instead")
+    return own
+
+
+def _multiplier(node: Syntax, what: str) -> float | tuple[float, ...]:
+    values = tuple(dict.fromkeys(numbers(node, what, non_negative)))
+    if 0 in values:
+        hint = "use `keep()` for terms without a penalty"
+        raise QdslError(f"`{what}` must be greater than 0", node.span, hint)
+    return values[0] if len(values) == 1 else values
+
+
+def _lambda(node: Syntax, what: str) -> float:
+    value, *others = numbers(node, what, non_negative)
+    if others:
+        hint = "to tune a block apart, use `multiplier=c(0.5, 1, 2)`"
+        raise QdslError("a block's own `lambda` is one number", node.span, hint)
+    return value
+
+
+_SETTINGS: dict[str, Read] = {"penalty": _penalty, "multiplier": _multiplier, "lambda": _lambda}
+
+
+def _splines(call: Apply) -> Splines | None:
+    """`s()` of a range, a selector or `.`; None for any other call."""
+    if call.function.text != "s" or not call.arguments or call.arguments[0].name:
+        return None
+    first, *rest = call.arguments
+    match first.value:
+        case Name(text=".", quoted=False) | Infix(operators=[":" | ".."]):
+            pass
+        case Apply(function=Name(text=name)) if name in (*SELECTORS, "features"):
+            pass
+        case _:
+            return None
+    columns = _term(first.value, _Place(direct=True))
+    if not isinstance(columns, NameRange | PositionRange | Selector | Features | Dot):
+        return None
+    any_column = replace(first, value=Name(first.span, "x"))
+    like = variable(replace(call, arguments=[any_column, *rest]))
+    return Splines(columns, cast(Spline, like), span=call.span)

@@ -17,14 +17,14 @@ from qdsl.solvers.program import Solution
 DEFAULT_A = {"scad": 3.7, "mcp": 3.0}
 
 
-def slope(shape: Literal["scad", "mcp"], sizes: Floats, threshold: float, a: float) -> Floats:
+def slope(shape: Literal["scad", "mcp"], sizes: Floats, threshold: Floats, a: float) -> Floats:
     """The penalty's derivative at `sizes`, over its derivative at zero."""
-    relative = sizes / max(threshold, 1e-300)
+    relative = sizes / np.maximum(threshold, 1e-300)
     falling = (a - relative) / (a - 1) if shape == "scad" else 1 - relative / a
     return np.clip(falling, 0.0, 1.0)
 
 
-def _area(shape: Literal["scad", "mcp"], sizes: Floats, threshold: float, a: float) -> Floats:
+def _area(shape: Literal["scad", "mcp"], sizes: Floats, threshold: Floats, a: float) -> Floats:
     """The integral of `slope` from zero to `sizes`."""
     flat = np.minimum(sizes, threshold if shape == "scad" else 0.0)
     end = np.minimum(sizes, a * threshold)
@@ -39,18 +39,21 @@ class ConcaveShrinkage(Shrinkage):
     def __init__(self, task: Task, columns: Ints, penalty: Concave) -> None:
         super().__init__(task, columns)
         self._penalty, self._a = penalty, penalty.a or DEFAULT_A[penalty.shape]
+        self.second_start = penalty.init == "both"
 
-    def weights(self, lambda_: float, last: Solution | None) -> Floats:
+    def weights(self, lambda_: Floats, last: Solution | None) -> Floats:
         if last is None:
             return super().weights(lambda_, last)
         used, sizes = self._pooled(last)
         weights = np.ones((len(sizes), len(self.columns)))
-        weights[:, used] = slope(self._penalty.shape, sizes, lambda_ * self.scale, self._a)
+        weights[:, used] = slope(self._penalty.shape, sizes, lambda_[used] * self.scale, self._a)
         return weights
 
-    def value(self, lambda_: float, solution: Solution) -> float:
-        levels, (_, sizes) = self.task.levels, self._pooled(solution)
-        areas = lambda_ * _area(self._penalty.shape, sizes, lambda_ * self.scale, self._a)
+    def value(self, lambda_: Floats, solution: Solution) -> float:
+        levels, (used, sizes) = self.task.levels, self._pooled(solution)
+        areas = lambda_[used] * _area(
+            self._penalty.shape, sizes, lambda_[used] * self.scale, self._a
+        )
         if self._penalty.pooling == "pointwise":
             return float(areas.sum(axis=1) @ self.profile)
         return float(areas.sum()) * (len(levels) if levels.continuous else 1)
@@ -61,7 +64,7 @@ class ConcaveShrinkage(Shrinkage):
         if self._penalty.pooling == "pointwise":
             return used, sizes
         pool = np.mean if levels.continuous else np.sum
-        return used, pool((sizes * self.profile[:, None])[levels.reported], axis=0, keepdims=True)
+        return used, pool(self.pooled_levels(sizes * self.profile[:, None]), axis=0, keepdims=True)
 
 
 class ConcaveMethod(Method[Concave]):

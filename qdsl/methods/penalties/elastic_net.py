@@ -29,8 +29,12 @@ class ElasticShrinkage(Shrinkage):
         self._divisor = self._spread if task.problem.standardize else 1.0
         self.curvature = (1 - l1) / self._divisor
 
-    def weights(self, lambda_: float, last: Solution | None) -> Floats:
+    def weights(self, lambda_: Floats, last: Solution | None) -> Floats:
         return self._l1 * super().weights(lambda_, last)
+
+    def on_score_scale(self) -> tuple[float, float]:
+        # Ridge does best near columns over rows, and the lasso at a score near 1 / sqrt(rows).
+        return (1 / self._l1, 1.0) if self._l1 > 0 else (2.0 * max(len(self.columns), 1), 2.0)
 
     def span(self, top: float) -> tuple[float, float]:
         """That of the lasso part, unless the squares have emptied the model long before."""
@@ -71,6 +75,19 @@ class ElasticMethod(Method[ElasticNet]):
     tuning = "cv"
     objective = "+ lambda * (l1 * sum_j |b_j| + (1 - l1) / 2 * sum_j b_j^2 / s)"
     parts = frozenset({"costs", "curvature"})
+
+    @property
+    def selects(self) -> bool:
+        return self.penalty.l1 > 0
+
+    @property
+    def lambda_unit(self) -> object:
+        return "score" if self.penalty.l1 == 1 else ("l1", self.penalty.l1)
+
+    @property
+    def converted_lambda(self) -> str:
+        l1 = self.penalty.l1
+        return f"lambda / {l1:g}" if l1 > 0 else "2 * lambda^2 * the number of ridge columns"
 
     def lowered(self, task: Task, columns: Ints) -> Shrinkage:
         return ElasticShrinkage(task, columns, self.penalty.l1)

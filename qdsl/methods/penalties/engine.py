@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qdsl.arrays import Floats
+from qdsl.arrays import Floats, Ints
+from qdsl.methods.groups import group_of
 from qdsl.methods.task import Task
 from qdsl.solvers.objective import Objective
 from qdsl.solvers.program import Costs, Solution, Solver
 
 if TYPE_CHECKING:
+    from qdsl.solvers.norms import NormSolver
     from qdsl.solvers.stacked.quadratic import ElasticNetSolver
 
 
@@ -26,7 +28,10 @@ class Engine:
     def solve(self, objective: Objective) -> Solution:
         task, costs, curvature = self._task, objective.costs, objective.curvature
         assert costs is not None
-        if curvature is None or not curvature.any():
+        if _has_norms(costs, objective.groups):
+            curvature = np.zeros(len(objective.columns)) if curvature is None else curvature
+            solution = self._norms.solve(task.levels.taus, costs, curvature, task.bounds)
+        elif curvature is None or not curvature.any():
             solution = self._linear.solve(task.levels.taus, costs, task.bounds)
         else:
             solver = self._quadratic(costs, curvature / curvature.max())
@@ -36,6 +41,15 @@ class Engine:
     @cached_property
     def _linear(self) -> Solver:
         return self._task.solver()
+
+    @cached_property
+    def _norms(self) -> NormSolver:
+        from qdsl.solvers.norms import NormSolver
+
+        problem = self._task.problem
+        groups = group_of(problem)
+        assert groups is not None
+        return NormSolver(problem.sample, groups, problem.shared, problem.free)
 
     def _quadratic(self, costs: Costs, shape: Floats) -> ElasticNetSolver:
         """The last one, if the curvature has changed by a common factor alone."""
@@ -49,3 +63,21 @@ class Engine:
             solver = ElasticNetSolver(problem.sample, has_cost * 1.0, shape, *coupling)
             self._squares = shape, solver
         return self._squares[1]
+
+
+def _has_norms(costs: Costs, groups: Ints | None) -> bool:
+    """A group that is free, or forced to zero, is like so many single columns."""
+    if groups is None:
+        return False
+    own = costs.by_column[:, np.bincount(groups)[groups] > 1]
+    return bool(((own > 0) & (own < np.inf)).any())
+
+
+def weighted_lasso(task: Task, lambdas: Floats) -> Solution:
+    """With a lambda for each level, the problem's groups, and its weights against their median."""
+    problem, by_column = task.problem, task.problem.penalised * task.problem.unit
+    if problem.composition is not None and problem.n_candidates:
+        weights = problem.composition.weights
+        by_column = by_column * weights / np.median(weights[problem.penalised])
+    costs = Costs(np.atleast_2d(by_column), lambdas)
+    return Engine(task).solve(Objective(np.arange(problem.p), costs, groups=group_of(problem)))

@@ -41,7 +41,12 @@ class FusedPath(Path):
     """`fusion` weighs the coefficients of the problem's `columns`; all others are zero."""
 
     def __init__(
-        self, task: Task, penalty: Fused, by_budget: bool, first_stage: Callable[[Task], Solution]
+        self,
+        task: Task,
+        penalty: Fused,
+        by_budget: bool,
+        first_stage: Callable[[Task], Solution],
+        multipliers: tuple[float, ...] = (1.0,),
     ) -> None:
         problem = task.problem
         # A constant slope costs one degree of freedom and gains at every level, so among many
@@ -57,6 +62,11 @@ class FusedPath(Path):
         self.columns = np.flatnonzero(values.any(axis=0) | ~problem.penalised)
         values, self._penalised = values[:, self.columns], problem.penalised[self.columns]
         self.fusion = _adaptive_fusion(penalty, values, self._penalised)
+        if (own := problem.composition) is not None:
+            factors = np.array(multipliers)[own.block_of] * np.where(
+                problem.penalised, own.weights, 1
+            )
+            self.fusion = self.fusion.scaled(factors[self.columns])
         self._fuses = penalty.differences | problem.shared[self.columns]  # equal slopes count once
         self._initial_budget = float(round(self.fusion.value(values)))  # each term counts 1
         self._initial_gap, self._initial_fallbacks = initial.gap, initial.fallbacks
@@ -144,7 +154,9 @@ class FusedMethod(Method[Fused]):
     parts = frozenset({"fusion"})
 
     def path(self, task: Task, procedure: Procedure) -> FusedPath:
-        return FusedPath(task, self.penalty, procedure.by_budget, first_stage)
+        return FusedPath(
+            task, self.penalty, procedure.by_budget, first_stage, procedure.multipliers[0]
+        )
 
     def given(self, options: Options) -> float | tuple[float, ...] | None:
         return super().given(options) if self.penalty.budget is None else self.penalty.budget

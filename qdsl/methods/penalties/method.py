@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import ClassVar, Generic, TypeVar
 
 from qdsl.arrays import Ints
@@ -23,23 +22,37 @@ P = TypeVar("P", bound=Penalty)
 Refusal = tuple[str, Span | None, str]  # the message, its place and the hint
 
 
-@dataclass(frozen=True)
 class Method(Generic[P]):
     """The defaults describe the lasso."""
 
-    penalty: P
-
     node: ClassVar[type[Penalty]]  # what it is the method of
-    tuning: ClassVar[Rule]  # the default
-    objective: ClassVar[str]  # what `explain` shows after the loss
-    parts: ClassVar[frozenset[Part]] = frozenset({"costs"})  # what it adds to the objective
-    convex: ClassVar[bool] = True
-    adaptive: ClassVar[bool] = False  # its weights come from a first stage
+    tuning: Rule  # the default
+    objective: str  # what `explain` shows after the loss
+    parts: frozenset[Part] = frozenset({"costs"})  # what it adds to the objective
+    convex = True
+    adaptive = False  # its weights come from a first stage
+
+    def __init__(self, penalty: P) -> None:
+        self.penalty = penalty
 
     @property
     def weighted_lasso(self) -> bool:
-        """So it has a pivotal lambda and an exact process."""
-        return self.parts == {"costs"}
+        """So it has a pivotal lambda."""
+        return self.parts <= {"costs", "norms"}
+
+    @property
+    def selects(self) -> bool:
+        return True
+
+    @property
+    def lambda_unit(self) -> object:
+        """Equal for penalties that can share a lambda as it is."""
+        return "score"
+
+    @property
+    def converted_lambda(self) -> str:
+        """`Shrinkage.on_score_scale` in words."""
+        return "lambda"
 
     def lowered(self, task: Task, columns: Ints) -> Shrinkage:
         """Its share of the objective, as the penalty of a block with these columns."""

@@ -11,6 +11,7 @@ from qdsl.arrays import Floats, Ints
 from qdsl.ir.model import Model
 from qdsl.ir.options import Options
 from qdsl.ir.penalties import L0
+from qdsl.methods.groups import group_of
 from qdsl.methods.penalties.first_stage import noise_scale
 from qdsl.methods.penalties.method import Method, Refusal
 from qdsl.methods.penalties.path import Path, Setting
@@ -31,10 +32,15 @@ class SubsetPath(Path):
         problem = task.problem
         self._task, self._penalty, self.columns = task, penalty, np.arange(problem.p)
         self._largest = max(0, min(problem.n_candidates, problem.n - len(problem.free) - 1))
+        if (groups := group_of(problem)) is not None:  # then a size counts groups
+            widths = np.sort(np.unique(groups[problem.penalised], return_counts=True)[1])[::-1]
+            self._largest = int(np.cumsum(widths).searchsorted(self._largest, "right"))
         bandwidth = penalty.bandwidth or _BANDWIDTH_FACTOR * problem.n ** (-1 / 3)
         self.bandwidth = bandwidth * noise_scale(task)
         loss = SmoothedLoss(problem.sample, task.levels.taus, self.bandwidth)
-        self._solver = HardThresholding(loss, problem.penalised, problem.shared, problem.unit)
+        self._solver = HardThresholding(
+            loss, problem.penalised, problem.shared, problem.unit, groups
+        )
         columns, values = _empty_fit(task)
         start = self._solver.start(columns, values)
         if np.array_equal(

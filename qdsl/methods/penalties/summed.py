@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from qdsl.arrays import Floats
+from qdsl.arrays import Bools, Floats
+from qdsl.methods.groups import group_means, group_of
 from qdsl.methods.penalties.engine import Engine
 from qdsl.methods.penalties.first_stage import first_stage
 from qdsl.methods.penalties.path import Path, Setting
@@ -21,6 +22,7 @@ from qdsl.solvers.vertex import response_size
 N_LAMBDAS = 50
 _BLOCK = 1 << 16  # values in a temporary
 _TOLERANCE = 1e-7  # on the change of the slopes from one round to the next
+_CURVED = 1e3  # times that at each level, where there is no vertex for the rounds to end on
 _MOST_ROUNDS = 200
 
 
@@ -32,28 +34,43 @@ class SummedPath(Path):
     by, and starts from zero alone.
     """
 
-    def __init__(self, task: Task, blocks: Sequence[Shrinkage]) -> None:
-        self._task, self._blocks = task, blocks
+    def __init__(
+        self,
+        task: Task,
+        blocks: Sequence[Shrinkage],
+        fixed: tuple[float, ...] = (np.nan,),
+        on_score_scale: bool = False,
+    ) -> None:
+        """There is a `Shrinkage` for each penalty, and a `fixed` lambda or NaN for each block.
+
+        With `on_score_scale`, each penalty converts the lambda that they share.
+        """
+        self._task, self._blocks, self._on_score_scale = task, blocks, on_score_scale
+        self._fixed = np.array(fixed)
         own = np.concatenate([block.columns for block in blocks])
         self.columns = np.union1d(task.problem.free, own)
         self._places = [self.columns.searchsorted(block.columns) for block in blocks]
         self._part = task.take_columns(self.columns)
+        self._groups = group_of(self._part.problem)
+        self._emptied = np.zeros(task.problem.p, bool)  # by a large enough lambda
+        for block in blocks:
+            self._emptied[block.columns] = block.selects & self._is_tuned(block)
         # The first round of one setting is the best start for that of the next.
         self._first_round, self._later_rounds = Engine(self._part), Engine(self._part)
         self._reweights = any(block.reweights for block in blocks)
         self.first_stage = next((block.initial for block in blocks if block.initial), None)
 
     def values(self, multipliers: tuple[float, ...] = (1.0,)) -> Floats:
-        (block,) = self._blocks
-        emptying = self._emptying_lambda() if len(block.columns) else 0.0
-        top, bottom = block.span(emptying) if len(block.columns) else (0.0, 0.0)
-        if top == 0:
+        blocks = [block for block in self._blocks if self._is_tuned(block).any()]
+        emptying = self._emptying_values(blocks, multipliers) if blocks else np.zeros(1)
+        spans = [self._span(*each, multipliers) for each in zip(blocks, emptying, strict=False)]
+        if not (spans := [span for span in spans if span[0] > 0]):
             return np.zeros(1)
-        values = np.geomspace(top, bottom, N_LAMBDAS)
-        while values[0] < emptying:  # a small lasso part empties the model long after the squares
-            values = np.insert(values, 0, min(2 * values[0], emptying))
+        values = np.geomspace(np.max(spans), np.min(spans), N_LAMBDAS)
+        while values[0] < emptying.max():  # a small lasso part empties it long after the squares
+            values = np.insert(values, 0, min(2 * values[0], emptying.max()))
         # The second start can hold on to large slopes at a lambda that empties the lasso.
-        while self._reweights and self._selects(self.fit(Setting(values[0])).solution):
+        while self._reweights and self._selects(self.fit(Setting(values[0], multipliers)).solution):
             values = np.insert(values, 0, 1.25 * values[0])
         return values
 
@@ -72,7 +89,7 @@ class SummedPath(Path):
             details=details if self._reweights else {},
             uninformed=self.first_stage is not None and self.first_stage.n_levels == 0,
         )
-        if all(block.curvature is None for block in self._blocks):
+        if self._groups is None and all(block.curvature is None for block in self._blocks):
             return candidate
         # The rows on the fit are its degrees of freedom (Li, Liu and Zhu 2007).
         problem, reported = self._task.problem, self._task.levels.reported[: solution.n_levels]
@@ -84,7 +101,9 @@ class SummedPath(Path):
         return self._sum(setting, self._best_descent(setting)[-1] if self._reweights else None)
 
     def from_score(self, size: float) -> float:
-        return self._blocks[0].from_score(size)
+        block = max(self._blocks, key=lambda block: bool(self._is_tuned(block).any()))
+        factor, power = (1.0, 1.0) if self._on_score_scale else block.on_score_scale()
+        return float(factor * size**power)
 
     def descents(self, setting: Setting) -> list[list[Solution]]:
         """The solution after each round, for each start."""
@@ -93,7 +112,7 @@ class SummedPath(Path):
         if not self._reweights:
             return [[first]]
         descents = [self._rounds(setting, first, objective)]
-        if not self._task.problem.censored:
+        if not self._task.problem.censored and any(block.second_start for block in self._blocks):
             descents.append(self._rounds(setting, self._second_start, None))
         return descents
 
@@ -102,8 +121,36 @@ class SummedPath(Path):
         blocks = zip(self._blocks, self._lambdas(setting), strict=True)
         return float(solution.loss.sum()) + sum(b.value(lambda_, solution) for b, lambda_ in blocks)
 
-    def _lambdas(self, setting: Setting) -> list[float]:
-        return [setting.value * multiplier for multiplier in setting.multipliers]
+    def _lambdas(self, setting: Setting) -> list[Floats]:
+        """Of each penalty's columns."""
+        lambdas = []
+        for block in self._blocks:
+            factor, power = self._conversion(block)
+            shared = factor * setting.value**power * np.array(setting.multipliers)
+            lambdas.append(self._by_column(block, np.where(self._fixed >= 0, self._fixed, shared)))
+        return lambdas
+
+    def _conversion(self, block: Shrinkage) -> tuple[float, float]:
+        return block.on_score_scale() if self._on_score_scale else (1.0, 1.0)
+
+    def _by_column(self, block: Shrinkage, by_block: Floats) -> Floats:
+        """With the columns' own weights."""
+        if (composition := self._task.problem.composition) is None:
+            return np.full(len(block.columns), by_block[0])
+        return by_block[composition.block_of[block.columns]] * composition.weights[block.columns]
+
+    def _is_tuned(self, block: Shrinkage) -> Bools:
+        return np.isnan(self._by_column(block, self._fixed))
+
+    def _factors(self, block: Shrinkage, multipliers: tuple[float, ...]) -> Floats:
+        """On the shared lambda; zero where a block has its own."""
+        return self._by_column(block, np.isnan(self._fixed) * multipliers)
+
+    def _span(self, block: Shrinkage, top: float, multipliers: tuple[float, ...]) -> Floats:
+        """The ends of a penalty's own path, as shared lambdas."""
+        factors, (factor, power) = self._factors(block, multipliers), self._conversion(block)
+        factor *= float(np.median(factors[factors > 0]))
+        return (np.array(block.span(factor * top**power)) / factor) ** (1 / power)
 
     def _sum(self, setting: Setting, last: Solution | None) -> Objective:
         lambdas, width = self._lambdas(setting), len(self.columns)
@@ -115,10 +162,8 @@ class SummedPath(Path):
             dropped, unit = np.isinf(weight), block.unit
             costs[:, places] = np.where(dropped, np.inf, own * np.where(dropped, 0, weight) * unit)
             curvature[places] = own * (block.curvature or 0.0) * unit**2
-        by_level = self._blocks[0].profile
-        return Objective(
-            self.columns, Costs(costs, by_level), curvature if curvature.any() else None
-        )
+        by_level, squares = self._blocks[0].profile, curvature if curvature.any() else None
+        return Objective(self.columns, Costs(costs, by_level), squares, self._groups)
 
     @cached_property
     def _second_start(self) -> Solution:
@@ -135,6 +180,8 @@ class SummedPath(Path):
         """Until the slopes rest or the costs repeat. If `last` is a round, it has `solved` that."""
         rounds, seen = ([last], {_key(solved)}) if solved else ([], set())
         tolerance = _TOLERANCE * min(block.scale for block in self._blocks if block.reweights)
+        if self._groups is not None or any(block.curvature for block in self._blocks):
+            tolerance *= _CURVED * len(self._task.levels)
         while (
             len(rounds) < _MOST_ROUNDS and _key(objective := self._sum(setting, last)) not in seen
         ):
@@ -152,25 +199,34 @@ class SummedPath(Path):
         return float((np.abs(after.values - before.values) @ unit).sum())
 
     def _selects(self, solution: Solution) -> bool:
-        return len(self._task.support(solution)) > 0
+        return bool(self._emptied[self._task.support(solution)].any())
 
-    def _emptying_lambda(self) -> float:
-        """About the least lambda that selects nothing; zero if none does, or all do."""
-        (block,), sample = self._blocks, self._part.problem.sample
-        if not block.selects:
-            return 0.0
-        scores = np.abs(_null_duals(self._part) @ sample.X)[:, self._places[0]] / len(sample.y)
-        costs = (block.weights(np.inf, None) * block.unit * block.profile[:, None])[: len(scores)]
-        ratios = np.divide(scores, costs, out=np.zeros_like(scores), where=costs > 0)
-        top = 1.001 * float(ratios.max(initial=0.0))
+    def _emptying_values(self, blocks: list[Shrinkage], multipliers: tuple[float, ...]) -> Floats:
+        """For each penalty, about the least shared lambda at which it selects nothing, or zero."""
+        sample, tops = self._part.problem.sample, np.zeros(len(blocks))
+        if not self._emptied.any():
+            return tops
+        scores = np.abs(_null_duals(self._part) @ sample.X) / len(sample.y)
+        if self._groups is not None:
+            scores = np.sqrt(group_means(np.square(scores), self._groups))
+        for number, block in enumerate(blocks):
+            factors, (factor, power) = self._factors(block, multipliers), self._conversion(block)
+            weights = block.weights(np.full(len(factors), np.inf), None)
+            costs = np.where(factors > 0, weights, 0.0) * factors * block.unit
+            costs = (costs * block.profile[:, None])[: len(scores)]
+            own = scores[:, self.columns.searchsorted(block.columns)]
+            ratios = np.divide(own, costs, out=np.zeros_like(own), where=costs > 0)
+            tops[number] = (1.001 * float(ratios.max(initial=0.0)) / factor) ** (1 / power)
         # The duals of interpolated rows were only guessed, so confirm.
-        for _ in range(20 if top else 0):
-            linear = replace(self._sum(Setting(top), None), curvature=None)
-            solution = self._first_round.solve(linear)
+        for _ in range(20 if tops.any() else 0):
+            objective = self._sum(Setting(float(tops.max()), multipliers), None)
+            if self._emptied[self.columns].sum() == self._part.problem.n_candidates:
+                objective = replace(objective, curvature=None)  # it acts on no empty model
+            solution = self._first_round.solve(objective)
             if solution.n_levels >= len(scores) and not self._selects(solution):
                 break
-            top *= 1.2
-        return top
+            tops *= 1.2
+        return tops
 
 
 def _key(objective: Objective) -> bytes:
