@@ -28,7 +28,7 @@ def solve(plan: Plan) -> Record:
     groups = exhausted_groups(plan, result.solution)
     warnings += group_warnings(plan, groups, result.taus)
     warnings += far_response_warnings(problem)
-    coefficients = Coefficients(*problem.in_data_units(result.solution))
+    coefficients = Coefficients(*problem.in_data_units(result.solution), groups=result.groups)
     shared = bool(problem.shared.any())
     record = Record(
         model=plan.model,

@@ -53,11 +53,11 @@ def curve_degrees(recipe: Recipe, result: Estimate) -> Floats | None:
     return np.maximum(np.column_stack(sums), 0.0)
 
 
-def curve_stages(recipe: Recipe, selects: bool) -> list[str]:
+def curve_stages(recipe: Recipe, selects: bool, tests_lines: bool) -> list[str]:
     """What follows any selection, for `explain`."""
     effects, stages = recipe.splines.values(), []
     candidates = [e.label for e in effects if recipe.layout.penalised[e.columns].any()]
-    if candidates:
+    if candidates and tests_lines:
         stages.append(f"each selected curve ({listing(candidates)}) is tested against its line")
     if auto := [effect.label for effect in effects if effect.spline.auto]:
         after = ", after a selection beside a few smooth columns for each" if selects else ""

@@ -32,6 +32,7 @@ def reason_for_dense(model: Model, procedure: Procedure, recipe: Recipe, n: int)
         "noncrossing": procedure.noncrossing,
         "s(df=auto)": any(each.spline.bends for each in recipe.splines.values()),
         "s(shape=)": any(each.spline.shape for each in recipe.splines.values()),
+        "group()": recipe.composition and recipe.composition.names,
         "grid=exact": procedure.exact,
         f"screen={procedure.screen}": procedure.screen and procedure.screen.method != "marginal",
         f"penalty={procedure.penalty}": procedure.parts - {"costs"},

@@ -30,4 +30,5 @@ def with_level_lambdas(procedure: Procedure, model: Model) -> Procedure:
             raise QdslError(message, span, f"the nearest level is {nearest:g}")
         fixed[mirror.tau(nearest)] = value
     tuned = model.options.tune is not None or len(fixed) < len(procedure.levels)
+    tuned |= len(procedure.multipliers) > 1
     return replace(procedure, lambda_at=fixed, tuning=procedure.tuning if tuned else None)

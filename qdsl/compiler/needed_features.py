@@ -13,6 +13,7 @@ from qdsl.compiler.plan import make_plan
 from qdsl.design import as_frame
 from qdsl.design.algebra import CANDIDATE, KEPT, OUTSIDE, expand
 from qdsl.design.clusters import reserved_columns
+from qdsl.design.composing import is_composed
 from qdsl.design.selections import Selection, selected
 from qdsl.design.table import Table
 from qdsl.errors import QdslError
@@ -45,10 +46,11 @@ def frame_for(model: Model, procedure: Procedure, data: object) -> pd.DataFrame:
         return among[(among >= width) & (among < len(table.names))] - width
 
     named = features([table.position(each.name, each.span) for each in found_in(model, Column)])
-    found = expand(model.terms, table, model.response, reserved_columns(model))
+    found = expand(model.terms, table, model.response, reserved_columns(model), model.options.sets)
     used = np.union1d(named, features([*found.mains, *chain(*found.interactions)]))
-    if procedure.screen is None or procedure.screen.method != "marginal" or found.interactions:
-        swept = [features(selected(node, table)) for node in found_in(model, Selection)]
+    at_once = found.interactions or is_composed(model)
+    if procedure.screen is None or procedure.screen.method != "marginal" or at_once:
+        swept = [features(selected(node, table, found.sets)) for node in found_in(model, Selection)]
         return joined.with_features(np.unique(np.concatenate([used, *swept])))
     roles = np.array(found.roles, int)
     in_block = model.block("global") or model.block("local")

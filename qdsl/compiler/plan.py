@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from qdsl.arrays import Bools, Floats
+from qdsl.compiler.composing import with_rule_for_groups
 from qdsl.compiler.curves import curves_of
 from qdsl.compiler.factors import reason_for_dense, require_room_for_shared
 from qdsl.compiler.mirror import Mirror
@@ -76,8 +77,9 @@ def plan_of(model: Model, procedure: Procedure, design: Design) -> Plan:
 def with_procedure(plan: Plan, model: Model, procedure: Procedure) -> Plan:
     """All that depends on the levels, the penalty or the tuning. The rest a study shares."""
     procedure, notes = with_start(model, procedure, plan.problem)
+    procedure, more = with_rule_for_groups(model, procedure, plan.problem)
     require_room_for_shared(plan.problem, len(procedure.levels))
-    return replace(plan, model=model, procedure=procedure, notes=(*plan.notes, *notes))
+    return replace(plan, model=model, procedure=procedure, notes=(*plan.notes, *notes, *more))
 
 
 def scaled_plan(model: Model, procedure: Procedure, design: Design) -> Plan:
@@ -99,6 +101,8 @@ def scaled_plan(model: Model, procedure: Procedure, design: Design) -> Plan:
         overwrite=True,
     )
     problem = replace(problem, bounds=row_bounds(design, problem))
+    if design.recipe.composition:
+        problem = replace(problem, composition=design.recipe.composition)
     if design.clusters is not None:
         problem = replace(problem, groups=largest_factor(design.X))
     if design.folds is not None or design.refill or design.recipe.screened_out:

@@ -21,6 +21,7 @@ class Coefficients:
     columns: Ints  # (m,) every other coefficient is zero
     values: Floats  # (K, m)
     first: int = 0
+    groups: tuple[int, ...] = ()  # those selected, which overlapping ones' slopes cannot tell
 
     def dense(self, n_columns: int) -> Floats:
         values = np.zeros((len(self.values), n_columns))

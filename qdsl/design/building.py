@@ -12,6 +12,7 @@ from qdsl.design.algebra import CANDIDATE, KEPT, OUTSIDE, SHARED, Expansion, exp
 from qdsl.design.candidate_warnings import candidate_warnings
 from qdsl.design.clusters import cluster_ids, fold_column, reserved_columns
 from qdsl.design.coding import Coder
+from qdsl.design.composing import Composer, is_composed
 from qdsl.design.evaluation import Evaluator
 from qdsl.design.large_factors import absorbed_columns, design_matrix, drop_columns
 from qdsl.design.matrices import Outcome
@@ -70,7 +71,7 @@ def replay(recipe: Recipe, frame: pd.DataFrame) -> Design:
 def _build(model: Model, frame: pd.DataFrame, has_penalty: bool) -> Design:
     response, table = ResponseCoding.of(model), Table(frame)
     reserved = reserved_columns(model)
-    expansion = expand(model.terms, table, model.response, reserved)
+    expansion = expand(model.terms, table, model.response, reserved, model.options.sets)
     coder, imputed = Coder(expansion, table), None
     if model.options.missing == "impute":
         imputed = Imputed.of(frame, coder, expansion, reserved, response.weights)
@@ -89,6 +90,8 @@ def _build(model: Model, frame: pd.DataFrame, has_penalty: bool) -> Design:
     response.require_information(outcome, evaluator)
     predictors, positions = coder.predictors(evaluator, warnings)
     penalised, shared = _roles(model, expansion, predictors, has_penalty)
+    composer = Composer(model, expansion, predictors, warnings) if is_composed(model) else None
+    penalised = composer.candidates(penalised) if composer else penalised
     X = design_matrix(predictors, penalised, evaluator, positions)
     offset = predictors.offset(evaluator)
     warnings += evaluator.cautions()
@@ -105,6 +108,7 @@ def _build(model: Model, frame: pd.DataFrame, has_penalty: bool) -> Design:
     recipe = Recipe(response, predictors, evaluator.scales, penalised, shared, dropped)
     recipe = replace(recipe, fills=imputed.fills) if imputed else recipe
     recipe = replace(recipe, screened_out=table.marks.screened_out)
+    recipe = replace(recipe, composition=composer.composition(recipe)) if composer else recipe
     X = drop_columns(X, dropped)
     warnings += candidate_warnings(X, recipe.layout) if has_penalty else []
     notes, clusters = response.notes(), cluster_ids(model.options.cluster, table, weights)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from qdsl.arrays import Bools, Floats, Ints
+from qdsl.design.composition import Composition
 from qdsl.design.evaluation import Evaluator, Scales, columns_in
 from qdsl.design.imputation import Fills, filled
 from qdsl.design.large_factors import design_matrix, drop_columns, large_terms
@@ -37,6 +38,7 @@ class Recipe:
     literal: bool = False
     screened_out: int = 0  # candidates that a screen dropped before they became columns
     fills: Fills | None = None  # under `missing=impute`
+    composition: Composition | None = None
 
     @property
     def log_time(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from qdsl.arrays import Bools, Floats, Ints
+from qdsl.compiler.candidates import candidate_names, candidate_numbers, numbers_in_use
 from qdsl.compiler.findings import Findings, Patterns
 from qdsl.compiler.plan import Plan
 from qdsl.compiler.record import Record
@@ -18,6 +19,7 @@ from qdsl.errors import QdslError, warn
 from qdsl.ir.options import Forward
 from qdsl.methods.curves.low_rank import LowRankBasis
 from qdsl.methods.estimation import estimate
+from qdsl.methods.latent import with_groups_as_terms
 from qdsl.methods.selection import evidence
 from qdsl.methods.selection.candidates import Candidates, Chosen
 from qdsl.methods.selection.error_rates import adjusted
@@ -64,11 +66,11 @@ def tabulate(record: Record, findings: Findings) -> pd.DataFrame:
             "p_value": p_values,
             "p_adjusted": np.where(np.isnan(p_values), np.nan, corrected),
         },
-        pd.Index([record.recipe.layout.terms[term] for term in terms], name="term"),
+        pd.Index(np.array(candidate_names(record.recipe), object)[terms].tolist(), name="term"),
     )
     strength = np.where(selected & np.isnan(p_values), -np.inf, findings.log_p)
     if (alike := findings.alike) is not None:
-        table["alike"] = _names_alike(alike, terms, record.recipe.layout.terms)
+        table["alike"] = _names_alike(alike, terms, candidate_names(record.recipe))
         # A copy has no test of its own, and follows the term that stands for it.
         chosen, other = (terms.searchsorted(side) for side in (alike.chosen, alike.other))
         copies = np.isnan(strength[other]) & ~np.isnan(strength[chosen])
@@ -109,10 +111,8 @@ def _work(record: Record, plan: Plan, fits: int) -> float:
 
 def _candidate_terms(record: Record) -> tuple[Ints, Bools]:
     """Their numbers in the layout, and which of them are selected."""
-    layout, coefficients = record.recipe.layout, record.coefficients
-    terms = np.unique(layout.term_of[layout.penalised])
-    used = coefficients.columns[coefficients.values.any(axis=0)]
-    return terms, np.isin(terms, layout.term_of[used])
+    terms = candidate_numbers(record.recipe)
+    return terms, np.isin(terms, numbers_in_use(record.recipe, record.coefficients))
 
 
 def _findings(record: Record, training: Training, kept: bool) -> Findings:
@@ -126,6 +126,7 @@ def _findings(record: Record, training: Training, kept: bool) -> Findings:
 def _gather(record: Record, plan: Plan, kept: bool) -> Findings:
     procedure = plan.procedure
     problem = LowRankBasis.of(plan.problem).problem if plan.problem.curves else plan.problem
+    problem = with_groups_as_terms(problem)
     candidates = Candidates(procedure.without_penalty().task(problem))
     selected = frozenset(np.flatnonzero(_candidate_terms(record)[1]).tolist())
     more = _more(candidates, plan, selected)

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from qdsl.arrays import Bools, Floats, Ints
+from qdsl.compiler.candidates import candidate_names, candidate_numbers, use_by_level
 from qdsl.compiler.explanation import describe_levels
 from qdsl.compiler.plan import Plan
 from qdsl.compiler.reading import tau_index
@@ -20,6 +21,7 @@ from qdsl.design.transforms import BackTransform
 from qdsl.errors import QdslError
 from qdsl.inference.resampling import divide, divide_clusters, fit_rows, score_rows
 from qdsl.methods.imputing import imputed_from
+from qdsl.methods.latent import with_groups_as_terms
 from qdsl.methods.selection.look_alikes import look_alikes
 from qdsl.runtime.parallel import parallel_map
 
@@ -195,13 +197,7 @@ def _trial(plan: Plan, train: Ints, test: Ints, back: BackTransform | None) -> T
         return Trial(
             train[:0], np.zeros((len(plan.taus), 0), bool), np.full(len(plan.taus), np.nan), error
         )
-    nonzero = (coefficients.values != 0) & (coefficients.columns >= plan.problem.has_intercept)
-    levels, columns = nonzero.nonzero()
-    terms, places = np.unique(
-        plan.problem.term_of[coefficients.columns[columns]], return_inverse=True
-    )
-    active = np.zeros((len(plan.taus), len(terms)), bool)
-    active[levels, places] = True
+    terms, active = use_by_level(plan.recipe, coefficients, len(plan.taus))
     return Trial(terms, active[plan.mirror.order], score_rows(plan, coefficients, test, back))
 
 
@@ -220,14 +216,15 @@ def _failures(name: str, trials: Sequence[Trial]) -> list[str]:
 
 def read_stability(scheme: Scheme, trials: Trials) -> Stability:
     ((formula, plan),) = scheme.plans.items()
-    layout = plan.recipe.layout
-    candidates = np.unique(layout.term_of[layout.penalised])
+    names, candidates = candidate_names(plan.recipe), candidate_numbers(plan.recipe)
     chosen = np.array([np.isin(candidates, trial.terms) for trial in trials.by_model[0]])
     fitted = np.array([trial.failure is None for trial in trials.by_model[0]])
-    terms = pd.Index([layout.terms[term] for term in candidates], name="term")
+    terms = pd.Index([names[term] for term in candidates], name="term")
     frequency = pd.Series(chosen[fitted].mean(axis=0), terms, name="frequency")
-    alike = look_alikes(plan.problem, candidates[frequency.to_numpy() >= _OFTEN])
-    notes = [*trials.notes, *(alike.in_words(layout.terms) if alike else ())]
+    alike = look_alikes(
+        with_groups_as_terms(plan.problem), candidates[frequency.to_numpy() >= _OFTEN]
+    )
+    notes = [*trials.notes, *(alike.in_words(names) if alike else ())]
     splits = pd.RangeIndex(scheme.splits, name="split")
     order = np.argsort(-frequency.to_numpy(), kind="stable")
     return Stability(

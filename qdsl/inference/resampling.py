@@ -68,6 +68,7 @@ def fit_rows(plan: Plan, rows: Ints) -> Coefficients:
         standardize=whole.standardize,
         bounds=whole.bounds.take_rows(rows),
     )
+    problem = replace(problem, composition=whole.composition and whole.composition.among(columns))
     if whole.refill:
         problem = replace(problem, refill=whole.refill.take_rows(rows).take_columns(columns))
     procedure = replace(plan.procedure, exact=())
@@ -77,7 +78,7 @@ def fit_rows(plan: Plan, rows: Ints) -> Coefficients:
         hint = f"ask for {plan.mirror.safer} levels"
         raise QdslError("the censoring leaves no level identified", hint=hint)
     used, values = problem.in_data_units(result.solution)
-    return Coefficients(columns[used], values)
+    return Coefficients(columns[used], values, groups=result.groups)
 
 
 def _determined(problem: Problem, X: Floats) -> Ints:

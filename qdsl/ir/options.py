@@ -9,6 +9,7 @@ from qdsl.errors import Span
 from qdsl.ir.expressions import Column, Expression
 from qdsl.ir.node import Node
 from qdsl.ir.penalties import Penalty, Screen
+from qdsl.ir.sets import File, PenaltyWeights, Sets
 
 Rule = Literal[
     "gic",
@@ -87,6 +88,8 @@ class Options:
     select: Forward | None = None
     cluster: Column | None = None
     subset: Expression | None = None
+    sets: File | Sets | None = None
+    penalty_weights: File | PenaltyWeights | None = None
     spans: tuple[tuple[str, Span], ...] = field(default=(), compare=False, repr=False)
 
     def span_of(self, name: str) -> Span | None:

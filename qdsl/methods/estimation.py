@@ -39,6 +39,7 @@ class Estimate:
     blocks: list[Block]  # one, or one for each level under `local()`; none without a penalty
     # Terms that passed, but with which the censoring leaves levels unidentified.
     withheld: tuple[int, ...] = field(default=(), kw_only=True)
+    groups: tuple[int, ...] = field(default=(), kw_only=True)  # those that were selected
 
     @property
     def relaxed(self) -> bool:

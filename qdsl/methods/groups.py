@@ -36,4 +36,4 @@ def worth(problem: Problem, support: Ints, chance: float = 0.05) -> Floats:
 
     widths = np.bincount(groups)[groups[support]]
     each = chance / len(np.unique(groups[problem.penalised]))
-    return chdtri(widths, each) / widths / chdtri(1, chance / problem.n_candidates)
+    return chdtri(widths, each) / widths / chdtri(1, chance / problem.n_searched)

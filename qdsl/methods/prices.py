@@ -7,6 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
+from qdsl.methods.groups import group_means, group_of, worth
 from qdsl.methods.problem import Problem
 from qdsl.solvers.program import Solution
 
@@ -58,6 +59,7 @@ class RefitPrice:
         self._evidence = np.array([1.0, _TILT_DISCOUNT])[: len(taus)] / variances[:2]
         self._rest = float(variances[2:].sum())
         chance = _FALSE_ALARMS / np.sqrt(problem.n_effective) / max(problem.n_searched, 1)
+        self._problem = problem
         self._threshold = _NORMAL.inv_cdf(chance / 2) ** 2
         self._n = problem.n_effective
         self.chance_gain = float(variances.sum()) / self._n  # that a useless column brings
@@ -65,7 +67,13 @@ class RefitPrice:
     def of(self, refit: Solution, support: Ints) -> float:
         """The price of the columns in `support`, given their slopes in `refit`."""
         slopes = refit.values[self._levels][:, np.isin(refit.columns, support)]
-        shares = (self._shapes.T @ slopes) ** 2 / np.maximum((slopes**2).sum(axis=0), 1e-300)
+        parts, squares = (self._shapes.T @ slopes) ** 2, (slopes**2).sum(axis=0)
+        if (groups := group_of(self._problem)) is not None and len(squares):
+            own = groups[np.intersect1d(refit.columns, support)]
+            parts, squares = group_means(parts, own), group_means(squares, own)
+        shares = parts / np.maximum(squares, 1e-300)
+        chance = _FALSE_ALARMS / np.sqrt(self._n)
+        thresholds = self._threshold * worth(self._problem, support, chance)
         evidence = np.full(len(support), self._evidence[0])
         evidence[: slopes.shape[1]] = np.maximum(self._evidence @ shares, self._evidence[0])
-        return float((self._threshold / evidence + self._rest).sum() / self._n)
+        return float((thresholds / evidence + self._rest).sum() / self._n)

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
+from qdsl.design.composition import Composition
 from qdsl.design.refilling import Refill
 from qdsl.methods.curves.structure import Curve, curves_among, penalised_bends
 from qdsl.methods.effective_rows import design_effect, weighted_count
@@ -44,6 +45,7 @@ class Problem:
     curves: tuple[Curve, ...] = ()  # those that are penalised, shaped or candidates
     groups: Ints | None = None  # each row's level of the largest factor, if there are clusters too
     folds: Ints | None = None  # of each row, where the user gave them
+    composition: Composition | None = None
     refill: Refill | None = None  # where inputs were imputed
     screened_out: int = 0  # candidates that a screen dropped before they became columns
     bounds: Bounds = CHECK_LOSS  # the response's, before any level
@@ -193,6 +195,7 @@ class Problem:
             scale=self.scale[columns],
             deviation=self.deviation[columns],
             curves=curves_among(self.curves, columns),
+            composition=self.composition and self.composition.among(columns),
             refill=self.refill.take_columns(columns) if self.refill else None,
         )
 

@@ -41,6 +41,9 @@ def refuse_unscannable(model: Model) -> None:
         if block := model.block(kind):
             message = f"`{kind}()` has no effect on a scan, which pools the levels"
             raise QdslError(message, block.span, "write those terms without it")
+    if block := model.block("group") or model.block("by_set"):
+        hint = "for groups, use `fit` with `select=forward`, and its `evidence()`"
+        raise QdslError("a scan tests each term alone, not in groups", block.span, hint)
     for block in ir.blocks(model.terms):
         if block != ir.Block(block.kind, block.terms):
             message = "a scan tests each term alone, so a block takes no penalty"

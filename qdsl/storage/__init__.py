@@ -16,6 +16,7 @@ from qdsl.design.building import replay
 from qdsl.errors import QdslError, warn
 from qdsl.runtime.atomic import write_atomically
 from qdsl.storage.archive import SIGNATURE, Reader, Writer, typed
+from qdsl.storage.compositions import without_files
 from qdsl.storage.records import dump_record, load_record
 from qdsl.storage.rows import dump_rows, load_rows
 from qdsl.version import __version__
@@ -103,7 +104,7 @@ def _require_known_version(version: int, source: str) -> None:
 def _training(record: Record, frame: pd.DataFrame) -> Training | None:
     """None if the rows give another design, as when a table was edited in place after the fit."""
     try:
-        model, procedure = record.model, resolve(record.model)
+        model, procedure = without_files(record), resolve(record.model)
         if record.recipe.literal:  # today's rules might code these rows otherwise, or refuse them
             plan = plan_of(model, procedure, replay(record.recipe, frame))
         else:

@@ -9,7 +9,6 @@ import numpy as np
 
 from qdsl.arrays import Ints
 from qdsl.compiler.findings import Findings, Patterns
-from qdsl.design.matrices import Layout
 from qdsl.methods.selection.look_alikes import LookAlikes
 from qdsl.storage.archive import Reader, Writer, require
 
@@ -25,10 +24,9 @@ def dump_findings(findings: Findings | None, archive: Writer) -> dict[str, Any] 
     return {"log_p": log_p, "more": more, "patterns": patterns, "alike": alike}
 
 
-def load_findings(data: Any, archive: Reader, layout: Layout) -> Findings | None:
+def load_findings(data: Any, archive: Reader, candidates: Ints) -> Findings | None:
     if data is None:
         return None
-    candidates = np.unique(layout.term_of[layout.penalised])
     log_p, more = (
         archive.floats(data["log_p"], len(candidates)),
         archive.integers(data["more"], None),

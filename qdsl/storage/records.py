@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
+from qdsl.compiler.candidates import candidate_numbers
 from qdsl.compiler.record import Coefficients, Record, TuningPath
 from qdsl.errors import QdslError
 from qdsl.ir.limits import MAX_LENGTH
 from qdsl.ir.model import Model
 from qdsl.storage.archive import Reader, Writer, items, optional, require, typed
 from qdsl.storage.candidate_tests import dump_findings, load_findings
+from qdsl.storage.compositions import dump_composition, with_composition
 from qdsl.storage.digests import dump_digest, load_digest
 from qdsl.storage.recipes import dump_recipe, load_recipe
 from qdsl.storage.sums import dump_sums, load_sums
@@ -47,6 +50,7 @@ def dump_record(record: Record, archive: Writer) -> dict[str, Any]:
         "notes": list(record.notes),
         "warnings": list(record.warnings),
         "unique": None if record.unique is None else archive.add(record.unique),
+        "composition": dump_composition(record, archive),
         "findings": dump_findings(record.findings, archive),
         "relaxed": record.relaxed,
         "digest": dump_digest(record.digest, archive),
@@ -96,7 +100,6 @@ def load_record(data: Any, archive: Reader) -> Record:
         notes=items(data["notes"], str),
         warnings=items(data["warnings"], str),
         unique=None if unique is None else archive.array(unique, "b", len(taus)),
-        findings=load_findings(data.get("findings"), archive, recipe.layout),
         relaxed=typed(data.get("relaxed", False), bool),
         digest=load_digest(data.get("digest"), archive, *values.shape),
         follow_up=optional(data.get("follow_up"), float),
@@ -104,8 +107,10 @@ def load_record(data: Any, archive: Reader) -> Record:
         curve_df=None if df is None else archive.floats(df, len(taus), len(recipe.splines)),
         sums=load_sums(data.get("sums"), archive, *values.shape),
     )
+    record = with_composition(record, data.get("composition"), archive)
+    findings = load_findings(data.get("findings"), archive, candidate_numbers(record.recipe))
     _check(record)
-    return record
+    return replace(record, findings=findings)
 
 
 def _model(formula: Any) -> Model:

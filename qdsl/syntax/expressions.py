@@ -38,7 +38,7 @@ from qdsl.syntax.values import Read, bind, ungrouped
 FUNCTIONS = tuple(name for name in get_args(Function) if name not in ("factor", "quantile"))
 _R_FUNCTIONS = ("ifelse", "pmin", "pmax", "relevel", "cut")
 BLOCKS = get_args(BlockKind)
-SELECTORS = ("starts_with", "ends_with", "contains")
+SELECTORS = ("starts_with", "ends_with", "contains", "in_set")
 TERM_FUNCTIONS = (*BLOCKS, *SELECTORS, "features", "s", "bs", "ns", "poly", "factor", "C", "offset")
 
 _OTHER_SPELLINGS = {

@@ -15,6 +15,7 @@ from qdsl.ir.limits import MAX_LEVELS
 from qdsl.ir.model import Model
 from qdsl.syntax.lambdas import is_by_level
 from qdsl.syntax.options import COLUMN_OPTIONS, add_options, check_name, read_value
+from qdsl.syntax.sets import SET_OPTIONS, as_syntax
 from qdsl.syntax.tau_sets import has_interval
 from qdsl.syntax.tree import Apply, Argument, Bracketed, Infix, Name, Number, Syntax, Text
 from qdsl.syntax.values import check_count
@@ -31,6 +32,8 @@ def _argument(key: str, value: Any) -> Argument:
     check_name(name, None)
     if name in COLUMN_OPTIONS:
         syntax = Text(None, value) if isinstance(value, str) else Syntax(None)
+    elif name in SET_OPTIONS:
+        syntax = as_syntax(value)
     elif name == "subset" and not isinstance(value, str):
         hint = 'write it as in a formula, such as "age >= 50", or take those rows of the table'
         raise QdslError("`subset` must be a condition, given as text", hint=hint)

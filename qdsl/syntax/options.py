@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from os import PathLike
 from typing import Annotated, Any, Literal, TypedDict, get_args
 
 from qdsl.arguments import Argument as Declaration
@@ -17,6 +18,7 @@ from qdsl.syntax.expressions import varying
 from qdsl.syntax.lambdas import lambdas
 from qdsl.syntax.penalties import penalty, screen, tuning
 from qdsl.syntax.reader import formula_reader
+from qdsl.syntax.sets import SET_OPTIONS, Keyed, penalty_weights, sets
 from qdsl.syntax.tau_sets import has_interval, level, tau_set
 from qdsl.syntax.tree import Apply, Argument, Infix, Name, Syntax, Text
 from qdsl.syntax.values import (
@@ -133,6 +135,14 @@ class ModelOptions(TypedDict, total=False):
     select: Annotated[str | None, _option(_forward, "such as forward or forward(fdr=0.1)")]
     cluster: Annotated[str | None, _option(_column, "the column that names dependent rows")]
     subset: Annotated[str | None, _option(_condition, 'the rows to fit, such as "age >= 50"')]
+    sets: Annotated[
+        str | PathLike[str] | Keyed | None,
+        _option(sets, "sets of columns: a GMT file, a table of two columns, or a mapping"),
+    ]
+    penalty_weights: Annotated[
+        str | PathLike[str] | Keyed | None,
+        _option(penalty_weights, "a multiplier of lambda for each named column, or their file"),
+    ]
 
 
 OPTIONS = declared(ModelOptions)
@@ -193,7 +203,7 @@ def _value(name: str, argument: Argument) -> object:
     if name == "tau" and argument.sign == "=" and has_interval(value):
         hint = "write `tau in [0.3, 0.7]` for an interval, or `tau=c(0.3, 0.7)` for listed levels"
         raise QdslError("`tau=[...]` could be an interval or a list", value.span, hint)
-    if not isinstance(value, Text) or name in COLUMN_OPTIONS:
+    if not isinstance(value, Text) or name in (*COLUMN_OPTIONS, *SET_OPTIONS):
         return READERS[name](value, name)
     try:
         return READERS[name](read_value(value.value, name), name)

@@ -11,7 +11,8 @@ import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.methods.curves.low_rank import LowRankBasis
-from qdsl.methods.estimation import Block, Estimate, estimate, where_supported
+from qdsl.methods.estimation import Block, Estimate, where_supported
+from qdsl.methods.latent import estimate
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Levels, Task
@@ -28,7 +29,7 @@ def estimate_with_curves(problem: Problem, procedure: Procedure) -> Estimate:
 
 
 def _at_all_levels(problem: Problem, procedure: Procedure) -> Estimate:
-    if not problem.curves:
+    if not problem.curves or (procedure.penalised and not problem.constrained):
         return estimate(problem, procedure)
     if not procedure.selects:
         task = procedure.task(problem)
@@ -43,7 +44,9 @@ def _at_all_levels(problem: Problem, procedure: Procedure) -> Estimate:
     else:
         task = procedure.without_penalty().task(problem)
         used = _selected(task, first.taus, chosen)
-        if procedure.select:
+        if procedure.penalised and problem.composition:  # a curve that ended linear stays so
+            used &= ~problem.composition.bends | np.isin(np.arange(problem.p), chosen.columns)
+        elif procedure.select:
             rate = procedure.select.alpha or procedure.select.fdr or 0.0
             used[:, _straight(task, low_rank, np.any(used, axis=0), rate)] = False
         last = _solve(task, used)
@@ -54,6 +57,7 @@ def _at_all_levels(problem: Problem, procedure: Procedure) -> Estimate:
         solution=replace(last.solution, gap=gap, fallbacks=chosen.fallbacks),
         blocks=blocks[: len(last.taus)],
         withheld=first.withheld,
+        groups=first.groups,
     )
 
 
@@ -96,7 +100,8 @@ def _straight(task: Task, low_rank: LowRankBasis, used: Bools, rate: float) -> I
 
     whole, term_of = task.problem, np.full(task.problem.p, -1)
     curves = [c for c in whole.curves if len(c.bends) and (used & whole.penalised)[c.bends[0]]]
-    curves = [curve for curve in curves if curve.spreads[0] == 0]
+    grouped = whole.composition.members if whole.composition else ()
+    curves = [c for c in curves if c.spreads[0] == 0 and c.columns[0] not in grouped]
     for number, curve in enumerate(curves):
         term_of[curve.bends] = number
     kept = np.flatnonzero(used[low_rank.columns])
@@ -115,7 +120,7 @@ def _beside_slopes(task: Task, first: Estimate, low_rank: LowRankBasis) -> Curve
     task = replace(task, levels=Levels(levels.taus[:count], levels.reported[:count], False))
     parts = [(block.task.levels.taus, block.tuned.winner.solution) for block in first.blocks]
     taus = np.concatenate([own[: solution.n_levels] for own, solution in parts])
-    slopes = np.vstack([part.among(low_rank.columns).dense(problem.p) for _, part in parts])
+    slopes = np.vstack([low_rank.restore(part, problem.p).dense(problem.p) for _, part in parts])
     slopes = slopes[_nearest(taus, task.levels.taus)] * problem.penalised
     columns = np.flatnonzero(slopes.any(axis=0))
     offsets = slopes[:, columns] @ problem.sample.X[:, columns].T

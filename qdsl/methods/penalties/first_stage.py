@@ -9,10 +9,11 @@ import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.methods.folds import split_into_folds
+from qdsl.methods.penalties.engine import weighted_lasso
 from qdsl.methods.pivot import pivot_quantile, spread_of_score
 from qdsl.methods.task import Levels, Task
 from qdsl.runtime.parallel import parallel_map
-from qdsl.solvers.program import Costs, Solution
+from qdsl.solvers.program import Solution
 from qdsl.solvers.vertex import response_size
 
 FACTOR = 0.35  # of the pivot; the textbook 1.1 loses true variables
@@ -22,22 +23,19 @@ _GROWTHS = (0.0, 0.5, 1.0, 2.0)  # candidates: rise of lambda over the grid, aga
 _NORMAL_MAD = 0.6745
 
 
-def first_stage(task: Task, increment: float | Literal["cv"] = 0.0) -> Solution:
+def first_stage(
+    task: Task, increment: float | Literal["cv"] = 0.0, first: float | None = None
+) -> Solution:
     """`increment` is added to lambda at each step of a censored fit's grid."""
     base = FACTOR * pivot_quantile(task, _DRAWS) * spread_of_score(task.levels.taus)
+    base = base if first is None else np.full(len(base), first)
     if increment == "cv":
         increment = _cross_validated_increment(task, base)
-    return _lasso(task, base + increment * _steps(task.levels))
+    return weighted_lasso(task, base + increment * _steps(task.levels))
 
 
 def _steps(levels: Levels) -> Floats:
     return levels.first + np.arange(len(levels), dtype=float)
-
-
-def _lasso(task: Task, lambdas: Floats) -> Solution:
-    problem = task.problem
-    costs = Costs(np.atleast_2d(problem.penalised * problem.unit), lambdas)
-    return task.solver().solve(task.levels.taus, costs, task.bounds)
 
 
 def _cross_validated_increment(task: Task, base: Floats) -> float:
@@ -54,7 +52,7 @@ def _held_out_losses(shared: tuple[Task, Floats], fold: tuple[Ints, Ints]) -> li
     (task, schedules), (training, held_out) = shared, fold
     sample, part = task.problem.sample, task.take_rows(training)
     scorer = task.problem.scorer.take_rows(held_out)
-    fits = [_lasso(part, lambdas).fitted(sample.X[held_out]) for lambdas in schedules]
+    fits = [weighted_lasso(part, lambdas).fitted(sample.X[held_out]) for lambdas in schedules]
     return [scorer.loss(fitted, task.levels.taus[: len(fitted)]) for fitted in fits]
 
 
@@ -72,7 +70,7 @@ def noise_scale(task: Task) -> float:
     sample, problem = problem.sample, replace(problem, shared=np.zeros(problem.p, bool))
     median = Task(problem, Levels.of(np.array([0.5])), task.backend, seed=task.seed)
     lambdas = np.array([0.7 * pivot_quantile(median, _DRAWS) / 2])
-    refit = median.refit(median.support(_lasso(median, lambdas)))
+    refit = median.refit(median.support(weighted_lasso(median, lambdas)))
     sizes = np.abs(sample.y - refit.fitted(sample.X)[0])
     # Interpolated and tied rows say nothing about the noise.
     off_fit = sizes > 1e-9 * response_size(sample)

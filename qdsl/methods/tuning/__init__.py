@@ -9,6 +9,7 @@ from qdsl.methods.discovery import classes_by
 from qdsl.methods.paths import open_path
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Task
+from qdsl.methods.tuning.multipliers import tune_multipliers
 from qdsl.methods.tuning.rule import Tuned, TuningRule, only
 
 
@@ -19,6 +20,8 @@ def rule_of(tuning: Tuning) -> TuningRule:
 def tune(task: Task, procedure: Procedure) -> Tuned:
     """The choice for one block of levels."""
     if procedure.tuning is not None:
+        if len(procedure.multipliers) > 1:
+            return tune_multipliers(rule_of(procedure.tuning), task, procedure)
         return rule_of(procedure.tuning).tune(task, procedure)
     assert procedure.settings is not None
     return only(task, open_path(task, procedure).fit(procedure.settings[0]))

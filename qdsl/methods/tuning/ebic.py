@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from qdsl.arrays import Floats
+from qdsl.methods.groups import worth
 from qdsl.methods.paths import ScreenedPath, walk
 from qdsl.methods.penalties import method_of
 from qdsl.methods.procedure import Procedure
@@ -22,7 +23,7 @@ class Ebic(Criterion):
     name = "ebic"
 
     def score(self, losses: Losses, candidate: Candidate) -> float:
-        size = len(losses.task.support(candidate.solution))
+        size = worth(losses.task.problem, losses.task.support(candidate.solution)).sum()
         return self._score(losses, candidate.solution, size)
 
     def may_stop_early(self, task: Task, procedure: Procedure) -> bool:
@@ -46,7 +47,7 @@ class Ebic(Criterion):
         candidates = list(walk(task, path, settings, is_last))
         return candidates, np.full(len(candidates), np.inf)
 
-    def _score(self, losses: Losses, solution: Solution, size: int) -> float:
+    def _score(self, losses: Losses, solution: Solution, size: float) -> float:
         problem, factor = losses.task.problem, self.tuning.C
         n = problem.n_effective
         if factor is None:

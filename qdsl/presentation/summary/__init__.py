@@ -8,6 +8,7 @@ from typing import Any
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
 from qdsl.presentation.summary import facts, tables
+from qdsl.presentation.summary.groups import group_table
 from qdsl.presentation.summary.inferred import Intervals, inference_blocks, inference_for
 from qdsl.presentation.summary.layout import Remark, Summary, Table
 from qdsl.presentation.summary.measures import measures_table
@@ -66,7 +67,7 @@ def _within(
     heading = facts.heading(record)
 
     def with_rows(most: int) -> Summary:
-        blocks = tables.selection(record, most)
+        blocks = group_table(record, most) + tables.selection(record, most)
         # Where the intervals belong to the fit's own estimates, one table holds both.
         if inference is None or record.recipe.layout.penalised.any():
             blocks += tables.unpenalised(record, most)

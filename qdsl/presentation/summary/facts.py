@@ -92,7 +92,7 @@ def _penalty(record: Record, path: TuningPath) -> str:
     text = f"{record.penalty or 'none'}, "
     text += f"tuned by {record.tuning}" if record.tuning else "not tuned"
     text += " at each level apart" if record.tuning and record.local else ""
-    for name in ("lambda", "budget"):
+    for name in ("lambda", "budget", *(x for x in path.table if x.startswith("multiplier"))):
         values = path.table[name][list(path.chosen)] if name in path.table else np.empty(0)
         if len(values := values[~np.isnan(values)]):
             low, high = number(values.min()), number(values.max())

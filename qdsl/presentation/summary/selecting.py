@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from qdsl.compiler.candidates import candidate_names
 from qdsl.compiler.findings import Findings, Patterns
 from qdsl.compiler.record import Record
 from qdsl.compiler.resolve import resolve
@@ -60,7 +61,7 @@ def evidence_blocks(record: Record, training: Training | None) -> list[Table | R
             )
         )
     if findings.alike is not None:
-        sentences = findings.alike.in_words(record.recipe.layout.terms)
+        sentences = findings.alike.in_words(candidate_names(record.recipe))
         blocks += [Remark(f"{text[0].upper()}{text[1:]}.") for text in sentences]
     return [*blocks, *_more(record, findings, table)]
 
@@ -70,7 +71,7 @@ def _p_values(table: pd.DataFrame, name: str) -> tuple[str, str]:
 
 
 def _kept(record: Record, table: pd.DataFrame, patterns: Patterns) -> Table:
-    names, taus = [record.recipe.layout.terms[term] for term in patterns.terms], patterns.taus
+    names, taus = [candidate_names(record.recipe)[term] for term in patterns.terms], patterns.taus
     title, notes = "Selected terms, each tested given the others", tuple[str, ...]()
     rows = [(name, *_p_values(table, name)) for name in names[:_SHOWN]]
     if (hidden := int(table.selected.sum()) - len(rows)) > 0:
@@ -101,8 +102,8 @@ def _where(patterns: Patterns, place: int) -> str:
 
 
 def _more(record: Record, findings: Findings, table: pd.DataFrame) -> list[Remark]:
-    select, layout = record.model.options.select, record.recipe.layout
-    more = {layout.terms[term] for term in findings.more}
+    select, every = record.model.options.select, candidate_names(record.recipe)
+    more = {every[term] for term in findings.more}
     options = record.model.options
     hint = "`select=forward(fdr=0.1)`"
     if options.penalty or options.tune or options.lambda_ is not None:

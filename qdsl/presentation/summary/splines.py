@@ -50,7 +50,8 @@ def _row(
     span = f"{number(points[0])} to {number(points[-1])}"
     if form == "absent":
         return effect.label, "0", span, "", "", form
-    df = len(effect.columns) if record.curve_df is None else record.curve_df[place, index]
+    fixed = 1 if form == "linear" else len(effect.columns)
+    df = fixed if record.curve_df is None else record.curve_df[place, index]
     curve = curve_values(record, effect, points)[place]
     ends = (f"{number(curve[k])} at {number(points[k])}" for k in (curve.argmin(), curve.argmax()))
     degrees = f"{df:.1f}" if effect.spline.auto else f"{df:.0f}"

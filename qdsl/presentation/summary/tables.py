@@ -6,7 +6,6 @@ import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.compiler.record import Record
-from qdsl.ir.penalties import Fused
 from qdsl.presentation.summary.effects import (
     Effect,
     free_effects,
@@ -38,7 +37,7 @@ def selection(record: Record, most: int) -> list[Table | Remark]:
     if not effects:
         which = "the curves below" if chosen else "all are zero at every level"
         return [Remark(f"{title}: {which}.")]
-    fused = isinstance(record.model.options.penalty, Fused)
+    fused = (record.penalty or "").startswith(("fused", "supnorm"))
     shown, many = effects[:most], len(taus) > _FEW_LEVELS
     # Many listed levels leave no room for the strip, and get a table of their own.
     apart = many and listed(record)
