@@ -37,7 +37,7 @@ def timed(work: Callable[[], list[qdsl.Fit]]) -> tuple[float, float, list[qdsl.F
 
 
 def measure(name: str, vary: dict[str, list[object]], path: Path) -> None:
-    table = qdsl.read_table(path)
+    table = qdsl.read_table(path).copy()  # in one block, on which a fit is quickest
     each = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
     for options in (each[0], each[-1]):  # loads the kernels
         qdsl.fit(FORMULA, table, **options)

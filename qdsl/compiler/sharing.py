@@ -11,12 +11,18 @@ import pandas as pd
 
 from qdsl.compiler.plan import Plan, design_for, make_plan, scaled_plan, with_procedure
 from qdsl.compiler.resolve import resolve
+from qdsl.design.clusters import fold_column
 from qdsl.ir.model import Model
 
-# The options that a design knows nothing of, but for whether the model selects at all.
+# The options that a design knows nothing of, but for a column of folds and whether it selects.
 _OF_THE_PROCEDURE: dict[str, Any] = dict.fromkeys(
     "tau grid penalty lambda_ tune refit screen noncrossing start solver seed select".split()  # noqa: SIM905
 )
+
+
+def design_key(model: Model) -> object:
+    bare = replace(model, options=replace(model.options, **_OF_THE_PROCEDURE))
+    return str(bare), fold_column(model)
 
 
 class SharedPlans:
@@ -33,8 +39,7 @@ class SharedPlans:
 
     def plan(self, model: Model) -> Plan:
         procedure = resolve(model)
-        bare = replace(model, options=replace(model.options, **_OF_THE_PROCEDURE))
-        key = str(bare), procedure.selects
+        key = design_key(model), procedure.selects
         with self._locks.setdefault(key, threading.Lock()):
             if fresh := key not in self._plans:
                 design = design_for(model, procedure, self.frame)

@@ -10,7 +10,7 @@ from qdsl.arguments import spelled_out
 from qdsl.compiler.assembly import solve
 from qdsl.compiler.record import Record
 from qdsl.compiler.resolve import resolve
-from qdsl.compiler.sharing import SharedPlans
+from qdsl.compiler.sharing import SharedPlans, design_key
 from qdsl.compiler.training import Training
 from qdsl.errors import QdslError, warn
 from qdsl.files.partitions import Partitions
@@ -91,14 +91,12 @@ def shared_rows(table: Data) -> Rows:
 
 def check_variants(variants: Sequence[Variant], table: Data) -> None:
     """Refuse a column that the data lack before any model is fitted."""
-    models = (each.model for each in variants if not each.refusal)
-    if not isinstance(table, Partitions):  # only these parts name columns
-        by_parts = {
-            (m.response, m.terms, m.options.weights, m.options.cluster, m.options.subset): m
-            for m in models
-        }
-        models = (model for model in by_parts.values())
-    for model in models:
+    models = {
+        each.model if isinstance(table, Partitions) else design_key(each.model): each.model
+        for each in variants
+        if not each.refusal
+    }
+    for model in models.values():
         check_columns(model, table)
 
 

@@ -74,6 +74,7 @@ class Options:
     tau: TauSet | None = None
     grid: float | Literal["exact"] | None = None
     penalty: Penalty | None = None
+    # Any of its numbers may be `Arithmetic`, which the compiler replaces before it reads them.
     lambda_: float | tuple[float, ...] | LevelLambdas | None = None
     tune: Tuning | None = None
     standardize: bool | None = None

@@ -29,6 +29,13 @@ def test_each_model_equals_the_fit_made_alone(mixed, monkeypatch):
                 assert qdsl.parse(fit.formula) == fit.model
 
 
+def test_a_column_of_folds_is_part_of_the_design(mixed):
+    data, rules = mixed[["y", "x1", "x2", "g"]], ["cv(folds=3)", "cv(folds=g)"]
+    study = qdsl.study("y ~ . | penalty=lasso, lambda=c(0.01, 0.1)", data, {"tune": rules})
+    for fit in study.values():
+        assert fit.path.equals(qdsl.fit(fit.formula, data).path)
+
+
 @pytest.fixture
 def study(mixed):
     vary = {"tau": [0.3, 0.6], "lambda": [0.05, 10]}
