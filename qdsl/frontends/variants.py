@@ -198,7 +198,8 @@ def _within(model: Model, group: Mapping[str, Any]) -> Model:
     """The group is part of `subset`, so that the model's own formula gives the same fit."""
     if not group:
         return model
-    first, *rest = [*_conjuncts(model.options.subset), *map(_equal, group, group.values())]
+    parts = [*_conjuncts(model.options.subset), *map(_equal, group, group.values())]
+    first, *rest = parts
     subset = Chain(first, tuple(("&", each) for each in rest)) if rest else first
     return replace(model, options=replace(model.options, subset=subset))
 
