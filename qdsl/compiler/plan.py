@@ -11,7 +11,9 @@ from qdsl.compiler.composing import with_rule_for_groups
 from qdsl.compiler.curves import curves_of
 from qdsl.compiler.factors import reason_for_dense, require_room_for_shared
 from qdsl.compiler.mirror import Mirror
+from qdsl.compiler.resolve import resolve
 from qdsl.compiler.responses import response_notes, response_warnings, row_bounds, solved_response
+from qdsl.compiler.sizes import waiting_for_sizes, with_sizes
 from qdsl.compiler.start import with_start
 from qdsl.design import Design, Outcome, Recipe, build
 from qdsl.design.large_factors import expanded, largest_factor
@@ -76,6 +78,8 @@ def plan_of(model: Model, procedure: Procedure, design: Design) -> Plan:
 
 def with_procedure(plan: Plan, model: Model, procedure: Procedure) -> Plan:
     """All that depends on the levels, the penalty or the tuning. The rest a study shares."""
+    if waiting_for_sizes(model):
+        procedure = resolve(with_sizes(model, plan.problem.n, plan.problem.n_candidates))
     procedure, notes = with_start(model, procedure, plan.problem)
     procedure, more = with_rule_for_groups(model, procedure, plan.problem)
     require_room_for_shared(plan.problem, len(procedure.levels))

@@ -6,6 +6,7 @@ from qdsl.compiler.composing import composed, multiplier_choices, shares_of, wit
 from qdsl.compiler.grids import levels_of, tau_set
 from qdsl.compiler.level_lambdas import with_level_lambdas
 from qdsl.compiler.refusals import refuse_unworkable
+from qdsl.compiler.sizes import with_stand_ins
 from qdsl.design.memory import require_few_coupled_levels
 from qdsl.ir.model import Model
 from qdsl.ir.options import Forward, Tuning
@@ -18,7 +19,8 @@ DEFAULT_ALPHA = 0.05
 
 
 def resolve(model: Model) -> Procedure:
-    """Needs no data."""
+    """Needs no data. If a lambda does, the plan resolves the model again."""
+    model = with_stand_ins(model)
     options, local = model.options, model.block("local") is not None
     shares = shares_of(model)
     penalty, multipliers = composed(model, shares), multiplier_choices(shares)

@@ -34,7 +34,8 @@ def as_table(result: Any) -> pd.DataFrame:
     """A table as it is, and a test as one row."""
     if isinstance(result, pd.DataFrame):
         return result
-    values = ((name, getattr(result, name)) for name in (*TEST_FIELDS, "method"))
+    names = (*TEST_FIELDS, "method")
+    values = [("test", result._title), *((name, getattr(result, name)) for name in names)]
     return pd.DataFrame(
         [{k: ", ".join(map(str, x)) if isinstance(x, tuple) else x for k, x in values}]
     )

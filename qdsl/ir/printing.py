@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from decimal import Decimal
 
+from qdsl.ir.arithmetic import Arithmetic
 from qdsl.ir.expressions import Call, Chain, Column, Constant, Pi, Setting, Unary
 from qdsl.ir.model import Each, Model
 from qdsl.ir.names import is_bare, numbered_alike
@@ -74,7 +75,8 @@ def label(expression: Node) -> str:
 
 def _option(field: str, value: object) -> str:
     sign = " in " if isinstance(value, TauSet) and value.intervals else "="
-    return field.rstrip("_") + sign + _FORMULA.value(value)
+    text = _FORMULA.operand(value, _AND) if isinstance(value, Chain) else _FORMULA.value(value)
+    return field.rstrip("_") + sign + text
 
 
 def _quoted(text: str, quote: str = '"') -> str:
@@ -134,6 +136,8 @@ class _Writer:
 
     def write(self, node: Node) -> str:
         match node:
+            case Arithmetic():
+                return self.write(node.expression)
             case Each():
                 return node.name
             case Column():
@@ -210,7 +214,7 @@ class _Writer:
         """An argument or an option's value. A string is written as it stands."""
         match value:
             case Node():
-                return self.operand(value, _AND)
+                return self.write(value)
             case bool():
                 return self.booleans[value]
             case float():

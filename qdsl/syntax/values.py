@@ -9,6 +9,7 @@ from typing import Any
 from qdsl.errors import QdslError, did_you_mean, listing
 from qdsl.ir.limits import MAX_LEVELS
 from qdsl.ir.names import BOOLEANS
+from qdsl.syntax.arithmetic import evaluated, is_arithmetic, is_list
 from qdsl.syntax.tree import Apply, Argument, Bracketed, Group, Name, Number, Prefix, Syntax, Text
 
 # Reads a value; the string is the name that messages call it by.
@@ -38,6 +39,10 @@ def _signed(node: Syntax, what: str) -> float:
             return value
         case Prefix(operator="-", operand=operand):
             return -_signed(operand, what)
+        case inner if is_arithmetic(inner):
+            if is_list(inner):
+                raise QdslError(f"`{what}` must be one number", node.span)
+            return numbers(inner, what)[0]
     raise QdslError(f"`{what}` must be a number", node.span)
 
 
@@ -180,6 +185,9 @@ def numbers(node: Syntax, what: str, read: Read = number) -> tuple[float, ...]:
                 values += numbers(item, what, read)
                 check_count(len(values), node, what)
             return tuple(values)
+        case inner if is_arithmetic(inner):
+            found = evaluated(inner, lambda operand: numbers(operand, what))
+            return tuple(read(Number(node.span, value), what) for value in found)
         case Number() | Prefix():
             return (read(node, what),)
     hint = "a list is written `c(0.25, 0.5)` or `seq(0.1, 0.9, by=0.1)`"
@@ -189,7 +197,7 @@ def numbers(node: Syntax, what: str, read: Read = number) -> tuple[float, ...]:
 def candidates(node: Syntax, what: str) -> float | tuple[float, ...]:
     """One non-negative number, or a list of them to tune over."""
     values = numbers(node, what, non_negative)
-    return values[0] if isinstance(ungrouped(node), Number | Prefix) else values
+    return values if is_list(node) else values[0]
 
 
 def _sequence(call: Apply, what: str) -> list[float]:

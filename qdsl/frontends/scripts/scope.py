@@ -22,12 +22,13 @@ from qdsl.frontends.scripts.literals import as_call, as_syntax, is_literal
 from qdsl.frontends.scripts.objects import Vector, flat, labels, truths, vector
 from qdsl.frontends.scripts.r_data import find_dataset
 from qdsl.frontends.scripts.workspace import Workspace
+from qdsl.ir.arithmetic import OPERATIONS, SIZES
 from qdsl.ir.names import BOOLEANS
 from qdsl.syntax import tree
 from qdsl.syntax.formulas import lower
 from qdsl.syntax.options import COLUMN_OPTIONS
 from qdsl.syntax.reader import formula_reader
-from qdsl.syntax.rewriting import parts, with_parts
+from qdsl.syntax.rewriting import parts, walk, with_parts
 from qdsl.syntax.tree import Apply, Argument, Formula, Name, Syntax
 from qdsl.syntax.values import Read, boolean, check_count, ungrouped
 
@@ -212,7 +213,10 @@ class Scope:
                 value = self.lookup(name)
                 return value.kind in (Kind.VECTOR, Kind.PENDING) if value else name in BOOLEANS
             case Apply(function=Name(text=name)) if name not in ("c", "seq"):
-                return name in self.functions
+                # Unless they are variables, `n` and `p` are left for the model's data to give.
+                names = (part.text for part, _ in walk(node) if isinstance(part, Name))
+                waits = name in OPERATIONS and any(x in SIZES and not self.lookup(x) for x in names)
+                return name in self.functions and not waits
             case Formula() | tree.Bracketed():
                 return False
         return isinstance(node, tree.Member | tree.Index) or all(
