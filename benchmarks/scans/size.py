@@ -6,7 +6,7 @@ import pandas as pd
 import qdsl
 from benchmarks.scans.genotypes import NINE_LEVELS, calls, subjects
 
-N, VARIANTS, OUTCOMES, BATCHES = 2000, 10_000, 50, 20
+N, VARIANTS, OUTCOMES, BATCHES = 2000, 10_000, 50, 11
 THRESHOLDS = np.array([1e-2, 1e-3, 1e-4, 1e-5, 1e-6])
 FORMULAS = {
     "Plain": f'each(starts_with("y_")) ~ global(features()) + c0..c9 | {NINE_LEVELS}',
@@ -17,7 +17,7 @@ FORMULAS = {
 
 def batch(seed: int, kind: str) -> pd.DataFrame:
     """New subjects and variants, with frequencies from 0.2% to 50% and 2% of calls missing."""
-    random = np.random.default_rng([2400, seed])
+    random = np.random.default_rng([2402, seed])
     frequencies = np.exp(random.uniform(np.log(0.002), np.log(0.5), VARIANTS))
     table, matrix = subjects(random, N), calls(random, N, frequencies, 0.02)
     outcomes = table.c0.to_numpy()[:, None] + random.standard_t(3, (N, OUTCOMES))

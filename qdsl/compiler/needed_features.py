@@ -43,7 +43,7 @@ def frame_for(model: Model, procedure: Procedure, data: object) -> pd.DataFrame:
 
     def features(positions: object) -> Ints:
         among = np.unique(np.array(positions, np.int64))
-        return among[(among >= width) & (among < len(table.names))] - width
+        return among[(among >= width) & (among < joined.shape[1])] - width
 
     named = features([table.position(each.name, each.span) for each in found_in(model, Column)])
     found = expand(model.terms, table, model.response, reserved_columns(model), model.options.sets)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from qdsl.arrays import Ints
 from qdsl.errors import QdslError, listing, warn
@@ -37,17 +38,19 @@ _CHANGES: list[tuple[Callable[[str], str], str]] = [
 ]
 
 
-def as_ids(values: Iterable[object]) -> list[str]:
+def as_ids(values: ArrayLike) -> list[str]:
     """Empty where a value is missing. A whole float is a whole number that met a missing one."""
 
     def text(value: object) -> str:
+        if isinstance(value, str) and value.isascii():
+            return value.strip()
         if pd.isna(value) is True:
             return ""
         if isinstance(value, float | np.floating) and float(value).is_integer():
             value = int(value)
         return normalize("NFC", str(value).strip())
 
-    return [text(value) for value in values]
+    return [text(value) for value in np.asarray(values, object).tolist()]
 
 
 def refuse_repeats(names: Sequence[str], what: str, hint: str) -> None:

@@ -52,14 +52,16 @@ def _complete(columns: Floats, names: list[str]) -> Ints:
     """
     count, n = columns.shape
     n_obs, step = np.full(count, n), max(_CACHED_ENTRIES // n, 1)
+    ones = np.ones(n, columns.dtype)
     for start in range(0, count, step):
         part = columns[start : start + step]
         with np.errstate(invalid="ignore"):
-            part -= (lowest := np.fmin.reduce(part, axis=1))[:, None]
+            if (lowest := np.fmin.reduce(part, axis=1)).any():
+                part -= lowest[:, None]
         flat = part.reshape(-1)
         missing = np.flatnonzero(np.isnan(flat))
         flat[missing] = 0.0
-        totals, owner = part.sum(axis=1), missing // n
+        totals, owner = part @ ones, missing // n
         if (infinite := np.isinf(totals) | np.isinf(lowest)).any():
             raise QdslError(
                 f"`{names[start + int(infinite.argmax())]}` has an infinite value",

@@ -19,7 +19,7 @@ from qdsl.ir.expressions import Column
 from qdsl.ir.model import Model
 from qdsl.ir.rewriting import found_in
 
-_OPTIONS = ("tau", "grid", "weights", "cluster", "missing", "subset", "solver", "spans")
+_OPTIONS = ("tau", "grid", "weights", "cluster", "missing", "subset", "sets", "solver", "spans")
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def divide(models: Sequence[Model], data: Joined) -> Division:
     """`models` differ in their response alone."""
     first, table = models[0], Table(data.header)
     reserved = [column for model in models for column in reserved_columns(model)]
-    found = expand(first.terms, table, first.response, reserved)
+    found = expand(first.terms, table, first.response, reserved, first.options.sets)
     is_candidate = np.array(found.roles, int) & (CANDIDATE | KEPT | OUTSIDE) == CANDIDATE
     if not is_candidate.any():
         raise QdslError(
@@ -82,7 +82,7 @@ def divide(models: Sequence[Model], data: Joined) -> Division:
     mains, width = np.array(found.mains, np.int64), data.table.shape[1]
     has_numbers = np.zeros(max(len(table.names), mains.max(initial=0) + 1), bool)
     has_numbers[:width] = [dtype.kind in "fiu" for dtype in data.table.dtypes]
-    has_numbers[width : len(table.names)] = True
+    has_numbers[width : data.shape[1]] = True
     is_numeric = is_candidate[: len(mains)] & has_numbers[mains]
     numeric = np.sort(mains[is_numeric])
     table.refuse_repeated(numeric.tolist())
@@ -115,6 +115,7 @@ def _with_columns(data: Joined, table: Table, columns: list[Column]) -> pd.DataF
     """A narrow table, since every outcome's design looks through all of its names."""
     width = data.table.shape[1]
     positions = np.unique([table.position(column.name, column.span) for column in columns])
+    positions = positions[positions < data.shape[1]]  # the rest are the row labels
     whole = data.with_features(positions[positions >= width] - width)
     return whole.iloc[:, [*positions[positions < width], *range(width, whole.shape[1])]]
 
@@ -122,7 +123,8 @@ def _with_columns(data: Joined, table: Table, columns: list[Column]) -> pd.DataF
 def _by_missing_rows(terms: list[ir.Term], frame: pd.DataFrame) -> list[list[ir.Term]]:
     """Terms that share a design share its rows, and no term should lose any to another."""
     groups: dict[bytes, list[ir.Term]] = {}
-    table, missing = Table(frame), frame.isna().to_numpy()
+    table = Table(frame)
+    missing = table.frame.isna().to_numpy()
     for term in terms:
         positions = [table.position(column.name) for column in _columns_in(term)]
         groups.setdefault(missing[:, positions].any(axis=1).tobytes(), []).append(term)

@@ -54,7 +54,7 @@ def _fit_covariates(
     outcomes, found, failures = {}, {}, []
     warned: dict[str, list[str]] = {}
     for name, model in track(list(models.items()), "outcomes"):
-        model = replace(model, terms=division.covariates)
+        model = replace(model, terms=division.covariates, options=replace(model.options, sets=None))
         try:
             outcome = Outcome.of(model, division.frame, precision)
             coded = [test_coded(model, division.frame, terms) for terms in division.coded]

@@ -7,12 +7,13 @@ products, which single precision serves. The few that stand out are tested again
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import log_ndtr
 
-from qdsl.arrays import Floats, Ints
+from qdsl.arrays import Bools, Floats
 from qdsl.methods.selection.candidates import ranking_residuals
 from qdsl.methods.selection.rank_scores import REACH, RankScores, Tests, ranking_task
 from qdsl.methods.selection.ranks import ranks_among
@@ -70,14 +71,10 @@ class MarginalScores(RankScores):
     def of_columns(self, columns: Floats) -> Marginal:
         """Each of `columns` (c, n), which are finite and not far from zero against their spread."""
         count = len(columns)
-        z, slopes = np.zeros((count, self.n_parts)), np.zeros(count)
-        doubtful, df = np.zeros(count, bool), np.full(count, int(self.n_parts > 0))
-        step = max(_CACHED_ENTRIES // columns.shape[1], _FEWEST_AT_ONCE)
-        for start in range(0, count if self.n_parts else 0, step):
-            some = slice(start, start + step)
-            block = np.ascontiguousarray(columns[some, self._rows], self._precision)
-            z[some], slopes[some], doubtful[some] = self._first_look(block)
-        parts = np.log(2) + log_ndtr(-z)
+        if not self.n_parts:
+            return Marginal.of(Tests(np.zeros((count, 0)), np.zeros(count, int)), np.zeros(count))
+        z, slopes, doubtful = self._first_look(np.asarray(columns[:, self._rows], self._precision))
+        parts, df = np.log(2) + log_ndtr(-z), np.ones(count, np.int64)
         if len(again := np.flatnonzero(doubtful)):
             exact = columns[again].T.astype(float)
             tests = self.test(exact, np.arange(len(again))[:, None], 0.05)
@@ -86,20 +83,27 @@ class MarginalScores(RankScores):
                 slopes[place] = self._slope(column[self._rows])
         return Marginal.of(Tests(parts, df), slopes)
 
-    def _first_look(self, block: Floats) -> tuple[Floats, Floats, Ints]:
+    def _first_look(self, columns: Floats) -> tuple[Floats, Floats, Bools]:
         """Normal deviates (c, h), one-step slopes, and which columns need the full test."""
-        left = self._leave(block.T).T
-        squares = np.square(left)
-        mean_square, information = self._square_weights @ squares.T
-        doubtful = mean_square <= _NEARLY_SPANNED * np.square(block[:, ::64]).mean(axis=1)
-        slopes = (left @ self._pull) / np.maximum(self._density * information, 1e-30)
-        deviates = [self._quick[0].deviates(left, squares)]
-        if self.n_parts > 1:
-            reach = (REACH * np.sqrt(mean_square))[:, None]
-            left = self._leave(np.clip(left, -reach, reach, out=left).T).T
-            deviates.append(self._quick[1].deviates(left, np.square(left, out=squares)))
-        z = np.column_stack(deviates)
-        return z, slopes, doubtful | (z > _RETESTED_FROM).any(axis=1)
+        count, n = columns.shape
+        sums = np.empty((self.n_parts, len(_Sums._fields), count))
+        pull, (mean_square, information) = np.empty(count), np.empty((2, count))
+        step = max(_CACHED_ENTRIES // n, _FEWEST_AT_ONCE)
+        for start in range(0, count, step):
+            some = slice(start, start + step)
+            left = self._leave(columns[some].T).T
+            squares = np.square(left)
+            mean_square[some], information[some] = (squares @ w for w in self._square_weights)
+            pull[some] = left @ self._pull
+            self._quick[0].add_up(left, squares, sums[0, :, some])
+            if self.n_parts > 1:
+                reach = (REACH * np.sqrt(mean_square[some, None])).astype(left.dtype)
+                left = self._leave(left.clip(-reach, reach, out=left).T).T
+                self._quick[1].add_up(left, np.square(left, out=squares), sums[1, :, some])
+        z = np.column_stack([_Sums(*part).deviates() for part in sums])
+        spanned = mean_square <= _NEARLY_SPANNED * np.square(columns[:, ::64]).mean(axis=1)
+        slopes = pull / np.maximum(self._density * information, 1e-300)
+        return z, slopes, spanned | ~(z <= _RETESTED_FROM).all(axis=1)
 
     def _shift_terms(self, shift: Floats | float) -> Floats:
         """Each row's weighted score for a shift, once `shift` is taken from its response."""
@@ -135,6 +139,25 @@ class MarginalScores(RankScores):
         return float(np.copysign(np.inf, first))  # no event on one side, as in a separated table
 
 
+class _Sums(NamedTuple):
+    """Of a score with each of c columns. The cumulants are zero where they are not needed."""
+
+    total: Floats
+    variance: Floats
+    inflation: Floats
+    second: Floats
+    third: Floats
+    fourth: Floats
+
+    def deviates(self) -> Floats:
+        """Those large enough to be tested again are left uncorrected."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            z = np.abs(self.total) / np.sqrt(self.variance * self.inflation)
+            skewness = np.sign(self.total) * self.third * np.sqrt(self.inflation / self.second**3)
+            corrected = poisson_deviate(z, skewness, self.fourth * self.inflation / self.second**2)
+        return np.where((self.second > 0) & (z <= _RETESTED_FROM), corrected, z)
+
+
 class _QuickScore:
     """A `Score` for single columns, in the precision of the scan."""
 
@@ -144,19 +167,13 @@ class _QuickScore:
         self._variances = np.square(score.deviations).astype(precision)
         self._cumulants = (score.law.moments() * score.loads ** np.c_[2:5]).astype(precision)
 
-    def deviates(self, left: Floats, squares: Floats) -> Floats:
-        """Of columns (c, n). Those large enough to be tested again are left uncorrected."""
-        sums = (left @ self._terms).astype(float)
-        variance = np.maximum(squares @ self._variances, 1e-30).astype(float)
-        inflation = np.full(len(left), 1 / self._score.freedom)
+    def add_up(self, left: Floats, squares: Floats, out: Floats) -> None:
+        """Write the `_Sums` of columns (c, n) into `out`."""
+        out[0], out[1], out[2], out[3:] = left @ self._terms, squares @ self._variances, 1.0, 0.0
         if self._score.dependence is not None:
-            inflation *= self._score.dependence.inflation(left, variance)
-        z = np.abs(sums) / np.sqrt(variance * inflation)
-        if len(some := np.flatnonzero((z > _CORRECTED_FROM) & (z <= _RETESTED_FROM))):
+            out[2] = self._score.dependence.inflation(left, np.maximum(out[1], 1e-300))
+        out[2] /= self._score.freedom
+        if len(far := (out[0] ** 2 > _CORRECTED_FROM**2 * out[1] * out[2]).nonzero()[0]):
             second, third, fourth = self._cumulants
-            squares, copies = squares[some], inflation[some]
-            spread = np.maximum(squares @ second, 1e-30).astype(float)
-            skewness = np.sign(sums[some]) * ((squares * left[some]) @ third) / spread**1.5
-            kurtosis = np.square(squares) @ fourth / spread**2
-            z[some] = poisson_deviate(z[some], skewness * np.sqrt(copies), kurtosis * copies)
-        return z
+            squares = squares[far]
+            out[3:, far] = squares @ second, squares * left[far] @ third, squares**2 @ fourth

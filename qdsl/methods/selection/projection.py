@@ -13,6 +13,7 @@ from qdsl.sparse.projection import Projection
 Residualiser = Callable[[Floats], Floats]
 
 _DEPENDENT = 1e-11  # a singular value this small, against the largest, is zero
+_TILE = 10_000  # rows, whose part of the basis stays in the cache
 
 
 class Span:
@@ -43,10 +44,15 @@ class Span:
         gram = weighted @ self._basis
         gram.flat[:: self.rank + 1] += 1e-14 * gram.trace()
         solution = (np.linalg.inv(gram) @ weighted).astype(precision, copy=False)
-        basis = self._basis.astype(precision, copy=False)
+        basis = np.asfortranarray(self._basis, precision)
+        tiles = [slice(first, first + _TILE) for first in range(0, len(basis), _TILE)]
 
         def leave(Z: Floats) -> Floats:
-            fitted = np.matmul(basis, solution @ Z, out=np.empty_like(Z, precision))
-            return np.subtract(Z, fitted, out=fitted)
+            coefficients = sum(solution[:, rows] @ Z[rows] for rows in tiles)
+            left = np.empty_like(Z, precision)
+            for rows in tiles:
+                fitted = np.matmul(basis[rows], coefficients, out=left[rows])
+                np.subtract(Z[rows], fitted, out=fitted)
+            return left
 
         return leave

@@ -13,7 +13,7 @@ from qdsl.presentation.plots import canvas
 from qdsl.presentation.words import printable
 
 _POINTS = 2000  # the rest lie under these
-_NAMED = 5
+_NAMED, _LINE = 5, 0.035  # a name takes about this share of the height
 _SMALLEST = 1e-300
 
 
@@ -37,7 +37,11 @@ def draw_p_values(table: pd.DataFrame, ax: Axes | None, caption: bool | None) ->
     passed = table["p_adjusted"].to_numpy()[shown] < 0.05
     axes.scatter(expected, observed, 12, np.where(passed, canvas.VERMILION, canvas.BLUE), zorder=3)
     several = table["outcome"].nunique() > 1
+    above = np.inf
     for place in np.flatnonzero(passed)[:_NAMED]:
+        if observed[place] > above - _LINE * observed[0]:
+            continue
+        above = observed[place]
         row = table.iloc[shown[place]]
         name = printable(f"{row['outcome']} ~ {row['term']}" if several else row["term"])
         style = {"ha": "right", "va": "center", "fontsize": 8, "parse_math": False}
