@@ -17,6 +17,7 @@ from qdsl.compiler.record import Coefficients, Record, TuningPath
 from qdsl.compiler.tuning_remarks import tuning_notes, tuning_warnings
 from qdsl.methods.curves.fitting import estimate_with_curves
 from qdsl.methods.estimation import Estimate
+from qdsl.methods.selection.repeats import repeat_warnings
 
 
 def solve(plan: Plan) -> Record:
@@ -28,6 +29,7 @@ def solve(plan: Plan) -> Record:
     groups = exhausted_groups(plan, result.solution)
     warnings += group_warnings(plan, groups, result.taus)
     warnings += far_response_warnings(problem)
+    warnings += repeat_warnings(problem) if procedure.selects else []
     coefficients = Coefficients(*problem.in_data_units(result.solution), groups=result.groups)
     shared = bool(problem.shared.any())
     record = Record(

@@ -22,27 +22,32 @@ SOLVER_IN_WORDS = (
 # The simplex costs about rows times columns squared at first, and little for each further program.
 _FEW_COLUMNS, _FEW_CELLS = 100, 2e7
 _MANY_PROGRAMS, _LITTLE_WORK = 10, 3e8
+_MOST_SQUARED = 200  # columns beside the factor, all of which a squared term makes active
 _COPIES = 5  # of the dense columns, while their basis is made
 
 
 def reason_for_dense(model: Model, procedure: Procedure, recipe: Recipe, n: int) -> str | None:
     """Why the large factors of a design with `n` rows get dense columns; None if they do not."""
+    layout = recipe.layout
+    coupled = procedure.noncrossing or layout.shared.any()
+    few_others = np.count_nonzero(~layout.large) <= _MOST_SQUARED
+    handled = {"costs", "curvature"} if few_others and not coupled else {"costs"}
     needs = {
         f"solver={model.options.solver}": model.options.solver not in (None, "auto"),
-        "noncrossing": procedure.noncrossing,
         "s(df=auto)": any(each.spline.bends for each in recipe.splines.values()),
         "s(shape=)": any(each.spline.shape for each in recipe.splines.values()),
         "group()": recipe.composition and recipe.composition.names,
         "grid=exact": procedure.exact,
         f"screen={procedure.screen}": procedure.screen and procedure.screen.method != "marginal",
-        f"penalty={procedure.penalty}": procedure.parts - {"costs"},
+        f"penalty={procedure.penalty}": procedure.parts - handled,
     }
     for name in (name for name, holds in needs.items() if holds):
         return f"`{name}` needs them"
-    width = int(recipe.layout.large.sum())
+    width = int(layout.large.sum())
+    squares = "curvature" in procedure.parts
     many = procedure.tuning or procedure.select or len(procedure.levels) >= _MANY_PROGRAMS
     if (width < _FEW_COLUMNS and n * width <= _FEW_CELLS) or (
-        many and n * width**2 <= _LITTLE_WORK
+        many and n * width**2 <= _LITTLE_WORK * (10 if squares else 1)
     ):
         return "they are faster at this size"
     return None

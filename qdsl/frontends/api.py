@@ -74,6 +74,7 @@ def opened(data: object) -> pd.DataFrame | Partitions:
     return as_frame(data) if partitions is None else partitions
 
 
+@shielded
 def fit_model(model: Model, data: object, prefix: str = "") -> Fit:
     """`prefix` starts each warning."""
     procedure, training = resolve(model), None

@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from qdsl.runtime.counts import takes_whole_floats
+from qdsl.runtime.progress import working
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -23,7 +24,10 @@ def own_floating_point() -> np.errstate:
 
 
 def shielded(public: F) -> F:
-    """A function, or a class with all its public methods and properties, under that setting."""
+    """A function, or a class with all its public methods and properties, under that setting.
+
+    A long call also shows how long it has taken.
+    """
     if isinstance(public, type):
         for name, member in list(vars(public).items()):
             if isinstance(member, property) and member.fget:
@@ -34,7 +38,7 @@ def shielded(public: F) -> F:
 
     @wraps(public)
     def call(*arguments: Any, **named: Any) -> Any:
-        with own_floating_point():
+        with own_floating_point(), working(named.get("progress")):
             return public(*arguments, **named)
 
     return cast(F, takes_whole_floats(call))

@@ -38,20 +38,64 @@ def announce(text: str) -> None:
 @contextmanager
 def bar(label: str, total: int | None) -> Iterator[Callable[[], None]]:
     """Yield a function that any thread may call to count one step."""
-    progress = current().progress
-    wanted = _is_watched() if progress is None else progress
     # A loop of one step leaves the bar to the loop inside it.
-    if not wanted or total == 1 or not _screen.acquire(blocking=False):
+    if not _is_wanted() or total == 1 or not _screen.acquire(blocking=False):
         yield lambda: None
         return
     try:
-        delayed = _DelayedBar(label, total)
+        _clock.hide()
+        delayed = _DelayedBar(label, total, DELAY)
         try:
             yield delayed.advance
         finally:
             delayed.close()
     finally:
+        _clock.show()
         _screen.release()
+
+
+class _Clock:
+    """The time that a call has taken, shown while none of its loops has a bar."""
+
+    def __init__(self) -> None:
+        self._calling, self._lock = threading.Lock(), threading.Lock()
+        self._started: float | None = None
+        self._bar: _DelayedBar | None = None
+
+    @contextmanager
+    def running(self, progress: object = None) -> Iterator[None]:
+        wanted = _is_wanted() if progress is None else progress is True
+        if not wanted or _screen.locked() or not self._calling.acquire(blocking=False):
+            yield
+            return
+        try:
+            self._started = time.monotonic()
+            self.show()
+            yield
+        finally:
+            self._started = None
+            self.hide()
+            self._calling.release()
+
+    def show(self) -> None:
+        with self._lock:
+            if self._started is not None and self._bar is None:
+                self._bar = _DelayedBar("working", None, 2 * DELAY, self._started)
+
+    def hide(self) -> None:
+        with self._lock:
+            if self._bar is not None:
+                self._bar.close()
+            self._bar = None
+
+
+_clock = _Clock()
+working = _clock.running
+
+
+def _is_wanted() -> bool:
+    progress = current().progress
+    return _is_watched() if progress is None else progress
 
 
 def _in_notebook() -> bool:
@@ -66,14 +110,14 @@ def _is_watched() -> bool:
 class _DelayedBar:
     """Counts from the start, and draws from a timer so that one slow step shows a bar too."""
 
-    def __init__(self, label: str, total: int | None) -> None:
+    def __init__(self, label: str, total: int | None, delay: float, started: float = 0.0) -> None:
         self._label, self._total = label, total
-        self._started = time.monotonic()
+        self._started = started or time.monotonic()
         self._done = 0
         self._closed = False
         self._display: Any = None
         self._lock = threading.Lock()
-        self._timer = threading.Timer(DELAY, self._show)
+        self._timer = threading.Timer(delay, self._show)
         self._timer.daemon = True
         self._timer.start()
 
@@ -99,7 +143,7 @@ class _DelayedBar:
         display = progress.Progress(
             progress.TextColumn("{task.description}", markup=False),
             progress.BarColumn(),
-            progress.MofNCompleteColumn(),
+            *([] if self._total is None and not self._done else [progress.MofNCompleteColumn()]),
             progress.TimeElapsedColumn(),
             progress.TimeRemainingColumn(),
             console=console,

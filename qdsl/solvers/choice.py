@@ -35,8 +35,8 @@ def make_solver(
     if isinstance(sample.X, MixedMatrix):  # its solvers orthogonalise the columns themselves
         from qdsl.solvers.factors import FactorSolver, SharedFactorSolver
 
-        if shared.any():
-            return winsorised(sample, partial(SharedFactorSolver, shared=shared))
+        if shared.any() or noncrossing:
+            return winsorised(sample, lambda part: SharedFactorSolver(part, shared, noncrossing))
         return winsorised(sample, FactorSolver)
     build = partial(_backend, backend=backend, shared=shared, noncrossing=noncrossing)
     return Conditioned(sample, build, shared)

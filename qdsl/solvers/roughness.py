@@ -14,6 +14,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.sparse import csc_array
 
 from qdsl.arrays import Bools, Floats
 from qdsl.solvers.interior import Dense, InteriorPoint, InteriorProgram, cholesky, minimise
@@ -23,6 +24,7 @@ from qdsl.solvers.program import GAP_TOLERANCE
 
 _BAND = 2.0  # times sqrt(n p): the rows that are solved
 _APPROACHES = 2
+_FIRST_BINS = 100  # of the fitted values, for each value of a tied response
 _BLOCK = 4096  # rows
 
 
@@ -56,6 +58,8 @@ class RoughnessSolver:
         size = int(_BAND * np.sqrt(len(X) * np.isfinite(program.penalty_weights).sum()))
         if 3 * size < np.count_nonzero(widths):
             residuals = self._approach(program, start, size)
+            if optimum := self._solve_tied(program, residuals, size):
+                return optimum
             while 3 * size < len(X):
                 if optimum := self._solve_near(program, residuals, size):
                     return optimum
@@ -156,10 +160,7 @@ class RoughnessSolver:
         """None if the rows beyond the nearest `size` do not stay on their sides."""
         X, widths = self._X, program.high - program.low
         near, _ = self._nearest(residuals, widths, size)
-        # Each box is a shift of one that straddles zero, so that the rows of a side can be summed.
-        share = float(np.clip(program.high.sum() / widths.sum(), 0.01, 0.99))
-        shifts = program.high - share * widths
-        linear = -shifts @ X if np.abs(shifts).max() > 1e-12 else np.zeros(X.shape[1])
+        share, shifts, linear = self._straddling(program)
         for _ in range(5):
             sides = np.array([residuals < 0, residuals >= 0]) * (widths * ~near)
             totals = sides.sum(axis=1)
@@ -178,6 +179,57 @@ class RoughnessSolver:
                 return optimum if optimum.gap <= GAP_TOLERANCE else None
             near = near | astray
         return None
+
+    def _solve_tied(
+        self, program: RoughnessProgram, residuals: Floats, size: int
+    ) -> RoughnessOptimum | None:
+        """Where y has few values, a fit that runs along one of them has too many rows near it.
+
+        So alike rows are averaged, and a cluster that the fit cuts is split, until that costs
+        nothing (Park and Klabjan 2016). None if y is not so tied, or the clusters grow too many.
+        """
+        X, y, widths = self._X, program.y, program.high - program.low
+        if 10 * len(np.unique(y[:: 1 + len(y) // 2000])) > min(len(y), 2000):
+            return None
+        share, shifts, linear = self._straddling(program)
+        fitted = y - residuals
+        edges = np.quantile(fitted[:: 1 + len(y) // 5000], np.linspace(0, 1, _FIRST_BINS))
+        clusters = np.unique(y, return_inverse=True)[1] * (_FIRST_BINS + 1)
+        clusters += edges.searchsorted(fitted)
+        while True:
+            used = np.bincount(clusters, widths) > 0
+            clusters = np.maximum(np.cumsum(used) - 1, 0)[clusters]
+            sizes = np.bincount(clusters, widths)
+            if len(sizes) > 2 * size:
+                return None
+            entries = widths / sizes[clusters], clusters, np.arange(len(y) + 1)
+            means = csc_array(entries, (len(sizes), len(y)))
+            reduced = replace(program, y=means @ y, low=(share - 1) * sizes, high=share * sizes)
+            point, values = self._minimise(means @ X, reduced, linear)
+            if point.unbounded:
+                return None
+            dual = point.dual[clusters] * entries[0] + shifts
+            optimum = self._optimum(program, values, dual, point)
+            residuals = optimum.residuals
+            losses = np.maximum(program.high * residuals, program.low * residuals)
+            parts = (np.bincount(clusters, widths * np.maximum(s * residuals, 0)) for s in (1, -1))
+            lost = np.minimum(*parts) / max(float(np.abs(losses).sum()), 1e-4 * widths @ np.abs(y))
+            if lost.sum() <= GAP_TOLERANCE / 2:
+                gap = optimum.gap + float(lost.sum())
+                return replace(optimum, gap=gap) if gap <= GAP_TOLERANCE else None
+            is_cut = lost > GAP_TOLERANCE / (2 * len(lost))
+            clusters = 2 * clusters + (is_cut[clusters] & (residuals > 0))
+
+    def _straddling(self, program: RoughnessProgram) -> tuple[float, Floats, Floats]:
+        """Each box is a shift of one that straddles zero, so that rows can be summed.
+
+        Gives the share of that box above zero, the shifts, and the linear term that they make.
+        """
+        widths = program.high - program.low
+        share = float(np.clip(program.high.sum() / widths.sum(), 0.01, 0.99))
+        shifts = program.high - share * widths
+        moves = np.abs(shifts).max() > 1e-12
+        return share, shifts, -shifts @ self._X if moves else np.zeros(self._X.shape[1])
 
     def _minimise(
         self, X: Floats, program: RoughnessProgram, linear: Floats

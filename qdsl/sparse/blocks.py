@@ -141,6 +141,8 @@ class Normal:
             return
         weighted = _scaled(blocks.rest_by_column, weights.take(blocks.rest_by_column.indices))
         sums, gram = members @ blocks.rest, weighted @ blocks.rest
+        sums.resize(blocks.n_groups, sums.shape[1])  # the rows of no group keep their values
+        sums.resize(blocks.n_groups + 1, sums.shape[1])
         if sums.nnz > _FILLED * sums.shape[0] * sums.shape[1]:
             sums = sums.toarray()
             self._rest_means = sums * shares[:, None]

@@ -1,4 +1,5 @@
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -33,3 +34,16 @@ def test_numpy_does_not_warn_of_a_model_that_selects_no_column(n_jobs):
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", qdsl.QdslWarning)
         assert qdsl.fit(formula, data, n_jobs=n_jobs).selected == []
+
+
+def test_a_censored_block_that_reports_no_level_pools_nothing_empty():
+    random = np.random.default_rng(0)
+    data = pd.DataFrame(random.normal(size=(60, 15))).add_prefix("x")
+    y, c = 1.5 * data.x0 - data.x1 + random.normal(size=60), random.normal(-0.5, 1, 60)
+    with warnings.catch_warnings(), suppress(qdsl.QdslError):
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", qdsl.QdslWarning)
+        qdsl.fit(
+            "Surv(time, event) ~ local(x0:x14) | tau in [0.3, 0.7], penalty=scad",
+            data.assign(time=np.exp(np.minimum(y, c)), event=y <= c),
+        )

@@ -5,6 +5,7 @@ import time
 import pytest
 
 from qdsl.runtime import progress
+from qdsl.runtime.floating_point import shielded
 from qdsl.runtime.parallel import execution, parallel_map
 from qdsl.runtime.progress import announce, track
 
@@ -70,3 +71,14 @@ def test_leaving_a_loop_early_frees_the_screen(shown):
 def test_announce(shown):
     assert shown(lambda: announce("compiling"), terminal=False) == "compiling\n"
     assert shown(lambda: announce("compiling"), terminal=True, setting=False) == ""
+
+
+@pytest.mark.parametrize("setting", [None, False])
+def test_a_long_call_without_a_loop_shows_a_clock(shown, setting):
+    @shielded
+    def call(progress):
+        time.sleep(0.15)
+        slow_loop() if progress is None else None
+
+    text = shown(lambda: call(progress=setting), True)
+    assert ("working" in text) == ("lambdas [x]" in text) == (setting is None)

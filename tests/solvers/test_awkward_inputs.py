@@ -81,7 +81,7 @@ def test_a_single_precision_copy_is_fused_as_an_exact_one(penalty):
     assert near.predict(data.assign(c=data.a)).to_numpy() == pytest.approx(alone.predict(data))
 
 
-@pytest.mark.parametrize("kind", ["estimator"])
+@pytest.mark.parametrize("kind", ["dict", "estimator"])
 def test_arrays_may_be_edited_after_the_fit(kind):
     X, y = np.split(np.random.default_rng(0).normal(size=(50, 3)), [2], axis=1)
     if kind == "dict":

@@ -9,12 +9,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 
 from qdsl.arrays import Floats, Ints
 from qdsl.solvers.interior.dense import lower_factor
+from qdsl.sparse.arrow import Arrow
 
 _START = 1e6  # signal to noise of a group: rough, since the likelihood is flat at the smooth end
 _FAINT = 1e-4  # and that below which a component no longer shrinks
@@ -66,6 +68,55 @@ class Posterior:
         distance = lapack.dtrtrs(triangle, self.standardised[columns], trans=1)[0]
         return float(distance @ distance / 2 + np.log(np.abs(triangle.diagonal())).sum())
 
+    def log_likelihood(self, score: Floats) -> float:
+        """The marginal one, up to a constant."""
+        sizes = self._root.diagonal() * np.where(np.isinf(self.variances), self._unit, 1.0)
+        return float(score @ self.mean / 2 + np.log(sizes).sum())
+
+
+class _ArrowPosterior(Posterior):
+    """With a large factor integrated out first. `root` is right only for the other columns."""
+
+    def __init__(self, information: Arrow, score: Floats, variances: Floats) -> None:
+        self.variances, self._information, self._score = variances, information, score
+        groups, rest, rim = information.groups, information.rest, information.rim
+        prior = np.maximum(variances[groups], 1e-300)
+        inverse, complement = information.eliminated(1 / prior)
+        pulls = inverse * score[groups]
+        inner = self._inner = Posterior(complement, score[rest] - pulls @ rim, variances[rest])
+        mean = pulls - inverse * (rim @ inner.mean)
+        left = inverse + np.square((inverse[:, None] * rim) @ inner.root.T).sum(axis=1)
+        self.mean = information.joined(mean, inner.mean)
+        self.standardised = information.joined(mean / np.sqrt(prior), inner.standardised)
+        self.degrees = information.joined(np.maximum(1 - left / prior, 0.0), inner.degrees)
+        self.root = np.zeros((len(rest), len(score)))
+        self.root[:, rest] = inner.root
+        shrunk = np.log1p(information.spine * np.where(np.isinf(prior), 0.0, prior)).sum()
+        self._log_likelihood = inner.log_likelihood(score[rest] - pulls @ rim)
+        self._log_likelihood += (pulls @ score[groups] - shrunk) / 2
+
+    def log_bayes_factor(self, columns: Ints) -> float:
+        rest, absent = self._information.rest, self.variances.copy()
+        if np.isin(columns, rest).all():
+            return self._inner.log_bayes_factor(rest.searchsorted(columns))
+        absent[columns] = 0.0
+        return (
+            self._log_likelihood
+            - _ArrowPosterior(self._information, self._score, absent)._log_likelihood
+        )
+
+
+def posterior_of(information: Floats, score: Floats, variances: Floats) -> Posterior:
+    kind: Any = _ArrowPosterior if isinstance(information, Arrow) else Posterior
+    return kind(information, score, variances)
+
+
+def without_factor(information: Any) -> tuple[Floats, Ints]:
+    """The information on the columns beside a large factor that is free, and those columns."""
+    if isinstance(information, Arrow):
+        return information.eliminated()[1], information.rest
+    return information, np.arange(len(information))
+
 
 def choose_variances(
     information: Floats,
@@ -115,7 +166,7 @@ def _maximise(information: Floats, score: Floats, components: Floats) -> tuple[P
     weights, degrees = np.full(len(components), _START), np.zeros(len(components))
     for _ in range(_ROUNDS):
         variances = np.where(free, np.inf, weights @ components)
-        posterior = Posterior(information, score, variances)
+        posterior = posterior_of(information, score, variances)
         shares = weights[:, None] * components / variances
         before, degrees = degrees, shares @ posterior.degrees
         if np.abs(degrees - before).max() < _SETTLED:

@@ -9,14 +9,22 @@ response has one scale for all rows.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
-from qdsl.methods.curves.marginal_likelihood import Posterior, PriorGroup, choose_variances
+from qdsl.methods.curves.marginal_likelihood import (
+    Posterior,
+    PriorGroup,
+    choose_variances,
+    posterior_of,
+)
 from qdsl.methods.problem import Problem
 from qdsl.runtime.state import checkpoint
 from qdsl.solvers.interior.dense import weighted_gram
+from qdsl.sparse import MixedMatrix
+from qdsl.sparse.arrow import Arrow
 
 _STEPS = 3  # of Fisher's scoring, for each choice of the variances
 _LARGEST = 5.0  # scales: a residual tells no more about the scale than this one
@@ -70,6 +78,10 @@ def refit_pilot(problem: Problem, y: Floats, like: PilotFit) -> PilotFit:
     return _Fitter(problem, y, like).improve()
 
 
+def gram_of(X: Floats, weights: Floats) -> Any:
+    return Arrow.of(X, weights) if isinstance(X, MixedMatrix) else weighted_gram(X, weights)
+
+
 def cluster_sums(X: Floats, factors: Floats, clusters: Ints) -> Floats:
     from scipy.sparse import csr_array
 
@@ -104,7 +116,7 @@ class _Fitter:
             weights = self._weights / self._scales
             if step == 0 or censored or one_scale:
                 shares = self._shares()
-                gram = weighted_gram(self._X, weights * shares / self._scales)
+                gram = gram_of(self._X, weights * shares / self._scales)
             choose = self._like is None and (step == 1 or (one_scale and step == 0))
             location = self._move_location(gram, weights, choose, local)
             if one_scale or censored:
@@ -144,7 +156,7 @@ class _Fitter:
         if choose:
             least = threshold(self._problem) if local else -np.inf
             self._variances = choose_variances(information, score, self._groups, least, local)
-        posterior = Posterior(information, score, self._variances)
+        posterior = posterior_of(information, score, self._variances)
         self._location, self._residuals = posterior.mean, self._y - self._X @ posterior.mean
         self._spent = min(float(posterior.degrees.sum()) / (events * self._problem.n), 0.75)
         return Component(posterior, information, slope / noise, scores)
@@ -180,7 +192,7 @@ class _Fitter:
             ]
             least = threshold(problem) + _SCALE_LOG_BAYES_FACTOR
             variances = choose_variances(gram / noise, score, groups, least)
-        posterior = Posterior(gram / noise, score, variances)
+        posterior = posterior_of(gram / noise, score, variances)
         floor = max(_NARROWEST * typical, self._least)
         self._scales = np.maximum(typical + self._X @ posterior.mean, floor)
         return Component(posterior, gram / noise, 1 / noise, scores)

@@ -14,7 +14,13 @@ import numpy as np
 from scipy.special import logit
 
 from qdsl.arrays import Floats
-from qdsl.methods.curves.marginal_likelihood import Posterior, PriorGroup, choose_variances
+from qdsl.methods.curves.marginal_likelihood import (
+    Posterior,
+    PriorGroup,
+    choose_variances,
+    posterior_of,
+    without_factor,
+)
 from qdsl.methods.curves.noise import Noise
 from qdsl.methods.curves.pilot import PilotFit, fit_pilot, penalised_groups, refit_pilot, threshold
 from qdsl.methods.curves.structure import shape_rows
@@ -78,7 +84,7 @@ class Smoothing:
         if self._problem.has_intercept:
             centre[0] += quantile * float(weights @ pilot.scales) / len(weights)
         least *= _LEAST_BENDS
-        least[self._lines] = _LEAST_LINE * location.posterior.covariance.diagonal()[self._lines]
+        least[self._lines] = _LEAST_LINE * np.square(roots[0][:, self._lines]).sum(axis=0)
         variance = float(weights @ noise.scores(quantile) ** 2) / len(weights)
         variance = max(variance, tau * (1 - tau) / 2) * self._chooser.pilot.inflation
         departures = self._chooser._departures_at(tau)
@@ -98,17 +104,20 @@ class Smoothing:
 
         The rows of `binding` are the constraints that hold with equality, and take some away.
         """
-        information, location = (
-            self.pilot.gram * (penalty.density**2 / penalty.noise),
-            self.pilot.location,
-        )
-        covariance = Posterior(information, penalty.centre, penalty.variances).covariance
-        own, shared = covariance @ information, location.posterior.covariance @ location.information
+        location, degrees = self.pilot.location, np.ones(self._problem.p)
+        information, rest = without_factor(self.pilot.gram * (penalty.density**2 / penalty.noise))
+        covariance = Posterior(
+            information, penalty.centre[rest], penalty.variances[rest]
+        ).covariance
+        root = location.posterior.root[:, rest]
+        own, common = covariance @ information, root.T @ root
+        shared = common @ without_factor(location.information)[0]
         hat = own + shared - own @ shared
         if len(binding):
-            moves = (covariance + location.posterior.covariance) @ binding.T
+            moves = (covariance + common) @ binding.T
             hat -= moves @ np.linalg.pinv(binding @ moves, 1e-10, hermitian=True) @ binding @ hat
-        return hat.diagonal()
+        degrees[rest] = hat.diagonal()
+        return degrees
 
     @cached_property
     def _scales(self) -> Floats:
@@ -118,7 +127,8 @@ class Smoothing:
             return self._chooser._scales
         rows = slice(None, None, 1 + len(sample.y) // 20_000)
         weights = (sample.weights * pilot.shares / pilot.scales)[rows]
-        first, second = np.array([weights, weights / pilot.scales[rows]]) @ sample.X[rows] ** 2
+        X = sample.X[rows]
+        first, second = np.array([weights, weights / pilot.scales[rows]]) @ (X * X)
         typical = np.full(len(first), float(np.median(pilot.scales[rows])))
         return np.divide(first, second, out=typical, where=second > 0)
 
@@ -173,5 +183,5 @@ class Smoothing:
             )
             if not variances[np.isfinite(variances)].any():
                 break
-            values = Posterior(information, score, variances).mean
+            values = posterior_of(information, score, variances).mean
         return variances

@@ -9,6 +9,7 @@ import numpy as np
 
 from qdsl.arrays import Floats
 from qdsl.errors import QdslError
+from qdsl.methods.curves.absorbing import AbsorbedSolver, absorbed
 from qdsl.methods.curves.smoothing import RoughnessPenalty, Smoothing
 from qdsl.methods.curves.structure import shape_rows
 from qdsl.methods.problem import Problem
@@ -33,6 +34,7 @@ class CurveSolver:
     """A `Solver` whose costs are zero or infinite. `offsets`, (K, n), are taken from y."""
 
     def __init__(self, problem: Problem, noncrossing: bool, offsets: Floats | None = None) -> None:
+        problem = problem if noncrossing else absorbed(problem)
         self._problem, self._noncrossing, self._offsets = problem, noncrossing, offsets
         self._y = problem.sample.y if offsets is None else problem.sample.y - offsets.mean(axis=0)
         self._chosen = self._smoothing = Smoothing(problem, self._y)
@@ -62,6 +64,13 @@ class CurveSolver:
         )
         y = np.broadcast_to(sample.y, (len(taus), len(sample.y)))
         y = y if self._offsets is None else y - self._offsets
+        if problem.sparse:
+            sparse = AbsorbedSolver(problem, penalty_weights)
+            solution = self._in_turn(sparse, taus, y, centres, penalty_weights, bounds)
+            values = solution.dense(problem.p)
+            values[:, 0] += values @ sparse.offsets
+            columns = np.flatnonzero(values.any(axis=0))
+            return replace(solution, columns=columns, values=values[:, columns])
         solver = RoughnessSolver(sample.X, self._shapes, self._smoothing.pilot.scales)
         if len(taus) == 1 or not (self._noncrossing or problem.shared.any()):
             return self._in_turn(solver, taus, y, centres, penalty_weights, bounds)
@@ -79,7 +88,7 @@ class CurveSolver:
 
     def _in_turn(
         self,
-        solver: RoughnessSolver,
+        solver: RoughnessSolver | AbsorbedSolver,
         taus: Floats,
         y: Floats,
         centres: Floats,

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.methods.selection.rank_scores import RankScores, Tests, ranking_task
+from qdsl.methods.selection.repeats import copies_as_clusters
 from qdsl.methods.task import Task
 
 Chosen = frozenset[int]  # candidates, by their number
@@ -21,6 +24,7 @@ class Candidates:
     """Numbered from 0 in the order of the design."""
 
     def __init__(self, task: Task, rows: Ints | None = None) -> None:
+        task = replace(task, problem=copies_as_clusters(task.problem))
         self.task = task if rows is None else task.take_rows(rows)
         problem, sample = self.task.problem, self.task.problem.sample
         self.taus = task.levels.taus[task.levels.reported]

@@ -38,7 +38,7 @@ class FactorProgram:
 
     def __init__(self, sample: Sample) -> None:
         self._X = cast(MixedMatrix, sample.X)
-        self._y, self._size = sample.y, response_size(sample)
+        self.y, self._size = sample.y, response_size(sample)
         self._basis: ColumnBasis | None = None
         self._free = self._rows = self._active = np.zeros(0, np.int64)
         self._scores = np.zeros(sample.X.shape[1])  # |X'u| of the last answer
@@ -81,8 +81,8 @@ class FactorProgram:
         weights: Floats,
     ) -> FactorOptimum | None:
         rows, n, none = basis.rows, len(basis.rows), np.zeros(len(working))
-        blocks = _with_penalised(basis, self._X, working)
-        y, sizes = np.append(self._y[rows], none), np.append(weights[rows], cost)
+        blocks = with_penalised(basis, self._X, working)
+        y, sizes = np.append(self.y[rows], none), np.append(weights[rows], cost)
         program = InteriorProgram(
             blocks, y, np.append(low[rows], -cost), np.append(high[rows], cost)
         )
@@ -102,16 +102,16 @@ class FactorProgram:
         penalised = values[len(basis.blocks.columns) :]
         penalised[np.abs(penalised) <= 10 * _ROUNDING * self._size] = 0.0
 
-        coefficients, dual = np.zeros(self._X.shape[1]), np.zeros(len(self._y))
+        coefficients, dual = np.zeros(self._X.shape[1]), np.zeros(len(self.y))
         coefficients[blocks.columns], dual[rows] = basis.coefficients(values), vertex[1][:n]
         coefficients[np.abs(coefficients) <= 0.01 * _ROUNDING * self._size] = 0.0
-        residuals = self._y - self._X @ coefficients
+        residuals = self.y - self._X @ coefficients
         gap = certified_gap(program, values, vertex[1], (sizes, blocks.factorise(sizes)))
         gap += _lost_to_rounding(program, values, np.append(residuals[rows], -penalised))
         return FactorOptimum(coefficients, residuals, dual, gap, unique)
 
 
-def _with_penalised(basis: ColumnBasis, X: MixedMatrix, columns: Ints) -> Blocks:
+def with_penalised(basis: ColumnBasis, X: MixedMatrix, columns: Ints) -> Blocks:
     """The basis, these columns, and for each of them a row that takes its cost."""
     blocks, count = basis.blocks, len(columns)
     if count == 0:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,6 +22,9 @@ from qdsl.solvers.stacked.strategy import single_level_optimum
 from qdsl.solvers.stacked.sweep import ElasticNetSweep
 from qdsl.solvers.winsorising import winsorised
 
+if TYPE_CHECKING:
+    from qdsl.solvers.factors.quadratic import FactorElasticNet
+
 _FEW_LEVELS = 9  # up to so many each have their own basis; more are close enough to share one
 # Of the compiled sweep, which pivots on all rows. A censored fit takes many small steps.
 _MOST_ROWS = {False: 600, True: 4000}
@@ -32,8 +36,14 @@ class ElasticNetSolver:
     def __init__(
         self, sample: Sample, cost: Floats, curvature: Floats, shared: Bools, noncrossing: bool
     ) -> None:
-        given = cost, curvature, shared, noncrossing
-        self.solve = winsorised(sample, lambda part: _ElasticNet(part, *given)).solve
+        def build(part: Sample) -> _ElasticNet | FactorElasticNet:
+            if isinstance(part.X, np.ndarray):
+                return _ElasticNet(part, cost, curvature, shared, noncrossing)
+            from qdsl.solvers.factors.quadratic import FactorElasticNet
+
+            return FactorElasticNet(part, cost, curvature)
+
+        self.solve = winsorised(sample, build).solve
 
 
 class _ElasticNet:

@@ -30,6 +30,9 @@ class ElasticNetSweep(SimplexSolver):
     It raises `Stalled` where it cannot certify a level, and is of no use after that.
     """
 
+    _active_set: ActiveSet
+    _first: tuple[tuple[Any, ...], Floats, Floats] | None  # as the first level left them
+
     def __init__(self, sample: Sample, program: StackedProgram, always: Ints, n_coupled: int):
         """`program` is that of one level. The columns `always` have no cost."""
         super().__init__(sample, settle=False)
@@ -92,7 +95,7 @@ class ElasticNetSweep(SimplexSolver):
         tableau = np.diag(np.where(own > 0, own, 1.0) ** -0.5)
         owner = np.where(own > 0, CONJUGATE, SUPERBASIC)
         side = np.append(np.where(state.program.perturbed > 0, 1.0, -1.0), -np.ones(len(own)))
-        self._first: tuple[tuple[Any, ...], Floats, Floats] | None = None
+        self._first = None
         self._allocate(working, tableau, owner, np.zeros(len(own)), side)
 
     def _grow(self) -> None:
@@ -122,8 +125,8 @@ class ElasticNetSweep(SimplexSolver):
         working.is_working[columns], units = True, np.arange(count)
         descent, exact, *scratch = np.empty((8, count))
         edges = Edges(tableau, owner, values, descent, working.curvature[columns], *scratch)
-        residual, dual, low, high, *rest = np.zeros((9, n + count))
-        band = StackedBand(residual, side, dual, low, high, *rest, unset_indices(n + count))  # type: ignore[call-arg]
+        residual, *rest = np.zeros((9, n + count))
+        band = StackedBand._make([residual, side, *rest, unset_indices(n + count)])
         pool, offset = state.program.X[:, columns].T.ravel(), n * np.arange(count + 1)
         entries = Entries(0 * units, offset, pool, n + units, units, np.ones(count))
         program = state.program._replace(y_scale=self._stacked.size)
