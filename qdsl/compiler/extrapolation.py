@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from qdsl.compiler.training import Training
 from qdsl.design import Recipe
 from qdsl.design.basis_splines import BSplines
 from qdsl.design.evaluation import Evaluator
+from qdsl.design.imputation import holes_in
 from qdsl.design.splines import SplineBasis
 from qdsl.design.table import Table
 from qdsl.design.variables import Dummies
@@ -89,6 +91,15 @@ def doubt_curves(recipe: Recipe, frame: pd.DataFrame, complete: Bools) -> Iterat
             X = np.column_stack([evaluator.numbers(curve.argument) for curve in curves.values()])
         low, high = np.array([(curve.knots[0], curve.knots[-1]) for curve in curves.values()]).T
         yield from _doubt(list(curves), X, low, high)
+
+
+def doubt_holes(recipe: Recipe, frame: pd.DataFrame) -> Iterator[str]:
+    """An input that the new data hardly have would be imputed without a word."""
+    names = [name for name in recipe.inputs if name in recipe.fills] if recipe.fills else []
+    if not names or len(frame) < _MANY_ROWS:
+        return
+    if lacking := list(compress(names, holes_in(frame, names).mean(axis=0) > 0.5)):
+        yield f"most of the new rows lack {listing(lacking)}, and are scored on imputed values"
 
 
 def _doubt(names: list[str], X: Floats, low: Floats, high: Floats) -> Iterator[str]:

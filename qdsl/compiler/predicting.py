@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from os import PathLike
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -13,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.compiler import reading
+from qdsl.compiler.carried import with_kept
 from qdsl.compiler.digest import Ranges
-from qdsl.compiler.extrapolation import doubt_columns, doubt_curves, known_ranges
+from qdsl.compiler.extrapolation import doubt_columns, doubt_curves, doubt_holes, known_ranges
 from qdsl.compiler.held_out import scorer_for
 from qdsl.compiler.left_out import (
     asked_levels,
@@ -24,16 +23,12 @@ from qdsl.compiler.left_out import (
     why_left_out,
 )
 from qdsl.compiler.mirror import Mirror
-from qdsl.compiler.plan import Plan
 from qdsl.compiler.record import Coefficients, Record
+from qdsl.compiler.response_scale import back_transform, doubt_latent, known_limit, levels_on
 from qdsl.compiler.training import Training
 from qdsl.design import Outcome, Recipe, Rows
-from qdsl.design.evaluation import Evaluator
-from qdsl.design.table import Table
 from qdsl.design.transforms import BackTransform, Scale
 from qdsl.errors import QdslError, listing, warn
-from qdsl.features.opening import open_data
-from qdsl.ir.printing import label
 
 Unseen = Literal["error", "nan"]
 
@@ -83,6 +78,8 @@ class Predictor:
                 warn(doubt)
             for doubt in doubt_curves(self.recipe, frame, rows.complete):
                 warn(doubt)
+            for doubt in doubt_holes(self.recipe, frame):
+                warn(doubt)
         return rows
 
     def linear(self, rows: Rows, places: Ints | slice = slice(None)) -> Floats:
@@ -95,70 +92,6 @@ def for_every_row(complete: Bools, values: Floats) -> Floats:
     result = np.full((len(complete), values.shape[1]), np.nan)
     result[complete] = values
     return result
-
-
-def detection_limit(plan: Plan) -> float | None:
-    """The one value at which rows are censored from the left, on the scale of the coefficients."""
-    y, event = plan.outcome.y, plan.outcome.event
-    if plan.mirror.sign > 0 or event is None or event.all():
-        return None
-    return float(y.min()) if y[event == 0].max() == y.min() else None
-
-
-def known_limit(record: Record, training: Training | None) -> float | None:
-    if training:
-        return detection_limit(training.plan)
-    return record.digest.limit if record.digest else None
-
-
-def back_transform(record: Record, training: Training | None, scale: Scale) -> BackTransform:
-    """From the scale of the coefficients to the one that was asked for."""
-    if scale == "model":
-        return BackTransform.of(record.recipe, scale)
-    back = _checked(BackTransform.of(record.recipe, scale), record.recipe)
-    if back.assumes_positive and training is not None:
-        _require_positive(back, record.recipe, training.frame[training.plan.complete])
-    if Mirror.of(record.model).sign < 0 and training is None and record.digest is None:
-        warn("this fit was saved without its limit of detection, so no quantile is cut there")
-    return back.cut_at(known_limit(record, training))
-
-
-def plan_back_transform(plan: Plan, scale: Scale) -> BackTransform | None:
-    """For a loss at the levels as they were fitted; None on the scale of the coefficients."""
-    if scale == "model":
-        return None
-    back = BackTransform.of(plan.recipe, scale)
-    if not back.increasing:
-        raise QdslError(
-            f"`{label(plan.recipe.response.value)}` falls as the response rises, so its levels "
-            "are not those of the response",
-            hint="put a minus sign before it",
-        )
-    return back.cut_at(detection_limit(plan))
-
-
-def _checked(back: BackTransform, recipe: Recipe) -> BackTransform:
-    if not back.increasing and recipe.response.event is not None:
-        raise QdslError(
-            f"`{label(recipe.response.value)}` falls as the response rises, "
-            "which would turn the side of the censoring",
-            hint="write `Surv` with the response itself",
-        )
-    return back
-
-
-def _require_positive(back: BackTransform, recipe: Recipe, frame: pd.DataFrame) -> None:
-    if Evaluator(Table(frame, recipe.literal), recipe.scales).numbers(back.target).min() < 0:
-        name = label(recipe.response.value)
-        raise QdslError(f"`{name}` cannot be undone, since `{label(back.target)}` is negative")
-
-
-def levels_on(record: Record, back: BackTransform, tau: ArrayLike | None) -> tuple[Floats, Ints]:
-    """As `find_levels`, for the quantiles that `back` gives."""
-    if back.increasing:
-        return reading.find_levels(record, tau, or_nan=True)
-    taus, places = reading.find_levels(replace(record, taus=(1 - record.taus[::-1]).round(12)), tau)
-    return taus, len(record.taus) - 1 - places
 
 
 @dataclass(frozen=True)
@@ -229,37 +162,6 @@ class Quantiles:
                 "`beyond_follow_up` in `predictions()` marks them"
             )
         return for_every_row(rows.complete, self.back(quantiles))
-
-
-def doubt_latent(quantiles: Floats, limit: float | None, back: BackTransform) -> list[str]:
-    if limit is None or not (below := (quantiles < limit - 1e-9 * (1 + abs(limit))).sum()):
-        return []
-    return [
-        f"{below:,} of {quantiles.size:,} quantiles lie below the limit of "
-        f"{back(np.array(limit)):g}, so they are those of the latent response; "
-        '`scale="response"` gives the observed one'
-    ]
-
-
-def kept_names(keep: str | Iterable[str] | None) -> tuple[str, ...]:
-    names = keep if isinstance(keep, Iterable) and not isinstance(keep, str) else [keep]
-    return () if keep is None else tuple(dict.fromkeys(map(str, names)))
-
-
-def opened(data: object, keep: Iterable[str], inputs: Iterable[str], **reading: Any) -> object:
-    """A path as its table, with the columns that are only carried along read as written."""
-    if not isinstance(data, str | PathLike):
-        return data
-    factors = kept_names([*kept_names(reading.pop("factors", None)), *set(keep) - set(inputs)])
-    return open_data(data, factors=factors or None, **reading)
-
-
-def with_kept(table: pd.DataFrame, frame: pd.DataFrame, keep: tuple[str, ...]) -> pd.DataFrame:
-    """`table` after the columns of `frame` that are carried along."""
-    if not keep:
-        return table
-    kept = Table(frame).columns(keep)
-    return pd.concat([kept, table], axis=1).rename_axis(columns=None)
 
 
 def predictions(record: Record, frame: pd.DataFrame, places: Ints, rearrange: bool) -> Floats:

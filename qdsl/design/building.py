@@ -19,7 +19,7 @@ from qdsl.design.matrices import Outcome
 from qdsl.design.predictors import Predictors
 from qdsl.design.recipe import Recipe, find_complete_rows
 from qdsl.design.redundancy import constant_columns, dependent_columns
-from qdsl.design.refilling import Imputed, Refill
+from qdsl.design.refilling import MANY_MISSING, Imputed, Refill
 from qdsl.design.response import ResponseCoding, counted
 from qdsl.design.spline_effects import penalised_bends
 from qdsl.design.splines import SplineBasis
@@ -29,8 +29,6 @@ from qdsl.design.typed_names import doubt_split_names
 from qdsl.errors import QdslError, listing
 from qdsl.ir.expressions import Column
 from qdsl.ir.model import Model
-
-_MANY_DROPPED = 0.2
 
 
 @dataclass(frozen=True)
@@ -112,6 +110,7 @@ def _build(model: Model, frame: pd.DataFrame, has_penalty: bool) -> Design:
     X = drop_columns(X, dropped)
     warnings += candidate_warnings(X, recipe.layout) if has_penalty else []
     notes, clusters = response.notes(), cluster_ids(model.options.cluster, table, weights)
+    notes += imputed.notes() if imputed else ()
     folds = table.labelled(column).codes if (column := fold_column(model)) else None
     complete, refill = table.complete, imputed.refill(recipe) if imputed else None
     return Design(
@@ -144,7 +143,7 @@ def _missing_rows(
             hint="leave out the columns that are mostly missing" + f"; {advice}" * bool(n_saved),
         )
     message = f"dropped {n_dropped:,} of {n_rows:,} rows with missing values in {columns}"
-    return [f"{message}; {advice}" if n_saved and n_dropped > _MANY_DROPPED * n_rows else message]
+    return [f"{message}; {advice}" if n_saved and n_dropped > MANY_MISSING * n_rows else message]
 
 
 def _roles(

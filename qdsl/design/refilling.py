@@ -19,6 +19,7 @@ from qdsl.errors import listing
 from qdsl.ir.expressions import Column
 from qdsl.sparse import MixedMatrix
 
+MANY_MISSING = 0.2
 Cells = tuple[Ints, Ints, Floats, Floats]  # rows, columns, and the values before and after
 
 
@@ -98,19 +99,20 @@ class Imputed:
         frame = frame.copy(deep=False)
         return Imputed(frame, filled(frame, fills, names), fills, coded, table.complete, holes)
 
-    def warnings(self) -> list[str]:
-        counts = self.holes.sum(axis=0)
-        if not counts.any():
-            return []
-        names, worst = (
-            list(self.fills),
-            np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)],
+    def notes(self) -> tuple[str, ...]:
+        counts, rows = self.holes.sum(axis=0), self.holes.any(axis=1).sum()
+        names = listing(list(compress(self.fills, counts)), 3)
+        values = counted(int(counts.sum()), "value")
+        return (f"imputed {values} of {names} in {rows:,} of {self.used.sum():,} rows",) * bool(
+            rows
         )
+
+    def warnings(self) -> list[str]:
+        names = list(compress(self.fills, self.holes.sum(axis=0) > MANY_MISSING * self.used.sum()))
         return [
-            f"imputed {counted(int(counts.sum()), 'value')} in {self.holes.any(axis=1).sum():,} of "
-            f"{self.used.sum():,} rows, of {listing([names[i] for i in worst], 3)} "
-            f"(up to {counts.max():,} in one); standard errors take them as observed"
-        ]
+            f"imputed over a fifth of the values of {listing(names)}; "
+            "standard errors take them as observed, and so are too small"
+        ] * bool(names)
 
     def refill(self, recipe: Recipe) -> Refill | None:
         if not self.holes.any():

@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 
 from qdsl.arguments import INFERENCE, OPENING, RESULTS, SCORING
-from qdsl.compiler.predicting import kept_names, with_kept
+from qdsl.compiler.carried import kept_names, with_kept
 from qdsl.compiler.resolve import resolve
 from qdsl.design.frames import suggesting_backticks
 from qdsl.errors import QdslError

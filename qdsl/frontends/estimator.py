@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from qdsl.arguments import spelled_out
 from qdsl.arrays import Floats
-from qdsl.compiler.predicting import back_transform
+from qdsl.compiler.response_scale import back_transform
 from qdsl.design import as_frame
 from qdsl.design.evaluation import unwrapped
 from qdsl.design.memory import require_room

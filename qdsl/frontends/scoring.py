@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qdsl.compiler.predicting import kept_names, opened
+from qdsl.compiler.carried import kept_names, opened
 from qdsl.design import as_frame
 from qdsl.errors import QdslError, warn
 from qdsl.features.joined import Joined

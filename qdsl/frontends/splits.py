@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from qdsl.arguments import spelled_out
 from qdsl.compiler.plan import Plan, make_plan
-from qdsl.compiler.predicting import plan_back_transform
 from qdsl.compiler.resolve import resolve
+from qdsl.compiler.response_scale import plan_back_transform
 from qdsl.compiler.training import require
 from qdsl.design import as_frame
 from qdsl.design.subsets import without_subset

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from qdsl.arguments import OPENING
-from qdsl.compiler.predicting import kept_names
+from qdsl.compiler.carried import kept_names
 from qdsl.compiler.resolve import resolve
 from qdsl.errors import QdslError
 from qdsl.features.opening import files_of

@@ -12,8 +12,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from qdsl.arguments import spelled_out
+from qdsl.compiler.carried import kept_names, opened
 from qdsl.compiler.plan import Plan, make_plan
-from qdsl.compiler.predicting import kept_names, opened
 from qdsl.compiler.resolve import resolve
 from qdsl.compiler.training import Training
 from qdsl.design import as_frame

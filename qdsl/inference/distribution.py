@@ -14,14 +14,9 @@ from qdsl.arrays import Bools, Floats
 from qdsl.compiler.digest import Digest, Tails
 from qdsl.compiler.extrapolation import learn_ranges
 from qdsl.compiler.left_out import asked_levels
-from qdsl.compiler.predicting import (
-    Predictor,
-    Unseen,
-    back_transform,
-    detection_limit,
-    for_every_row,
-)
+from qdsl.compiler.predicting import Predictor, Unseen, for_every_row
 from qdsl.compiler.record import Record
+from qdsl.compiler.response_scale import back_transform, detection_limit
 from qdsl.compiler.training import Training
 from qdsl.design import Rows
 from qdsl.design.transforms import BackTransform, Scale

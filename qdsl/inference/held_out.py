@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.compiler.assembly import solve
 from qdsl.compiler.left_out import is_left_out
-from qdsl.compiler.plan import Plan, make_plan
-from qdsl.compiler.predicting import Predictor, back_transform
+from qdsl.compiler.plan import make_plan
+from qdsl.compiler.predicting import Predictor
 from qdsl.compiler.resolve import resolve
+from qdsl.compiler.response_scale import back_transform
 from qdsl.compiler.training import Training
 from qdsl.design import Recipe, Rows
 from qdsl.design.subsets import without_subset
@@ -24,6 +25,7 @@ from qdsl.inference.accuracy import FollowUp
 from qdsl.inference.distribution import QuantileCurves, has_distribution
 from qdsl.inference.observed_law import Responses
 from qdsl.inference.tails import known_tails
+from qdsl.ir.model import Model
 from qdsl.runtime.messages import with_warnings
 from qdsl.runtime.parallel import parallel_map
 
@@ -129,8 +131,9 @@ def forecast(
 class Refits:
     """The whole procedure, from the table on, so that nothing is learned from a held-out row."""
 
-    plan: Plan
-    frame: pd.DataFrame  # the rows that the plan uses
+    model: Model
+    frame: pd.DataFrame  # the rows that it uses, as they were given
+    taus: Floats
     horizons: Horizons | None
 
     def run(self, folds: Sequence[tuple[Ints, Ints]]) -> list[tuple[Forecast, Floats]]:
@@ -145,12 +148,12 @@ class Refits:
             raise QdslError(message, error.span, error.hint) from None
 
     def _fold(self, train: Ints, test: Ints) -> tuple[Forecast, Floats]:
-        model, frame = without_subset(self.plan.model), self.frame.iloc[train]
+        model, frame = without_subset(self.model), self.frame.iloc[train]
         training = Training(frame, make_plan(model, resolve(model), frame))
         record = solve(training.plan)
         predictor = Predictor.of(record)
         rows = predictor.rows(self.frame.iloc[test], outcome=True, unseen="nan")
-        own = forecast(predictor, training, rows, self.plan.taus, self.horizons)
+        own = forecast(predictor, training, rows, self.taus, self.horizons)
         probes = self.frame.iloc[:: 1 + len(self.frame) // _MOST_PROBES]
         risks = np.full(len(probes), np.nan)
         if self.horizons:

@@ -15,15 +15,9 @@ from qdsl.compiler.left_out import (
     end_of_follow_up,
     is_left_out,
 )
-from qdsl.compiler.predicting import (
-    Predictor,
-    back_transform,
-    doubt_latent,
-    for_every_row,
-    known_limit,
-    levels_on,
-)
+from qdsl.compiler.predicting import Predictor, for_every_row
 from qdsl.compiler.record import Coefficients, Record
+from qdsl.compiler.response_scale import back_transform, doubt_latent, known_limit, levels_on
 from qdsl.compiler.training import Training, require
 from qdsl.design import Rows
 from qdsl.design.transforms import Scale

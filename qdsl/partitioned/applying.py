@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from qdsl.arrays import Floats
-from qdsl.compiler.predicting import Predictor, Quantiles, back_transform
+from qdsl.compiler.predicting import Predictor, Quantiles
 from qdsl.compiler.record import Record
+from qdsl.compiler.response_scale import back_transform
 from qdsl.compiler.training import Training
 from qdsl.design.table import Table
 from qdsl.design.transforms import BackTransform, Scale

@@ -14,11 +14,12 @@ from qdsl.arguments import ErrorMethod, IntervalArguments, PlotKind, TestArgumen
 from qdsl.arrays import Floats
 from qdsl.compiler import reading
 from qdsl.compiler.assembly import with_whole_path
+from qdsl.compiler.carried import kept_names, opened
 from qdsl.compiler.curve_reading import spline_curve
 from qdsl.compiler.left_out import (
     is_left_out,
 )
-from qdsl.compiler.predicting import Predictor, Quantiles, Unseen, held_out_loss, kept_names, opened
+from qdsl.compiler.predicting import Predictor, Quantiles, Unseen, held_out_loss
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training, require
 from qdsl.design import as_frame

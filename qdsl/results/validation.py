@@ -13,9 +13,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from qdsl.arrays import Ints
+from qdsl.compiler.carried import opened, with_kept
 from qdsl.compiler.explanation import describe_levels
 from qdsl.compiler.left_out import asked_levels
-from qdsl.compiler.predicting import Predictor, Unseen, opened, with_kept
+from qdsl.compiler.predicting import Predictor, Unseen
 from qdsl.compiler.reading import tau_index
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
@@ -178,7 +179,7 @@ def in_folds(
     plan, count = training.plan, len(repeats[0])
     Table(source).positions(keep)
     horizons = Horizons.of(plan.recipe, Responses.of(plan.model, plan.outcome), times)
-    results = Refits(plan, training.frame[plan.complete], horizons).run(
+    results = Refits(plan.model, training.frame[plan.complete], plan.taus, horizons).run(
         [f for each in repeats for f in each]
     )
     forecasts = [own for own, _ in results]

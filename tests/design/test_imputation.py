@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -38,8 +39,8 @@ def by_hand(data, training):
 
 def test_inputs_get_their_training_median_or_commonest_level(holed, tmp_path):
     before = holed.copy()
-    with pytest.warns(QdslWarning, match=r"imputed \d+ values in \d+ of 1\d\d rows"):
-        fit = qdsl.fit(f"y ~ {TERMS} | missing=impute", holed)
+    fit = qdsl.fit(f"y ~ {TERMS} | missing=impute", holed)
+    assert re.search(r"imputed \d+ values of `", str(fit.summary(se=False)))
     plain = qdsl.fit(f"y ~ {TERMS}", by_hand(holed, holed))
     assert fit.n_obs == holed.y.notna().sum() and holed.equals(before)
     assert_frame_equal(fit.coef(), plain.coef())
@@ -55,7 +56,8 @@ def test_inputs_get_their_training_median_or_commonest_level(holed, tmp_path):
     blank = pd.DataFrame(np.nan, [0], fit.inputs)
     expected = plain.predict(by_hand(new, holed))
     for each in (fit, qdsl.load(tmp_path / "m.qfit"), pickle.loads(pickle.dumps(fit))):
-        assert_frame_equal(each.predict(new), expected)
+        with pytest.warns(QdslWarning, match="most of the new rows lack `x2`"):
+            assert_frame_equal(each.predict(new), expected)
         typical = by_hand(blank.astype(dict.fromkeys(["g", "flag", "grade"], object)), holed)
         assert_allclose(each.predict(blank), plain.predict(typical))
 
@@ -108,5 +110,6 @@ def test_a_wide_table_keeps_its_patients():
     rows["y"] = 3 * genes.g7 + random.normal(size=80)
     with pytest.raises(qdsl.QdslError, match="missing=impute"):
         qdsl.fit("y ~ global(.)", rows)
-    fit = qdsl.fit("y ~ global(.) | missing=impute, subset=g0 > -9", rows.fillna({"g0": 0}))
+    with pytest.warns(QdslWarning, match="over a fifth of the values of `g3`"):
+        fit = qdsl.fit("y ~ global(.) | missing=impute, subset=g0 > -9", rows.fillna({"g0": 0}))
     assert fit.n_obs == 80 and fit.selected == ["g7"]

@@ -152,3 +152,14 @@ def test_a_task_does_not_wait_on_its_own_cluster(address):
     with Client(address) as client:
         futures = [client.submit(task, scheduler) for scheduler in (None, address)]
         assert [future.result(timeout=60) for future in futures] == [True, True]
+
+
+def test_validation_runs_its_folds_there(address, mixed, monkeypatch):
+    import qdsl
+
+    formula = "Surv(time, event) ~ x1 + x2 | tau=c(0.2, 0.4), missing=impute"
+    mixed.loc[::9, "x1"] = np.nan
+    here = qdsl.validate(formula, mixed, folds=2).table
+    monkeypatch.setattr("qdsl.inference.held_out.solve", None)
+    with execution(scheduler=address):
+        assert qdsl.validate(formula, mixed, folds=2).table.equals(here)

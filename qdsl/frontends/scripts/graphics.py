@@ -172,7 +172,7 @@ def _plot_fit(scope: Scope, call: Apply, model: Value) -> Value:
     kind = given.get("kind", "coef")
     special = {"data": scope.of_kind(Kind.TABLE), "tau": results.levels(scope)}
     special |= dict.fromkeys(("x", "by"), scope.word)
-    own = {name: special.get(name, scope.constant) for name in _keywords(KINDS[kind])}
+    own = {name: special.get(name, scope.constant) for name in (*_keywords(KINDS[kind]), "caption")}
     own |= results.inference_readers(scope) if kind in WITH_BANDS else {}
     # The common arguments are already read, and are listed only to be suggested.
     rest = replace(call, arguments=[a for a in call.arguments if a not in common])
