@@ -13,6 +13,8 @@ from qdsl.datasets import sherwood2016
 
 RUNS = 100
 SPLINES = "s(z1) + s(z2)"
+FROM_ZERO = "scad(init=zero), tune=qbic(paper)"
+FLOORED = "lambda=seq(0.05, 0.3, by=0.005)"
 # By p, Q-SCAD and Q-LASSO: exact %, true and false variables, x1 %, AADE and MSE.
 PAPER = {
     ("normal", 0.5): {
@@ -51,6 +53,9 @@ def trial(seed: int, error: str, tau: float, p: int) -> Iterator[Row]:
     methods = {"Q-SCAD, default": "scad"}
     if tau != 0.5 or p < 300:  # otherwise the two rules have one price
         methods["Q-SCAD, published"] = "scad, tune=qbic(paper)"
+    if tau == 0.9:
+        methods["Q-SCAD, from zero"] = FROM_ZERO
+        methods["Q-SCAD, from zero, lambda >= 0.05"] = f"{FROM_ZERO}, {FLOORED}"
     for method, penalty in {**methods, "Q-LASSO": "lasso"}.items():
         model = fit(f"y ~ global(x1:x{p}) + {SPLINES} | tau={tau}, penalty={penalty}", data)
         slopes = model.coef(tau)[true.index]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from argparse import ArgumentParser
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from benchmarks.selection.headline import exact, gene, shrinkage, shuffled, surv
 from benchmarks.selection.real import real
 from benchmarks.selection.simulated import noise, power
 from benchmarks.selection.timing import timing
+from qdsl import QdslWarning
 
 STUDIES = {
     study.__name__: study
@@ -29,6 +31,7 @@ def main(arguments: list[str] | None = None) -> None:
     if unknown := set(flags.studies) - set(STUDIES):
         parser.error(f"no study named {unknown.pop()}")
     runner = Runner(flags.replications, flags.jobs, flags.eye, flags.keep)
+    warnings.simplefilter("ignore", QdslWarning)
     for name in flags.studies or STUDIES:
         print(STUDIES[name](runner), end="\n\n", flush=True)
 

@@ -14,8 +14,8 @@ from qdsl.ir.model import Model
 from qdsl.ir.options import Tuning
 from qdsl.ir.penalties import AdaptiveLasso, Composed, NoPenalty, Penalty, Share
 from qdsl.ir.terms import selecting_blocks, splines
+from qdsl.methods.complexity import size_cap
 from qdsl.methods.penalties import method_of
-from qdsl.methods.prices import size_cap
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
 

@@ -13,7 +13,8 @@ from qdsl.ir.terms import Dot, blocks
 
 def waiting_for_sizes(model: Model) -> list[Arithmetic]:
     settings = tuple(replace(block, terms=Dot()) for block in blocks(model.terms))
-    return list(found_in((model.options.lambda_, model.options.penalty, settings), Arithmetic))
+    options = model.options
+    return list(found_in((options.lambda_, options.penalty, options.tune, settings), Arithmetic))
 
 
 def with_stand_ins(model: Model) -> Model:
@@ -31,7 +32,7 @@ def with_sizes(model: Model, n: int, p: int) -> Model:
         except QdslError as error:
             raise QdslError(f"{where}, {error.message}", node.span) from None
         if number < 0:
-            raise QdslError(f"{where}, this lambda is {number:g}; it must be 0 or more", node.span)
+            raise QdslError(f"{where}, this value is {number:g}; it must be 0 or more", node.span)
         return number
 
     return replaced(model, Arithmetic, value)

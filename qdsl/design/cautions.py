@@ -17,7 +17,7 @@ from qdsl.ir.printing import show
 _LONGEST_SCALE = 11  # points, as from 0 to 10
 
 
-def doubt_spellings(name: str, levels: list[str]) -> list[str]:
+def spelling_warnings(name: str, levels: list[str]) -> list[str]:
     if (joined := "".join(levels)).isdigit() and joined.isascii():
         return []
     first: dict[str, str] = {}
@@ -37,7 +37,7 @@ def _plainest(level: str) -> str:
     return re.sub(r"(?<=[^\W\d])[.,;:]+$", "", re.sub(r"[\u2010-\u2015\u2212]", "-", text))
 
 
-def doubt_codes(table: Table) -> list[str]:
+def code_warnings(table: Table) -> list[str]:
     """A number that has a label, as in `9999 = Refused`, is rarely a measurement."""
     found = {name: pairs for name in table.codes_as_numbers if (pairs := _labels(table, name))}
     if not found:

@@ -11,7 +11,7 @@ import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.design import categories, comparisons
-from qdsl.design.cautions import doubt_codes
+from qdsl.design.cautions import code_warnings
 from qdsl.design.levels import as_typed, label_of
 from qdsl.design.table import Table
 from qdsl.design.values import Labelled, as_labelled, from_labels
@@ -291,7 +291,7 @@ class Evaluator:
 
     def cautions(self) -> list[str]:
         """The warnings about all that has been evaluated."""
-        return [*dict.fromkeys(self.warnings), *doubt_codes(self.table)]
+        return [*dict.fromkeys(self.warnings), *code_warnings(self.table)]
 
     def _is_known_factor(self, side: Expression) -> bool:
         """Whether it was one in the training rows."""

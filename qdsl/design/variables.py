@@ -10,7 +10,7 @@ import numpy as np
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.design.basis_splines import BSplines, learn_b_splines
 from qdsl.design.categories import among
-from qdsl.design.cautions import doubt_spellings
+from qdsl.design.cautions import spelling_warnings
 from qdsl.design.evaluation import Evaluator, is_logical, unwrapped
 from qdsl.design.levels import label_of, match_labels
 from qdsl.design.splines import SplineBasis
@@ -161,7 +161,7 @@ def _dummies(
     values = evaluator.labelled(argument)
     used = np.flatnonzero(values.counts())
     levels = [values.labels[i] for i in used]
-    evaluator.warnings += doubt_spellings(label(argument), levels)
+    evaluator.warnings += spelling_warnings(label(argument), levels)
     if factor and factor.ref is not None:
         reference = label_of(factor.ref)
         position = match_labels([reference], levels)[0]

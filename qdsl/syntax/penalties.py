@@ -23,7 +23,7 @@ from qdsl.ir.penalties import (
     Screen,
 )
 from qdsl.syntax.tree import Apply, Name, Syntax
-from qdsl.syntax.tuning import CV, GIC, PIVOTAL, cv, gic
+from qdsl.syntax.tuning import CV, EBIC, GIC, PIVOTAL, cv, gic
 from qdsl.syntax.values import (
     Read,
     above,
@@ -131,7 +131,7 @@ tuning = _reader(
     {
         "qbic": _Form(_qbic, {"form": one_of("paper")}),
         "gic": _Form(gic, GIC),
-        "ebic": _Form(partial(Tuning, "ebic"), {"C": non_negative}),
+        "ebic": _Form(partial(Tuning, "ebic"), EBIC),
         "bic": _Form(partial(Tuning, "bic")),
         "aic": _Form(partial(Tuning, "aic")),
         "cv": _Form(cv, CV),

@@ -8,6 +8,7 @@ from qdsl.errors import QdslError
 from qdsl.ir.expressions import Column
 from qdsl.ir.limits import MAX_LEVELS
 from qdsl.ir.options import Rule, Tuning
+from qdsl.syntax.lambdas import one_with_sizes
 from qdsl.syntax.tree import Syntax
 from qdsl.syntax.values import Read, above, non_negative, number, one_of, whole, word
 
@@ -48,9 +49,10 @@ def _chance(node: Syntax, what: str) -> float:
 
 GIC: dict[str, Read] = {
     "form": one_of("refit", "path", "deviance"),
-    "phi": non_negative,
+    "phi": one_with_sizes(non_negative),
     "pool": one_of("mean", "integral"),
 }
+EBIC: dict[str, Read] = {"C": one_with_sizes(non_negative)}
 CV: dict[str, Read] = {
     "folds": _folds,
     "repeats": whole(1, _MOST_REPEATS),

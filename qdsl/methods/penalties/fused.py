@@ -12,10 +12,10 @@ from qdsl.arrays import Bools, Floats
 from qdsl.ir.model import Model
 from qdsl.ir.options import Options
 from qdsl.ir.penalties import Fused
+from qdsl.methods.complexity import phi
 from qdsl.methods.penalties.first_stage import IN_WORDS, first_stage
 from qdsl.methods.penalties.method import Method, Refusal
 from qdsl.methods.penalties.path import Path, Setting
-from qdsl.methods.prices import phi
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Candidate, Task

@@ -7,8 +7,8 @@ from typing import ClassVar
 import numpy as np
 
 from qdsl.arrays import Floats
+from qdsl.methods.complexity import size_cap
 from qdsl.methods.paths import ScreenedPath, walk
-from qdsl.methods.prices import size_cap
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Candidate, Task
 from qdsl.methods.tuning.losses import Losses

@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
-from qdsl.methods.prices import RefitPrice, size_cap
+from qdsl.methods.complexity import RefitComplexity, size_cap
 from qdsl.methods.scoring import check_loss, outlier_limit
 from qdsl.methods.task import Levels, Task
 from qdsl.solvers.program import Solution
@@ -73,7 +73,7 @@ def _scores(task: Task, reference: Solution, supports: dict[bytes, Ints]) -> dic
     fixed = replace(
         task, levels=Levels.of(taus), bounds=task.bounds.fixed(reference.hazard[reported])
     )
-    price = RefitPrice(task.problem, taus)
+    price = RefitComplexity(task.problem, taus)
 
     def score(support: Ints) -> float:
         refit = fixed.refit(support)

@@ -11,8 +11,8 @@ import numpy as np
 from qdsl.arrays import Floats
 from qdsl.ir.model import Model
 from qdsl.ir.options import Rule
+from qdsl.methods.complexity import phi
 from qdsl.methods.penalties.method import Method, Refusal
-from qdsl.methods.prices import phi
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Candidate, Task
 from qdsl.methods.tuning.criterion import Criterion

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from qdsl.arrays import Floats
+from qdsl.methods.complexity import phi, size_cap, tail_factor
 from qdsl.methods.paths import ScreenedPath
-from qdsl.methods.prices import phi, size_cap, tail_factor
 from qdsl.methods.task import Candidate
 from qdsl.methods.tuning.losses import Losses
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from qdsl.arrays import Floats
 from qdsl.ir.options import Rule
-from qdsl.methods.prices import phi, tail_factor
+from qdsl.methods.complexity import phi, tail_factor
 from qdsl.methods.task import Candidate
 from qdsl.methods.tuning.criterion import Criterion
 from qdsl.methods.tuning.losses import Losses

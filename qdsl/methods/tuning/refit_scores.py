@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
-from qdsl.methods.prices import RefitPrice, size_cap
+from qdsl.methods.complexity import RefitComplexity, size_cap
 from qdsl.methods.task import Task
 from qdsl.methods.tuning.gic_censored import censored_refit_gic
 from qdsl.methods.tuning.losses import Losses
@@ -32,7 +32,7 @@ class RefitScores:
     """The mean log loss of a support's refit, plus its price."""
 
     def __init__(self, losses: Losses) -> None:
-        self._losses, self._price = losses, RefitPrice(losses.task.problem, losses.taus)
+        self._losses, self._price = losses, RefitComplexity(losses.task.problem, losses.taus)
         self._known: dict[bytes, tuple[float, float]] = {}
 
     def of(self, support: Ints) -> float:

@@ -13,9 +13,9 @@ from qdsl.errors import QdslError
 from qdsl.ir.model import Model
 from qdsl.ir.options import Rule, Tuning
 from qdsl.ir.penalties import Penalty
+from qdsl.methods.complexity import size_cap
 from qdsl.methods.paths import ScreenedPath, open_path
 from qdsl.methods.penalties.method import Method, Refusal
-from qdsl.methods.prices import size_cap
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Candidate, Task
 from qdsl.methods.tuning.judged_levels import judged_levels

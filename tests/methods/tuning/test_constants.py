@@ -17,7 +17,7 @@ LASSO = "y ~ x1..x8 | penalty=lasso, "
     "option",
     [
         "tune=gic(path, phi=0.05, pool=integral)",
-        "tune=ebic(C=2)",
+        "tune=ebic(C=log(p)/2)",
         "tune=pivotal(c=2, alpha=0.05)",
         "tune=cv(folds=5, repeats=3, rule=one_se)",
         "tune=cv(folds=`study site`)",
@@ -37,6 +37,7 @@ def test_criteria_use_the_given_constants(mixed):
     expected = {
         "gic(path, phi=0.01)": np.log(losses).mean() + 0.01 * size,
         "gic(path, phi=0.01, pool=integral)": 0.4 * np.log(losses).mean() + 0.01 * size,
+        "gic(path, phi=log(p) / n)": np.log(losses).mean() + size * np.log(8) / n,
         "ebic(C=3)": np.log(losses.mean()) + 3 * size * np.log(n) / n,
     }
     for rule, value in expected.items():

@@ -1,4 +1,4 @@
-"""What a variable must take off the mean log loss to be worth keeping."""
+"""Complexity penalties: what a variable must take off the mean log loss to be worth keeping."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ def tail_factor(taus: Floats) -> float:
     return float(_chance_gain(taus).mean() / (np.pi / 4))
 
 
-class RefitPrice:
+class RefitComplexity:
     """The fall in mean log loss that the best of p useless columns rarely reaches.
 
     A useless column's slopes wander over tau like a Brownian bridge, which mostly shifts them all
