@@ -10,6 +10,7 @@ import numpy as np
 from qdsl.arrays import Bools
 from qdsl.compiler.composing import shares_of
 from qdsl.compiler.plan import Plan
+from qdsl.compiler.sizes import with_sizes
 from qdsl.errors import listing
 from qdsl.ir.penalties import Share
 from qdsl.methods.penalties import method_of
@@ -31,7 +32,8 @@ def composition_sections(plan: Plan, columns: Callable[[Bools], str]) -> list[tu
     composition, penalised = plan.recipe.composition, plan.recipe.layout.penalised
     if composition is None:
         return []
-    shares, sections = shares_of(plan.model), []
+    sized = with_sizes(plan.model, plan.problem.n, plan.problem.n_candidates)
+    shares, sections = shares_of(sized), []
     tuned = [method_of(share.penalty) for share in shares if share.lambda_ is None]
     converts = len({method.lambda_unit for method in tuned}) > 1
     for number, share in enumerate(

@@ -15,7 +15,7 @@ def sets_in(node: File | Sets | None, table: Table) -> tuple[dict[str, list[str]
     """Each set's members that are columns, and a warning about the others."""
     if node is None:
         return {}, []
-    sets = dict((node if isinstance(node, Sets) else _read_sets(node.path, table)).members)
+    sets = dict((node if isinstance(node, Sets) else _read_sets(node.location, table)).members)
     if not any(member in table for own in sets.values() for member in own):
         sets = _turned(sets, table, node)
     members = dict.fromkeys(member for own in sets.values() for member in own)
@@ -32,7 +32,7 @@ def sets_in(node: File | Sets | None, table: Table) -> tuple[dict[str, list[str]
 def weights_in(node: File | PenaltyWeights | None, names: Collection[str]) -> dict[str, float]:
     if not isinstance(node, File):
         return dict(node.weights) if node else {}
-    header, rows = _two_columns(node.path, "a name and a weight")
+    header, rows = _two_columns(node.location, "a name and a weight")
     if sum(as_name(row[1]) in names for row in rows) > sum(
         as_name(row[0]) in names for row in rows
     ):

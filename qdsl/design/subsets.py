@@ -11,7 +11,7 @@ from qdsl.arrays import Bools
 from qdsl.design.evaluation import Evaluator, columns_in, is_logical, unwrapped
 from qdsl.design.response import counted
 from qdsl.design.table import Table
-from qdsl.errors import QdslError
+from qdsl.errors import QdslError, listing
 from qdsl.ir.expressions import Chain, Column, Expression, Unary
 from qdsl.ir.model import Model
 
@@ -35,7 +35,8 @@ def chosen_rows(model: Model, frame: pd.DataFrame) -> tuple[Bools, list[str]]:
         no_rows = QdslError(f"no row meets `subset={condition}`", span, "loosen the condition")
         raise next(iter(judge.unknown_levels), no_rows)
     if n_open := int((~true & ~false).sum()):
-        fault = f"{counted(n_open, 'row')} in which `subset` meets a missing value"
+        gaps = listing(list(judge.with_gaps))
+        fault = f"{counted(n_open, 'row')} in which `subset` meets a missing value, of {gaps}"
         if model.options.missing == "error":
             raise QdslError(f"the data have {fault}", span, "fill them in, or write missing=drop")
         warnings.append(f"left out {fault}")
@@ -54,6 +55,7 @@ class _Judge:
         table, columns = Table(frame), columns_in(condition)
         used = sorted({table.position(column.name, column.span) for column in columns})
         self._frame = frame.iloc[:, used]
+        self.with_gaps: dict[str, int] = {}
         self.unknown_levels: list[QdslError] = []
 
     def truth(self, condition: Expression, rows: Bools) -> tuple[Bools, Bools]:
@@ -76,6 +78,7 @@ class _Judge:
         table.complete, table.gaps = rows.copy(), {"": 0}  # any gap makes it honour `complete`
         for column in columns_in(condition):
             table.check(column)
+        self.with_gaps |= {name: row for name, row in table.gaps.items() if name}
         true = np.zeros_like(rows)
         if not table.n_complete:
             return true, true

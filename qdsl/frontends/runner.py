@@ -78,7 +78,10 @@ def run(
         )
     from qdsl.frontends.configs import Choices, prepare
 
-    names = [only] if isinstance(only, str) else list(only or ())
+    if not isinstance(output, str | os.PathLike | None):
+        raise QdslError(f"`output` must be the path of a folder, not {type(output).__name__}")
+    names = [str(name) for name in only] if isinstance(only, list | tuple | set) else [str(only)]
+    names = [] if only is None else names
     with speaking("config"):
         work = prepare(
             text, file, Choices(data, output, names, check, resume), not isinstance(path, Mapping)

@@ -34,7 +34,7 @@ Work = Sequence[tuple[Variant, Rows]]
 @shielded
 @spelled_out
 def study(
-    formula: str | Model,
+    formula: str | Model | Fit,
     data: object,
     vary: Mapping[str, Collection[object]] | None = None,
     by: str | Sequence[str] | None = None,
@@ -55,7 +55,8 @@ def study(
     >>> found.tidy()[["model", "term", "estimate", "p_value"]].shape
     (4, 4)
     """
-    variants = varied_models(as_model(formula, options), vary)
+    model = as_model(formula.model if isinstance(formula, Fit) else formula, options)
+    variants = varied_models(model, vary)
     with execution(n_jobs=n_jobs, progress=progress):
         table = opened(data)
         variants = grouped_models(variants, by, table)

@@ -10,6 +10,7 @@ from itertools import combinations
 from qdsl.compiler.resolve import resolve
 from qdsl.errors import QdslError
 from qdsl.ir.model import Model
+from qdsl.ir.options import Options
 from qdsl.syntax import parse, with_options
 from qdsl.syntax.formulas import lower, read_formula
 from qdsl.syntax.options import OPTIONS, check_name
@@ -39,9 +40,20 @@ def changed(model: Model, formula: str | None, options: Mapping[str, object]) ->
     model = without(model, new)
     if template is not None:
         new |= {field_of(each.name.text) for each in template.options if each.name}
-        model = lower(updated(read_formula(str(model)), template, []))
+        sides = read_formula(str(replace(model, options=Options())))
+        model = with_options_of(model, lower(updated(sides, template, [])))
     model = with_options(model, options)
     return without(model, idle_options(model, OPTIONS.keys() - new))
+
+
+def with_options_of(old: Model, new: Model) -> Model:
+    """`new`, with those options of `old` that it does not give itself."""
+    kept = {name: getattr(old.options, name) for name in OPTIONS.keys() - given_options(new)}
+    return replace(new, options=replace(new.options, **kept))
+
+
+def given_options(model: Model) -> set[str]:
+    return {name for name in OPTIONS if getattr(model.options, name) is not None}
 
 
 def field_of(option: str) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import product
 from numbers import Real
@@ -13,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from qdsl.compiler.resolve import resolve
+from qdsl.design.levels import as_typed
 from qdsl.design.outcomes import each_outcome
 from qdsl.design.subsets import chosen_rows
 from qdsl.design.table import Table
@@ -20,7 +22,15 @@ from qdsl.design.values import Labelled
 from qdsl.errors import QdslError, listing
 from qdsl.files.partitions import Partitions
 from qdsl.frontends.checks import Data, require_in_memory
-from qdsl.frontends.updating import changed, checked_model, field_of, idle_options, without
+from qdsl.frontends.updating import (
+    changed,
+    checked_model,
+    field_of,
+    given_options,
+    idle_options,
+    with_options_of,
+    without,
+)
 from qdsl.ir.expressions import Chain, Column, Constant, Expression, Unary
 from qdsl.ir.limits import MAX_VARIANTS
 from qdsl.ir.model import Model
@@ -150,16 +160,9 @@ def _with_formula(model: Model, formula: Any, options: Mapping[str, object]) -> 
     """One with a `.` for its response changes the old formula. Any other takes its options."""
     if formula is None or (isinstance(formula, str) and is_template(read_formula(formula))):
         return changed(model, formula, options)
-    new = checked_model(formula)
-    own = {name: value for name in OPTIONS if (value := getattr(new.options, name)) is not None}
-    new = with_options(
-        without(
-            replace(new, options=replace(model.options, **own, spans=())),
-            varied := set(map(field_of, options)),
-        ),
-        options,
-    )
-    return without(new, idle_options(new, OPTIONS.keys() - own.keys() - varied))
+    own, varied = checked_model(formula), set(map(field_of, options))
+    new = with_options(without(with_options_of(model, own), varied), options)
+    return without(new, idle_options(new, OPTIONS.keys() - given_options(own) - varied))
 
 
 def _refusal(model: Model) -> QdslError | None:
@@ -178,7 +181,8 @@ def _groups(model: Model, names: list[str], frame: pd.DataFrame) -> list[dict[st
     codes, values = zip(*(_coded(table, name) for name in names), strict=True)
     rows = np.column_stack(codes)
     if model.options.subset is not None:
-        rows = rows[chosen_rows(model, frame)[0]]
+        with suppress(QdslError):  # the fits report it, each for itself
+            rows = rows[chosen_rows(model, frame)[0]]
     found = np.unique(rows[(rows >= 0).all(axis=1)], axis=0)
     if not len(found):
         raise QdslError(f"no row has a value of {listing(names)}", hint="leave `by` out")
@@ -186,12 +190,14 @@ def _groups(model: Model, names: list[str], frame: pd.DataFrame) -> list[dict[st
 
 
 def _coded(table: Table, name: str) -> tuple[Any, list[Any]]:
-    table.check(Column(name))
-    values = table.values(Column(name))
-    if isinstance(values, Labelled):
-        return values.codes, values.labels
+    """Numbers stay numbers, unless they are ids too long for a float to tell apart."""
+    table.check(column := Column(name))
+    values = table.values(column)
+    if isinstance(values, Labelled) or (np.abs(values) >= 2**53).any():
+        labelled = table.categories(column)
+        return labelled.codes, labelled.labels
     codes, numbers = pd.factorize(values, sort=True)
-    return codes, [int(x) if x.is_integer() and abs(x) < 1e15 else x for x in numbers.tolist()]
+    return codes, [int(x) if x.is_integer() else as_typed(x) for x in numbers.tolist()]
 
 
 def _within(model: Model, group: Mapping[str, Any]) -> Model:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, field
 
 from qdsl.ir.node import Node
 
@@ -12,6 +13,12 @@ class File(Node):
     """A path in quotes. It is read when the model meets its data."""
 
     path: str
+    # That of the script or config which names it. The formula stays the same wherever that lies.
+    folder: str = field(default="", compare=False, repr=False)
+
+    @property
+    def location(self) -> str:
+        return os.path.join(self.folder, os.path.expanduser(self.path))
 
 
 @dataclass(frozen=True)

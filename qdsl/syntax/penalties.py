@@ -22,6 +22,7 @@ from qdsl.ir.penalties import (
     Ridge,
     Screen,
 )
+from qdsl.syntax.lambdas import one_with_sizes
 from qdsl.syntax.tree import Apply, Name, Syntax
 from qdsl.syntax.tuning import CV, EBIC, GIC, PIVOTAL, cv, gic
 from qdsl.syntax.values import (
@@ -110,7 +111,7 @@ penalty = _reader(
                 "below": one_of("separate", "shared"),
                 "gamma": _gamma,
                 "a": above(1),
-                "first": above(0),
+                "first": one_with_sizes(above(0)),
             },
         ),
         "scad": _Form(

@@ -106,7 +106,8 @@ def _pairs(value: Any, what: str, hint: str) -> Iterable[tuple[Any, Any]]:
 def _file(node: Text, what: str) -> File:
     if not node.value.strip():
         raise QdslError(f"`{what}` is empty", node.span, "give it a value, or leave it out")
-    return File(node.value, span=node.span)
+    script = node.span.file if node.span else None
+    return File(node.value, os.path.dirname(script or ""), span=node.span)
 
 
 def _named(node: Syntax, what: str, hint: str) -> list[tuple[str, Syntax]]:

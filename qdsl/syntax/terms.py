@@ -30,6 +30,7 @@ from qdsl.ir.terms import (
     selecting_blocks,
 )
 from qdsl.syntax.expressions import BLOCKS, SELECTORS, misplaced
+from qdsl.syntax.lambdas import with_sizes
 from qdsl.syntax.penalties import penalty
 from qdsl.syntax.reader import formula_reader
 from qdsl.syntax.tree import Apply, Group, Infix, Name, Number, Prefix, Syntax, Text, joined
@@ -256,7 +257,7 @@ def _multiplier(node: Syntax, what: str) -> float | tuple[float, ...]:
 
 
 def _lambda(node: Syntax, what: str) -> float:
-    value, *others = numbers(node, what, non_negative)
+    value, *others = with_sizes(node, what)
     if others:
         hint = "to tune a block apart, use `multiplier=c(0.5, 1, 2)`"
         raise QdslError("a block's own `lambda` is one number", node.span, hint)

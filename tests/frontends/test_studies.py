@@ -102,6 +102,21 @@ def test_a_group_that_cannot_be_fitted_costs_only_itself(mixed):
     assert len(caught) > 4 and all(str(each.message).startswith("model `grid=") for each in caught)
 
 
+@pytest.mark.parametrize(
+    ("values", "labels"),
+    [
+        (np.array([2**60 + 1, 2**60 + 2]), [2**60 + 1, 2**60 + 2]),
+        (np.float32([0.1, -0.3]), [-0.3, 0.1]),
+        (np.array(["01", "1"]), ["01", "1"]),
+        (pd.Categorical(["b", "a"], ["unused", "b", "a"]), ["b", "a"]),
+    ],
+)
+def test_groups_stay_apart_and_keep_their_labels(mixed, values, labels):
+    study = qdsl.study("y ~ x1", mixed[:120].assign(g=values[np.arange(120) % 2]), by="g")
+    assert {name: fit.n_obs for name, fit in study.items()} == {f"g={x}": 60 for x in labels}
+    assert list(study) == [f"g={x}" for x in labels]
+
+
 def test_a_tables_warnings_name_their_model_also_in_its_notes(mixed):
     fits = {"all": qdsl.fit("y ~ x1", mixed), "few": qdsl.fit("y ~ x1 | tau=0.03", mixed[:40])}
     with pytest.warns(qdsl.QdslWarning, match="^model `few`: "):

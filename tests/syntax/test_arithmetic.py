@@ -64,6 +64,8 @@ def test_sizes_print_parse_back_and_mean_what_they_do_in_python(text):
     [
         "y ~ global(x1:x4 + g) + z | penalty=lasso, lambda={}",
         "y ~ global(x1:x4 + g) + z | penalty=lasso, lambda=c(0.5, 1, 2) * {}",
+        "y ~ global(x1:x4 + g) + z | penalty=alasso(first={})",
+        "y ~ global(x1:x4, lambda={}) + global(g) + z | penalty=lasso, lambda=0.02",
     ],
 )
 def test_n_is_the_rows_used_and_p_the_candidate_columns(mixed, formula):
@@ -72,6 +74,7 @@ def test_n_is_the_rows_used_and_p_the_candidate_columns(mixed, formula):
     value = math.sqrt(math.log(6) / (mixed.k[10:] > 0.7).sum()) / 4
     plain = qdsl.fit(formula.format(value), mixed, subset="k > 0.7")
     fit = qdsl.fit(written, mixed)
+    assert "objective" in str(qdsl.explain(written, mixed))
     for each in (fit, pickle.loads(pickle.dumps(fit)), *qdsl.study(written, mixed).values()):
         assert each.model == qdsl.parse(written) and "log(p)" in each.formula
         assert each.lambda_ == pytest.approx(plain.lambda_)

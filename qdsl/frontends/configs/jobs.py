@@ -7,6 +7,7 @@ import json
 import os
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -32,6 +33,9 @@ from qdsl.frontends.studies import Rows, check_variants, shared_rows
 from qdsl.frontends.updating import idle_options, without
 from qdsl.frontends.variants import Variant, grouped_models, require_few, varied_models
 from qdsl.ir.model import Model
+from qdsl.ir.options import Options
+from qdsl.ir.rewriting import found_in, replaced
+from qdsl.ir.sets import File
 from qdsl.presentation.words import about_model
 from qdsl.results.sources import sources_of
 from qdsl.syntax import parse, with_options
@@ -95,9 +99,11 @@ class Job:
     def rows(self) -> Rows:
         return self.table.rows
 
-    @property
+    @cached_property
     def sources(self) -> list[Source]:
-        return self.table.sources
+        """Its data, and the files that its options name."""
+        files = found_in(self.model.options, File)
+        return self.table.sources + [Source.of_file(file.location) for file in files]
 
     @property
     def prefix(self) -> str:
@@ -143,6 +149,13 @@ def named(names: Sequence[str], jobs: list[Job]) -> list[Job]:
     return list(found.values())
 
 
+def _without_options(formula: object) -> str | None:
+    """None if it cannot stand alone."""
+    with suppress(QdslError):
+        return str(replace(parse(str(formula)), options=Options()))
+    return None
+
+
 def _needing_rows(entry: Entry) -> list[str]:
     keys = [key for key in ("include_data", "stability", *RESULTS) if getattr(entry, key)]
     return keys + ["plots"] * bool({"fit", "qq", "survival"} & set(entry.plots or ()))
@@ -152,6 +165,7 @@ class Planner:
     def __init__(self, config: Config, document: Document, file: Path, choices: Choices) -> None:
         self.config, self.document, self._file, self.choices = config, document, file, choices
         self._tables: dict[tuple[Path | None, str], _Table] = {}
+        self._named_files: set[Path] = set()
         self._entries = {name: self._with_defaults(own) for name, own in config.models.items()}
         self.output = None if choices.output is None else beside(Path(), os.fspath(choices.output))
         if self.output is None and config.output is not None:
@@ -190,6 +204,9 @@ class Planner:
             self._check_together("compare", compared.models, jobs, span)
         if self.config.anova:
             self._check_together("anova", self.config.anova, jobs, self.document.span("anova"))
+        self._named_files = {
+            Path(x.location) for job in jobs for x in found_in(job.model.options, File)
+        }
         self._check_outputs(jobs)
         return jobs
 
@@ -202,7 +219,14 @@ class Planner:
         """A key that a model gives, even as null, is its own."""
         defaults = self.config.defaults or Entry()
         inherited = defaults.model_fields_set - own.model_fields_set
-        return own.model_copy(update={key: getattr(defaults, key) for key in inherited})
+        entry = own.model_copy(update={key: getattr(defaults, key) for key in inherited})
+        vary, changes = entry.vary or {}, dict[str, Any]()
+        if "cluster" in vary:  # or inference would keep to the key's column
+            changes["cluster"] = None
+        if entry.formula is None and isinstance(formulas := vary.get("formula"), list | dict):
+            first = next(iter(formulas.values() if isinstance(formulas, dict) else formulas), "")
+            changes["formula"] = _without_options(first)
+        return entry.model_copy(update=changes)
 
     def _is_own(self, name: str, key: str) -> bool:
         own = self.config.models[name].model_fields_set
@@ -259,7 +283,8 @@ class Planner:
             variants = varied_models(model, entry.vary)
         except QdslError as error:
             raise self._placed(error, name) from None
-        if not entry.given("cluster") or "cluster" in (entry.vary or ()):
+        variants = [replace(each, model=self._located(each.model)) for each in variants]
+        if not entry.given("cluster"):
             return variants
         # Where a model selects nothing, the key serves inference alone, and `.` keeps the column.
         return [
@@ -268,6 +293,12 @@ class Planner:
             else replace(each, model=without(each.model, ["cluster"]))
             for each in variants
         ]
+
+    def _located(self, model: Model) -> Model:
+        """The files that its options name are relative to the config too."""
+        folder = str(self._file.parent)
+        options = replaced(model.options, File, lambda file: replace(file, folder=folder))
+        return replace(model, options=options)
 
     def _placed(self, error: QdslError, name: str) -> QdslError:
         """At the key whose text the error points into, or else at `vary` or the formula."""
@@ -392,7 +423,7 @@ class Planner:
                 check_output(path, inputs, makes_folders=True)
 
     def _inputs(self) -> list[Path]:
-        inputs = [self._file, *(path for path, _ in self._tables if path)]
+        inputs = [self._file, *self._named_files, *(path for path, _ in self._tables if path)]
         if isinstance(self.choices.data, str | os.PathLike):
             inputs.append(Path(os.path.expanduser(self.choices.data)))
         features = filter(None, (table.reading["features"] for table in self._tables.values()))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -34,7 +35,11 @@ from qdsl.runtime.process import one_blas_thread
 class Run:
     def __init__(self, planner: Planner, source: Source) -> None:
         self._config, self._document = planner.config, planner.document
-        self._jobs, self._output, self._choices = planner.jobs(), planner.output, planner.choices
+        self._output, self._choices = planner.output, planner.choices
+        self._jobs: list[Job]
+        self._jobs, self._of_the_data = with_warnings(planner.jobs)
+        for message in self._of_the_data:
+            warn(message)
         self._wanted = named(self._choices.only, self._jobs) if self._choices.only else self._jobs
         self._ledger = self._output and Ledger(self._output, source, self._jobs)
         self._outcomes: dict[str, Fit | QdslError] = {}
@@ -84,9 +89,8 @@ class Run:
             if not self._ledger.carry_over(job):  # also if it is fitted again, in case of a kill
                 continue
             if self._choices.resume or job.name not in wanted:
-                self._outcomes[job.name] = with_rows(
-                    load(job.folder / "model.qfit")._record, job.rows
-                )
+                record = replace(load(job.folder / "model.qfit")._record, model=job.model)
+                self._outcomes[job.name] = with_rows(record, job.rows)
                 self._texts[job.name] = (job.folder / "summary.txt").read_bytes().decode()
                 self._written.add(job.name)
                 for message in self._ledger.models[job.name]["warnings"] * (job.name in wanted):
@@ -166,7 +170,7 @@ class Run:
             with together(self._output) if self._output else nullcontext(files) as files:
                 warnings = list(dict.fromkeys(with_warnings(self._across_models)[1]))
             if self._ledger:
-                self._ledger.note_study(warnings, files)
+                self._ledger.note_study(self._of_the_data + warnings, files)
                 self._write_ledger()
                 warnings += self._left_over(files)
             for message in warnings:
@@ -204,6 +208,7 @@ class Run:
         if "report.html" not in self._taken:
             records = {name: fit._record for name, fit in study.items()}
             warnings = [about_model(name, x) for name in study for x in entries[name]["warnings"]]
+            warnings = self._of_the_data + warnings
             parts = selection, tables["tidy.csv"], study.failures, warnings, study._sources
             write_study_report(output / "report.html", records, *parts, linked=True)
 

@@ -122,6 +122,38 @@ def test_a_default_gives_way_to_a_models_own_and_goes_where_it_does_not_apply():
     assert options == ["tau=0.3", "penalty=lasso, lambda=0.1", "tau=0.9"]
 
 
+def test_a_file_of_an_option_lies_beside_the_config_or_script_and_is_hashed(solved):
+    Path("sub").mkdir()
+    entry = {
+        "formula": "time ~ global(age + sex) | penalty=lasso, lambda=9",
+        "penalty_weights": "w.csv",
+        "vary": {"formula": [". ~ ."]},
+    }
+    Path("sub/c.json").write_text(json.dumps(config({"a": entry}, data="../lung.csv")))
+    for free in ("age", "age", "sex"):
+        Path("sub/w.csv").write_text(f"name,weight\n{free},0\n")
+        (fit,) = qdsl.run("sub/c.json", resume=True).values()
+        assert fit.coef(0.5).ne(0).to_dict() == {
+            "Intercept": True,
+            "age": free == "age",
+            "sex": free == "sex",
+        }
+    assert len(solved) == 2 and fit.formula.endswith('penalty_weights="w.csv"')
+    assert [each["name"] for each in contents("sub/out")["run.json"]["data"]] == [
+        "lung.csv",
+        "w.csv",
+    ]
+    Path("sub/a.R").write_text(f'm <- fit({fit.formula}, data = read.csv("../lung.csv"))')
+    assert qdsl.run("sub/a.R")["m"].coef().equals(fit.coef())
+
+
+def test_formulas_may_stand_in_vary_alone():
+    vary = {"formula": {"line": "foodexp ~ income | tau=0.3", "level": "foodexp ~ 1"}}
+    study = qdsl.run({"data": "engel.csv", "models": {"a": {"vary": vary}}})
+    assert [fit.formula for fit in study.values()] == list(vary["formula"].values())
+    assert list(study) == ["a_formula=line", "a_formula=level"]
+
+
 def test_labels_become_safe_distinct_folders_and_a_failure_costs_only_itself():
     labels = ["../up", "a/b", "a:b", "A b", "=1+1", "<i>", "é" * 200]
     data = pd.read_csv("engel.csv").assign(g=[*(labels * 40)[:234], "alone"])
