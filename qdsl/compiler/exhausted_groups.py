@@ -32,7 +32,7 @@ def exhausted_groups(plan: Plan, solution: Solution) -> list[ExhaustedGroup]:
         return []
     counted, reaching, found = sample.weights > 0, events_reaching(sample, solution), []
     used = np.union1d(problem.free, solution.columns)
-    for group in groups_among(plan.recipe, problem, used):
+    for group in groups_among(plan.recipe, problem, used, plan.aliased):
         rows = np.flatnonzero(group.indicator(problem) * counted)
         if len(rows) and not reaching[-1, rows].any():
             first = int(np.flatnonzero(np.append(True, reaching[:, rows].any(axis=1)))[-1])
@@ -55,9 +55,8 @@ def only_bounded(plan: Plan, columns: Ints, coefficients: Floats, contrasts: Flo
     if problem.has_intercept:
         values[:, 0] += given @ problem.centre[columns] - problem.y_centre
     for each in exhausted_groups(plan, Solution(columns, values, 0.0 * unused, unused, 0.0)):
-        direction = np.zeros(problem.p)
-        direction[0], direction[each.group.columns] = each.group.constant, each.group.signs
-        bounded[each.first :] |= np.abs(contrasts @ direction[columns]) > 1e-9
+        direction = each.group.direction(problem.p)
+        bounded[each.first :] |= np.abs(contrasts @ direction[columns]) > 1e-7
     return bounded[mirror.order]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -36,6 +37,7 @@ class Plan:
     complete: Bools  # which rows of the table are used
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    aliased: Mapping[str, Floats]  # as in the design
 
     @property
     def mirror(self) -> Mirror:
@@ -124,4 +126,5 @@ def scaled_plan(model: Model, procedure: Procedure, design: Design) -> Plan:
         design.complete,
         (*design.notes, *response_notes(design)),
         (*design.warnings, *response_warnings(design)),
+        design.aliased,
     )

@@ -14,8 +14,6 @@ from qdsl.methods.penalties import method_of
 from qdsl.methods.tuning import rule_of
 
 _STEP = "use a step such as `grid=0.01`"
-_IN_TURN = "{0} fits the levels together, and a censored fit takes them in turn"
-_NOT_CENSORED = "{0} has no method for a censored response"
 
 # A model with one of the first features and one of the second is refused, at the place of the
 # first. In the message and the hint, {0} and {1} are those features as the formula has them.
@@ -41,8 +39,6 @@ CLASHES = (
      "remove one of the two"),
     ("local", "unranked", "{0} marks candidates for a penalty, but `penalty=none`",
      "remove one of the two"),
-    ("fusion", "censored", _NOT_CENSORED, "use `penalty=alasso(uniform)`"),
-    ("count", "censored", _NOT_CENSORED, "use `screen=l0(20), penalty=alasso`"),
     ("start", "uncensored", "{0} is for a censored response without `cause`", "remove it"),
     ("tune", "fixed", "one fixed value leaves nothing to tune",
      "remove `tune`, or give several candidates with `c(...)`"),
@@ -84,8 +80,6 @@ CLASHES = (
      "`local()`, `const()` and `noncrossing` need a fixed set of levels", _STEP),
     ("exact", "outside_solver", "only the simplex kernel traces the exact process",
      "remove `solver`"),
-    ("const", "censored", _IN_TURN, "remove `const()`"),
-    ("noncrossing", "censored", _IN_TURN, "use the `rearrange` option of `predict`"),
     ("const noncrossing", "local", "{0} ties the levels that `local()` keeps apart",
      "use `global()`"),
     ("candidate_curve", "unranked", "a candidate curve needs a penalty or a search",

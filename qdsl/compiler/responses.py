@@ -34,7 +34,7 @@ def row_bounds(design: Design, problem: Problem) -> Bounds:
         return CHECK_LOSS
     if outcome.competing is None:
         return Recursion.of(outcome.y, outcome.event, _weights(outcome), outcome.entry)
-    groups = groups_among(design.recipe, problem, problem.free)
+    groups = groups_among(design.recipe, problem, problem.free, design.aliased)
     members = np.reshape([group.indicator(problem) > 0 for group in groups], (-1, len(outcome.y)))
     return CauseBounds(exit=outcome.y, failed=outcome.event + outcome.competing, groups=members)
 

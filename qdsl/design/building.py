@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -45,6 +46,7 @@ class Design:
     clusters: Ints | None = None
     folds: Ints | None = None  # of each row, under `cv(folds=column)`
     refill: Refill | None = None  # where inputs were imputed
+    aliased: Mapping[str, Floats] = field(default_factory=dict)  # see `_with_aliased`
 
 
 def build(model: Model, frame: pd.DataFrame, *, penalised: bool) -> Design:
@@ -56,14 +58,26 @@ def build(model: Model, frame: pd.DataFrame, *, penalised: bool) -> Design:
         return replace(design, complete=rows, warnings=(*warnings, *design.warnings))
     # Values that are not finite are found and reported by name, not through numpy's warnings.
     with np.errstate(all="ignore"):
-        return _build(model, frame, penalised)
+        return _with_aliased(_build(model, frame, penalised), frame)
 
 
 def replay(recipe: Recipe, frame: pd.DataFrame) -> Design:
     """The design of a recipe's own training rows, with nothing learned anew."""
     rows = recipe.rows(frame, outcome=True)
     assert rows.outcome is not None
-    return Design(rows.X, rows.offset, rows.outcome, rows.complete, recipe, (), ())
+    design = Design(rows.X, rows.offset, rows.outcome, rows.complete, recipe, (), ())
+    return _with_aliased(design, frame)
+
+
+def _with_aliased(design: Design, frame: pd.DataFrame) -> Design:
+    """The dummies that other columns determine still mark groups, which may lack events."""
+    recipe = design.recipe
+    if design.outcome.event is None or not recipe.dropped or recipe.layout.large.any():
+        return design
+    whole = replace(recipe, dropped=())
+    X, names = whole.rows(frame[design.complete]).X, whole.layout.names
+    dummies = (j for j in recipe.dropped if set(np.unique(X[:, j])) == {0, 1})
+    return replace(design, aliased={names[j]: X[:, j].copy() for j in dummies})
 
 
 def _build(model: Model, frame: pd.DataFrame, has_penalty: bool) -> Design:

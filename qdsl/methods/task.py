@@ -10,6 +10,7 @@ import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.methods.problem import Problem
+from qdsl.methods.survival.coupling import Solve, TwoStages
 from qdsl.solvers.bounds import CHECK_LOSS, Bounds
 from qdsl.solvers.choice import make_solver
 from qdsl.solvers.program import Costs, Solution, Solver
@@ -23,6 +24,14 @@ class Levels:
     reported: Bools
     continuous: bool  # a grid over intervals, as opposed to listed levels
     first: int = 0  # how many levels of the whole grid come before these
+    coupled: Bools | None = None  # `reported` as it was at first; tuning and tests vary that
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "coupled", self.asked)
+
+    @property
+    def asked(self) -> Bools:
+        return self.reported if self.coupled is None else self.coupled
 
     @staticmethod
     def of(taus: Floats, continuous: bool = False) -> Levels:
@@ -33,7 +42,7 @@ class Levels:
 
     def part(self, start: int, stop: int) -> Levels:
         taus, reported = self.taus[start:stop], self.reported[start:stop]
-        return Levels(taus, reported, self.continuous, self.first + start)
+        return Levels(taus, reported, self.continuous, self.first + start, self.asked[start:stop])
 
     def reported_among(self, count: int) -> Ints:
         """The reported ones among the first `count` levels."""
@@ -53,10 +62,24 @@ class Task:
     profile: Floats | None = None  # a factor on lambda at each level
 
     @property
-    def hazard(self) -> Bounds:
-        return self.bounds
+    def in_two_stages(self) -> bool:
+        """Whether the levels are coupled, and a fit of them apart has to give their bounds."""
+        return self.problem.censored and (self.noncrossing or bool(self.problem.shared.any()))
+
+    def apart(self) -> Task:
+        """Without what couples the levels."""
+        problem = replace(self.problem, shared=np.zeros(self.problem.p, bool))
+        return replace(self, problem=problem, noncrossing=False)
+
+    def two_stages(self, apart: Solve, together: Solve) -> Solver:
+        return TwoStages(self.problem.sample, self.levels.asked, apart, together)
 
     def solver(self) -> Solver:
+        if self.in_two_stages:
+            return self.two_stages(self.apart().solver().solve, self._solver().solve)
+        return self._solver()
+
+    def _solver(self) -> Solver:
         problem = self.problem
         if problem.constrained:
             from qdsl.methods.curves.solver import curve_solver

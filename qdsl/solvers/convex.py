@@ -18,8 +18,6 @@ from qdsl.solvers.fusion import Fusion, check_one_setting, coupled_excess
 from qdsl.solvers.program import Costs, Sample, Solution
 from qdsl.solvers.vertex import (
     certify,
-    check_boxes,
-    require_plain,
     response_size,
     snap_ties,
     snap_zeros,
@@ -60,7 +58,7 @@ def as_problem(
     matrix `back`, on latent ones for which `coef = back @ latent`.
     """
     coef = cp.Variable((X.shape[1], len(taus)), name="coef")
-    low, high = check_boxes(Sample(X, y, weights / weights.sum()), taus)
+    low, high = CHECK_LOSS.boxes(Sample(X, y, weights / weights.sum()), taus)
     objective = _loss(y[:, None] - X @ coef, low.T, high.T)
     constraints = _coupling(coef, X[weights > 0], shared, noncrossing)
     latent, linked = (coef, []) if back is None else _latent(coef, back.tocsc())
@@ -91,22 +89,24 @@ class CvxpySolver:
         if not (self._noncrossing or self._shared.any()):
             return solve_in_turn(self._sample, self._solve_level, taus, costs, bounds)
         cost = len(self._sample.y) * _by_level(costs, len(taus))
+        boxes = bounds.boxes(self._sample, taus)
         coef = cp.Variable(cost.T.shape)
-        values, dual, scores = self._solve_jointly(coef, taus, *_weighted(coef, cost, "lasso"))
+        values, dual, scores = self._solve_jointly(coef, boxes, *_weighted(coef, cost, "lasso"))
         paid, hidden = weighted_sum(cost, np.abs(values)), self._hidden(scores, cost)
-        return certify(self._sample, taus, values, dual, paid, hidden)
+        return certify(self._sample, boxes, values, dual, paid, hidden)
 
     def solve_fused(
         self,
         taus: Floats,
         fusion: Fusion,
+        bounds: Bounds = CHECK_LOSS,
         *,
         lambda_: float | None = None,
         budget: float | None = None,
     ) -> tuple[Solution, float, float]:
         """See `FusedSolver`."""
         check_one_setting(lambda_, budget)
-        n, p = self._sample.X.shape
+        (n, p), boxes = self._sample.X.shape, bounds.boxes(self._sample, taus)
         coef = cp.Variable((p, len(taus)))
         # The terms are variables of their own, so that their dual values can be checked.
         levels, differences = cp.Variable(coef.shape), cp.Variable((p, len(taus) - 1))
@@ -115,17 +115,17 @@ class CvxpySolver:
         zeros += defined
         if lambda_ is None:
             within = penalty <= budget
-            values, dual, scores = self._solve_jointly(coef, taus, 0.0, [*zeros, within])
+            values, dual, scores = self._solve_jointly(coef, boxes, 0.0, [*zeros, within])
             lambda_ = max(float(within.dual_value or 0.0), 0.0) * self._size / n
         else:
             values, dual, scores = self._solve_jointly(
-                coef, taus, n * lambda_ / self._size * penalty, zeros
+                coef, boxes, n * lambda_ / self._size * penalty, zeros
             )
         used = fusion.value(values)
         paid = n * lambda_ * (used if budget is None else budget)
         duals = (-np.reshape(each.dual_value, each.shape).T for each in defined)
         hidden = self._hidden(scores - fusion.absorbed(n * lambda_, *duals), np.zeros(scores.shape))
-        return certify(self._sample, taus, values, dual, paid, hidden), lambda_, used
+        return certify(self._sample, boxes, values, dual, paid, hidden), lambda_, used
 
     def _hidden(self, scores: Floats, cost: Floats) -> float:
         excess = coupled_excess(scores, cost, self._shared)
@@ -140,16 +140,19 @@ class CvxpySolver:
         return snap_zeros(np.ravel(_value(coef)), 1.0) * self._size, dual[0]
 
     def _solve_jointly(
-        self, coef: cp.Variable, taus: Floats, penalty: Any, constraints: Constraints
+        self,
+        coef: cp.Variable,
+        boxes: tuple[Floats, Floats],
+        penalty: Any,
+        constraints: Constraints,
     ) -> tuple[Floats, Floats, Floats]:
         """The coefficients, the dual u, and the scores that the penalty must balance."""
         sample = self._sample
-        require_plain(sample)
         coupling = _coupling(coef, sample.X[sample.weights > 0], self._shared, self._noncrossing)
-        dual = self._minimise(coef, *check_boxes(sample, taus), penalty, constraints + coupling)
+        dual = self._minimise(coef, *boxes, penalty, constraints + coupling)
         if dual is None:
             raise QdslError("cvxpy found no minimum of the joint program")
-        pull = np.clip(dual, *check_boxes(sample, taus))
+        pull = np.clip(dual, *boxes)
         if self._noncrossing and coupling:
             orders = np.maximum(np.reshape(coupling[0].dual_value, coupling[0].shape).T, 0.0)
             pull[:, sample.weights > 0] -= np.diff(orders, axis=0, prepend=0.0, append=0.0)

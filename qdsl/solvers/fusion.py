@@ -8,6 +8,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from qdsl.arrays import Bools, Floats
+from qdsl.solvers.bounds import CHECK_LOSS, Bounds
 from qdsl.solvers.program import Solution
 from qdsl.solvers.vertex import weighted_sum
 
@@ -67,6 +68,7 @@ class FusedSolver(Protocol):
         self,
         taus: Floats,
         fusion: Fusion,
+        bounds: Bounds = CHECK_LOSS,
         *,
         lambda_: float | None = None,
         budget: float | None = None,

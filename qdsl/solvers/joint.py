@@ -19,8 +19,6 @@ from qdsl.solvers.highs import most_violated
 from qdsl.solvers.program import Costs, Sample, Solution
 from qdsl.solvers.vertex import (
     certify,
-    check_boxes,
-    require_plain,
     response_size,
     snap_ties,
     weighted_sum,
@@ -32,14 +30,13 @@ _HUGE = 1e15  # a larger lambda or budget changes nothing, and HiGHS would read 
 
 class JointSolver:
     def __init__(self, sample: Sample, shared: Bools, noncrossing: bool) -> None:
-        require_plain(sample)
         self._sample, self._shared, self._noncrossing = sample, shared, noncrossing
         self._plain: _CoupledDual | None = None
         self._fused: _FusedDual | None = None
 
     def solve(self, taus: Floats, costs: Costs, bounds: Bounds = CHECK_LOSS) -> Solution:
-        if self._plain is None or not np.array_equal(self._plain.taus, taus):
-            self._plain = self._new_dual(taus)
+        if self._plain is None or not self._plain.is_for(taus, bounds):
+            self._plain = self._new_dual(taus, bounds)
         dual = self._plain
         cost = len(self._sample.y) * np.array([costs.at(k) for k in range(len(taus))])
         values, x = dual.solve(cost)
@@ -49,6 +46,7 @@ class JointSolver:
         self,
         taus: Floats,
         fusion: Fusion,
+        bounds: Bounds = CHECK_LOSS,
         *,
         lambda_: float | None = None,
         budget: float | None = None,
@@ -56,24 +54,27 @@ class JointSolver:
         """See `FusedSolver`. The model stays warm while `fusion` is the same object."""
         check_one_setting(lambda_, budget)
         fused = self._fused
-        if fused is None or fused.fusion is not fusion or not np.array_equal(fused.dual.taus, taus):
-            fused = self._fused = _FusedDual(self._new_dual(taus), fusion)
+        if fused is None or fused.fusion is not fusion or not fused.dual.is_for(taus, bounds):
+            fused = self._fused = _FusedDual(self._new_dual(taus, bounds), fusion)
         return fused.solve(lambda_, budget)
 
-    def _new_dual(self, taus: Floats) -> _CoupledDual:
-        return _CoupledDual(self._sample, self._shared, self._noncrossing, taus)
+    def _new_dual(self, taus: Floats, bounds: Bounds) -> _CoupledDual:
+        return _CoupledDual(self._sample, self._shared, self._noncrossing, taus, bounds)
 
 
 class _CoupledDual:
     """Coefficients are indexed (level, column); a shared one goes by its first level."""
 
-    def __init__(self, sample: Sample, shared: Bools, noncrossing: bool, taus: Floats) -> None:
+    def __init__(
+        self, sample: Sample, shared: Bools, noncrossing: bool, taus: Floats, bounds: Bounds
+    ) -> None:
         self.sample, self.shared, self.taus = sample, shared, taus.copy()
         self.size = response_size(sample)
         self.model, self._certificate = WarmModel(), Certificate(sample)
         self.row_of = np.full((len(taus), len(shared)), -1)
         self._noncrossing = noncrossing
-        low, high = check_boxes(sample, taus)
+        self._bounds, self._boxes = bounds, bounds.boxes(sample, taus)
+        low, high = self._boxes
         gain = np.tile(sample.y / self.size, len(taus))
         duals = self.model.add_columns(gain, low.ravel(), high.ravel())
         self._duals = duals.reshape(low.shape)
@@ -81,6 +82,9 @@ class _CoupledDual:
         self._order_of = np.full((len(taus) - 1, len(sample.y)), -1)
         self._distinct = np.ones(self.row_of.shape, bool)
         self._distinct[1:, shared] = False
+
+    def is_for(self, taus: Floats, bounds: Bounds) -> bool:
+        return bounds is self._bounds and np.array_equal(taus, self.taus)
 
     def solve(self, cost: Floats) -> tuple[Floats, Floats]:
         """The coefficients (K, p) and all dual variables, under costs (K, p) on the summed loss."""
@@ -110,7 +114,7 @@ class _CoupledDual:
     ) -> Solution:
         excess = coupled_excess(self._scores(x) - absorbed, cost, self.shared)
         hidden = self._certificate.hidden_gap(excess, cost.min(axis=0))
-        return certify(self.sample, self.taus, values, x[self._duals], penalty, hidden)
+        return certify(self.sample, self._boxes, values, x[self._duals], penalty, hidden)
 
     def admit(self, wanted: Bools, limit: Floats) -> None:
         """Give a row to each wanted coefficient that has none."""
@@ -136,7 +140,7 @@ class _CoupledDual:
         return np.where(self.shared, by_level.sum(axis=0), by_level)
 
     def _scores(self, x: Floats) -> Floats:
-        pull = np.clip(x[self._duals], *check_boxes(self.sample, self.taus))
+        pull = np.clip(x[self._duals], *self._boxes)
         orders = np.maximum(np.append(x, 0.0)[self._order_of], 0.0)
         pull[1:] += orders
         pull[:-1] -= orders

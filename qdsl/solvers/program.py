@@ -55,6 +55,10 @@ class Costs:
     def at(self, level: int) -> Floats:
         return self.by_level[level] * self.by_column[level if len(self.by_column) > 1 else 0]
 
+    def at_levels(self, levels: Ints) -> Costs:
+        by_column = self.by_column[levels] if len(self.by_column) > 1 else self.by_column
+        return Costs(by_column, self.by_level[levels])
+
 
 @dataclass(frozen=True)
 class Solution:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
 from qdsl.arrays import Floats
+from qdsl.solvers.bounds import CHECK_LOSS, Bounds
 from qdsl.solvers.compiled import entry
 from qdsl.solvers.program import Sample
 
@@ -18,15 +19,28 @@ _DEGREE, _KNOTS_PER_UNIT, _LAST_KNOT = 6, 64, 9
 
 @dataclass(frozen=True)
 class SmoothedLoss:
-    """mean_k mean_i weight_i * r_ki (tau_k - Phi(-r_ki / h))"""
+    """mean_k mean_i weight_i * r_ki (w_ki - d_i Phi(-r_ki / h)), with w and d of `bounds`"""
 
     sample: Sample
     taus: Floats
     bandwidth: float
+    bounds: Bounds = CHECK_LOSS
 
     def at(self, fitted: Floats) -> tuple[float, Floats]:
         """The loss of fitted values (K, n), and K times its derivative in them."""
-        given = self.sample.y, self.sample.weights, self.taus, fitted
+        if self.sample.event is None:
+            return self._at(self.sample.weights, self.taus, fitted)
+        widths, high = self._boxes
+        loss, slope = self._at(widths, 0 * self.taus, fitted)
+        return loss + float(np.mean(high * (self.sample.y - fitted))), slope - high / len(widths)
+
+    @cached_property
+    def _boxes(self) -> tuple[Floats, Floats]:
+        low, high = self.bounds.boxes(self.sample, self.taus)
+        return high[0] - low[0], high
+
+    def _at(self, weights: Floats, taus: Floats, fitted: Floats) -> tuple[float, Floats]:
+        given = self.sample.y, weights, taus, fitted
         y, weights, taus, fitted = (np.require(a, np.float64, ["C", "W"]) for a in given)
         slope = np.empty(fitted.shape)
         total = _evaluate(y, weights, taus, fitted, float(self.bandwidth), _series(), slope)

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from qdsl.arrays import Floats
-from qdsl.errors import QdslError
 from qdsl.solvers.bounds import Bounds, Step
 from qdsl.solvers.certificate import Certificate
 from qdsl.solvers.program import TIE_TOLERANCE, Costs, Sample, Solution
@@ -71,12 +70,6 @@ def relative_gap(sample: Sample, primal: float, dual: float) -> float:
     return float(abs(primal - dual) / (max(abs(primal), floor) or 1.0))
 
 
-def check_boxes(sample: Sample, taus: Floats) -> tuple[Floats, Floats]:
-    """The slopes of a plain response's loss below and above zero, each (K, n)."""
-    high = np.outer(taus, sample.weights)
-    return high - sample.weights, high
-
-
 def describe(sample: Sample, values: Floats, low: Floats, high: Floats, gap: float) -> Solution:
     """The solution with dense coefficients `values`, (K, p), under the boxes (K, n)."""
     columns = np.flatnonzero(values.any(axis=0))
@@ -90,13 +83,18 @@ def describe(sample: Sample, values: Floats, low: Floats, high: Floats, gap: flo
 
 
 def certify(
-    sample: Sample, taus: Floats, values: Floats, dual: Floats, penalty: float, hidden: float = 0.0
+    sample: Sample,
+    boxes: tuple[Floats, Floats],
+    values: Floats,
+    dual: Floats,
+    penalty: float,
+    hidden: float = 0.0,
 ) -> Solution:
     """A joint solution, with the gap between its summed loss plus `penalty` and the dual y'u.
 
     `hidden` is from `Certificate.hidden_gap`.
     """
-    low, high = check_boxes(sample, taus)
+    low, high = boxes
     solution = describe(sample, values, low, high, np.nan)
     primal = len(sample.y) * solution.loss.sum() + penalty
     bound = (np.clip(dual, low, high) @ sample.y).sum()
@@ -126,8 +124,3 @@ def solve_in_turn(
         return Step.of(solution, residuals, dual, low, high, tie)
 
     return bounds.solve(sample, taus, solve_level)
-
-
-def require_plain(sample: Sample) -> None:
-    if sample.event is not None:
-        raise QdslError("the levels of a censored response cannot be fitted jointly")

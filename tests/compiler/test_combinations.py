@@ -97,7 +97,6 @@ def test_penalty_by_feature(data, penalty, row):
         ("y ~ x | penalty=fused(lasso)", "only one"),
         ("y ~ x | tau=c(0.2, 0.4), penalty=supnorm(budget=1), lambda=1", "the same thing"),
         ("y ~ x | tau in [0.1, 0.9], grid=exact, solver=highs", "only the simplex"),
-        ("Surv(t, e) ~ x | noncrossing=true", "rearrange"),
         ("Surv(t, e) ~ x | tau in [0.1, 0.5], grid=exact", "no exact process"),
         ("Surv(t, e) ~ global(x) | tau=0.2, start=0.3", "above the lowest level"),
         ("Surv(t, e) ~ x | grid=0.00001", "more than 10,000 levels"),

@@ -81,7 +81,7 @@ def test_levels_that_splits_lose_are_said():
 
 
 def test_splits_that_fail_are_counted(data, parts):
-    data = data.assign(event=data.time.rank() <= 2)  # the fit needs one, and one above it
+    data = data.assign(event=data.time.rank() <= 3)  # a fit needs one, and one above it
     with pytest.warns(QdslWarning, match="could not be fitted on"):
         result = qdsl.stability("Surv(time, event) ~ 1 | tau=0.005", data, 12, n_jobs=1)
     failed = [data.event[train].sum() < 2 for train, _ in parts]

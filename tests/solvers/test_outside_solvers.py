@@ -252,11 +252,6 @@ def test_fused_levels_reach_the_minimum_by_lambda_and_by_budget(norm, share, non
         assert same.loss.sum() + multiplier * spent == pytest.approx(by_budget + multiplier * 1.5)
 
 
-def test_coupling_a_censored_response_is_refused():
-    with pytest.raises(QdslError, match="censored"):
-        JointSolver(make_sample(censored=True), np.zeros(6, bool), True)
-
-
 @pytest.mark.parametrize("setting", [None, {"lambda_": 0.02}, {"budget": 1.5}])
 def test_the_exported_problem_has_the_same_minimum_on_unscaled_columns(setting):
     sample, unit = make_sample(), np.array([1, 1e3, 1e-2, 50, 1, 1e2])

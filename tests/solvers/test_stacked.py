@@ -142,7 +142,16 @@ def test_the_compiled_sweep_follows_a_censored_path_as_the_outer_loop_does(kind,
 
     with monkeypatch.context() as patch:
         patch.delattr(active_set.ActiveSetSolver, "solve")
-        swept = list(path([Recursion.of(problem.sample).starting(taus[0])] * 3))
+        swept = list(
+            path(
+                [
+                    Recursion.of(
+                        problem.sample.y, problem.sample.event, problem.sample.weights
+                    ).starting(taus[0])
+                ]
+                * 3
+            )
+        )
     monkeypatch.setattr(quadratic, "_MOST_ROWS", {False: 0, True: 0})
     looped = path([Bounds(solution.hazard) for solution, _ in swept])
     for (_, one), (_, other) in zip(swept, looped, strict=True):

@@ -15,6 +15,7 @@ from qdsl.methods.estimation import Block, Estimate, where_supported
 from qdsl.methods.latent import estimate
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
+from qdsl.methods.survival.support import supported
 from qdsl.methods.task import Levels, Task
 from qdsl.solvers.program import Costs, Solution
 
@@ -69,10 +70,16 @@ def _solve(task: Task, used: Bools, offsets: Floats | None = None) -> CurvedEsti
     part, degrees = task.take_columns(columns), used.astype(float)
     costs = Costs.of(np.where(used[:, columns], 0.0, np.inf), len(levels))
     smooths = offsets is not None or part.problem.constrained
-    smoother = curve_solver(part.problem, task.noncrossing, offsets) if smooths else None
+    own = offsets[levels.asked] if offsets is not None and part.in_two_stages else offsets
+    smoother = curve_solver(part.problem, task.noncrossing, own) if smooths else None
     solver = smoother or part.solver()
+    if smoother and part.in_two_stages:
+        apart = curve_solver(part.apart().problem, False, offsets)
+        solver = part.two_stages(apart.solve, smoother.solve)
     solution = solver.solve(levels.taus, costs, task.bounds).among(columns)
-    reported = levels.reported_among(solution.n_levels)
+    reported = levels.reported_among(
+        supported(task, solution) if part.in_two_stages else solution.n_levels
+    )
     if smoother is not None:
         values = solution.dense(task.problem.p)[:, columns]
         for k in reported:

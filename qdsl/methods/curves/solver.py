@@ -16,7 +16,7 @@ from qdsl.methods.problem import Problem
 from qdsl.solvers.bounds import CHECK_LOSS, Bounds, Step
 from qdsl.solvers.program import Costs, Solution
 from qdsl.solvers.roughness import RoughnessProgram, RoughnessSolver
-from qdsl.solvers.vertex import check_boxes, response_size
+from qdsl.solvers.vertex import response_size
 from qdsl.solvers.winsorising import winsorised
 
 _TIE = 1e-8  # against the size of y: what an interior point leaves of a zero residual
@@ -63,7 +63,7 @@ class CurveSolver:
             absent, np.inf, [penalty.penalty_weights for penalty in penalties]
         )
         y = np.broadcast_to(sample.y, (len(taus), len(sample.y)))
-        y = y if self._offsets is None else y - self._offsets
+        y = y if self._offsets is None else y - self._offsets[: len(taus)]
         if problem.sparse:
             sparse = AbsorbedSolver(problem, penalty_weights)
             solution = self._in_turn(sparse, taus, y, centres, penalty_weights, bounds)
@@ -75,7 +75,7 @@ class CurveSolver:
         if len(taus) == 1 or not (self._noncrossing or problem.shared.any()):
             return self._in_turn(solver, taus, y, centres, penalty_weights, bounds)
         centres[:, problem.shared] = centres[:, problem.shared].mean(axis=0)
-        low, high = check_boxes(sample, taus)
+        low, high = bounds.boxes(sample, taus)
         levels, start = RoughnessProgram(y, low, high, centres, penalty_weights), centres
         if not problem.shared.any():
             apart = self._in_turn(solver, taus, y, centres, penalty_weights, bounds)

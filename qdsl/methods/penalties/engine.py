@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.methods.groups import group_of
+from qdsl.methods.survival.coupling import Solve
 from qdsl.methods.task import Task
+from qdsl.solvers.bounds import Bounds
 from qdsl.solvers.objective import Objective
 from qdsl.solvers.program import Costs, Solution, Solver
 
@@ -28,15 +30,26 @@ class Engine:
     def solve(self, objective: Objective) -> Solution:
         task, costs, curvature = self._task, objective.costs, objective.curvature
         assert costs is not None
-        if _has_norms(costs, objective.groups):
-            curvature = np.zeros(len(objective.columns)) if curvature is None else curvature
-            solution = self._norms.solve(task.levels.taus, costs, curvature, task.bounds)
-        elif curvature is None or not curvature.any():
-            solution = self._linear.solve(task.levels.taus, costs, task.bounds)
-        else:
-            solver = self._quadratic(costs, curvature / curvature.max())
-            solution = solver.solve(task.levels.taus, costs, float(curvature.max()), task.bounds)
-        return solution.among(objective.columns)
+        solve: Solve = partial(self._nonlinear, objective)
+        if not _has_norms(costs, objective.groups) and (curvature is None or not curvature.any()):
+            solve = self._linear.solve
+        elif task.in_two_stages:
+            solve = task.two_stages(partial(self._apart._nonlinear, objective), solve).solve
+        return solve(task.levels.taus, costs, task.bounds).among(objective.columns)
+
+    def _nonlinear(
+        self, objective: Objective, taus: Floats, costs: Costs, bounds: Bounds
+    ) -> Solution:
+        curvature = objective.curvature
+        curvature = np.zeros(len(objective.columns)) if curvature is None else curvature
+        if _has_norms(costs, objective.groups) or not curvature.any():
+            return self._norms.solve(taus, costs, curvature, bounds)
+        solver = self._quadratic(costs, curvature / curvature.max())
+        return solver.solve(taus, costs, float(curvature.max()), bounds)
+
+    @cached_property
+    def _apart(self) -> Engine:
+        return Engine(self._task.apart())
 
     @cached_property
     def _linear(self) -> Solver:

@@ -14,6 +14,7 @@ from qdsl.ir.options import Options
 from qdsl.ir.penalties import Fused
 from qdsl.methods.complexity import phi
 from qdsl.methods.penalties.first_stage import IN_WORDS, first_stage
+from qdsl.methods.penalties.held_bounds import Held
 from qdsl.methods.penalties.method import Method, Refusal
 from qdsl.methods.penalties.path import Path, Setting
 from qdsl.methods.problem import Problem
@@ -58,6 +59,8 @@ class FusedPath(Path):
             # Near copies would get huge slopes of opposite signs, and so escape the penalty.
             candidates = np.flatnonzero(problem.penalised)
             initial = task.refit(without_near_copies(problem.sample, problem.free, candidates))
+        self._held = Held.of(task, initial)
+        task, initial = self._held.task, self._held.first
         values = snap_ties(initial.dense(problem.p), response_size(problem.sample))
         self.columns = np.flatnonzero(values.any(axis=0) | ~problem.penalised)
         values, self._penalised = values[:, self.columns], problem.penalised[self.columns]
@@ -86,13 +89,13 @@ class FusedPath(Path):
         return self._emptying_lambda * np.geomspace(1.0, _LAMBDA_RANGE, N_SETTINGS)
 
     def fit(self, setting: Setting) -> Candidate:
-        solve, taus, value = self._solver.solve_fused, self._taus, setting.value
+        value = setting.value
         if self._by_budget:
-            solution, lambda_, _ = solve(taus, self.fusion, budget=value)
+            solution, lambda_, _ = self._solve(budget=value)
             # Every large lambda is a multiplier of the zero budget.
             lambda_, budget = lambda_ if value > 0 else self._emptying_lambda, value
         else:
-            solution, lambda_, budget = solve(taus, self.fusion, lambda_=value)
+            solution, lambda_, budget = self._solve(lambda_=value)
         solution = solution if self._twin is None else self._twin.restore(solution)
         slopes = solution.values[:, self._penalised[solution.columns]]
         ranked = np.sort(slopes, axis=0)
@@ -107,7 +110,7 @@ class FusedPath(Path):
         )
         return Candidate(
             lambda_,
-            solution,
+            self._held.on_whole_grid(solution),
             int(degrees),
             {"budget": float(budget)},
             entry_price=self._entry_price,
@@ -120,7 +123,10 @@ class FusedPath(Path):
     @cached_property
     def _emptying_lambda(self) -> float:
         """Just above the last tie between the empty model and another."""
-        return 1.001 * self._solver.solve_fused(self._taus, self.fusion, budget=_SLIVER)[1]
+        return 1.001 * self._solve(budget=_SLIVER)[1]
+
+    def _solve(self, **setting: float) -> tuple[Solution, float, float]:
+        return self._solver.solve_fused(self._taus, self.fusion, self._held.task.bounds, **setting)
 
 
 def _adaptive_fusion(penalty: Fused, initial: Floats, penalised: Bools) -> Fusion:

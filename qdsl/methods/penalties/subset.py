@@ -12,15 +12,17 @@ from qdsl.ir.model import Model
 from qdsl.ir.options import Options
 from qdsl.ir.penalties import L0
 from qdsl.methods.groups import group_of
-from qdsl.methods.penalties.first_stage import noise_scale
+from qdsl.methods.penalties.first_stage import first_stage, noise_scale
+from qdsl.methods.penalties.held_bounds import Held
 from qdsl.methods.penalties.method import Method, Refusal
 from qdsl.methods.penalties.path import Path, Setting
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Candidate, Task
+from qdsl.solvers.bounds import CHECK_LOSS
 from qdsl.solvers.smoothing import SmoothedLoss
 from qdsl.solvers.thresholding import Descent, HardThresholding
-from qdsl.solvers.vertex import check_boxes, describe
+from qdsl.solvers.vertex import describe
 
 _BANDWIDTH_FACTOR = 1.9
 
@@ -37,11 +39,12 @@ class SubsetPath(Path):
             self._largest = int(np.cumsum(widths).searchsorted(self._largest, "right"))
         bandwidth = penalty.bandwidth or _BANDWIDTH_FACTOR * problem.n ** (-1 / 3)
         self.bandwidth = bandwidth * noise_scale(task)
-        loss = SmoothedLoss(problem.sample, task.levels.taus, self.bandwidth)
+        held = Held.of(task, first_stage(task)).task if problem.censored else task
+        loss = SmoothedLoss(problem.sample, held.levels.taus, self.bandwidth, held.bounds)
         self._solver = HardThresholding(
             loss, problem.penalised, problem.shared, problem.unit, groups
         )
-        columns, values = _empty_fit(task)
+        columns, values = _empty_fit(held)
         start = self._solver.start(columns, values)
         if np.array_equal(
             values @ problem.sample.X[:, columns].T, [problem.sample.y] * len(values)
@@ -61,10 +64,12 @@ class SubsetPath(Path):
 
     def fit(self, setting: Setting) -> Candidate:
         descent, problem = self.descent(int(setting.value)), self._task.problem
-        sample = problem.sample.take_columns(descent.columns)
-        boxes = check_boxes(sample, self._task.levels.taus)
-        solution = describe(sample, descent.values, *boxes, gap=np.nan)
         details = {"converged": float(descent.converged), "iterations": float(descent.iterations)}
+        if problem.censored:  # the search held the lasso's bounds, and these columns have their own
+            return Candidate(np.nan, self._task.refit(descent.columns), details=details)
+        sample = problem.sample.take_columns(descent.columns)
+        boxes = CHECK_LOSS.boxes(sample, self._task.levels.taus)
+        solution = describe(sample, descent.values, *boxes, gap=np.nan)
         return Candidate(np.nan, solution.among(descent.columns), details=details)
 
     def descent(self, size: int) -> Descent:

@@ -58,6 +58,9 @@ class Recursion(Bounds):
     def entry(self, y: Floats) -> Floats | None:
         return None if self.followed is None else y - self.followed
 
+    def boxes(self, sample: Sample, taus: Floats) -> tuple[Floats, Floats]:
+        raise AssertionError("these are known only level by level: see `coupling.py`")
+
     def fixed(self, slopes: Floats) -> Bounds:
         return Bounds(slopes)
 

@@ -16,7 +16,7 @@ from qdsl.solvers.bounds import CHECK_LOSS, Bounds
 from qdsl.solvers.factors.program import FactorProgram
 from qdsl.solvers.factors.solver import solution_of
 from qdsl.solvers.program import TIE_TOLERANCE, Costs, Sample, Solution
-from qdsl.solvers.vertex import check_boxes, require_plain, response_size
+from qdsl.solvers.vertex import response_size
 from qdsl.sparse.matrix import DENSE, MixedMatrix
 
 _BIG_M = 2.0  # the first price of a crossing, in rows; a larger one slows the interior point
@@ -25,7 +25,6 @@ _STEP_WEIGHT = 0.01  # too little to change the sign of any level in the tie rul
 
 class SharedFactorSolver:
     def __init__(self, sample: Sample, shared: Bools, noncrossing: bool = False) -> None:
-        require_plain(sample)
         self._sample, self._shared, self._noncrossing = sample, shared, noncrossing
         self._programs: dict[int, FactorProgram] = {}  # by the number of levels
         self._big_m = _BIG_M
@@ -43,7 +42,7 @@ class SharedFactorSolver:
             self._programs[count] = FactorProgram(Sample(cast(Floats, X), y, weights))
         by_level = np.array([costs.at(k) for k in range(count)])
         cost = len(sample.y) * np.bincount(places.ravel(), by_level.ravel()).astype(float)
-        low, high = (box.ravel() for box in check_boxes(sample, taus))
+        low, high = (box.ravel() for box in bounds.boxes(sample, taus))
         rounding = TIE_TOLERANCE * response_size(sample)
         while True:
             boxes = np.append(low, 0 * steps), np.append(high, self._big_m * steps)

@@ -96,8 +96,9 @@ class SimplexSolver:
         solution = self._sweep(self._request(taus[k : k + 1], costs, ones, high, high - low), costs)
         if solution.at_risk is None or solution.n_levels == 0:
             return None
-        residuals = self._sample.y - solution.fitted(self._sample.X)[0]
-        return Step(solution, residuals, solution.at_risk[0])
+        X, few = self._sample.X, 8 * len(solution.columns) < self._sample.X.shape[1]
+        fitted = solution.fitted(X)[0] if few else X @ solution.dense(X.shape[1])[0]
+        return Step(solution, self._sample.y - fitted, solution.at_risk[0])
 
     def _sweep(self, request: Request, costs: Costs) -> Solution:
         taus = request.taus

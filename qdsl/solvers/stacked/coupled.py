@@ -23,7 +23,7 @@ from qdsl.solvers.stacked.objective import (
     Unbounded,
 )
 from qdsl.solvers.stacked.strategy import joint_optimum
-from qdsl.solvers.vertex import require_plain, snap_ties
+from qdsl.solvers.vertex import snap_ties
 
 if TYPE_CHECKING:
     from qdsl.solvers.joint import JointSolver
@@ -34,19 +34,18 @@ IN_WORDS = "without a fused penalty, a large program starts from an interior poi
 
 class CoupledSolver:
     def __init__(self, sample: Sample, shared: Bools, noncrossing: bool) -> None:
-        require_plain(sample)
         self._sample = replace(sample, X=np.require(sample.X, np.float64, ["C", "W"]))
         self._shared, self._noncrossing = shared, noncrossing
         self._key: tuple[object, ...] = ()
 
     def solve(self, taus: Floats, costs: Costs, bounds: Bounds = CHECK_LOSS) -> Solution:
         try:
-            return self.solve_elastic(taus, costs, None, 0.0)
+            return self.solve_elastic(taus, costs, None, 0.0, bounds)
         except (Stalled, Unbounded):
-            return replace(self._highs.solve(taus, costs), fallbacks=len(taus))
+            return replace(self._highs.solve(taus, costs, bounds), fallbacks=len(taus))
 
     def solve_elastic(
-        self, taus: Floats, costs: Costs, curvature: Floats | None, l2_weight: float
+        self, taus: Floats, costs: Costs, curvature: Floats | None, l2_weight: float, bounds: Bounds
     ) -> Solution:
         """With `l2_weight * curvature_j * b_j^2 / 2` added at each level; `curvature` is fixed."""
         if self._is_new(taus.tobytes()):
@@ -56,33 +55,38 @@ class CoupledSolver:
             self._solver = ActiveSetSolver(program)
         solver, n = self._solver, len(self._sample.y)
         program = solver.program
+        program.set_boxes(*bounds.boxes(self._sample, taus))
         program.set_cost(
             n * program.stack.pooled(np.array([costs.at(k) for k in range(len(taus))]))
         )
         program.l2_weight = n * l2_weight
-        guess = partial(self._likely, taus, costs) if program.cost.any() else None
+        guess = partial(self._likely, taus, costs, bounds) if program.cost.any() else None
         return solution_of(program, joint_optimum(solver, self._shared, guess))
 
-    def _likely(self, taus: Floats, costs: Costs) -> Bools:
+    def _likely(self, taus: Floats, costs: Costs, bounds: Bounds) -> Bools:
         """The variables that separate fits use."""
-        apart = SimplexSolver(self._sample, settle=False).solve(taus, costs)
-        return self._solver.program.stack.pooled(np.abs(apart.dense(len(self._shared)))) > 0
+        apart = SimplexSolver(self._sample, settle=False).solve(taus, costs, bounds)
+        sizes = np.zeros((len(taus), len(self._shared)))
+        sizes[: apart.n_levels, apart.columns] = np.abs(apart.values)
+        return self._solver.program.stack.pooled(sizes) > 0
 
     def solve_fused(
         self,
         taus: Floats,
         fusion: Fusion,
+        bounds: Bounds = CHECK_LOSS,
         *,
         lambda_: float | None = None,
         budget: float | None = None,
     ) -> tuple[Solution, float, float]:
-        """See `FusedSolver`. The solver stays warm while `fusion` is the same object."""
+        """See `FusedSolver`. The solver stays warm while `fusion` and `bounds` stay."""
         check_one_setting(lambda_, budget)
         n, coupling = len(self._sample.y), (self._shared, self._noncrossing)
-        if self._is_new(taus.tobytes(), fusion, budget is None):
+        if self._is_new(taus.tobytes(), fusion, budget is None, id(bounds)):
             program, self._budget_weight = fused_program(
                 self._sample, taus, *coupling, fusion, lambda_ is None
             )
+            program.set_boxes(*bounds.boxes(self._sample, taus))
             counted = self._budget_weight[: -1 if lambda_ is None else None]
             self._typical = float(np.median(counted[counted > 0])) if counted.any() else 1.0
             counted /= self._typical
@@ -99,7 +103,7 @@ class CoupledSolver:
             optimum = self._solver.solve()
         except (Stalled, Unbounded, TooManyVariables) as cause:
             solution, lambda_, used = self._highs.solve_fused(
-                taus, fusion, lambda_=lambda_, budget=budget
+                taus, fusion, bounds, lambda_=lambda_, budget=budget
             )
             fallbacks = 0 if isinstance(cause, TooManyVariables) else len(taus)
             return replace(solution, fallbacks=fallbacks), lambda_, used

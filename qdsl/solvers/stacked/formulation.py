@@ -11,7 +11,6 @@ from qdsl.solvers.fusion import Fusion
 from qdsl.solvers.program import Sample
 from qdsl.solvers.stacked.objective import StackedProgram
 from qdsl.solvers.stacked.stack import Links, Stack
-from qdsl.solvers.vertex import check_boxes
 
 _BIG_M = 100.0  # the first price of a crossing, against the weight of a row
 
@@ -22,9 +21,9 @@ _LinkRows = tuple[Ints, Floats]
 def coupled_program(
     sample: Sample, taus: Floats, shared: Bools, noncrossing: bool, curvature: Floats | None
 ) -> StackedProgram:
-    """Without costs. `curvature` is (p,), at each level."""
+    """Without costs or the rows' bounds. `curvature` is (p,), at each level."""
     stack = Stack.of(sample.X, np.tile(shared, (len(taus) - 1, 1)), noncrossing)
-    program = _with_observations(stack, sample, taus)
+    program = _with_observations(stack, sample)
     if curvature is not None:
         program.curvature = stack.pooled(np.tile(curvature, (len(taus), 1)))
     return program
@@ -64,7 +63,7 @@ def fused_program(
         np.nonzero(present)[0].copy(), variables[present], values[present], len(budget_weight)
     )
     stack = replace(stack, links=links, n_extra=count + slack - stack.n_variables)
-    program, bounding = _with_observations(stack, sample, taus), np.flatnonzero(budget_weight == 0)
+    program, bounding = _with_observations(stack, sample), np.flatnonzero(budget_weight == 0)
     program.high[stack.first_link + bounding] = len(taus) * len(sample.y)
     program.constraints = np.append(program.constraints, stack.first_link + bounding)
     return program, budget_weight
@@ -76,9 +75,8 @@ def _rows(variables: Ints, values: tuple[float, ...]) -> _LinkRows:
     return np.pad(variables, padding, constant_values=-1), np.pad(tiled, padding)
 
 
-def _with_observations(stack: Stack, sample: Sample, taus: Floats) -> StackedProgram:
+def _with_observations(stack: Stack, sample: Sample) -> StackedProgram:
     program = StackedProgram.of(stack, sample)
-    program.set_boxes(*check_boxes(sample, taus))
     if stack.steps:
         steps = np.arange(1, len(stack.mix), 2)[:, None]
         program.constraints = (steps * len(sample.y) + np.flatnonzero(sample.weights)).ravel()

@@ -85,7 +85,7 @@ class _ElasticNet:
     def _solve(self, taus: Floats, costs: Costs, l2_weight: float, bounds: Bounds) -> Solution:
         try:
             if self._coupled is not None:
-                return self._coupled.solve_elastic(taus, costs, self._curvature, l2_weight)
+                return self._coupled.solve_elastic(taus, costs, self._curvature, l2_weight, bounds)
             if l2_weight > 0 and len(self._sample.y) <= _MOST_ROWS[self._sample.event is not None]:
                 with suppress(Stalled):
                     return self._swept(taus, costs, l2_weight, bounds)

@@ -65,6 +65,16 @@ def test_a_group_with_no_event_costs_only_its_own_coefficient(level, lost):
     assert (errors == 2 * (data.g != level)).all()
 
 
+@pytest.mark.parametrize("level", [0, 2])
+def test_such_a_group_is_named_even_if_its_column_is_dropped(level):
+    data = study(end=2.0).assign(count=lambda d: d.g.map({"a": 0, "b": 1, "c": 2}))
+    data["event"] &= data["count"] != level
+    fit, text = said(lambda: qdsl.fit("Surv(time, event) ~ x0 + count + g | tau=0.2", data))
+    assert f"no event is seen in `g[{'abc'[level]}]`:" in text
+    errors = fit.predictions(data, draws=20).std_error
+    assert (errors.isna() == (data["count"] == level)).all()
+
+
 def test_a_group_whose_events_run_out_is_named_from_that_level_on():
     data = study(n=600, end=3.0)
     data["event"] &= (data.g != "b") | (data.time < 0.4)
