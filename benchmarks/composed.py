@@ -1,8 +1,8 @@
 """Groups, candidate curves and composed lassos: what they find, and how long they take.
 
-    python -m benchmarks.composed groups --runs 200
-    python -m benchmarks.composed curves --runs 200
-    python -m benchmarks.composed speed
+python -m benchmarks.composed groups --runs 200
+python -m benchmarks.composed curves --runs 200
+python -m benchmarks.composed speed
 """
 
 import argparse
@@ -127,7 +127,9 @@ def speed(repeats):
         objective(b, lambda_) / objective(fit.coef(lambda_=lambda_).to_numpy().ravel(), lambda_)
         for b, lambda_ in zip(coefficients, lambdas, strict=True)
     )
-    print(f"conquer: {theirs:.2f} s, {theirs / ours:.1f} times ours; {excess - 1:.0%} above at worst")
+    print(
+        f"conquer: {theirs:.2f} s, {theirs / ours:.1f} times ours; {excess - 1:.0%} above at worst"
+    )
 
 
 def conquer(x, y, lambdas, repeats):
