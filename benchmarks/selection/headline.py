@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Iterator
 from functools import cache
@@ -52,6 +53,7 @@ def _one_set(number: int, interval: str) -> Iterator[Row]:
         "empty": not result.selected,
         "sure": (evidence.p_adjusted[~evidence.selected] < _SURE).any(),
         "unsupported": (above == 0).any(),
+        "untrue": not _promise_holds(result, interval, data),
         "size": len(result.selected),
         "top": result.taus[-1],
     }
@@ -59,10 +61,27 @@ def _one_set(number: int, interval: str) -> Iterator[Row]:
 
 def _hint_works(error: qdsl.QdslError, data: pd.DataFrame) -> bool:
     interval = re.search(r"\[[\d.]+, [\d.]+\]", error.hint or "")
+    if interval is None:
+        return False
     try:
-        return interval is not None and len(fit(HEADLINE.format(interval[0]), data).taus) > 0
+        taus = fit(HEADLINE.format(interval[0]), data).taus
     except qdsl.QdslError:
         return False
+    return bool(np.allclose(taus[[0, -1]], json.loads(interval[0])))
+
+
+def _promise_holds(result: qdsl.Fit, interval: str, data: pd.DataFrame) -> bool:
+    """Whether the lenient search does what the summary says that it would."""
+    summary = " ".join(str(result.summary()).split())
+    more = re.search(r"would also find (.*?)( and [\d,]+ more)?\.( |$)", summary)
+    if more is None and "finds nothing either" not in summary:
+        return True
+    lenient = HEADLINE.replace("penalty=alasso(uniform)", "select=forward(fdr=0.1)")
+    try:
+        found = fit(lenient.format(interval), data).selected
+    except qdsl.QdslError:
+        return False
+    return set(more[1].split(", ")) <= set(found) if more else not found
 
 
 def survival(runner: Runner) -> str:
@@ -74,6 +93,7 @@ def survival(runner: Runner) -> str:
         "empty": "Nothing selected",
         "sure": "A term with adjusted p < 0.001 left out",
         "unsupported": "A level with no event above it",
+        "untrue": "A promise of the summary that fails",
     }
     count = min(runner.replications or _MOST_ROWS, len(survival_sets()))
     runner, columns = Runner(count, runner.jobs, runner.eye, runner.keep), []

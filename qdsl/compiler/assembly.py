@@ -8,9 +8,10 @@ import numpy as np
 
 from qdsl.compiler import curves, factors
 from qdsl.compiler.accuracy import far_response_warnings, with_rounding
+from qdsl.compiler.early_entry import entry_warnings
 from qdsl.compiler.exhausted_groups import exhausted_groups, group_warnings
 from qdsl.compiler.explanation import describe_solver
-from qdsl.compiler.identification import identification_warnings
+from qdsl.compiler.identification import follow_up_notes, identification_warnings
 from qdsl.compiler.indicators import indicator_columns
 from qdsl.compiler.plan import Plan
 from qdsl.compiler.record import Coefficients, Record, TuningPath
@@ -28,6 +29,7 @@ def solve(plan: Plan) -> Record:
     warnings += tuning_warnings(plan, result)
     groups = exhausted_groups(plan, result.solution)
     warnings += group_warnings(plan, groups, result.taus)
+    warnings += entry_warnings(plan, result.solution.columns)
     warnings += far_response_warnings(problem)
     warnings += repeat_warnings(problem) if procedure.selects else []
     coefficients = Coefficients(*problem.in_data_units(result.solution), groups=result.groups)
@@ -48,7 +50,7 @@ def solve(plan: Plan) -> Record:
         else describe_solver(procedure, shared),
         gap=result.solution.gap,
         fallbacks=result.solution.fallbacks,
-        notes=(*plan.notes, *tuning_notes(plan, result)),
+        notes=(*plan.notes, *tuning_notes(plan, result), *follow_up_notes(plan, result)),
         warnings=tuple(warnings),
         relaxed=result.relaxed,
         unique=result.solution.unique,

@@ -8,16 +8,24 @@ from qdsl.arrays import Ints
 from qdsl.compiler.plan import Plan
 from qdsl.compiler.start import on_interval
 from qdsl.design.response import counted
+from qdsl.design.transforms import BackTransform
 from qdsl.errors import QdslError
 from qdsl.methods.curves.fitting import estimate_with_curves
 from qdsl.methods.curves.low_rank import LowRankBasis
 from qdsl.methods.estimation import Estimate
-from qdsl.methods.survival.support import events_above, level_of_most_events, supported, thin_levels
+from qdsl.methods.survival.support import (
+    events_above,
+    level_of_most_events,
+    on_fit,
+    supported,
+    thin_levels,
+)
 from qdsl.methods.task import Task
 
 _ATTEMPTS = 6  # to find an interval that fits; each costs a fit
 _MARGIN = 0.9
 _LOWEST = 1e-4
+_MANY_BEYOND = 0.25  # of the rows
 
 
 def identification_warnings(plan: Plan, result: Estimate) -> list[str]:
@@ -54,6 +62,28 @@ def identification_warnings(plan: Plan, result: Estimate) -> list[str]:
             "identified; merge groups with few events, or use `select=forward`"
         )
     return warnings
+
+
+def follow_up_notes(plan: Plan, result: Estimate) -> list[str]:
+    """Coefficients can run far off where many rows' quantiles pass every time that was seen."""
+    if (end := plan.follow_up) is None:
+        return []
+    sample, mirror = plan.problem.sample, plan.mirror
+    limit = mirror.sign * (end if plan.offset is None else end - plan.offset)
+    beyond = result.solution.fitted(sample.X) > limit - plan.problem.y_centre + on_fit(sample)
+    shares = beyond @ sample.weights / sample.weights.sum()
+    if not (many := shares > _MANY_BEYOND).any():
+        return []
+    first, value = int(many.argmax()), BackTransform.of(plan.recipe, "model")(np.array(end))
+    where = f"below the lowest value seen, {value:g}, and are those of the latent response"
+    if not mirror.left:
+        where = f"beyond the last follow-up, {value:g}, and are extrapolations"
+    note = (
+        f"at tau = {mirror.tau(result.taus[first]):g}, {shares[first]:.0%} of the fitted quantiles"
+    )
+    if first == len(shares) - 1:
+        return [f"{note} lie {where}"]
+    return [f"{note} lie {where}; at {mirror.tau(result.taus[-1]):g}, {shares[-1]:.0%}"]
 
 
 def _has_no_path(plan: Plan, result: Estimate) -> bool:

@@ -13,7 +13,7 @@ from qdsl.compiler.curves import curves_of
 from qdsl.compiler.factors import reason_for_dense, require_room_for_shared
 from qdsl.compiler.mirror import Mirror
 from qdsl.compiler.resolve import resolve
-from qdsl.compiler.responses import response_notes, response_warnings, row_bounds, solved_response
+from qdsl.compiler.responses import response_notes, row_bounds, solved_response
 from qdsl.compiler.sizes import waiting_for_sizes, with_sizes
 from qdsl.compiler.start import with_start
 from qdsl.design import Design, Outcome, Recipe, build
@@ -125,6 +125,6 @@ def scaled_plan(model: Model, procedure: Procedure, design: Design) -> Plan:
         design.offset,
         design.complete,
         (*design.notes, *response_notes(design)),
-        (*design.warnings, *response_warnings(design)),
+        tuple(design.warnings),
         design.aliased,
     )

@@ -9,16 +9,12 @@ import numpy as np
 from qdsl.arrays import Floats
 from qdsl.compiler.groups import groups_among
 from qdsl.compiler.mirror import Mirror
-from qdsl.design import Design, Outcome
+from qdsl.design import Design, Outcome, Recipe
 from qdsl.ir.model import Model
-from qdsl.ir.printing import label
 from qdsl.methods.problem import Problem
 from qdsl.methods.survival.causes import CauseBounds, as_if_followed
-from qdsl.methods.survival.kaplan_meier import KaplanMeier
 from qdsl.methods.survival.recursion import Recursion
 from qdsl.solvers.bounds import CHECK_LOSS, Bounds
-
-_FEW_AT_RISK = 10
 
 
 def solved_response(model: Model, design: Design) -> Floats:
@@ -52,31 +48,14 @@ def response_notes(design: Design) -> list[str]:
     first = outcome.entry[_weights(outcome) > 0].min()
     if not np.isfinite(first):
         return []
-    return [f"quantiles are given survival to the first entry, {_time(design, first)}"]
-
-
-def response_warnings(design: Design) -> list[str]:
-    """Under delayed entry, an early event among a few rows at risk moves every quantile."""
-    outcome, entry = design.outcome, design.recipe.response.entry
-    if entry is None or outcome.event is None:
-        return []
-    counted = 1.0 * (_weights(outcome) > 0)
-    curve = KaplanMeier.of(outcome.y, outcome.event, counted, outcome.entry)
-    at_risk = (curve.at_risk * counted.sum()).round()
-    early = np.flatnonzero((curve.hazard > 0) & (at_risk < min(_FEW_AT_RISK, at_risk.max() / 2)))
-    if len(early := early[early < at_risk.argmax()]) == 0:
-        return []
-    time = _time(design, curve.times[early[-1]])
     return [
-        f"only {at_risk[early].min():g} of the rows are at risk at an early event, which moves "
-        f"every quantile; for quantiles given survival to {time}, "
-        f"write pmax({label(entry)}, {time}) as the entry"
+        f"quantiles are given survival to the first entry, {time_in_words(design.recipe, first)}"
     ]
 
 
-def _time(design: Design, value: float) -> str:
+def time_in_words(recipe: Recipe, value: float) -> str:
     """To four digits, rounded up, so that an entry at this time is not before `value`."""
-    time = float(np.exp(value)) if design.recipe.log_time else float(value)
+    time = float(np.exp(value)) if recipe.log_time else float(value)
     return f"{Context(4, ROUND_CEILING).create_decimal(f'{time:.13g}'):f}"
 
 

@@ -29,6 +29,11 @@ def tuning_notes(plan: Plan, result: Estimate) -> list[str]:
             f"the selected terms are refitted{_where(plan, [block for block, _ in shrunken])}, "
             f"because the penalty left as little as {least:.0%} of their quantiles' spread"
         )
+    if others := [block for block, why in relaxed if np.isnan(why.spread) and not len(why.added)]:
+        notes.append(
+            f"the selected terms are refitted{_where(plan, others)}, because at the reported "
+            "levels the penalised fit is not the model that was judged"
+        )
     return notes
 
 
@@ -38,6 +43,13 @@ def tuning_warnings(plan: Plan, result: Estimate) -> list[str]:
         if blocks := [block for block in result.blocks if block.tuned.edge == edge]:
             start = f"`{plan.procedure.tuning}` is best{_where(plan, blocks)}"
             warnings.append(f"{start} {_edge_in_words(plan, edge, blocks[0])}")
+    edges = {edge for block in result.blocks for edge in block.tuned.multiplier_edges}
+    for number, is_largest in sorted(edges):
+        end, beyond = ("largest", "larger") if is_largest else ("smallest", "smaller")
+        warnings.append(
+            f"`{plan.procedure.tuning}` is best at the edge of its grid, the {end} `multiplier` "
+            f"of block {number + 1}: a {beyond} one may do better"
+        )
     return warnings
 
 

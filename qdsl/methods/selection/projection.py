@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -53,6 +54,6 @@ class Span:
             for rows in tiles:
                 fitted = np.matmul(basis[rows], coefficients, out=left[rows])
                 np.subtract(Z[rows], fitted, out=fitted)
-            return left
+            return cast(Floats, left)
 
         return leave

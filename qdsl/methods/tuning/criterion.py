@@ -31,6 +31,18 @@ class Criterion(PathRule):
         candidates = list(walk(task, path, settings, is_last, self.needs_deviance))
         return candidates, np.full(len(candidates), np.inf)
 
+    def follow_on(
+        self,
+        task: Task,
+        procedure: Procedure,
+        path: ScreenedPath,
+        settings: Floats,
+        reach: int,
+        known: list[Candidate],
+    ) -> tuple[list[Candidate], Floats]:
+        more, _ = self.follow(task, procedure, path, settings[len(known) :], reach)
+        return known + more, np.full(len(known) + len(more), np.inf)
+
     def rescore(self, losses: Losses, candidates: list[Candidate], scores: Floats) -> Floats:
         return np.array(
             [

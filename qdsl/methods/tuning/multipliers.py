@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from qdsl.arrays import Floats
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Task
 from qdsl.methods.tuning.losses import Losses
@@ -33,4 +35,14 @@ def tune_multipliers(rule: TuningRule, task: Task, procedure: Procedure) -> Tune
         if len(set(values)) > 1
     }
     candidates = [replace(c, details={**c.details, **chosen}) for c in paths[best].candidates]
-    return replace(paths[best], candidates=candidates)
+    edges = tuple(_edges(np.array(procedure.multipliers), scores, best))
+    return replace(paths[best], candidates=candidates, multiplier_edges=edges)
+
+
+def _edges(tried: Floats, scores: Floats, best: int) -> Iterator[tuple[int, bool]]:
+    """The blocks whose best multiplier is an end of their grid, and beats all of their others."""
+    for block, values in enumerate(tried.T):
+        own, others = values[best], scores[values != values[best]]
+        is_clear = len(others) and (others > scores[best] + 1e-10 * abs(scores[best])).all()
+        if is_clear and own > 0 and own in (values.min(), values.max()):
+            yield block, bool(own == values.max())

@@ -41,6 +41,7 @@ class Tuned:
     abridged: bool = False  # points that cannot win may be missing, or unscored
     withheld: tuple[int, ...] = ()  # clear terms with which the censoring leaves levels unknown
     edge: Edge | None = None  # where the best score lies, if a better one may lie beyond
+    multiplier_edges: tuple[tuple[int, bool], ...] = ()  # (block, whether it is the largest)
     judged: tuple[float, float] | None = None  # the levels compared on, if not those reported
     relaxation: Relaxation | None = None
 
@@ -95,6 +96,18 @@ class PathRule(TuningRule):
         """The candidates, and any scores that come with them; infinity where there is none."""
         raise NotImplementedError
 
+    def follow_on(
+        self,
+        task: Task,
+        procedure: Procedure,
+        path: ScreenedPath,
+        settings: Floats,
+        reach: int,
+        known: list[Candidate],
+    ) -> tuple[list[Candidate], Floats]:
+        """As `follow`, where the first settings have given the candidates that are `known`."""
+        return self.follow(task, procedure, path, settings, reach)
+
     def rescore(self, losses: Losses, candidates: list[Candidate], scores: Floats) -> Floats:
         """The scores of the candidates that reach every level of the comparison."""
         return scores
@@ -114,8 +127,9 @@ class PathRule(TuningRule):
         path, given = open_path(task, procedure), procedure.settings
         settings = self.settings(task, path) if given is None else np.array(given)
         is_ours = given is None and not getattr(procedure.penalty, "max_size", None)
+        followed = self.follow(task, procedure, path, settings, reach)
         while True:
-            tuned, judge = self._compare(task, procedure, path, settings, reach)
+            tuned, judge = self._compare(task, procedure, *followed, reach)
             is_complete = len(tuned.candidates) == len(settings) and tuned.scores[-1] < np.inf
             if not (is_complete and is_ours):
                 break
@@ -123,15 +137,20 @@ class PathRule(TuningRule):
             if len(more) == 0:
                 break
             settings = np.concatenate([settings, more])
+            followed = self.follow_on(task, procedure, path, settings, reach, tuned.candidates)
         tuned = replace(tuned, edge=_edge(judge, path, settings, tuned, given is not None))
         if len(judge.taus) and not np.array_equal(judge.levels, np.flatnonzero(asked)):
             tuned = replace(tuned, judged=(float(judge.taus[0]), float(judge.taus[-1])))
         return tuned, path, judge
 
     def _compare(
-        self, task: Task, procedure: Procedure, path: ScreenedPath, settings: Floats, reach: int
+        self,
+        task: Task,
+        procedure: Procedure,
+        candidates: list[Candidate],
+        scores: Floats,
+        reach: int,
     ) -> tuple[Tuned, Losses]:
-        candidates, scores = self.follow(task, procedure, path, settings, reach)
         supports = [task.support(candidate.solution) for candidate in candidates]
         reaches = np.array([candidate.solution.n_levels for candidate in candidates])
         judge = Losses(task, min(reach, int(reaches.max())))

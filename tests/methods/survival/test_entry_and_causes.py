@@ -202,3 +202,14 @@ def test_the_hint_for_three_codes_leads_to_causes():
 def test_mistakes(model, message):
     with pytest.raises(qdsl.QdslError, match=re.escape(message)):
         qdsl.fit(model, competing(100))
+
+
+@pytest.mark.parametrize("terms", ["sex", "global(sex) | lambda=1e-4"])
+def test_a_few_rows_at_risk_in_one_group_are_named_too(terms):
+    """Both men under 782 months die, which alone puts the men's median there."""
+    with pytest.warns(qdsl.QdslWarning, match=r"of `sex\[Male\]` are at risk") as caught:
+        qdsl.fit(f"Surv(entry, exit, cens) ~ {terms}", channing())
+    entry = re.search(r"pmax\(.*?\)", "".join(str(each.message) for each in caught))[0]
+    fit = qdsl.fit(f"Surv({entry}, exit, cens) ~ {terms}", channing())
+    assert "at risk" not in str(fit)
+    assert 960 < fit.predict({"sex": ["Male"]}).iloc[0, 0] < 1040

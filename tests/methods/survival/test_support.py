@@ -220,3 +220,19 @@ def test_the_hint_for_non_detects_gives_the_true_slope():
     )
     fit = qdsl.fit(f'Surv({response}, found, type="left") ~ x', data)
     assert fit.coef(0.5)["x"] == pytest.approx(1, abs=0.08)
+
+
+@pytest.mark.parametrize(
+    ("response", "tau", "words"),
+    [
+        ("Surv(time, event) ~", 0.6, "beyond the last follow-up"),
+        ("Surv(time, event) ~ offset(x1 / 4) +", 0.6, "beyond the last follow-up"),
+        ('Surv(1 / time, event, type="left") ~', 0.4, "below the lowest value seen"),
+    ],
+)
+def test_the_summary_says_how_many_fitted_quantiles_pass_the_follow_up(response, tau, words):
+    data = study(end=0.5)
+    fit = qdsl.fit(f"{response} x0 | tau={tau}", data)
+    share = fit.predictions(draws=20).beyond_follow_up.mean()
+    assert f"{share:.0%} of the fitted quantiles lie {words}" in " ".join(str(fit).split())
+    assert "fitted quantiles" not in str(qdsl.fit(f"{response} x0 | tau={tau}", study(end=3.0)))

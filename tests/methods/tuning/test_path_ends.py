@@ -76,3 +76,23 @@ def test_an_empty_or_unpenalised_winner_has_nothing_beyond_it(mixed):
 def test_a_criterion_that_never_turns_warns(wide):
     with pytest.warns(qdsl.QdslWarning, match="the largest model that it may choose"):
         qdsl.fit("k ~ x1..x90 | penalty=lasso, tune=aic", wide)
+
+
+@pytest.mark.parametrize(
+    ("terms", "words"),
+    [
+        ("global(x1 + x2) + global(x3:x8, multiplier=c(0.01, 0.1))", "largest .* of block 2"),
+        ("global(x1 + x2, multiplier=c(10, 100)) + global(x3:x8)", "smallest .* of block 1"),
+    ],
+)
+def test_a_multiplier_at_the_edge_of_its_grid_is_named(mixed, terms, words):
+    with pytest.warns(qdsl.QdslWarning, match=words):
+        qdsl.fit(f"y ~ {terms} | penalty=lasso, tune=bic", mixed)
+
+
+def test_an_extended_path_is_the_one_that_its_lambdas_give(mixed):
+    data = mixed.assign(x8=1e5 * mixed.x8)
+    formula = "y ~ x1..x8 | penalty=lasso, tune=bic, standardize=false"
+    path = qdsl.fit(formula, data).path
+    assert len(path) > 50
+    pd.testing.assert_frame_equal(path, qdsl.fit(formula, data, lambda_=list(path["lambda"])).path)
