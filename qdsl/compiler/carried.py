@@ -9,12 +9,19 @@ from typing import Any
 import pandas as pd
 
 from qdsl.design.table import Table
+from qdsl.features.marks import marks_of
 from qdsl.features.opening import open_data
 
 
 def kept_names(keep: str | Iterable[str] | None) -> tuple[str, ...]:
     names = keep if isinstance(keep, Iterable) and not isinstance(keep, str) else [keep]
     return () if keep is None else tuple(dict.fromkeys(map(str, names)))
+
+
+def with_id(keep: tuple[str, ...], frame: pd.DataFrame) -> tuple[str, ...]:
+    """A join leaves out unmatched subjects, so only their ids tell whose the predictions are."""
+    id = marks_of(frame).id
+    return (id, *keep) if id in frame.columns and id not in keep else keep
 
 
 def opened(data: object, keep: Iterable[str], inputs: Iterable[str], **reading: Any) -> object:

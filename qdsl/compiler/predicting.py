@@ -27,6 +27,7 @@ from qdsl.compiler.record import Coefficients, Record
 from qdsl.compiler.response_scale import back_transform, doubt_latent, known_limit, levels_on
 from qdsl.compiler.training import Training
 from qdsl.design import Outcome, Recipe, Rows
+from qdsl.design.table import Table
 from qdsl.design.transforms import BackTransform, Scale
 from qdsl.errors import QdslError, listing, warn
 
@@ -59,6 +60,8 @@ class Predictor:
         """With `X` holding `columns`. Under `unseen="nan"` a new level leaves a row incomplete."""
         if unseen not in ("error", "nan"):
             raise QdslError(f"`unseen` cannot be {unseen!r}", hint='give "error" or "nan"')
+        if self.checks:
+            _require_inputs(self.recipe, frame)
         new = self.recipe.unseen(frame) if unseen == "nan" else {}
         if new:
             known = ~np.any(list(new.values()), axis=0)
@@ -86,6 +89,18 @@ class Predictor:
         """(n, K) on the scale of the coefficients."""
         quantiles = rows.X @ self.values[places].T
         return quantiles if rows.offset is None else quantiles + rows.offset[:, None]
+
+
+def _require_inputs(recipe: Recipe, frame: pd.DataFrame) -> None:
+    """Name all that are absent at once: another platform may lack dozens of a model's genes."""
+    table = Table(frame, recipe.literal)
+    present = set(table.names)
+    if len(absent := [name for name in recipe.inputs if name not in present]) > 1:
+        try:
+            table.positions(absent)
+        except QdslError as error:
+            others = f", nor {listing(absent[1:])}, which the fit needs too; `inputs` lists all"
+            raise QdslError(error.message + others, error.span, error.hint) from None
 
 
 def for_every_row(complete: Bools, values: Floats) -> Floats:

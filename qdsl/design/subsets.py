@@ -12,7 +12,7 @@ from qdsl.design.evaluation import Evaluator, columns_in, is_logical, unwrapped
 from qdsl.design.response import counted
 from qdsl.design.table import Table
 from qdsl.errors import QdslError, listing
-from qdsl.ir.expressions import Chain, Column, Expression, Unary
+from qdsl.ir.expressions import Call, Chain, Column, Expression, Unary
 from qdsl.ir.model import Model
 
 
@@ -63,6 +63,9 @@ class _Judge:
         match unwrapped(condition):
             case Unary("!", operand):
                 return self.truth(operand, rows)[::-1]
+            case Call("is.na", argument):
+                known = self._with_values(argument, rows).complete
+                return rows & ~known, known
             case Chain(first, (("&" | "|" as sign, _), *_) as rest):
                 order = slice(None, None, 1 if sign == "|" else -1)
                 settled, every = np.zeros_like(rows), rows
@@ -73,11 +76,16 @@ class _Judge:
                 return (settled, every)[order]  # type: ignore[return-value]
         return self._comparison(condition, rows)
 
-    def _comparison(self, condition: Expression, rows: Bools) -> tuple[Bools, Bools]:
+    def _with_values(self, expression: Expression, rows: Bools) -> Table:
+        """Its complete rows are those of `rows` that have every input of `expression`."""
         table = Table(self._frame)
         table.complete, table.gaps = rows.copy(), {"": 0}  # any gap makes it honour `complete`
-        for column in columns_in(condition):
+        for column in columns_in(expression):
             table.check(column)
+        return table
+
+    def _comparison(self, condition: Expression, rows: Bools) -> tuple[Bools, Bools]:
+        table = self._with_values(condition, rows)
         self.with_gaps |= {name: row for name, row in table.gaps.items() if name}
         true = np.zeros_like(rows)
         if not table.n_complete:

@@ -89,7 +89,7 @@ class _Parser(argparse.ArgumentParser):
 
         flag = argument.partition("=")[0]
         hint = did_you_mean(flag, self._option_string_actions) or f"see `{self.prog} --help`"
-        if flag[2:] in READERS and self.prog.endswith(("fit", "explain")):
+        if flag[2:] in READERS and not self.prog.endswith(("qdsl", "predict", "run")):
             hint = f'options of the model go in the formula: "y ~ x | {flag[2:]}=..."'
         raise QdslError(f"`{self.prog}` has no flag `{flag}`", hint=hint)
 

@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 
 from qdsl.arguments import INFERENCE, OPENING, RESULTS, SCORING
-from qdsl.compiler.carried import kept_names, with_kept
+from qdsl.compiler.carried import kept_names, with_id, with_kept
 from qdsl.compiler.resolve import resolve
 from qdsl.design.frames import suggesting_backticks
 from qdsl.errors import QdslError
@@ -115,7 +115,7 @@ def predict(flags: Namespace) -> None:
             open_data(flags.calibration, **_given(flags, OPENING)) if flags.calibration else None
         )
         table = fitted.predict_interval(rows, flags.interval, held_out)
-        table = with_kept(table, rows, kept_names(flags.keep))
+        table = with_kept(table, rows, with_id(kept_names(flags.keep), rows))
     if flags.out:
         write_table(table, flags.out, has_row_names(table))
     else:

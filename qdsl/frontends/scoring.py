@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qdsl.compiler.carried import kept_names, opened
+from qdsl.compiler.carried import kept_names, opened, with_id
 from qdsl.design import as_frame
 from qdsl.errors import QdslError, warn
 from qdsl.features.joined import Joined
+from qdsl.features.marks import marks_of
 from qdsl.frontends.checks import Data, require_in_memory
 from qdsl.results.fit import Fit
 from qdsl.runtime.messages import with_warnings
@@ -28,12 +29,17 @@ def rows_to_score(
     recipe = fit._record.recipe
     read = [*recipe.inputs, *(column.name for column in recipe.response.columns() if outcome)]
     rows = opened(path, kept_names(keep), read, **reading)
-    return as_frame(rows, [*read, *kept_names(keep)]) if isinstance(rows, Joined) else rows
+    rows = as_frame(rows, [*read, *kept_names(keep)]) if isinstance(rows, Joined) else rows
+    if isinstance(rows, pd.DataFrame) and marks_of(rows).id and rows.index.dtype.kind == "i":
+        return rows.reset_index(drop=True)  # the gaps of unmatched subjects are no row names
+    return rows
 
 
 def scored(fit: Fit, rows: Data, asked: Mapping[str, Any]) -> pd.DataFrame:
     """`asked` holds arguments of `predict`, and values for the methods in `OF_DISTRIBUTION`."""
     arguments = {name: value for name, value in asked.items() if name not in OF_DISTRIBUTION}
+    if isinstance(rows, pd.DataFrame):
+        arguments["keep"] = with_id(kept_names(asked.get("keep")), rows)
     if "lambda" in arguments:
         arguments["lambda_"] = arguments.pop("lambda")
     wanted = {name: np.ravel(asked[name]) for name in OF_DISTRIBUTION if name in asked}

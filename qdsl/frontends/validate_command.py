@@ -30,7 +30,6 @@ def validate(flags: Namespace) -> None:
 
     features = files_of(flags.features) if flags.features else []
     inputs = [Path(os.path.expanduser(name)) for name in (flags.model, flags.data, *features)]
-    inputs += map(Path, files_of(flags.features) if flags.features else ())
     is_saved = "~" not in flags.model or os.path.isfile(inputs[0])
     for path, check in ((flags.out, check_table_name), (flags.plot, check_figure_name)):
         if path:

@@ -23,6 +23,7 @@ from qdsl.frontends.api import as_model
 from qdsl.frontends.checks import check_columns
 from qdsl.ir.expressions import Column
 from qdsl.ir.model import Model
+from qdsl.ir.printing import label
 from qdsl.methods.folds import Fold, given_folds, split_into_folds
 from qdsl.results.fit import Fit
 from qdsl.results.validation import Validation, in_folds
@@ -70,6 +71,7 @@ def validate(
             warn(message)
         if isinstance(folds, str):
             splits = [_by_column(plan, source, Column(folds))]
+            kept = tuple(dict.fromkeys([*kept, folds]))
             how = f"each of the {len(splits[0]):,} values of `{folds}` held out in turn"
         else:
             splits = [_at_random(plan, folds, repeat) for repeat in range(repeats)]
@@ -125,5 +127,6 @@ def _by_column(plan: Plan, frame: pd.DataFrame, column: Column) -> list[Fold]:
     codes = Table(frame).categories(column).codes[plan.complete]
     if (codes < 0).any():
         message = f"`{column.name}` is missing in {(codes < 0).sum():,} of the rows used"
-        raise QdslError(message, hint="give every row a fold, or leave those out with `subset`")
+        hint = f"give every row a fold, or leave those out with `subset=!is.na({label(column)})`"
+        raise QdslError(message, hint=hint)
     return given_folds(plan.procedure.task(replace(plan.problem, folds=codes)), column)

@@ -8,11 +8,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.inference.observed_law import Responses
 from qdsl.methods.survival.kaplan_meier import KaplanMeier
 
+NORMAL_95 = float(ndtri(0.975))
 _FOLLOW_UP = 0.05  # the least chance of being in view at which a row is still judged
 
 
@@ -20,6 +22,7 @@ _FOLLOW_UP = 0.05  # the least chance of being in view at which a row is still j
 class Measure:
     value: float
     influence: Floats  # (n,) with mean zero; their sum is, to first order, the value's error
+    rows: float = np.nan  # of a mean: as many equal weights would give the same precision
 
     @staticmethod
     def mean(values: Floats | Bools, weights: Floats) -> Measure:
@@ -28,17 +31,26 @@ class Measure:
             return Measure(np.nan, np.full(len(values), np.nan))
         values = np.where(weights > 0, values, 0.0)
         value = float(values @ weights / total)
-        return Measure(value, weights * (values - value) / total)
+        return Measure(value, weights * (values - value) / total, total**2 / (weights @ weights))
 
     @staticmethod
     def averaged(measures: list[Measure]) -> Measure:
         """Over repeats on the same rows, which steady the value but bring no new rows."""
         influence = np.mean([each.influence for each in measures], axis=0)
-        return Measure(float(np.mean([each.value for each in measures])), influence)
+        value, rows = np.mean([(each.value, each.rows) for each in measures], axis=0)
+        return Measure(float(value), influence, rows)
 
     def error(self, clusters: Ints | None = None) -> float:
         sums = self.influence if clusters is None else np.bincount(clusters, self.influence)
         return float(np.sqrt(sums @ sums))
+
+    def share_interval(self, clusters: Ints | None = None) -> tuple[float, float]:
+        """Wilson's at 95%, which has a width even where no row failed, or every row."""
+        share, error = self.value, self.error(clusters)
+        pull = NORMAL_95**2 / (share * (1 - share) / error**2 if error > 1e-12 else self.rows)
+        margin = np.sqrt((NORMAL_95 * error) ** 2 + pull**2 / 4)
+        low, high = (share + pull / 2 + np.array([-margin, margin])) / (1 + pull)
+        return float(np.clip(low, 0, share)), float(np.clip(high, share, 1))
 
 
 class FollowUp:

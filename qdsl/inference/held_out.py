@@ -52,9 +52,9 @@ class Horizons:
         failures = back(seen.y[(seen.event > 0) & (seen.weights > 0)])
         if not len(failures):
             raise QdslError("the rows hold no event, so there is nothing to validate")
-        grid = np.linspace(
-            0.0 if recipe.log_time else failures.min(), failures.max(), _CURVE_POINTS
-        )
+        start = 0.0 if recipe.log_time else failures.min()
+        start = start if seen.entry is None else max(start, back(seen.entry).min())
+        grid = np.linspace(start, failures.max(), _CURVE_POINTS)
         if times is None:
             quartiles = np.quantile(failures, [0.25, 0.5, 0.75])
             rounded = np.unique([float(f"{time:.3g}") for time in quartiles])

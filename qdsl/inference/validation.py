@@ -8,19 +8,19 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.compiler.held_out import scorer_for
 from qdsl.compiler.mirror import Mirror
 from qdsl.design import Outcome, Recipe
-from qdsl.inference.accuracy import FollowUp, Measure, concordance
+from qdsl.inference.accuracy import NORMAL_95, FollowUp, Measure, concordance
 from qdsl.inference.held_out import Forecast, Horizons
 from qdsl.inference.observed_law import Responses
 from qdsl.ir.model import Model
 from qdsl.methods.scoring import check_loss
 
-NORMAL_95 = float(ndtri(0.975))
+_COLUMNS = ["measure", "at", "estimate", "std_error", "conf_low", "conf_high", "no_inputs"]
+_Row = tuple[str, float, float, float, float, float, float]
 
 
 @dataclass(frozen=True)
@@ -92,17 +92,17 @@ class Judged:
             measures = [concordance(twin, sign * each.risk, each.fold) for each in self.rounds]
             rows.append(self._row("concordance", np.nan, measures, 0.5, np.sqrt(1 + self.noise)))
             rows += self._brier_rows(self.horizons) if self.below is not None else []
-        table = pd.DataFrame(rows, columns=["measure", "at", "estimate", "std_error", "no_inputs"])
-        margin, top = NORMAL_95 * table.std_error, np.where(table.measure == "loss", np.inf, 1.0)
-        table.insert(4, "conf_low", np.maximum(table.estimate - margin, 0.0))
-        table.insert(5, "conf_high", np.minimum(table.estimate + margin, top))
-        return table
+        return pd.DataFrame(rows, columns=_COLUMNS)
 
     def _row(
         self, name: str, at: float, each: list[Measure], null: float = np.nan, wider: float = 1.0
-    ) -> tuple[str, float, float, float, float]:
+    ) -> _Row:
         measure = Measure.averaged(each)
-        return name, at, measure.value, wider * measure.error(self.clusters), null
+        error, top = wider * measure.error(self.clusters), np.inf if name == "loss" else 1.0
+        low, high = np.clip(measure.value + NORMAL_95 * error * np.array([-1, 1]), 0.0, top)
+        if name == "coverage":
+            low, high = measure.share_interval(self.clusters)
+        return name, at, measure.value, error, low, high, null
 
     def _loss(self, own: Round) -> Measure:
         """That of `Fit.score`, row by row."""
@@ -127,7 +127,7 @@ class Judged:
         measure = self.follow_up.coverage(self.seen.sign * quantiles)
         return measure if self.seen.sign > 0 else replace(measure, value=1 - measure.value)
 
-    def _brier_rows(self, horizons: Horizons) -> list[tuple[str, float, float, float, float]]:
+    def _brier_rows(self, horizons: Horizons) -> list[_Row]:
         rows, follow_up, sign = [], self.follow_up, self.seen.sign
         for place, time in enumerate(horizons.on_twin(self.recipe, sign)):
             risks = [each.below[:, place] for each in self.rounds if each.below is not None]

@@ -11,7 +11,7 @@ from qdsl.ir.node import Node
 Elementwise = Literal["log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos"]
 Combining = Literal["ifelse", "pmin", "pmax"]
 Categorising = Literal["as.factor", "factor", "relevel", "cut"]
-Function = Literal[Elementwise, "I", "scale", Combining, Categorising, "quantile"]
+Function = Literal[Elementwise, "I", "scale", Combining, Categorising, "quantile", "is.na"]
 Setting = float | str | bool | tuple[float | str | bool, ...]
 Operator = Literal["+", "-", "*", "/", "^", "==", "!=", "<", "<=", ">", ">=", "&", "|"]
 
@@ -35,7 +35,10 @@ class Pi(Constant):
 
 @dataclass(frozen=True)
 class Call(Node):
-    """`function(argument, *more, **settings)`. `quantile` stands only as the breaks of `cut`."""
+    """`function(argument, *more, **settings)`.
+
+    `quantile` stands only as the breaks of `cut`, and `is.na` only in `subset`.
+    """
 
     function: Function
     argument: Expression

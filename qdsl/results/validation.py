@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from qdsl.arrays import Ints
-from qdsl.compiler.carried import opened, with_kept
+from qdsl.compiler.carried import opened, with_id, with_kept
 from qdsl.compiler.explanation import describe_levels
 from qdsl.compiler.left_out import asked_levels
 from qdsl.compiler.predicting import Predictor, Unseen
@@ -27,12 +27,15 @@ from qdsl.errors import QdslError, warn
 from qdsl.inference.held_out import Horizons, Refits, forecast
 from qdsl.inference.observed_law import Responses
 from qdsl.inference.validation import Judged, Round, noise_share
+from qdsl.presentation.words import count
+from qdsl.runtime.messages import with_warnings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_LEVELS_SHOWN = 5
+_FEW_EVENTS = 10
 
 
 class Validation:
@@ -83,7 +86,7 @@ class Validation:
         if judged.horizons and judged.below is not None:
             times = enumerate(judged.horizons.times)
             more |= {f"sf({time:.10g})": 1 - judged.below[:, place] for place, time in times}
-        if len(judged.rounds) == 1 and judged.rounds[0].fold.any():
+        if len(judged.rounds) == 1 and judged.rounds[0].fold.any() and "fold" not in self._rows:
             more["fold"] = judged.rounds[0].fold + 1
         table = pd.concat([table, pd.DataFrame(more, index)], axis=1) if more else table
         return with_kept(table, self._rows, tuple(self._rows.columns))
@@ -176,14 +179,14 @@ def in_folds(
     source: pd.DataFrame,
 ) -> Validation:
     """See `qdsl.validate`. `source` has the same rows as `training`, and the columns to keep."""
-    plan, count = training.plan, len(repeats[0])
+    plan, n_folds = training.plan, len(repeats[0])
     Table(source).positions(keep)
     horizons = Horizons.of(plan.recipe, Responses.of(plan.model, plan.outcome), times)
     results = Refits(plan.model, training.frame[plan.complete], plan.taus, horizons).run(
         [f for each in repeats for f in each]
     )
     forecasts = [own for own, _ in results]
-    by_repeat = [forecasts[start : start + count] for start in range(0, len(forecasts), count)]
+    by_repeat = [forecasts[at : at + n_folds] for at in range(0, len(forecasts), n_folds)]
     rows = reduce(np.intersect1d, [np.sort(np.concatenate([f.rows for f in r])) for r in by_repeat])
     notes, lost = [], sum(len(test) for _, test in repeats[0]) - len(rows)
     if not len(rows):
@@ -198,9 +201,11 @@ def in_folds(
         )
     clusters = None if plan.problem.clusters is None else plan.problem.clusters[rows]
     rounds = [Round.of(each, rows) for each in by_repeat]
-    noise = noise_share(np.array([risks for _, risks in results[:count]]))
+    noise = noise_share(np.array([risks for _, risks in results[:n_folds]]))
     outcome = _rows_of(plan.outcome, rows)
     judged = Judged(plan.model, plan.recipe, outcome, clusters, plan.taus, horizons, rounds, noise)
+    if horizons and len(rows) < 2 * n_folds:
+        notes.append("concordance compares the rows within a fold, so it needs fewer folds")
     if plan.recipe.layout.penalised.any():
         sizes = [own.size for own in forecasts]
         spread = f" to {max(sizes):,}" if max(sizes) > min(sizes) else ""
@@ -235,9 +240,13 @@ def _finished(
             "the Brier score at `times` needs a distribution, and one level does not describe one",
             hint="fit an interval, such as `tau in [0.05, 0.5]`",
         )
-    for note in notes:
-        warn(note)
-    events = f" with {int(judged.seen.event.sum()):,} events" if judged.horizons else ""
-    heading = [str(judged.model), f"{len(frame):,} rows{events}: {how}"]
-    kept = Table(frame).columns(keep)
-    return Validation(judged, kept, [*heading, *(f"note: {note}" for note in notes)])
+    events = count(n_events := int(judged.seen.event.sum()), "event")
+    rows = count(len(frame), "row") + f" with {events}" * bool(judged.horizons)
+    if n_events < _FEW_EVENTS:
+        notes.append(f"the errors are unreliable for only {rows}")
+    heading = [str(judged.model), f"{rows}: {how}", *(f"note: {note}" for note in notes)]
+    kept = Table(frame).columns(with_id(keep, frame))
+    found, more = with_warnings(Validation, judged, kept, heading)
+    for message in dict.fromkeys([*notes, *more]):
+        warn(message)
+    return found

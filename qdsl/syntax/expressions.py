@@ -35,7 +35,8 @@ from qdsl.syntax.tree import (
 )
 from qdsl.syntax.values import Read, bind, ungrouped
 
-FUNCTIONS = tuple(name for name in get_args(Function) if name not in ("factor", "quantile"))
+_ELSEWHERE = ("factor", "quantile", "is.na")
+FUNCTIONS = tuple(name for name in get_args(Function) if name not in _ELSEWHERE)
 _R_FUNCTIONS = ("ifelse", "pmin", "pmax", "relevel", "cut")
 BLOCKS = get_args(BlockKind)
 SELECTORS = ("starts_with", "ends_with", "contains", "in_set")
@@ -48,7 +49,8 @@ _OTHER_SPELLINGS = {
     **dict.fromkeys(("standardize", "center"), "scale"),
     "ln": "log",
 }
-_FROM_SURVIVAL = {
+_HINTS = {
+    "is.na": "it is a condition of its own in `subset=`; as a term, make it a column of the data",
     "strata": "there are no strata: add `factor(x)` as a term, or fit each group apart",
     "cluster": "write the option `| cluster=id`, or give `cluster` to `summary()` or `tidy()`",
 }
@@ -78,9 +80,35 @@ def argument_of(function: str) -> Read:
     return lambda node, _: varying(node, f"this argument of `{function}()`")
 
 
+def condition(node: Syntax, what: str) -> Expression:
+    """That of `subset`, whose parts may also be `is.na(x)`."""
+    return _with_column(_condition(node), node, f"`{what}`")
+
+
+def _condition(node: Syntax) -> Expression:
+    node = ungrouped(node)
+    match node:
+        case Prefix(operator="!"):
+            return Unary("!", _condition(node.operand), span=node.span)
+        case Infix(operators=["&" | "|", *_]):
+            return _chain(node, [*map(_condition, node.operands)])
+        case Apply(function=Name(text="is.na")):
+            given = bind(node, {"x": argument_of("is.na")}, positional=1, required=1)
+            return Call("is.na", given["x"], span=node.span)
+    return expression(node)
+
+
+def _chain(node: Infix, operands: list[Expression]) -> Chain:
+    signs = cast(list[Operator], node.operators)
+    return Chain(operands[0], tuple(zip(signs, operands[1:], strict=True)), span=node.span)
+
+
 def varying(node: Syntax, what: str) -> Expression:
     """An expression that uses at least one column."""
-    result = expression(node)
+    return _with_column(expression(node), node, what)
+
+
+def _with_column(result: Expression, node: Syntax, what: str) -> Expression:
     if not _uses_column(result):
         hint = "a column name goes bare or in backticks, not in quotes"
         if not isinstance(node, Text):
@@ -132,9 +160,7 @@ def expression(node: Syntax, angle: bool = False) -> Expression:
         case Infix(operators=operators) if any(sign.startswith("%") for sign in operators):
             raise QdslError("formulas have no such operator", span, "compute it as a column")
         case Infix():
-            first, *rest = [expression(operand, angle) for operand in node.operands]
-            signs = cast(list[Operator], node.operators)
-            return Chain(first, tuple(zip(signs, rest, strict=True)), span=span)
+            return _chain(node, [expression(operand, angle) for operand in node.operands])
         case Apply():
             return _call(node, angle)
     raise misplaced(node)
@@ -170,8 +196,8 @@ def _call(call: Apply, angle: bool) -> Call:
 
 
 def _function_hint(name: str) -> str:
-    if name in _FROM_SURVIVAL:
-        return _FROM_SURVIVAL[name]
+    if name in _HINTS:
+        return _HINTS[name]
     known = [function for function in (*FUNCTIONS, *TERM_FUNCTIONS, "Surv") if function != "C"]
     near = [_OTHER_SPELLINGS[name]] if name in _OTHER_SPELLINGS else []
     near += [function for function in known if is_misspelling(name, function)]

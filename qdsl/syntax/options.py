@@ -11,10 +11,10 @@ from typing import Annotated, Any, Literal, TypedDict, get_args
 from qdsl.arguments import Argument as Declaration
 from qdsl.arguments import declared
 from qdsl.errors import QdslError, Span
-from qdsl.ir.expressions import Column, Expression
+from qdsl.ir.expressions import Column
 from qdsl.ir.limits import MAX_LEVELS, MAX_SEED
 from qdsl.ir.options import Forward, Missing, Options, SolverName
-from qdsl.syntax.expressions import varying
+from qdsl.syntax.expressions import condition
 from qdsl.syntax.lambdas import lambdas
 from qdsl.syntax.penalties import penalty, screen, tuning
 from qdsl.syntax.reader import formula_reader
@@ -62,10 +62,6 @@ def _column(node: Syntax, what: str) -> Column:
 
 def _refit(node: Syntax, what: str) -> bool | str:
     return "union" if word(node) == "union" else boolean(node, what)
-
-
-def _condition(node: Syntax, what: str) -> Expression:
-    return varying(node, f"`{what}`")
 
 
 def _forward(node: Syntax, what: str) -> Forward:
@@ -134,7 +130,7 @@ class ModelOptions(TypedDict, total=False):
     ]
     select: Annotated[str | None, _option(_forward, "such as forward or forward(fdr=0.1)")]
     cluster: Annotated[str | None, _option(_column, "the column that names dependent rows")]
-    subset: Annotated[str | None, _option(_condition, 'the rows to fit, such as "age >= 50"')]
+    subset: Annotated[str | None, _option(condition, 'the rows to fit, such as "age >= 50"')]
     sets: Annotated[
         str | PathLike[str] | Keyed | None,
         _option(sets, "sets of columns: a GMT file, a table of two columns, or a mapping"),

@@ -29,6 +29,19 @@ def test_it_equals_the_fit_to_those_rows(mixed, subset, query, tmp_path):
         pd.testing.assert_frame_equal(each.residuals(), alone.residuals())
 
 
+@pytest.mark.filterwarnings("error")
+def test_missing_values_can_be_asked_for(mixed):
+    mixed.loc[:29, "z"], mixed.loc[20:49, "g"] = np.nan, None
+    for subset, rows in [
+        ("!is.na(z) & !is.na(g)", mixed[50:]),
+        ("is.na(z) | z > 1", mixed[~(mixed.z <= 1)]),
+    ]:
+        fit = qdsl.fit("y ~ x1", mixed, subset=subset)
+        assert fit.fitted().index.equals(rows.index) and fit.model == qdsl.parse(fit.formula)
+    with pytest.raises(qdsl.QdslError, match="a condition of its own in `subset=`"):
+        qdsl.parse("y ~ is.na(x1)")
+
+
 def test_it_does_not_apply_at_prediction(mixed):
     fit = qdsl.fit("y ~ x1 | subset=z > 1", mixed)
     assert fit.predict(mixed[["x1"]]).notna().all(axis=None)

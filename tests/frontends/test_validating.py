@@ -51,6 +51,7 @@ def test_each_fold_is_a_fit_of_its_own(data):
     expected = pd.concat(parts)
     assert_allclose(found.predictions[[0.25, 0.75]], expected)
     assert_allclose(found.coverage, expected.ge(rows.y, axis=0).mean())
+    assert found.predictions["study"].equals(rows["study"])
     assert found.concordance is None and found.brier is None
     covered = found.coverage[0.25]
     assert found.table.std_error[1] == pytest.approx(np.sqrt(covered * (1 - covered) / 240))
@@ -96,6 +97,43 @@ def test_left_censoring_is_judged_as_its_reflection(data):
     assert_allclose(left.coverage, 1 - right.coverage.iloc[::-1])
     assert left.concordance == pytest.approx(right.concordance, abs=0.02)
     assert left.brier[1] == pytest.approx(right.brier[-1], abs=0.01)
+
+
+def test_a_share_of_nothing_still_has_an_interval(data):
+    from scipy.stats import binomtest
+
+    fit = qdsl.fit("y ~ x1 | tau=c(0.1, 0.9)", data[:200])
+    found = fit.validate(data[200:].assign(y=data.y + data.y.std()))
+    assert found.coverage[0.1] == 0 < found.coverage[0.9]
+    for row in found.table[1:].itertuples():
+        expected = binomtest(round(40 * row.estimate), 40).proportion_ci(method="wilson")
+        assert_allclose([row.conf_low, row.conf_high], expected, atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:.*too few to estimate")
+def test_too_little_to_judge_is_said(data):
+    with pytest.warns(QdslWarning, match="unreliable for only 6 rows with"):
+        qdsl.fit(SURVIVAL, data).validate(data[:6])
+    with pytest.warns(QdslWarning, match="concordance .* needs fewer folds"):
+        assert np.isnan(qdsl.validate("Surv(time, event) ~ x1", data[:20], "id").concordance)
+
+
+def test_absent_inputs_are_named_together(data):
+    with pytest.raises(QdslError, match="no column named `x2`, nor `g`"):
+        qdsl.fit(SURVIVAL, data).predict(data[["x1"]])
+
+
+def test_predictions_for_joined_subjects_carry_their_ids(data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    fit = qdsl.fit("y ~ x1 + x2", data)
+    fit.save("m.qfit"), data[["id", "y"]].to_csv("d.csv", index=False)
+    data.set_index("id")[["x1", "x2"]][::-3].T.to_csv("genes.csv")
+    for command in ("predict", "validate"):
+        flags = ["--features", "genes.csv", "--id", "id", "--out", "p.csv"]
+        assert main([command, "m.qfit", "d.csv", *flags]) == 0
+        table = pd.read_csv("p.csv", dtype={"id": str})
+        assert list(table) == ["id", "0.5"] and table["id"].tolist() == data["id"][2::3].tolist()
+        assert_allclose(table["0.5"], fit.predict(data[2::3])[0.5])
 
 
 def test_a_rare_level_is_counted_and_left_out(data):

@@ -83,5 +83,6 @@ def _key_hint(keys: tuple[Any, ...]) -> str:
         return "it belongs at the top of the file, above the models"
     sections: dict[int, type[Section]] = {1: Config, 2: Comparison, 3: Entry}
     sections |= {3: Saved} if keys[0] == "saved" else {}
-    sections[4] = {"predict": Prediction, "validate": Validation}.get(keys[-2:][0], Splitting)
+    applying: dict[str, type[Section]] = {"predict": Prediction, "validate": Validation}
+    sections[4] = applying.get(keys[-2:][0], Splitting)
     return suggestion(name, _names(sections[len(keys)]))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from qdsl.arrays import Bools, Floats
 from qdsl.design.transforms import BackTransform
 from qdsl.errors import QdslError, listing
 from qdsl.inference.accuracy import FollowUp, Measure
-from qdsl.inference.validation import NORMAL_95, Judged
+from qdsl.inference.validation import Judged
 from qdsl.presentation.plots.canvas import BLUE, GREY, PALETTE, TAU, VERMILION, Sheet
 from qdsl.presentation.summary.effects import representative
 from qdsl.presentation.words import level, shorten
@@ -70,11 +71,10 @@ def _probabilities(axes: Axes, judged: Judged) -> str:
             if own.weights.any():
                 seen = Measure.mean(*FollowUp(own).status(times[place]))
                 clusters = None if judged.clusters is None else judged.clusters[rows]
-                share = seen.value if sign > 0 else 1 - seen.value
+                seen = seen if sign > 0 else replace(seen, value=1 - seen.value)
                 predicted = np.average(below[rows, place], weights=own.weights)
-                points.append((predicted, share, NORMAL_95 * seen.error(clusters)))
-        x, y, margin = np.array(points).T
-        low, high = np.clip([y - margin, y + margin], 0, 1)
+                points.append((predicted, seen.value, *seen.share_interval(clusters)))
+        x, y, low, high = np.array(points).T
         axes.vlines(x, low, high, color=colour, alpha=0.45, linewidth=1)
         axes.plot(x, y, marker=marker, color=colour, lw=1, ms=5, label=f"{horizons.times[place]:g}")
         top = max(top, x.max(), np.nanmax(high, initial=0.0))
@@ -91,7 +91,8 @@ def _groups(axes: Axes, judged: Judged) -> str:
     assert horizons is not None
     back, rising = BackTransform.of(judged.recipe, "model"), seen.competing is not None
     count = 3 if seen.event.sum() >= 3 * _EVENTS_PER_GROUP else 2
-    groups = [rows for rows in _by_rank(judged.risk_ranks(), count) if seen.weights[rows].any()]
+    group = np.floor(judged.risk_ranks() * count)  # equal risks stay together across the folds
+    groups = [group == each for each in np.unique(group[seen.weights > 0])]
     colours = [BLUE, GREY, VERMILION] if len(groups) == 3 else [BLUE, VERMILION]
     handles = []
     for rows, name, colour in zip(groups, _RISK_NAMES[len(groups)], colours, strict=False):
