@@ -28,7 +28,7 @@ class Group:
 
     def direction(self, n_columns: int) -> Floats:
         """The change of the coefficients that moves its rows by 1, and no others."""
-        direction = np.bincount(self.columns, self.factors, n_columns)
+        direction = np.bincount(self.columns, self.factors, n_columns).astype(float)
         direction[0] += self.constant
         return direction
 

@@ -193,7 +193,7 @@ class _Expander:
                 # `.` names no column, so it takes none out of a block.
                 own = role & self._selecting
                 terms = self._sweep(range(len(self._table.names)), role ^ own | own << 1)
-                if (name := self._table.marks.id) in self._table:
+                if (name := self._table.marks.id) and name in self._table:
                     terms.pop(self._table.position(name), None)
                 return terms
             case ir.NameRange() | ir.PositionRange() | ir.Selector() | ir.Features():
@@ -220,7 +220,8 @@ class _Expander:
             else selected(columns, table, self._sets)
         )
         by = {table.position(c.name, c.span) for c in found_in(node.like.by, Column)}
-        by.update(table.positions([table.marks.id]).tolist() if table.marks.id in table else ())
+        if (name := table.marks.id) and name in table:
+            by.add(table.position(name))
         return [each for each in found if each not in self._taken and not (every and each in by)]
 
     def _splines(self, node: ir.Splines, role: int, adding: bool) -> Terms:

@@ -51,7 +51,7 @@ def read_causes(
     """Which rows failed of `cause`, and which of another."""
     values = evaluator.labelled(status)
     event = _is(values, cause)
-    return event * 1.0, ~(event | _is(values, censored or "0")) * 1.0
+    return event.astype(float), (~(event | _is(values, censored or "0"))).astype(float)
 
 
 def require_causes(

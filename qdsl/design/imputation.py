@@ -17,7 +17,7 @@ from qdsl.ir.terms import Factor, Variable
 Fills = Mapping[str, float | str]  # by column: a number, or the label of a level
 
 
-def coded_columns(nodes: Iterable[Variable]) -> set[str]:
+def coded_columns(nodes: Iterable[Variable | Expression]) -> set[str]:
     """The columns whose numbers are codes, as in `factor(x)` or `x == 2`: they have no median."""
     found: set[str] = set()
     for node in nodes:
@@ -81,7 +81,7 @@ def holes_in(frame: pd.DataFrame, names: Sequence[str]) -> Bools:
     positions = table.positions(names)
     together, holes = table.in_block[positions], np.empty((len(frame), len(names)), bool)
     holes[:, together] = np.isnan(frame.iloc[:, positions[together]].to_numpy(float))
-    for place in np.flatnonzero(~together):
+    for place in np.flatnonzero(~together).tolist():
         values = table.values(Column(names[place]))
         holes[:, place] = values.codes < 0 if isinstance(values, Labelled) else np.isnan(values)
     return holes

@@ -117,7 +117,7 @@ class Imputed:
     def refill(self, recipe: Recipe) -> Refill | None:
         if not self.holes.any():
             return None
-        names = tuple(compress(self.fills, self.holes.any(axis=0)))
+        names = tuple(compress(self.fills, self.holes.sum(axis=0)))
         holed, rows = np.flatnonzero(self.holes.any(axis=1)), np.flatnonzero(self.used)
         columns = np.arange(len(recipe.layout.names))
         return Refill(recipe, self.frame, names, self.coded, holed, rows, columns)

@@ -57,7 +57,7 @@ class InMemory:
                 f"values of type {values.dtype}"
             )
         if np.ma.isMaskedArray(values):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         return InMemory(values.tocsc() if hasattr(values, "tocsc") else values)
 
     def read(self, features: Ints) -> Floats:

@@ -17,7 +17,7 @@ _CLEAR_LEAD = 2  # a side that matches this many times the ids of the other hold
 def oriented(frame: pd.DataFrame, subjects: Sequence[str], id: str | None, name: str) -> Features:
     """`id` is the column that may hold the subjects' ids; `name` stands for the table in errors."""
     known, header = set(filter(None, subjects)), as_ids(frame.columns)
-    places = [None] if _has_row_names(frame) else []
+    places: list[int | None] = [None] if _has_row_names(frame) else []
     places += [header.index(id)] if id in header else []
     places += [] if 0 in places or (places and header[0] in known) else [0]
     labels = {place: _labels(frame, place) for place in [*places, *[None] * (id not in header)]}
