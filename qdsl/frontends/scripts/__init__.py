@@ -30,6 +30,7 @@ from qdsl.frontends.scripts import (
 )
 from qdsl.frontends.scripts.advice import unknown_function, unknown_functions
 from qdsl.frontends.scripts.assignment import assign, assigned_name
+from qdsl.frontends.scripts.differences import at_statement
 from qdsl.frontends.scripts.lazy_values import Kind, Skipped, Value, nothing
 from qdsl.frontends.scripts.model_frames import uses_variables
 from qdsl.frontends.scripts.scope import Scope, composed
@@ -69,7 +70,8 @@ def prepare(text: str, file: Path) -> Callable[[], dict[str, Fit]]:
         ]
         try:
             if not faults:
-                steps.append((statement.span, _step(scope, statement)))
+                with at_statement(statement.span):
+                    steps.append((statement.span, _step(scope, statement)))
                 continue
         except Skipped:
             pass
@@ -124,7 +126,8 @@ def _run(steps: list[Step], scope: Scope) -> dict[str, Fit]:
     steps = steps + [(None, step) for step in devices.closing(scope)]
     for span, value in steps:
         try:
-            value.get()
+            with at_statement(span):
+                value.get()
         except Skipped:
             n_skipped += 1
         except Exception as error:  # whatever stops one model must not lose the others

@@ -17,19 +17,38 @@ import pandas as pd
 
 from qdsl.errors import QdslError
 from qdsl.frontends.scripts.lazy_values import Value, derived
-from qdsl.frontends.scripts.objects import Fields, flat, vector
+from qdsl.frontends.scripts.objects import Fields, doubt_table, flat, vector
 from qdsl.frontends.scripts.scope import Function, Scope
 from qdsl.syntax.tree import Apply, Argument, Name
 from qdsl.syntax.values import bind
 from qdsl.syntax.writing import written
 
 _WANTED = {"bool": "TRUE or FALSE", "int": "a whole number", "float": "a number", "str": "text"}
+# R's arguments that scripts lack, which a function of any number of values would take for one.
+_LACKING = {
+    "c": "use.names recursive",
+    "cat": "labels",
+    "cbind": "deparse.level stringsAsFactors check.names row.names",
+    "data.frame": "check.rows fix.empty.names",
+    "expand.grid": "KEEP.OUT.ATTRS",
+    "file.path": "fsep",
+    "message": "appendLF domain",
+    "order": "na.last method",
+    "paste": "recycle0",
+    "paste0": "recycle0",
+    "rbind": "deparse.level stringsAsFactors make.row.names factor.exclude",
+    "table": "deparse.level useNA exclude dnn",
+}
 
 
 class Item(NamedTuple):
     name: str | None
     argument: Argument
     value: Any
+
+    def values(self, function: str) -> pd.Series:
+        doubt_table(self.value, function)
+        return flat(self.value)
 
     @property
     def label(self) -> str:
@@ -76,12 +95,19 @@ def bound(
         own = [a for a in call.arguments if a.name and a.name.text in parameters]
         rest = [a for a in call.arguments if not (a.name and a.name.text in parameters)]
         call = replace(call, arguments=own)
+        for name in (a.name for a in rest if a.name):
+            if name.text in _LACKING.get(call.function.text, "").split():
+                message = f"`{call.function.text}()` has no argument `{name.text}` here"
+                raise QdslError(message, name.span, "leave it out")
     positional = sum(p.kind is Parameter.POSITIONAL_OR_KEYWORD for p in parameters.values())
     required = sum(p.default is Parameter.empty for p in parameters.values())
     readers = dict.fromkeys(parameters, scope.data)
     given = bind(completed(call, parameters), readers, positional, required)
 
     def compute(*values: Any) -> Any:
+        for name, value in zip(given, values, strict=False):
+            if str(parameters[name].annotation).startswith("Vector"):
+                doubt_table(value, f"{call.function.text}()")
         named = {
             parameters[name].name: _converted(value, name, str(parameters[name].annotation))
             for name, value in zip(given, values, strict=False)
@@ -92,8 +118,9 @@ def bound(
             with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # R gives NaN
                 result = function(*items, **named)
         except (ValueError, TypeError, LookupError, ArithmeticError, AttributeError) as error:
-            message = f"`{call.function.text}()` cannot take these arguments: {error}"
-            raise QdslError(message, call.span) from None
+            message = f"`{call.function.text}()` cannot take these arguments"
+            hint = "check their kinds and lengths with `str()`"
+            raise QdslError(message, call.span, hint) from error
         return (
             result
             if result is None or isinstance(result, pd.DataFrame | Fields)
@@ -108,7 +135,7 @@ def _converted(value: Any, name: str, annotation: str) -> Any:
     if kind == "Vector":
         return flat(value)
     if kind == "pd.DataFrame" and not isinstance(value, pd.DataFrame):
-        raise QdslError(f"`{name}` must be a table")
+        raise QdslError(f"`{name}` must be a table or a matrix")
     if kind not in _WANTED:
         return value
     values = flat(value).tolist()

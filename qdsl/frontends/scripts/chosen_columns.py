@@ -6,6 +6,7 @@ import pandas as pd
 
 from qdsl.design.table import Table
 from qdsl.errors import QdslError
+from qdsl.frontends.scripts.differences import unlike_r
 from qdsl.syntax.tree import Apply, Infix, Name, Number, Prefix, Syntax
 from qdsl.syntax.values import ungrouped, unnamed, whole, word
 
@@ -21,6 +22,8 @@ def columns_named(node: Syntax, frame: pd.DataFrame) -> list[int]:
             dropped.add(position)
     if kept and dropped:
         raise QdslError("`select` either keeps columns or drops them", node.span, "use one sign")
+    if len(set(kept)) < len(kept):
+        unlike_r("`select` takes a column only once")
     return list(dict.fromkeys(kept)) or [i for i in range(frame.shape[1]) if i not in dropped]
 
 

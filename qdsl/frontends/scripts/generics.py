@@ -13,8 +13,9 @@ from qdsl.design.table import Table
 from qdsl.errors import QdslError
 from qdsl.frontends.scripts import factor_functions, indexing, models, r_views, results
 from qdsl.frontends.scripts.binding import builtin, completed
+from qdsl.frontends.scripts.differences import unlike_r
 from qdsl.frontends.scripts.lazy_values import Kind, Value, derived, later
-from qdsl.frontends.scripts.objects import vector
+from qdsl.frontends.scripts.objects import by_row, vector
 from qdsl.frontends.scripts.parts import as_value, member_of, part_names
 from qdsl.frontends.scripts.scope import Function, Scope, column_of
 from qdsl.frontends.scripts.table_functions import unread
@@ -23,7 +24,7 @@ from qdsl.results.fit import Fit
 from qdsl.syntax.rewriting import updated
 from qdsl.syntax.tau_sets import level
 from qdsl.syntax.tree import Apply, Argument, Member, Name, Syntax
-from qdsl.syntax.values import Read, bind, boolean, number, one_of, whole
+from qdsl.syntax.values import Read, bind, boolean, number, one_of, whole, word
 from qdsl.syntax.writing import written
 
 
@@ -92,7 +93,22 @@ def coef(scope: Scope, call: Apply) -> Value:
 
 
 def _part(name: str) -> Function:
-    return lambda scope, call: _member(_bind(scope, call, {})[0], name)
+    return lambda scope, call: _padded(_bind(scope, call, {})[0], name)
+
+
+def _padded(model: Value, name: str) -> Value:
+    """Under `na.exclude`, the rows that were dropped get NA."""
+    part, arguments = _member(model, name), model.call.arguments if model.call else []
+    actions = [word(a.value) for a in arguments if a.name and a.name.text == "na.action"]
+    if name == "coefficients" or model.data is None or actions != ["na.exclude"]:
+        return part
+
+    def compute(values: Any, frame: pd.DataFrame) -> Any:
+        if len(values) < len(frame) and not frame.index.is_unique:
+            raise QdslError("`na.exclude` needs rows with different names")
+        return by_row(values.reindex(frame.index)) if len(values) < len(frame) else values
+
+    return later(compute, part, model.data)
 
 
 def member(scope: Scope, call: Apply) -> Value:
@@ -138,8 +154,11 @@ def predict(scope: Scope, call: Apply) -> Value:
     rows = given.pop("newdata", None)
     if rows is not None:
         results.check_rows(model, rows)
-    if given.pop("type", None) == "percentile":
+    method = given.pop("type", None)
+    if method == "percentile":
         given.setdefault("se", "boot")
+    if method in ("direct", "percentile") and given.get("interval") == "confidence":
+        unlike_r(f"the interval is the estimate and its standard error, not of `type` {method}")
     if given.pop("interval", "none") == "confidence":
         given.pop("rearrange", None)  # one level has nothing to cross
         view = partial(r_views.confidence, **_translated(model, given))
@@ -147,7 +166,7 @@ def predict(scope: Scope, call: Apply) -> Value:
     if extra := given.keys() - {"tau", "rearrange"}:
         raise QdslError(f"`{min(extra)}` is for intervals", hint='add `interval = "confidence"`')
     if rows is None and not given:
-        return _member(model, "fitted.values")
+        return (_padded if maker == "lm" else _member)(model, "fitted.values")
     shaped = r_views.by_level if maker == "rq" else lambda values: values
     return later(lambda fit, x: shaped(fit.predict(x, **given)), model, rows or model.data)  # type: ignore[arg-type]
 
@@ -195,6 +214,8 @@ def _criterion(name: str) -> Function:
 
         def compute(*found: Any) -> Any:
             values = [r_views.criterion(fit, k) for fit in found]
+            if any(each.maker and each.known.model.options.weights for each in fits.values()):
+                unlike_r(f"`{name}()` counts the weights")
             if name == "logLik":
                 values = [
                     fit.glance()["df"].to_numpy() - x / 2

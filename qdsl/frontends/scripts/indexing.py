@@ -12,22 +12,28 @@ from qdsl.arrays import Ints
 from qdsl.design.table import Table
 from qdsl.errors import QdslError, did_you_mean, listing
 from qdsl.files.value_labels import attach, value_labels
+from qdsl.frontends.scripts.differences import unlike_r
 from qdsl.frontends.scripts.objects import (
     Fields,
     Matrix,
     Vector,
     as_text,
     check_size,
+    codes,
+    doubt_table,
     flat,
     floats,
     is_factor,
+    is_list,
     is_logical,
     is_text,
     joined,
     labels,
+    names_of,
     recycled,
     shaped,
     vector,
+    without_factors,
 )
 
 
@@ -59,8 +65,11 @@ def positions(chosen: Any, index: pd.Index, may_grow: bool = False) -> Ints:
     n = len(index)
     if chosen is None:
         return np.arange(n)
+    doubt_table(chosen, "[ ]")
     chosen = flat(chosen)
     if is_logical(chosen):
+        if len(chosen) > n and not chosen.eq(False).fillna(False).iloc[n:].all():
+            raise QdslError(f"{len(chosen):,} truths cannot pick among {n:,} values")
         chosen = recycled(chosen, n)
         missing = chosen.isna().to_numpy()
         return np.where(missing, -1, np.arange(n))[missing | chosen.fillna(False).to_numpy(bool)]
@@ -72,7 +81,7 @@ def positions(chosen: Any, index: pd.Index, may_grow: bool = False) -> Ints:
                 hint = did_you_mean(str(name), known) or f"the names are {listing(known)}"
                 raise QdslError(f"nothing here is named `{name}`", hint=hint)
         return np.array([place[name] for name in chosen], dtype=np.int64)
-    numbers = np.trunc(floats(chosen.cat.codes + 1 if is_factor(chosen) else chosen))
+    numbers = np.trunc(floats(codes(chosen) if is_factor(chosen) else chosen))
     numbers = numbers[numbers != 0]
     if (numbers < 0).any():
         if not (numbers < 0).all():
@@ -91,7 +100,9 @@ def taken(x: Any, places: Ints) -> Any:
     if (places >= 0).all():
         return x.iloc[places]
     result = x.reset_index(drop=True).reindex(places)
-    return result.set_axis(x.index[places]) if len(x) else result
+    if not len(x) or x.index.dtype.kind in "iu":
+        return result.set_axis(x.index[places]) if len(x) else result
+    return result.set_axis(np.where(places < 0, "NA", x.index[places].astype(object)))
 
 
 def index(owner: Any, places: Sequence[Any], drop: bool = True) -> Any:
@@ -101,10 +112,15 @@ def index(owner: Any, places: Sequence[Any], drop: bool = True) -> Any:
     if not isinstance(owner, pd.DataFrame) or len(places) > 2:
         if len(places) > 1:
             raise QdslError(f"this cannot take {len(places)} places in `[ ]`")
+        chosen = places[0]
+        is_by_name = isinstance(chosen, pd.Series) and is_text(chosen) and not is_factor(chosen)
+        is_bare = isinstance(owner, pd.Series) and names_of(owner) is None
+        if is_by_name and len(chosen) and is_bare and not owner.attrs.get("by_row"):
+            raise QdslError("this has no names to pick by", hint="give positions")
         return taken(flat(owner), positions(places[0], owner.index))
     if len(places) == 1:
         if isinstance(owner, Matrix) or isinstance(places[0], pd.DataFrame):
-            return index(flat(owner), places)
+            return taken(flat(owner), _cells(places[0], owner))
         return owner.iloc[:, _columns(places[0], owner)]
     part = taken(owner.iloc[:, _columns(places[1], owner)], positions(places[0], owner.index))
     if drop and part.shape[1] == 1:
@@ -114,6 +130,16 @@ def index(owner: Any, places: Sequence[Any], drop: bool = True) -> Any:
     if drop and isinstance(owner, Matrix) and len(part) == 1:
         return vector(part.iloc[0].rename(None))
     return part
+
+
+def _cells(chosen: Any, frame: pd.DataFrame) -> Ints:
+    """Counted down the columns. A matrix of two columns of numbers holds rows and columns."""
+    if isinstance(chosen, Matrix) and chosen.shape[1] == 2 and not is_logical(flat(chosen)):
+        rows, columns = (vector(chosen.iloc[:, i]) for i in range(2))
+        if not (floats(chosen) >= 1).all():
+            raise QdslError("a matrix of positions holds rows and columns, counted from 1")
+        return positions(rows, frame.index) + len(frame) * _columns(columns, frame)
+    return positions(chosen if chosen is None else flat(chosen), pd.RangeIndex(frame.size))
 
 
 def _columns(chosen: Any, frame: pd.DataFrame) -> Ints:
@@ -146,9 +172,16 @@ def with_column(frame: Any, name: str, values: Any) -> pd.DataFrame:
         values = vector(values.iloc[:, 0])
     values = flat(values)
     if not len(values) and len(frame):
+        if not is_text(values):
+            raise QdslError(f"there are no values for `{name}`", hint="to remove it, assign NULL")
         return frame.drop(columns=name, errors="ignore")
     if values.attrs.get("by_row") and len(values) < len(frame) and frame.index.is_unique:
-        values = values.reindex(frame.index) if values.index.isin(frame.index).all() else values
+        if values.index.isin(frame.index).all():
+            values = values.reindex(frame.index)
+            unlike_r(
+                f"the values of `{name}` go to the rows that they came from, and the others get "
+                "NA. To say so, fit with `na.action = na.exclude`"
+            )
     by_column = {key: found for key, found in value_labels(frame).items() if key != name}
     if found := value_labels(values).get(str(values.name)):
         by_column[name] = found
@@ -166,7 +199,7 @@ def with_values(owner: Any, places: Sequence[Any], values: Any) -> Any:
         owner = flat(owner)
         return _changed(owner, positions(places[0], owner.index, may_grow=True), flat(values))
     if len(places) == 1 and (isinstance(owner, Matrix) or isinstance(places[0], pd.DataFrame)):
-        picked = positions(places[0], pd.RangeIndex(owner.size))
+        picked = _cells(places[0], owner)
         if isinstance(owner, Matrix):
             return shaped(_changed(flat(owner), picked, flat(values)), owner)
         return _with_cells(owner, picked[picked >= 0], flat(values))
@@ -179,6 +212,10 @@ def with_values(owner: Any, places: Sequence[Any], values: Any) -> Any:
             owner = with_column(owner, columns.iloc[0], vector(np.nan))
     picked = positions(rows, owner.index)
     cells = _columns(columns, owner)[:, None] * len(owner) + picked[picked >= 0]
+    if is_list(values) and values.shape == cells.shape[::-1]:  # each column keeps its kind
+        for own, (_, column) in zip(cells, values.items(), strict=True):
+            owner = _with_cells(owner, own, vector(column))
+        return owner
     return _with_cells(owner, cells.ravel(), flat(values))
 
 
@@ -204,6 +241,8 @@ def _changed(x: Vector, places: Ints, values: Vector) -> Vector:
         values = pd.Series(
             pd.Categorical.from_codes(pd.Index(levels).get_indexer(words), dtype=x.dtype)
         )
+    elif is_factor(values):
+        values = codes(values) if not is_text(x) else without_factors([values])[0]
     order = np.arange(max(len(x), places.max(initial=-1) + 1))
     order[len(x) :] = -1
     order[places] = len(x) + np.arange(len(places))
@@ -224,6 +263,8 @@ def renamed(function: str, owner: Any, names: Any) -> Any:
         return pd.Series(pd.Categorical.from_codes(codes, kept, owner.cat.ordered), owner.index)
     if not isinstance(owner, pd.DataFrame | pd.Series):
         raise QdslError("only a vector or a table can be given names")
+    if function == "names" and isinstance(owner, Matrix):
+        unlike_r("`names()` of a matrix sets those of its columns. Write `colnames()`")
     axis = int(owner.ndim == 2 and function not in ("rownames", "row.names"))
     if not words and not axis:
         return owner.set_axis(pd.RangeIndex(1, len(owner) + 1))

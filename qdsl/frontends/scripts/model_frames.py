@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from qdsl.errors import QdslError
+from qdsl.files.value_labels import attach, value_labels
 from qdsl.frontends.checks import require_in_memory
 from qdsl.frontends.scripts.assignment import with_column
 from qdsl.frontends.scripts.lazy_values import Kind, Value, derived
@@ -24,6 +25,7 @@ from qdsl.syntax.writing import written
 
 _OWN = (*FUNCTIONS, *TERM_FUNCTIONS, "Surv", "c", "seq")  # what a formula reads for itself
 _WORDS = ("ref", "shape", "type")  # arguments that may be a bare word
+_MANY = 10
 
 
 def uses_variables(scope: Scope, formula: Formula) -> bool:
@@ -89,7 +91,8 @@ class ModelFrame:
                 )
             first = next(iter(self._added.values()))
             table = derived(lambda x: numbered(pd.DataFrame(index=range(len(flat(x))))), first)
-        for name, values in self._added.items():
+        table, added = _with_numbers(table, self._added)
+        for name, values in added.items():
             require_in_memory(table.known, f"adding `{name}` to the data")
             table = with_column(table, name, derived(_fitting(name), table, values))
         return table
@@ -156,6 +159,24 @@ class ModelFrame:
         if value.ready and flat(value.known).size == self._n_rows:
             return None
         return as_syntax(self._scope.known(node, written(node)), node.span)
+
+
+def _with_numbers(table: Value, added: dict[str, Value]) -> tuple[Value, dict[str, Value]]:
+    """The table with plain columns, such as a matrix's, added in one step; and the others."""
+    frame = table.known
+    if not isinstance(frame, pd.DataFrame):
+        return table, added
+    plain = {
+        name: x.to_numpy()
+        for name, x in ((name, value.known) for name, value in added.items())
+        if isinstance(x, pd.Series) and len(x) == len(frame) and x.dtype.kind in "fi"
+        if name not in frame.columns and not value_labels(x)
+    }
+    if len(plain) < _MANY:
+        return table, added
+    whole = pd.concat([frame.reset_index(drop=True), pd.DataFrame(plain)], axis=1)
+    whole = attach(whole.set_axis(frame.index), value_labels(frame))
+    return Value.of(Kind.TABLE, whole), {n: x for n, x in added.items() if n not in plain}
 
 
 def _is_constant(node: Syntax) -> bool:

@@ -14,6 +14,7 @@ from qdsl.design.levels import label_of
 from qdsl.design.table import Table
 from qdsl.errors import QdslError
 from qdsl.files.value_labels import attach, value_labels
+from qdsl.frontends.scripts.differences import unlike_r
 from qdsl.ir.expressions import Column
 
 Vector: TypeAlias = pd.Series
@@ -26,6 +27,10 @@ class Matrix(pd.DataFrame):
     @property
     def _constructor(self) -> type[Matrix]:
         return Matrix
+
+
+class Levels(dict[Any, str]):
+    """The value labels of a column that `factor()` has made a factor of R's, coded 1, 2, ..."""
 
 
 @dataclass
@@ -67,10 +72,30 @@ def labels(index: pd.Index) -> list[str]:
     return [label_of(each) for each in index.tolist()]
 
 
+def is_list(x: Any) -> bool:
+    """R's table is a list of columns. A fit's results, by level, stand for matrices."""
+    return type(x) is pd.DataFrame and x.columns.dtype.kind == "O"
+
+
+def doubt_table(x: Any, function: str) -> None:
+    if is_list(x):
+        unlike_r(f"`{function}` takes a table as its values. Take a column, or use `as.matrix()`")
+
+
+def _is_plain(table: pd.DataFrame) -> bool:
+    dtypes = {block.dtype for block in table._mgr.blocks}
+    return bool(dtypes) and all(isinstance(d, np.dtype) and d.kind in "fiu" for d in dtypes)
+
+
 def flat(x: Any) -> Vector:
     """A table's values go column by column."""
     if isinstance(x, pd.DataFrame):
-        return joined([vector(column) for _, column in x.items()]).reset_index(drop=True)
+        if _is_plain(x):
+            check_size(x.size)
+            return pd.Series(x.to_numpy().ravel("F"))
+        columns = [vector(column) for _, column in x.items()]
+        columns = [codes(each) if is_labelled(each) else each for each in columns]
+        return joined([as_text(c) if is_factor(c) else c for c in columns]).reset_index(drop=True)
     if isinstance(x, float):
         return vector(x)
     if not isinstance(x, pd.Series):
@@ -84,11 +109,51 @@ def joined(pieces: Sequence[Vector]) -> Vector:
     pieces = [piece for piece in pieces if len(piece)]
     if not pieces:
         return vector([])
+    if all(map(is_factor, pieces)):
+        levels = dict.fromkeys(word for x in pieces for word in labels(x.cat.categories))
+        dtype = pd.CategoricalDtype(list(levels), all(x.cat.ordered for x in pieces))
+        if any(x.dtype != pieces[0].dtype for x in pieces):
+            pieces = [x.cat.rename_categories(labels(x.cat.categories)) for x in pieces]
+            pieces = [x.astype(object).astype(dtype) for x in pieces]
+        return pd.concat(pieces).rename(None)
+    pieces = without_factors(pieces)
     if any(is_text(piece) for piece in pieces) and len({str(piece.dtype) for piece in pieces}) > 1:
         pieces = [as_text(piece) for piece in pieces]
     elif not all(map(is_logical, pieces)):
         pieces = [piece.astype(float) if is_logical(piece) else piece for piece in pieces]
     return pd.concat(pieces).rename(None)
+
+
+def without_factors(pieces: Sequence[Vector]) -> list[Vector]:
+    """Among numbers a factor is its codes, as in R. Elsewhere its labels are surely meant."""
+    if any(not is_text(x) and x.notna().any() for x in pieces):
+        return [codes(x) if is_factor(x) else x for x in pieces]
+    for x in filter(is_factor, pieces):
+        doubt_labels(x)
+    return [as_text(x) if is_factor(x) else x for x in pieces]
+
+
+def doubt_labels(x: Vector) -> None:
+    unlike_r(
+        f"{called(x, 'a factor')} gives its labels here, not its codes. Choose with "
+        "`as.character()` or `as.numeric()`"
+    )
+
+
+def called(x: Vector, otherwise: str) -> str:
+    return f"`{x.name}`" if isinstance(x.name, str) else otherwise
+
+
+def is_labelled(x: Vector) -> bool:
+    """A factor here, which haven gives to R as its codes."""
+    found = value_labels(x).get(str(x.name))
+    return is_factor(x) and found is not None and not isinstance(found, Levels)
+
+
+def codes(x: Vector) -> Vector:
+    """The positions of a factor's levels, or if it was labelled its codes."""
+    values = floats(x) if is_labelled(x) else np.where(x.isna(), np.nan, x.cat.codes + 1)
+    return pd.Series(values, x.index)
 
 
 def is_logical(x: Vector) -> bool:
@@ -110,12 +175,37 @@ def word_of(value: Any, digits: int = 15) -> str:
         return str(value).upper()
     if isinstance(value, pd.Timestamp):
         return str(value).removesuffix(" 00:00:00")
-    return f"{value:.{digits}g}".replace("inf", "Inf") if isinstance(value, float) else str(value)
+    if not isinstance(value, float):
+        return str(value)
+    fixed = f"{value + 0.0:.{digits}g}".replace("inf", "Inf")
+    return scientific(value, digits) if value % 1 and prefers_exponent(value, digits) else fixed
+
+
+def scientific(value: float, digits: int) -> str:
+    return np.format_float_scientific(float(f"{value:.{digits}g}"), trim="-")
+
+
+def prefers_exponent(value: float, digits: int = 15) -> bool:
+    """R writes whichever form is shorter."""
+    if not np.isfinite(value) or 1e-3 <= abs(value) < 1e5:
+        return False
+    fixed = np.format_float_positional(float(f"{value:.{digits}g}"), trim="-")
+    return len(fixed) > len(scientific(value, digits))
+
+
+def doubt_exponents(numbers: Vector, digits: int = 15) -> None:
+    """Only R's integers are spelled out, and a script does not tell them from other numbers."""
+    if numbers.dtype.kind == "f":
+        large = numbers[(numbers.abs() >= 1e5) & (numbers.abs() < 1e15) & (numbers % 1e4 == 0)]
+        for value in (value for value in large.unique() if prefers_exponent(value, digits)):
+            return unlike_r(f"{value:.0f} is written out, not as {scientific(value, digits)}")
 
 
 def as_text(x: Vector) -> Vector:
-    words = [np.nan if pd.isna(value) else word_of(value) for value in x.tolist()]
-    return pd.Series(words, index=x.index, dtype=object)
+    doubt_exponents(x)
+    places, values = pd.factorize(x)
+    words = np.array([*map(word_of, values.tolist()), np.nan], dtype=object)
+    return pd.Series(words[places], index=x.index, dtype=object)
 
 
 def as_table(**columns: Vector) -> Table:
@@ -132,6 +222,17 @@ def as_table(**columns: Vector) -> Table:
 def floats(x: Any) -> Floats:
     """NaN where missing. Text must be numbers, and a labelled factor gives its codes."""
     x = flat(x)
+    result = parsed(x)
+    if is_text(x) and not is_labelled(x) and x.notna().any():
+        what = "the labels of" if is_factor(x) else "the text in"
+        unlike_r(
+            f"{what} {called(x, 'this')} can be computed with here. To say so, write "
+            "`as.numeric(as.character(x))`"
+        )
+    return result
+
+
+def parsed(x: Vector) -> Floats:
     if not is_text(x):
         return np.asarray(x.to_numpy(dtype=float, na_value=np.nan))
     name = x.name if isinstance(x.name, str) else "this"
@@ -163,7 +264,7 @@ def elementwise(function: Callable[..., Any], *operands: Any) -> Any:
     if tables:
         if any(table.shape != tables[0].shape or table.size != length for table in tables):
             raise QdslError("the tables differ in their numbers of rows or columns")
-        return shaped(result, tables[0])
+        return shaped(result, next(filter(is_list, tables), tables[0]))
     full = [each for each in vectors if len(each) == length]
     like = next(
         (x for x in full if names_of(x) is not None or x.attrs.get("by_row")),
@@ -176,13 +277,19 @@ def elementwise(function: Callable[..., Any], *operands: Any) -> Any:
 def shaped(values: Vector, like: pd.DataFrame) -> pd.DataFrame:
     """`values`, column by column, with the rows and columns of `like`."""
     n_rows, n_columns = like.shape
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "fiu":
+        cells = values.to_numpy().reshape(like.shape, order="F")
+        return type(like)(cells, like.index, like.columns)
     columns = {i: values.array[i * n_rows : (i + 1) * n_rows] for i in range(n_columns)}
     return type(like)(columns, index=like.index).set_axis(like.columns, axis=1)
 
 
-def check_size(count: float) -> None:
-    if not 0 <= count <= _MOST_VALUES:
-        raise QdslError(f"a script cannot make {count:,.0f} values; the most is {_MOST_VALUES:,}")
+def check_size(count: float, what: str = "values", times: float = 1) -> None:
+    """`times` scales the limit, for things that cost less or more than a value."""
+    if count < 0:
+        raise QdslError(f"the number of {what} cannot be negative")
+    if not count <= (most := _MOST_VALUES * times):
+        raise QdslError(f"a script cannot make {count:,.0f} {what}; the most is {most:,.0f}")
 
 
 def numbered(table: pd.DataFrame | pd.Series) -> pd.DataFrame:

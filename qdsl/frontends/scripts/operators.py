@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
+import warnings
 from functools import partial
 from typing import Any
 
@@ -12,17 +13,20 @@ import pandas as pd
 
 from qdsl.design.evaluation import Evaluator
 from qdsl.design.levels import as_typed, match_labels
-from qdsl.errors import QdslError
+from qdsl.errors import QdslError, QdslWarning
+from qdsl.frontends.scripts.differences import doubt_order, unlike_r
 from qdsl.frontends.scripts.objects import (
     Matrix,
     Vector,
     as_table,
     as_text,
     check_size,
+    doubt_table,
     elementwise,
     flat,
     floats,
     is_factor,
+    is_labelled,
     is_logical,
     is_text,
     joined,
@@ -32,14 +36,19 @@ from qdsl.frontends.scripts.objects import (
 )
 from qdsl.ir.expressions import Chain, Column, Constant
 
-_ARITHMETIC: dict[str, np.ufunc] = {
+
+def _power(x: Any, y: Any) -> Any:
+    return np.where((x == -np.inf) & (y % 1 > 0), np.nan, np.power(x, y))
+
+
+_ARITHMETIC: dict[str, Any] = {
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,
     "/": np.divide,
-    "^": np.power,
+    "^": _power,
     "%%": np.mod,
-    "%/%": np.floor_divide,
+    "%/%": lambda x, y: np.where(np.isinf(x), x / y, np.floor_divide(x, y)),
 }
 COMPARISONS = {
     "==": operator.eq,
@@ -59,7 +68,8 @@ def binary(sign: str, left: Any, right: Any) -> Any:
         return shaped(joined(columns), Matrix(left))
     if sign in COMPARISONS:
         single = len(flat(left)) == 1, len(flat(right)) == 1
-        return elementwise(partial(_compare, sign, single), left, right)
+        result = elementwise(partial(_compare, sign, single), left, right)
+        return Matrix(result) if isinstance(result, pd.DataFrame) else result
     if sign in "&|":
         join = operator.and_ if sign == "&" else operator.or_
         return elementwise(lambda x, y: join(logical(x).array, logical(y).array), left, right)
@@ -68,6 +78,8 @@ def binary(sign: str, left: Any, right: Any) -> Any:
             *(float(floats(end)[0]) if len(flat(end)) == 1 else math.nan for end in (left, right))
         )
     if sign == "%in%":
+        doubt_table(left, "%in%")
+        doubt_table(right, "%in%")
         return _among(flat(left), flat(right))
     if sign == "%*%":
         return _product(left, right)
@@ -98,8 +110,8 @@ def _compare(sign: Any, single: tuple[bool, bool], left: Vector, right: Vector) 
         return truths(COMPARISONS[sign](x, y), np.isnan(x) | np.isnan(y))
     is_plain = all(is_text(x) and not is_factor(x) for x in (left, right))
     if is_plain and sign not in ("==", "!=") and not any(map(_holds_numbers, (left, right))):
-        a, b = (as_text(x).fillna("").to_numpy() for x in (left, right))  # such as dates
-        return truths(COMPARISONS[sign](a, b), left.isna().to_numpy() | right.isna().to_numpy())
+        doubt_order([*left.unique(), *right.unique()], "text")
+        return _as_texts(sign, left, right)  # such as dates
     # Text, factors and labelled codes compare as they do in a formula.
     names = [x.name if isinstance(x.name, str) else "this" for x in (left, right)]
     names[1] += " " * (names[0] == names[1])
@@ -111,7 +123,26 @@ def _compare(sign: Any, single: tuple[bool, bool], left: Vector, right: Vector) 
             for x, alone, name in zip((left, right), single, names, strict=True)
         )
         result[table.complete] = Evaluator(table, {}).numbers(Chain(first, ((sign, second),)))
-    return truths(result, ~table.complete)
+    ours = truths(result, ~table.complete)
+    factors = [x for x in (left, right) if is_factor(x)]
+    if any(map(is_labelled, factors)):
+        return ours
+    if factors and sign not in ("==", "!="):
+        if not all(x.cat.ordered for x in factors):
+            unlike_r(f"`{sign}` compares the labels of a factor without an order, and gives no NA")
+        return ours
+    theirs = _as_texts(sign, left, right)
+    if is_plain and sign in ("==", "!="):
+        return theirs
+    if not ours.equals(theirs):
+        unlike_r(f"`{sign}` compares text that holds numbers as numbers, not letter by letter")
+    return ours
+
+
+def _as_texts(sign: str, left: Vector, right: Vector) -> Any:
+    with warnings.catch_warnings(action="ignore", category=QdslWarning):  # no text is kept
+        a, b = (as_text(x).fillna("").str.normalize("NFC").to_numpy() for x in (left, right))
+    return truths(COMPARISONS[sign](a, b), left.isna().to_numpy() | right.isna().to_numpy())
 
 
 def _holds_numbers(x: Vector) -> bool:
@@ -132,14 +163,17 @@ def _among(x: Vector, members: Vector) -> Vector:
 def _run(first: float, last: float) -> Vector:
     if not math.isfinite(first + last):
         raise QdslError("`:` needs one number on each side")
-    check_size(abs(last - first))
+    check_size(math.floor(abs(last - first)) + 1)
     steps = np.arange(math.floor(abs(last - first) + 1e-10) + 1) * (1 if last >= first else -1)
     return vector(steps + (int(first) if first.is_integer() and abs(first) < 2**53 else first))
 
 
 def _product(left: Any, right: Any) -> Matrix:
     a, b = (floats(x).reshape(x.shape, order="F") for x in (left, right))
-    a, b = np.atleast_2d(a), b[:, None] if b.ndim == 1 else b
+    doubt_table(left, "%*%")
+    doubt_table(right, "%*%")
+    a = a[:, None] if a.ndim == 1 and b.ndim == 2 and len(b) == 1 else np.atleast_2d(a)
+    b = b[:, None] if b.ndim == 1 else b
     if a.shape[1] != len(b):
         raise QdslError(f"`%*%` cannot join {a.shape[1]:,} columns with {len(b):,} rows")
     check_size(len(a) * b.shape[1])

@@ -8,7 +8,8 @@ from typing import Any
 from qdsl.errors import QdslError
 from qdsl.frontends.scripts.binding import completed
 from qdsl.frontends.scripts.lazy_values import Kind, Value, later
-from qdsl.frontends.scripts.linear_model import least_squares
+from qdsl.frontends.scripts.linear_model import LeastSquares, least_squares
+from qdsl.frontends.scripts.model_differences import tell_differences
 from qdsl.frontends.scripts.models import bind_with_options, checked, fitted, joined_to_data
 from qdsl.frontends.scripts.scope import Function, Scope
 from qdsl.frontends.scripts.table_functions import unread
@@ -62,6 +63,23 @@ def _model(
     return joined_to_data(scope, call, formula, given.get("data"), given.get("subset"), in_r=True)
 
 
+def _as_in_r(model: Value, call: Apply) -> Value:
+    """A fit that gives its results as R's function does, and says where it differs from it."""
+
+    def compute() -> Any:
+        assert model.data is not None
+        fit, frame = model.get(), model.data.get()
+        if isinstance(fit, LeastSquares):
+            recipe, n_obs = fit.recipe, len(fit.parts["residuals"])
+        else:
+            recipe, n_obs = fit._record.recipe, fit.n_obs
+        n_rows = len((model.data.whole or model.data).get())
+        tell_differences(call.function.text, recipe, frame, n_obs < n_rows)
+        return fit
+
+    return replace(model, compute=compute, call=call)
+
+
 def _is_censored(formula: Formula) -> bool:
     left = formula.left and ungrouped(formula.left)
     return isinstance(left, Apply) and left.function.text == "Surv"
@@ -79,7 +97,7 @@ def rq(scope: Scope, call: Apply) -> Value:
     if _is_censored(given["formula"].formula):
         hint = 'write `crq(..., method = "PengHuang")`'
         raise QdslError("`rq()` takes no censored response", call.span, hint)
-    return replace(fitted(*_model(scope, call, given, options), call), call=given["call"])
+    return _as_in_r(fitted(*_model(scope, call, given, options), call), given["call"])
 
 
 def _is_negative(node: Syntax) -> bool:
@@ -108,7 +126,7 @@ def crq(scope: Scope, call: Apply) -> Value:
     if not any(a.name and a.name.text == "log" for a in response.arguments):
         no_log = _option("log", Name(response.span, "false"))
         formula = replace(formula, left=replace(response, arguments=[*response.arguments, no_log]))
-    return replace(fitted(formula, data, call), call=given["call"])
+    return _as_in_r(fitted(formula, data, call), given["call"])
 
 
 def lm(scope: Scope, call: Apply) -> Value:
@@ -125,7 +143,7 @@ def lm(scope: Scope, call: Apply) -> Value:
     formula, data = _model(scope, call, given, options)
     model = checked(formula, data)
     result = later(lambda frame: least_squares(model, frame), data, kind=Kind.RESULT)
-    return replace(result, formula=formula, data=data, call=given["call"])
+    return _as_in_r(replace(result, formula=formula, data=data), given["call"])
 
 
 FUNCTIONS: dict[str, Function] = {"rq": rq, "crq": crq, "lm": lm}

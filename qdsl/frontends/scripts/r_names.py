@@ -6,11 +6,13 @@ from collections.abc import Iterable
 
 from qdsl.design import Recipe
 
+_TRUTHS = {"[True]": "TRUE", "[False]": "FALSE"}
+
 
 def coefficient_names(recipe: Recipe) -> list[str]:
     """`(Intercept)` and `sexmale`, for `Intercept` and `sex[male]`."""
     parts = {
-        variable.label + suffix: variable.label + suffix[1:-1]
+        variable.label + suffix: variable.label + _TRUTHS.get(suffix, suffix[1:-1])
         for variable in recipe.predictors.variables
         for suffix in variable.suffixes()
     }

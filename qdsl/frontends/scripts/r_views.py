@@ -28,6 +28,7 @@ from qdsl.results.several import anova
 CRQ_LEVELS = (0.2, 0.4, 0.6, 0.8)
 _MOST_FOR_RANKS = 1000  # rows; above it summary.rq turns to `nid`
 _MOST_PANELS = 20
+_OWN_DRAWS = ", by qdsl's bootstrap, whose draws are not R's"
 _RANK_LEVEL, _DRAWS = 0.9, {"rq": 200, "crq": 100}
 
 
@@ -85,6 +86,9 @@ def fields(fit: Fit, maker: str | None, name: str) -> Any:
             return by_row(by_level(table) if maker else table)
         case "tau":
             return vector(fit.taus)
+    if maker == "rq" and fit.model.options.weights:  # quantreg leaves the weights out
+        residuals = fit.residuals().to_numpy()
+        return vector((residuals * (fit.taus - (residuals < 0))).sum(axis=0))
     return vector(fit.glance()["loss"].to_numpy() * fit.n_obs)
 
 
@@ -129,6 +133,7 @@ def rq_summary(fit: Fit, seed: int | None, covariance: bool = False, **asked: An
         if is_rank
         else f"se: {asked.get('se') or 'default'}"
     )
+    method += _OWN_DRAWS * ("draws" in asked)
     return _gathered(summaries, f"{fit.formula}\n{method}", partial(_plot, fit, **asked))
 
 
@@ -152,7 +157,7 @@ def crq_summary(
         columns["Pr(>|t|)"] = 2 * norm.sf(abs(value / error))
         parts = {"tau": vector(tau), "coefficients": Matrix(columns, index=values.index)}
         summaries[str(number)] = _at_level(parts, tau)
-    title = f"{fit.formula}\nse: boot, {asked['draws']} draws"
+    title = f"{fit.formula}\nse: boot, {asked['draws']} draws{_OWN_DRAWS}"
     return _gathered(summaries, title, partial(_plot, listed, **asked), as_list=True)
 
 

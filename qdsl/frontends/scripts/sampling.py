@@ -34,7 +34,6 @@ class Stream:
         self._bits.state = {"bit_generator": "MT19937", "state": {"key": key, "pos": _STATE}}
 
     def uniform(self, n: int) -> Floats:
-        check_size(n)
         return np.maximum(self._bits.random_raw(n), 0.5) / 2**32
 
     def below(self, n: int) -> int:
@@ -49,17 +48,28 @@ class Stream:
 
 
 def runif(stream: Stream, n: int, min_: Any = 0.0, max_: Any = 1.0) -> Any:
-    uniform = stream.uniform(n)
+    check_size(n)
     low, high = (np.resize(floats(vector(end)), n) for end in (min_, max_))
-    return low + (high - low) * uniform
+    return _spread(low, high - low, stream.uniform)
+
+
+def _spread(start: Floats, width: Floats, draw: Callable[[int], Floats]) -> Floats:
+    """R draws no number for a value that is fixed, or that has none."""
+    is_drawn = (width > 0) & np.isfinite(start + width)
+    result = np.where(width == 0, start, np.nan)
+    result[is_drawn] = start[is_drawn] + width[is_drawn] * draw(int(is_drawn.sum()))
+    return result
 
 
 def rnorm(stream: Stream, n: int, mean: Any = 0.0, sd: Any = 1.0) -> Any:
     from scipy.special import ndtri
 
-    coarse, fine = stream.uniform(2 * n).reshape(n, 2).T
-    normal = ndtri((np.floor(2**27 * coarse) + fine) / 2**27)
-    return np.resize(floats(vector(mean)), n) + np.resize(floats(vector(sd)), n) * normal
+    def normal(count: int) -> Floats:
+        coarse, fine = stream.uniform(2 * count).reshape(count, 2).T
+        return ndtri((np.floor(2**27 * coarse) + fine) / 2**27)
+
+    check_size(n)
+    return _spread(np.resize(floats(vector(mean)), n), np.resize(floats(vector(sd)), n), normal)
 
 
 def sample(stream: Stream, x: Vector, size: int | None = None, replace: bool = False) -> Any:
@@ -67,16 +77,21 @@ def sample(stream: Stream, x: Vector, size: int | None = None, replace: bool = F
         check_size(count)
         x = vector(np.arange(1, int(count) + 1))
     size = len(x) if size is None else size
-    check_size(10 * size)
+    check_size(size, "draws", 0.1)
     if size > len(x) and not (replace and len(x)):
         raise QdslError(f"{size:,} cannot be drawn from {len(x):,} without `replace = TRUE`")
-    left, places = list(range(len(x))), []
-    for _ in range(size):
-        place = stream.below(len(left))
-        places.append(left[place])
+    moved: dict[int, int] = {}  # the last of those left fills the place of each one drawn
+    places, n_left = list[int](), len(x)
+    if not replace and len(x) > 1e7 and size <= len(x) / 2:  # here R draws again after a repeat
+        while len(moved) < size:
+            moved.setdefault(stream.below(n_left), 0)
+        places = list(moved)
+    while len(places) < size:
+        place = stream.below(n_left)
+        places.append(moved.get(place, place))
         if not replace:
-            left[place] = left[-1]
-            left.pop()
+            n_left -= 1
+            moved[place] = moved.get(n_left, n_left)
     return taken(x, np.array(places, dtype=np.int64)).reset_index(drop=True)
 
 

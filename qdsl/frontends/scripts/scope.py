@@ -84,6 +84,9 @@ class Scope:
         match node:
             case Name():
                 return self._variable(node)
+            case tree.Number(value=value) if abs(value) >= 1e5 and abs(value) < 2**53:
+                is_integer = node.span is not None and node.span.text[node.span.end - 1] == "L"
+                return constant(value if is_integer else float(value))  # R writes them differently
             case tree.Number(value=value) | tree.Text(value=value):
                 return constant(value)
             case Formula():

@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 import re
+import warnings
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from qdsl.arguments import READING
-from qdsl.errors import QdslError, warn
+from qdsl.errors import QdslError, QdslWarning, warn
 from qdsl.files import check_table_name, read_table, write_table
+from qdsl.files.dispatch import read_content
 from qdsl.files.folders import names_several
+from qdsl.files.options import Options
 from qdsl.files.partition_output import write_partitions
 from qdsl.files.partitions import as_partitions
+from qdsl.files.source import read_bytes, unpacked
 from qdsl.frontends.checks import require_in_memory
 from qdsl.frontends.scripts import indexing
 from qdsl.frontends.scripts.assignment import with_column
 from qdsl.frontends.scripts.chosen_columns import columns_named
+from qdsl.frontends.scripts.differences import unlike_r
 from qdsl.frontends.scripts.lazy_values import Kind, Value, derived, later, nothing
 from qdsl.frontends.scripts.objects import flat, is_logical, labels, names_of, numbered
 from qdsl.frontends.scripts.operators import logical
@@ -45,6 +51,7 @@ def _reader(renames_in_r: bool, **defaults: Any) -> Function:
             (*_ALWAYS, "stringsAsFactors", "check.names"), scope.plain(boolean)
         )
         given = bind(call, readers, positional=1, required=1)
+        has_header = "header" in given
         for name, (value, reason) in _ALWAYS.items():
             if given.pop(name, value) != value:
                 raise QdslError(f"`{name}` can only be {str(value).upper()}", hint=reason)
@@ -53,6 +60,7 @@ def _reader(renames_in_r: bool, **defaults: Any) -> Function:
                 raise QdslError(f"`{spelling}` and `{name}` are one argument", hint="keep one")
             if spelling in given:
                 given[name] = given.pop(spelling)
+        is_base = renames_in_r and scope.workspace.is_r
         makes_factors = given.pop("stringsAsFactors", False)
         renames = given.pop("check.names", renames_in_r and scope.workspace.is_r)
         path, row_names = given.pop("file"), given.pop("row.names", None)
@@ -64,6 +72,10 @@ def _reader(renames_in_r: bool, **defaults: Any) -> Function:
 
         def table() -> pd.DataFrame:
             frame = read_table(path, **defaults | given)
+            if is_base:
+                _tell_of_reading(path, frame, row_names is not None, Options(**defaults | given))
+                if call.function.text == "read.table" and not has_header:
+                    unlike_r("the first row names the columns. To say so, add `header = TRUE`")
             if renames:
                 frame = indexing.renamed("names", frame, pd.Series(map(_syntactic, frame.columns)))
             frame = _named(frame, row_names)
@@ -72,6 +84,29 @@ def _reader(renames_in_r: bool, **defaults: Any) -> Function:
         return scope.workspace.reading(path, Kind.TABLE, table)
 
     return read
+
+
+def _tell_of_reading(path: Path, frame: pd.DataFrame, has_names: bool, options: Options) -> None:
+    content = unpacked(read_bytes(path), str(path))[0]
+    if not has_names and re.match(rb'(\xef\xbb\xbf)?("")?[,;\t]', content):
+        unlike_r("the unnamed first column gives row names, not a column `X`. Say `row.names = 1`")
+    gaps = [
+        name
+        for position, (name, dtype) in enumerate(frame.dtypes.items())
+        if dtype.kind == "O" and frame.iloc[:, position].hasnans
+    ]
+    if not gaps or "" in options.missing:
+        return
+    with warnings.catch_warnings(action="ignore", category=QdslWarning):  # they have been given
+        written = read_content(content, str(path), replace(options, na=None), as_text=gaps)
+    for name in gaps:
+        cells = written[name].fillna("").to_numpy()[frame[name].isna().to_numpy()]
+        if kept := set(cells.tolist()) - {"NA", *options.missing}:
+            spellings = ", ".join(f'"{cell}"' for cell in ["NA", *sorted(kept)])
+            unlike_r(
+                f'"{min(kept)}" in the text of `{name}` is missing. To say so, add '
+                f"`na.strings = c({spellings})`"
+            )
 
 
 def _syntactic(name: object) -> str:
@@ -113,6 +148,8 @@ def rows_where(scope: Scope, table: Value, condition: Syntax, or_numbers: bool =
 
     def compute(frame: pd.DataFrame, chosen: Any) -> pd.DataFrame:
         chosen = flat(chosen)
+        if not (is_logical(chosen) or or_numbers):
+            unlike_r("`subset()` takes 1 and 0 for TRUE and FALSE")
         if is_logical(chosen) or not or_numbers:
             chosen = logical(chosen).fillna(False)
         places = indexing.positions(chosen, frame.index)

@@ -10,24 +10,32 @@ import numpy as np
 import pandas as pd
 
 from qdsl.errors import QdslError
-from qdsl.files.value_labels import value_labels
 from qdsl.frontends.scripts import objects
 from qdsl.frontends.scripts.binding import Item, builtin, builtins
+from qdsl.frontends.scripts.differences import doubt_order, unlike_r
 from qdsl.frontends.scripts.indexing import taken
 from qdsl.frontends.scripts.objects import (
     Fields,
     Matrix,
     Vector,
+    called,
     check_size,
+    codes,
+    doubt_labels,
+    doubt_table,
     elementwise,
     flat,
     floats,
     is_factor,
+    is_labelled,
+    is_logical,
     is_text,
     joined,
     labels,
     names_of,
+    parsed,
     vector,
+    without_factors,
 )
 from qdsl.frontends.scripts.operators import binary, logical
 from qdsl.frontends.scripts.scope import Function
@@ -36,12 +44,17 @@ _SEQ_DIGITS = 12  # as in a formula, so that levels are the numbers they look li
 
 
 def c(*items: Item) -> Vector:
-    pieces, names = [flat(item.value) for item in items], []
+    pieces, names = [item.values("c()") for item in items], []
+    pieces = [codes(x) if is_labelled(x) else x for x in pieces]
+    if pieces and not is_factor(pieces[0]):
+        pieces = without_factors(pieces)
     result = joined(pieces).reset_index(drop=True)
     if not any(item.name or names_of(x) is not None for item, x in zip(items, pieces, strict=True)):
         return result
     for item, piece in zip(items, pieces, strict=True):
-        if item.name:
+        if item.name and names_of(piece) is not None:
+            names += [f"{item.name}.{name}" for name in labels(piece.index)]
+        elif item.name:
             names += [f"{item.name}{i + 1 if len(piece) > 1 else ''}" for i in range(len(piece))]
         else:
             names += [""] * len(piece) if names_of(piece) is None else labels(piece.index)
@@ -52,15 +65,17 @@ def seq(
     from_: Vector | None = None,
     to: float | None = None,
     by: float | None = None,
-    length_out: int | None = None,
+    length_out: float | None = None,
 ) -> Vector:
     if from_ is not None and to is None and by is None and length_out is None:
-        return seq_len(len(from_) if len(from_) != 1 else int(floats(from_)[0]))
+        return seq_len(len(from_)) if len(from_) != 1 else binary(":", vector(1), from_)
     start = 1.0 if from_ is None else floats(from_).item()
     if length_out is not None:
+        count = math.ceil(length_out)
+        if from_ is None and to is not None:
+            start, to = to - (count - 1) * (1.0 if by is None else by), None
         if to is not None and by is not None:
             raise QdslError("`seq()` takes either `by` or `length.out`")
-        count = length_out
         step = (1.0 if by is None else by) if to is None else (to - start) / max(count - 1, 1)
     elif to is None:
         raise QdslError("`seq()` needs `to` or `length.out`")
@@ -73,7 +88,9 @@ def seq(
     check_size(count)
     values = start + step * np.arange(count)
     digits = max(_SEQ_DIGITS, 6 - math.floor(math.log10(abs(step) or 1)))
-    return vector(np.where(abs(values) < 1e3, values.round(min(digits, 300)), values))
+    neat = values.round(min(digits, 300))
+    is_noise = abs(neat - values) <= 1e-14 * max(abs(start), abs(step) * count)
+    return vector(np.where(is_noise & (abs(values) < 1e3), neat, values))
 
 
 def seq_len(length_out: int) -> Vector:
@@ -84,8 +101,9 @@ def seq_len(length_out: int) -> Vector:
 def rep(
     x: Vector, times: Vector | None = None, *, each: int = 1, length_out: int | None = None
 ) -> Vector:
-    counts = np.ones(1, dtype=int) if times is None else floats(times).astype(int)
-    check_size(len(x) * each * (int(counts[0]) if len(counts) == 1 else 1) + counts.sum())
+    counts = np.ones(1) if times is None or length_out is not None else np.trunc(floats(times))
+    check_size(len(x) * each * counts[0] if len(counts) == 1 else max(counts.sum(), len(x) * each))
+    counts = counts.astype(int)
     places = np.repeat(np.arange(len(x)), each)
     places = np.tile(places, counts[0]) if len(counts) == 1 else np.repeat(places, counts)
     if length_out is not None:
@@ -105,13 +123,19 @@ def length(x: Any) -> int:
     return int(x.shape[1] if type(x) is pd.DataFrame else x.size)
 
 
+def _sortable(x: Vector) -> Vector:
+    if is_text(x) and not is_factor(x):
+        doubt_order(x.unique(), called(x, "text"))
+    return x
+
+
 def order(*keys: Item, decreasing: bool = False) -> Any:
-    frame = pd.DataFrame({i: flat(key.value).array for i, key in enumerate(keys)})
+    frame = pd.DataFrame({i: _sortable(key.values("order()")).array for i, key in enumerate(keys)})
     return frame.sort_values(list(frame), ascending=not decreasing, kind="stable").index + 1
 
 
 def sort(x: Vector, decreasing: bool = False) -> Vector:
-    return x.dropna().sort_values(ascending=not decreasing, kind="stable")
+    return _sortable(x).dropna().sort_values(ascending=not decreasing, kind="stable")
 
 
 def rev(x: Vector) -> Vector:
@@ -125,15 +149,17 @@ def unique(x: Any) -> Any:
 
 
 def which(x: Vector) -> Vector:
+    if not is_logical(x):
+        unlike_r("`which()` takes 1 and 0 for TRUE and FALSE")
     return _numbered(x, np.flatnonzero(logical(x).fillna(False).to_numpy(bool)))
 
 
 def which_min(x: Vector) -> Vector:
-    return _numbered(x, np.nanargmin(floats(x), keepdims=True))
+    return _numbered(x, np.nanargmin(as_numeric(x), keepdims=True))
 
 
 def which_max(x: Vector) -> Vector:
-    return _numbered(x, np.nanargmax(floats(x), keepdims=True))
+    return _numbered(x, np.nanargmax(as_numeric(x), keepdims=True))
 
 
 def _numbered(x: Vector, places: Any) -> Vector:
@@ -155,41 +181,65 @@ def ifelse(test: Any, yes: Vector, no: Vector) -> Any:
         condition, n = logical(condition), len(condition)
         first, second = np.arange(n) % len(yes), len(yes) + np.arange(n) % len(no)
         places = np.where(condition.fillna(False).to_numpy(bool), first, second)
-        both = joined([objects.as_text(x) if is_factor(x) else x for x in (yes, no)])
-        return taken(both, np.where(condition.isna().to_numpy(), -1, places))
+        places = np.where(condition.isna().to_numpy(), -1, places)
+        if not (places >= len(yes)).any():  # a branch that is never taken gives no type
+            return taken(sides[0], places)
+        if not ((places >= 0) & (places < len(yes))).any():
+            return taken(sides[1], np.where(places < 0, -1, places - len(yes)))
+        return taken(joined(sides), places)
 
+    if not (len(yes) and len(no)):
+        raise QdslError("`ifelse()` needs values for both `yes` and `no`")
+    sides = without_factors([yes, no])
     return elementwise(choose, test)
 
 
-def pmin(*items: Item) -> Any:
-    return elementwise(lambda *xs: reduce(np.minimum, map(floats, xs)), *(i.value for i in items))
+def _parallel(with_gaps: np.ufunc, without: np.ufunc) -> Function:
+    def apply(*items: Item, na_rm: bool = False) -> Any:
+        for item in items:
+            doubt_table(item.value, "a parallel extreme")
+        extreme = without if na_rm else with_gaps
+        return elementwise(lambda *xs: reduce(extreme, map(floats, xs)), *(i.value for i in items))
 
-
-def pmax(*items: Item) -> Any:
-    return elementwise(lambda *xs: reduce(np.maximum, map(floats, xs)), *(i.value for i in items))
+    return builtin(apply)
 
 
 def as_numeric(x: Vector) -> Any:
-    """A factor gives the positions of its levels, or if it was labelled its codes."""
-    if is_factor(x) and x.name not in value_labels(x):
-        return np.where(x.isna(), np.nan, x.cat.codes + 1)
-    return floats(x)
+    if is_factor(x):
+        return codes(x).to_numpy()
+    if is_text(x) and x.astype(str).str.casefold().isin(["true", "false"]).any():
+        unlike_r("the words TRUE and FALSE become 1 and 0, not NA")
+    return parsed(x)
 
 
 def as_integer(x: Vector) -> Any:
-    return np.trunc(as_numeric(x))
+    values = np.trunc(as_numeric(x))
+    if (abs(values) >= 2**31).any():
+        unlike_r("`as.integer()` keeps numbers beyond 2,147,483,647, and does not make them NA")
+    return vector(values).astype(np.int64) if (abs(values) < 2**53).all() else values
 
 
 def as_character(x: Vector) -> Vector:
+    if is_labelled(x):
+        doubt_labels(x)
     return objects.as_text(x).reset_index(drop=True)
 
 
 def as_logical(x: Vector) -> Any:
-    return binary("!=", vector(floats(x)), vector(0))
+    words = objects.as_text(x).dropna().str.casefold() if is_text(x) else None
+    values = parsed(x) if words is not None and words.isin(["true", "false"]).all() else floats(x)
+    return binary("!=", vector(values), vector(0))
 
 
 def as_vector(x: Vector) -> Vector:
     return as_character(x) if is_text(x) else x.reset_index(drop=True)
+
+
+def unname(obj: Any) -> Any:
+    if isinstance(obj, Matrix):
+        return obj.set_axis(range(obj.shape[1]), axis=1).reset_index(drop=True)
+    doubt_table(obj, "unname()")
+    return flat(obj).reset_index(drop=True)
 
 
 def identity(x: Any) -> Any:
@@ -198,10 +248,11 @@ def identity(x: Any) -> Any:
 
 FUNCTIONS: dict[str, Function] = {
     **builtins(c, seq, rep, length, order, sort, rev, unique, which, which_min, which_max, is_na),
-    **builtins(complete_cases, ifelse, pmin, pmax, as_numeric, as_integer, as_character),
+    **builtins(complete_cases, ifelse, unname, as_numeric, as_integer, as_character),
     **builtins(as_logical, as_vector),
     "seq_len": builtin(seq_len),
     "seq_along": builtin(lambda along_with: seq_len(length(along_with))),
-    "unname": builtin(as_vector),
+    "pmin": _parallel(np.minimum, np.fmin),
+    "pmax": _parallel(np.maximum, np.fmax),
     "I": builtin(identity),
 }

@@ -1,0 +1,96 @@
+"""Whatever a script accepts in silence, it computes as R does."""
+
+import json
+import lzma
+import re
+import warnings
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from qdsl import QdslError, QdslWarning
+from qdsl.frontends.scripts import FUNCTIONS
+from qdsl.frontends.scripts.assignment import assign
+from qdsl.frontends.scripts.objects import Fields, Matrix, flat, labels, names_of, numbered, vector
+from qdsl.frontends.scripts.sampling import Stream
+from qdsl.frontends.scripts.scope import Scope
+from qdsl.syntax.scripts import parse_script
+
+REFERENCE = Path(__file__).parents[2] / "reference"
+FROM_R = json.loads(lzma.decompress((REFERENCE / "script_calls.json.xz").read_bytes()))
+INPUTS = (REFERENCE / "script_calls.txt").read_text().partition("---")[0]
+
+
+def evaluated(text, scope):
+    for statement in parse_script(text):
+        scope.next_statement()
+        value = scope.value(statement.value)
+        if statement.target is not None:
+            assign(scope, statement.target, value)
+    return value.get()
+
+
+def difference(ours, theirs):
+    """The first respect in which two values differ. Missing names show as errors, not results."""
+    if "error" in theirs:
+        return "error"
+    if isinstance(ours, Fields):
+        parts = list(ours.parts.values())
+    elif "parts" in theirs:
+        if type(ours) is not pd.DataFrame or "rows" not in theirs:
+            return "shape"
+        if labels(ours.columns) != theirs["columns"]:
+            return "columns"
+        if labels(numbered(ours).index) != theirs["rows"]:
+            return "rows"
+        parts = [vector(column.reset_index(drop=True)) for _, column in ours.items()]
+    else:
+        return vector_difference(ours, theirs)
+    if len(parts) != len(theirs.get("parts", [None])):
+        return "shape"
+    return next(filter(None, map(difference, parts, theirs["parts"])), None)
+
+
+def vector_difference(ours, theirs):
+    shape = list(ours.shape) if ours.ndim == 2 else [len(ours), 1]
+    if type(ours) is pd.DataFrame or shape != theirs.get("dim", [len(theirs["values"]), 1]):
+        return "shape"
+    x, expected = flat(ours), theirs["values"]
+    if x.isna().tolist() != [value is None for value in expected]:
+        return "values"
+    present, expected = x.dropna().tolist(), [value for value in expected if value is not None]
+    kind = {"b": "truth", "f": "number", "i": "number"}.get(x.dtype.kind, "text")
+    if present and kind != theirs["kind"]:
+        return "kind"
+    if kind == "text":
+        if list(map(str, present)) != expected:
+            return "values"
+    elif not np.allclose(np.array(present, float), np.array(expected, float), 1e-10, 1e-16):
+        return "values"
+    if (labels(x.cat.categories) if x.dtype == "category" else None) != theirs.get("levels"):
+        return "levels"
+    if isinstance(ours, Matrix):
+        columns = None if ours.columns.dtype.kind in "iu" else labels(ours.columns)
+        return None if columns in (None, theirs.get("columns")) else "columns"
+    names = None if names_of(ours) is None else labels(ours.index)
+    return None if names in (None, theirs.get("names")) else "names"
+
+
+def outcomes():
+    start = Scope(Path("a.R"), FUNCTIONS)
+    evaluated(INPUTS, start)
+    for call, expected in FROM_R.items():
+        start.workspace.random = Stream(1)
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
+            try:
+                ours = evaluated(call, start.branch())
+            except QdslError as error:
+                yield call, "refused", error.message
+                continue
+        assert all(each.category is QdslWarning for each in said), (call, str(said[0].message))
+        wrong = difference(ours, expected)
+        yield call, "same" if not wrong else "warned" if said else wrong, ours
