@@ -100,12 +100,14 @@ def _of_all(function: Callable[[Floats], Any]) -> Function:
     return builtin(apply)
 
 
-def _of_one(function: Callable[[Floats], Any], fewest: int = 1) -> Function:
-    def apply(x: Vector, na_rm: bool = False) -> Any:
-        values = _present(x, na_rm)
-        return function(values) if len(values) >= fewest else np.nan
+def sd(x: Vector, na_rm: bool = False) -> float:
+    return float(np.sqrt(var(x, na_rm=na_rm)))
 
-    return builtin(apply)
+
+def median(x: Vector, na_rm: bool = False) -> Any:
+    values = _present(x, na_rm)
+    middle = np.median(values) if len(values) else np.nan
+    return bool(middle) if is_logical(x) and len(values) % 2 and middle in (0, 1) else middle
 
 
 def mean(x: Vector, trim: float = 0.0, na_rm: bool = False) -> float:
@@ -183,6 +185,8 @@ def diff(x: Any, lag: int = 1) -> Any:
     if lag < 1:
         raise QdslError("`lag` must be 1 or more")
     doubt_table(x, "diff()")
+    if isinstance(x, pd.DataFrame) and lag >= len(x):
+        return np.empty(0)
     if isinstance(x, pd.DataFrame):
         steps = Matrix(_as_numbers(x).diff(lag).iloc[lag:])
         return steps.reset_index(drop=True) if names_of(x) is None else steps
@@ -254,12 +258,10 @@ def qt(p: Any, df: Vector, *, lower_tail: bool = True) -> Any:
 FUNCTIONS: dict[str, Function] = {
     **{name: _on_each(getattr(np, name)) for name in _ELEMENTWISE.split()},
     **builtins(log, round_, signif, mean, quantile, cor, diff, scale, any_, all_),
-    **builtins(cumsum, var, IQR, pnorm, qnorm, pt, qt),
+    **builtins(cumsum, median, var, sd, IQR, pnorm, qnorm, pt, qt),
     **{name: _of_all(getattr(np, name)) for name in ("sum", "prod", "min", "max")},
     "ceiling": _on_each(np.ceil),
     "range": _of_all(lambda x: np.array([x.min(), x.max()])),
-    "median": _of_one(np.median),
-    "sd": _of_one(lambda x: x.std(ddof=1), fewest=2),
     "colMeans": _by_margin("mean", 0),
     "colSums": _by_margin("sum", 0),
     "rowMeans": _by_margin("mean", 1),

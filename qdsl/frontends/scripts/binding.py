@@ -6,6 +6,7 @@ takes one such value, `Vector` takes a table as its values, and `*items` takes t
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Callable, Collection
 from dataclasses import replace
@@ -52,7 +53,7 @@ class Item(NamedTuple):
 
     @property
     def label(self) -> str:
-        return self.name or written(self.argument.value)
+        return self.name or re.sub(r" ([:/^]) ", r"\1", written(self.argument.value))
 
 
 def r_name(name: str) -> str:

@@ -98,6 +98,8 @@ def as_factor(x: Vector) -> Vector:
 
 
 def droplevels(x: Any) -> Any:
+    if isinstance(x, Matrix):
+        raise QdslError("`droplevels()` takes a factor or a table")
     if not isinstance(x, pd.DataFrame):
         if not is_factor(flat(x)):
             unlike_r("`droplevels()` makes a factor of what is none")
@@ -152,20 +154,23 @@ def cut(
     return result if x.attrs.get("by_row") else result.reset_index(drop=True)
 
 
+def _counted(x: Any) -> Any:
+    x.attrs["counts"] = True
+    return x
+
+
 def counts(*items: Item) -> Any:
     """R's `table`, of one or two vectors."""
     if not 1 <= len(items) <= 2:
         raise QdslError("`table()` takes one or two vectors, or fits")
     first, *other = (_in_own_order(item.values("table()")) for item in items)
     if not other:
-        result = vector(first.counts(), first.labels)
-        result.attrs["counts"] = True
-        return result
+        return _counted(vector(first.counts(), first.labels))
     (second,) = other
     check_size(len(first.labels) * len(second.labels))
     cells = np.zeros((len(first.labels) + 1, len(second.labels) + 1), dtype=int)
     np.add.at(cells, (first.codes, second.codes), 1)
-    return Matrix(cells[:-1, :-1], first.labels, second.labels)
+    return _counted(Matrix(cells[:-1, :-1], first.labels, second.labels))
 
 
 FUNCTIONS: dict[str, Function] = builtins(

@@ -36,6 +36,8 @@ from qdsl.frontends.scripts.objects import (
     without_factors,
 )
 
+NO_ROW = -1  # the number of a row that NA picked
+
 
 def column(frame: pd.DataFrame, name: str) -> Vector:
     if frame.columns.dtype.kind in "fi":  # levels or draws, as from `predict()`
@@ -99,13 +101,13 @@ def taken(x: Any, places: Ints) -> Any:
     check_size(len(places))
     if (places >= 0).all():
         return x.iloc[places]
-    result = x.reset_index(drop=True).reindex(places)
-    if not len(x) or x.index.dtype.kind in "iu":
-        return result.set_axis(x.index[places]) if len(x) else result
-    return result.set_axis(np.where(places < 0, "NA", x.index[places].astype(object)))
+    result, is_counted = x.reset_index(drop=True).reindex(places), names_of(x) is None
+    if not len(x):
+        return result
+    return result.set_axis(x.index[places].where(places >= 0, NO_ROW if is_counted else "NA"))
 
 
-def index(owner: Any, places: Sequence[Any], drop: bool = True) -> Any:
+def index(owner: Any, places: Sequence[Any], drop: bool | None = None) -> Any:
     if isinstance(owner, Fields) and len(places) == 1:
         keys = pd.Index(list(owner.parts))
         return Fields({key: owner.parts[key] for key in keys[positions(places[0], keys)]})
@@ -117,12 +119,19 @@ def index(owner: Any, places: Sequence[Any], drop: bool = True) -> Any:
         is_bare = isinstance(owner, pd.Series) and names_of(owner) is None
         if is_by_name and len(chosen) and is_bare and not owner.attrs.get("by_row"):
             raise QdslError("this has no names to pick by", hint="give positions")
-        return taken(flat(owner), positions(places[0], owner.index))
+        part = taken(flat(owner), positions(places[0], owner.index))
+        return part.cat.remove_unused_categories() if drop and is_factor(part) else part
     if len(places) == 1:
         if isinstance(owner, Matrix) or isinstance(places[0], pd.DataFrame):
             return taken(flat(owner), _cells(places[0], owner))
-        return owner.iloc[:, _columns(places[0], owner)]
-    part = taken(owner.iloc[:, _columns(places[1], owner)], positions(places[0], owner.index))
+        places, drop = (None, places[0]), False
+    part = owner.iloc[:, _columns(places[1], owner)]
+    part = part if places[0] is None else taken(part, positions(places[0], owner.index))
+    if is_list(part) and owner.columns.is_unique and not part.columns.is_unique:
+        unlike_r("a column that is picked twice has the same name twice")
+    if drop and is_list(part) and len(part) == 1 < part.shape[1]:
+        unlike_r("one row of a table stays a table, whatever `drop` says")
+    drop = drop is not False
     if drop and part.shape[1] == 1:
         values = vector(part.iloc[:, 0])
         is_named = isinstance(owner, Matrix) and len(part) > 1
@@ -175,13 +184,13 @@ def with_column(frame: Any, name: str, values: Any) -> pd.DataFrame:
         if not is_text(values):
             raise QdslError(f"there are no values for `{name}`", hint="to remove it, assign NULL")
         return frame.drop(columns=name, errors="ignore")
-    if values.attrs.get("by_row") and len(values) < len(frame) and frame.index.is_unique:
-        if values.index.isin(frame.index).all():
-            values = values.reindex(frame.index)
-            unlike_r(
-                f"the values of `{name}` go to the rows that they came from, and the others get "
-                "NA. To say so, fit with `na.action = na.exclude`"
-            )
+    by_row = values.attrs.get("by_row") and len(values) < len(frame) and frame.index.is_unique
+    if by_row and values.index.isin(frame.index).all():
+        values = values.reindex(frame.index)
+        unlike_r(
+            f"the values of `{name}` go to the rows that they came from, and the others get "
+            "NA. To say so, fit with `na.action = na.exclude`"
+        )
     by_column = {key: found for key, found in value_labels(frame).items() if key != name}
     if found := value_labels(values).get(str(values.name)):
         by_column[name] = found
@@ -210,13 +219,35 @@ def with_values(owner: Any, places: Sequence[Any], values: Any) -> Any:
             return with_column(owner, columns.iloc[0], values)
         if columns.iloc[0] not in owner.columns:
             owner = with_column(owner, columns.iloc[0], vector(np.nan))
+    if rows is None and type(owner) is not Matrix:
+        return _with_columns(owner, _columns(columns, owner), values)
     picked = positions(rows, owner.index)
+    if (picked < 0).any() and type(owner) is not Matrix:
+        unlike_r("rows for which the condition is NA are left as they are. Use `which()`")
     cells = _columns(columns, owner)[:, None] * len(owner) + picked[picked >= 0]
     if is_list(values) and values.shape == cells.shape[::-1]:  # each column keeps its kind
         for own, (_, column) in zip(cells, values.items(), strict=True):
             owner = _with_cells(owner, own, vector(column))
         return owner
     return _with_cells(owner, cells.ravel(), flat(values))
+
+
+def _with_columns(frame: pd.DataFrame, places: Ints, values: Any) -> pd.DataFrame:
+    """Whole columns take the kind of their new values."""
+    n, names = len(frame), frame.columns[places]
+    if not frame.columns.is_unique:
+        raise QdslError("columns can be replaced only if their names differ")
+    if is_list(values) and len(places) % max(values.shape[1], 1) == 0 and values.shape[1]:
+        pieces = [vector(values.iloc[:, i % values.shape[1]]) for i in range(len(places))]
+    elif len(places) == 1 or not flat(values).size:
+        pieces = [flat(values)] * len(places)
+    else:
+        cells = flat(values)
+        cells = recycled(as_text(cells) if is_factor(cells) else cells, n * len(places))
+        pieces = [cells.iloc[i * n : (i + 1) * n] for i in range(len(places))]
+    for name, piece in zip(names, pieces, strict=True):
+        frame = with_column(frame, name, piece)
+    return frame
 
 
 def _with_cells(frame: pd.DataFrame, cells: Ints, values: Vector) -> pd.DataFrame:

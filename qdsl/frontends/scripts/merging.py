@@ -8,6 +8,7 @@ import pandas as pd
 from qdsl.arrays import Ints
 from qdsl.errors import QdslError
 from qdsl.files.value_labels import attach, value_labels
+from qdsl.frontends.scripts.differences import unlike_r
 from qdsl.frontends.scripts.indexing import taken
 from qdsl.frontends.scripts.objects import (
     Vector,
@@ -43,8 +44,10 @@ def bound_rows(tables: list[pd.DataFrame]) -> pd.DataFrame:
         if dtype.kind == "O" and any(table[name].dtype != dtype for table in tables):
             whole[name] = stacked([vector(table[name]) for table in tables]).array
     is_counted = whole.index.dtype.kind in "iu" and not whole.index.is_unique
+    if is_counted and not all(x.index.equals(pd.RangeIndex(1, len(x) + 1)) for x in tables):
+        unlike_r("`rbind()` numbers the rows anew, since some had the same number")
     by_column = {name: found for x in tables[::-1] for name, found in value_labels(x).items()}
-    return attach(numbered(whole.reset_index(drop=is_counted) if is_counted else whole), by_column)
+    return attach(numbered(whole.reset_index(drop=True) if is_counted else whole), by_column)
 
 
 def merge(
@@ -85,7 +88,7 @@ def _pairs(keys: pd.DataFrame, n_x: int, all_x: bool, all_y: bool) -> tuple[Ints
     is_shared = (sizes[0] > 0) & (sizes[1] > 0)
     ranks = [np.where(is_shared[side], side + 1, 0) for side in (own, other)]
     xs, ys = (pd.DataFrame({"row": (row := _shell_order(k)), "key": k[row]}) for k in ranks)
-    pairs = ys[ys.key > 0].merge(xs[xs.key > 0], on="key", suffixes=("_y", "_x"), sort=True)
+    pairs = xs[xs.key > 0].merge(ys[ys.key > 0], on="key", sort=True)
     x_alone, y_alone = xs.row[(xs.key == 0) & all_x], ys.row[(ys.key == 0) & all_y]
     left = np.concatenate([pairs.row_x, x_alone, np.full(len(y_alone), -1)])
     return left, np.concatenate([pairs.row_y, np.full(len(x_alone), -1), y_alone])

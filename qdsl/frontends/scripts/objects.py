@@ -178,6 +178,8 @@ def word_of(value: Any, digits: int = 15) -> str:
     if not isinstance(value, float):
         return str(value)
     fixed = f"{value + 0.0:.{digits}g}".replace("inf", "Inf")
+    if "e+" in fixed:  # R writes whichever form is shorter
+        return min(f"{value:.0f}", fixed, key=len)
     return scientific(value, digits) if value % 1 and prefers_exponent(value, digits) else fixed
 
 

@@ -21,6 +21,7 @@ from qdsl.frontends.scripts.objects import (
     as_table,
     as_text,
     check_size,
+    codes,
     doubt_table,
     elementwise,
     flat,
@@ -66,6 +67,10 @@ def binary(sign: str, left: Any, right: Any) -> Any:
     if sign in COMPARISONS and type(left) is pd.DataFrame and len(flat(right)) == 1:
         columns = [binary(sign, vector(column), right) for _, column in left.items()]
         return shaped(joined(columns), Matrix(left))
+    if sign in ("==", "!=", "%in%") and any(
+        getattr(x, "attrs", {}).get("is_rounded") for x in (left, right)
+    ):
+        unlike_r("`seq()` gives the numbers as they are written, so that 0.1 * 3 equals 0.3")
     if sign in COMPARISONS:
         single = len(flat(left)) == 1, len(flat(right)) == 1
         result = elementwise(partial(_compare, sign, single), left, right)
@@ -108,6 +113,11 @@ def _compare(sign: Any, single: tuple[bool, bool], left: Vector, right: Vector) 
         if single[1] and len(y) and as_typed(narrow := float(np.float32(y[0]))) == y[0]:
             x = np.where(x == narrow, y, x)
         return truths(COMPARISONS[sign](x, y), np.isnan(x) | np.isnan(y))
+    if is_factor(left) and is_factor(right) and not (is_labelled(left) or is_labelled(right)):
+        if left.cat.ordered and left.dtype == right.dtype:
+            return _compare(sign, single, codes(left), codes(right))
+        if set(left.cat.categories) != set(right.cat.categories):
+            unlike_r("factors with different levels are compared by their labels")
     is_plain = all(is_text(x) and not is_factor(x) for x in (left, right))
     if is_plain and sign not in ("==", "!=") and not any(map(_holds_numbers, (left, right))):
         doubt_order([*left.unique(), *right.unique()], "text")

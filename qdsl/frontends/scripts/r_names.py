@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 
 from qdsl.design import Recipe
 
 _TRUTHS = {"[True]": "TRUE", "[False]": "FALSE"}
+
+
+def syntactic(name: object) -> str:
+    """R's `make.names`: `food exp` is `food.exp`, and `2020` is `X2020`."""
+    text = str(name)
+    return re.sub(r"[^\w.]", ".", text if re.match(r"[^\W\d_]|\.(?!\d)", text) else f"X{text}")
 
 
 def coefficient_names(recipe: Recipe) -> list[str]:

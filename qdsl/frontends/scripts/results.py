@@ -89,7 +89,7 @@ def _rows(model: Value, given: dict[str, Any], call: Apply) -> Value:
 def check_rows(model: Value, rows: Value) -> None:
     if rows.preview is None:
         return
-    if model.ready:
+    if isinstance(model.known, Fit):
         Table(rows.preview).positions(model.known.inputs)
     elif model.formula and model.data and model.data.preview is not None:
         written = lower(model.formula)

@@ -126,12 +126,12 @@ class Scope:
             keep_columns(result, owner)
         return result
 
-    def places(self, node: tree.Index) -> tuple[list[Value], bool, bool]:
+    def places(self, node: tree.Index) -> tuple[list[Value], bool, bool | None]:
         """What stands in the brackets, whether they are double, and `drop`."""
         match node.arguments:
             case [Argument(value=tree.Bracketed(bracket="[", arguments=[inner]))]:
                 return [self.data(inner.value)], True, True
-        places, drop = [], True
+        places, drop = [], None
         for argument in node.arguments:
             if argument is None:
                 places.append(Value.of(Kind.NOTHING, None))

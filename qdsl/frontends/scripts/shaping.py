@@ -14,7 +14,7 @@ from qdsl.files.value_labels import attach, value_labels
 from qdsl.frontends.scripts import objects
 from qdsl.frontends.scripts.binding import Item, builtin, builtins
 from qdsl.frontends.scripts.differences import doubt_order, unlike_r
-from qdsl.frontends.scripts.indexing import taken
+from qdsl.frontends.scripts.indexing import NO_ROW, taken
 from qdsl.frontends.scripts.merging import bound_rows, merge
 from qdsl.frontends.scripts.objects import (
     Fields,
@@ -22,6 +22,7 @@ from qdsl.frontends.scripts.objects import (
     Vector,
     as_text,
     check_size,
+    doubt_labels,
     doubt_table,
     flat,
     floats,
@@ -35,6 +36,7 @@ from qdsl.frontends.scripts.objects import (
     vector,
     without_factors,
 )
+from qdsl.frontends.scripts.r_names import syntactic
 from qdsl.frontends.scripts.scope import Function
 from qdsl.syntax.tree import Name
 
@@ -43,12 +45,10 @@ def _columns(items: tuple[Item, ...], as_table: bool) -> pd.DataFrame:
     """Vectors and tables side by side."""
     named: list[tuple[str, Vector]] = []
     for item in items:
+        _doubt_counts(item.value, as_table)
         if not isinstance(item.value, pd.DataFrame):
             is_bare = item.name or isinstance(item.argument.value, Name)
             named.append((item.label if is_bare or as_table else "", flat(item.value)))
-            if as_table and not is_bare and not item.label.replace(".", "").isidentifier():
-                unlike_r(f"a column is named as it is written, `{item.label}`. Give it a name")
-            _doubt_counts(item.value, as_table)
         elif item.name and item.value.shape[1] == 1:
             named.append((item.name, vector(item.value.iloc[:, 0])))
         else:
@@ -56,8 +56,10 @@ def _columns(items: tuple[Item, ...], as_table: bool) -> pd.DataFrame:
             for i, (name, x) in enumerate(item.value.items()):
                 own = f"{prefix or 'X'}{i + 1}" if counted else prefix + label_of(name)
                 named.append((own if as_table or not counted else "", x))
-    if empty := [name for name, x in named if not len(x) and not is_text(x)]:
+    if as_table and (empty := [name for name, x in named if not len(x) and not is_text(x)]):
         raise QdslError(f"`{empty[0] or 'this'}` has no values to make a column of")
+    if named and not any(len(x) for _, x in named):
+        raise QdslError("there are no values to make columns of")
     named = [(name, x) for name, x in named if len(x)]
     n_rows = max((len(x) for _, x in named), default=0)
     check_size(n_rows * len(named), "cells", 100)
@@ -68,25 +70,32 @@ def _columns(items: tuple[Item, ...], as_table: bool) -> pd.DataFrame:
     frame.columns = pd.Index([name for name, _ in named])
     tables = [item.value for item in items if type(item.value) is pd.DataFrame]
     with_names = [x for _, x in named if names_of(x) is not None and x.index.is_unique]
-    if full := [x for x in (*tables, *with_names) if len(x) == n_rows]:
-        frame.index = full[0].index
+    if full := [x.index for x in (*tables, *with_names) if len(x) == n_rows]:
+        frame.index = next((x for x in full if not x.equals(pd.RangeIndex(1, n_rows + 1))), full[0])
     found = {name: value_labels(x).get(str(x.name)) for name, x in named}
     return attach(frame, {name: by_code for name, by_code in found.items() if by_code})
 
 
 def _doubt_counts(x: Any, as_table: bool = True) -> None:
     if as_table and getattr(x, "attrs", {}).get("counts"):
-        unlike_r("counts become one column, with the levels as row names, and there is no `Freq`")
+        unlike_r("counts keep their shape, with the levels as names, and there is no `Freq`")
 
 
 def _is_unnamed(index: pd.Index) -> bool:
     return isinstance(index, pd.RangeIndex)
 
 
-def data_frame(*items: Item, stringsAsFactors: bool = False, check_names: bool = False) -> Any:
+def data_frame(
+    *items: Item, stringsAsFactors: bool = False, check_names: bool | None = None
+) -> Any:
     if check_names or any(item.name == "row.names" for item in items):
         raise QdslError("`data.frame()` keeps names as given", hint="set them with `rownames()`")
     frame = numbered(_columns(items, as_table=True))
+    if check_names is None:
+        for name, is_repeat in zip(labels(frame.columns), frame.columns.duplicated(), strict=True):
+            if is_repeat or name != syntactic(name):
+                unlike_r(f"a column keeps the name `{name}`. To say so, add `check.names = FALSE`")
+                break
     return with_factors(frame) if stringsAsFactors else frame
 
 
@@ -103,8 +112,10 @@ def cbind(*items: Item) -> Any:
     if any(type(item.value) is pd.DataFrame for item in items):
         if any(isinstance(i.value, Matrix) and _is_unnamed(i.value.columns) for i in items):
             unlike_r("the columns of a matrix without names are called `X1`, `X2` and so on")
-        return _columns(items, as_table=True)
+        return numbered(_columns(items, as_table=True))
     frame = _columns(items, as_table=False)
+    if any(item.value.ndim == 2 and len(item.value) != len(frame) for item in items):
+        raise QdslError("a matrix is too short for what is bound to it")
     frame = frame if any(frame.columns) else frame.set_axis(range(frame.shape[1]), axis=1)
     if all(dtype.kind in "fiu" for dtype in frame.dtypes):
         return Matrix(frame)
@@ -118,6 +129,8 @@ def rbind(*items: Item) -> Any:
         return cbind(*(i._replace(value=i.value.T) if i.value.ndim == 2 else i for i in items)).T
     if len(tables) < len(items):
         raise QdslError("`rbind()` joins tables that have the same columns")
+    if any(item.name for item in items):
+        unlike_r("the names that `rbind()` gives its tables do not become row names")
     return bound_rows(tables)
 
 
@@ -175,6 +188,8 @@ def matrix(
 
 
 def t(x: Any) -> Any:
+    if isinstance(x, pd.Series) and is_factor(x):
+        doubt_labels(x)
     return as_matrix(x).T
 
 
@@ -206,6 +221,8 @@ def ncol(x: pd.DataFrame) -> int:
 
 
 def dim(x: Any) -> Any:
+    if isinstance(x, pd.Series):
+        unlike_r("no vector has a `dim()`, even one from `scale()` or `table()`. Use `length()`")
     return list(x.shape) if isinstance(x, pd.DataFrame) else []
 
 
@@ -234,7 +251,13 @@ def colnames(x: Any) -> Any:
 def rownames(x: pd.DataFrame) -> Any:
     if isinstance(x, Matrix) and x.index.equals(pd.RangeIndex(len(x))):
         return []
+    doubt_row_names(x)
     return labels(numbered(x).index)
+
+
+def doubt_row_names(x: pd.DataFrame) -> None:
+    if type(x) is pd.DataFrame and (not x.index.is_unique or NO_ROW in x.index):
+        unlike_r("rows that were picked twice, or by NA, get no names of their own")
 
 
 def list_(*items: Item) -> Fields:

@@ -28,8 +28,9 @@ from qdsl.frontends.scripts.differences import unlike_r
 from qdsl.frontends.scripts.lazy_values import Kind, Value, derived, later, nothing
 from qdsl.frontends.scripts.objects import flat, is_logical, labels, names_of, numbered
 from qdsl.frontends.scripts.operators import logical
+from qdsl.frontends.scripts.r_names import syntactic
 from qdsl.frontends.scripts.scope import DATA, Function, Scope, keep_columns
-from qdsl.frontends.scripts.shaping import as_data_frame, with_factors
+from qdsl.frontends.scripts.shaping import as_data_frame, doubt_row_names, with_factors
 from qdsl.syntax.rewriting import substituted
 from qdsl.syntax.tree import Apply, Name, Syntax
 from qdsl.syntax.values import Read, bind, boolean
@@ -77,7 +78,7 @@ def _reader(renames_in_r: bool, **defaults: Any) -> Function:
                 if call.function.text == "read.table" and not has_header:
                     unlike_r("the first row names the columns. To say so, add `header = TRUE`")
             if renames:
-                frame = indexing.renamed("names", frame, pd.Series(map(_syntactic, frame.columns)))
+                frame = indexing.renamed("names", frame, pd.Series(map(syntactic, frame.columns)))
             frame = _named(frame, row_names)
             return with_factors(frame) if makes_factors else frame
 
@@ -107,12 +108,6 @@ def _tell_of_reading(path: Path, frame: pd.DataFrame, has_names: bool, options: 
                 f'"{min(kept)}" in the text of `{name}` is missing. To say so, add '
                 f"`na.strings = c({spellings})`"
             )
-
-
-def _syntactic(name: object) -> str:
-    """R's `make.names`: `food exp` is `food.exp`, and `2020` is `X2020`."""
-    text = str(name)
-    return re.sub(r"[^\w.]", ".", text if re.match(r"[^\W\d_]|\.(?!\d)", text) else f"X{text}")
 
 
 def _named(frame: pd.DataFrame, row_names: object) -> pd.DataFrame:
@@ -232,6 +227,8 @@ def write(scope: Scope, call: Apply) -> Value:
         frame = as_data_frame(x if isinstance(x, pd.DataFrame) else flat(x))
         has_names = frame.index.name is not None or names_of(frame) is not None
         index = given.get("row.names", has_names or scope.workspace.is_r)
+        if index:
+            doubt_row_names(frame)
         write_table(frame, given["file"], index=index)
 
     return scope.workspace.writing(given["file"], write_file)

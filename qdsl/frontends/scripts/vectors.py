@@ -90,7 +90,9 @@ def seq(
     digits = max(_SEQ_DIGITS, 6 - math.floor(math.log10(abs(step) or 1)))
     neat = values.round(min(digits, 300))
     is_noise = abs(neat - values) <= 1e-14 * max(abs(start), abs(step) * count)
-    return vector(np.where(is_noise & (abs(values) < 1e3), neat, values))
+    result = vector(np.where(is_noise & (abs(values) < 1e3), neat, values))
+    result.attrs = {"is_rounded": True} if (result != values).any() else {}
+    return result
 
 
 def seq_len(length_out: int) -> Vector:
@@ -188,8 +190,7 @@ def ifelse(test: Any, yes: Vector, no: Vector) -> Any:
             return taken(sides[1], np.where(places < 0, -1, places - len(yes)))
         return taken(joined(sides), places)
 
-    if not (len(yes) and len(no)):
-        raise QdslError("`ifelse()` needs values for both `yes` and `no`")
+    yes, no = (x if len(x) else vector(np.nan) for x in (yes, no))
     sides = without_factors([yes, no])
     return elementwise(choose, test)
 
@@ -199,7 +200,11 @@ def _parallel(with_gaps: np.ufunc, without: np.ufunc) -> Function:
         for item in items:
             doubt_table(item.value, "a parallel extreme")
         extreme = without if na_rm else with_gaps
-        return elementwise(lambda *xs: reduce(extreme, map(floats, xs)), *(i.value for i in items))
+        first, *others = (item.value for item in items)
+        result = elementwise(lambda *xs: reduce(extreme, map(floats, xs)), first, *others)
+        if first.size == result.size or result.attrs.get("by_row"):
+            return first if not others and is_logical(flat(first)) else result
+        return flat(result).reset_index(drop=True)  # names and shape are those of the first
 
     return builtin(apply)
 

@@ -1,10 +1,11 @@
 """Whatever a script accepts in silence, it computes as R does."""
 
+import io
 import json
 import lzma
 import re
 import warnings
-from collections import Counter
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ from qdsl.syntax.scripts import parse_script
 REFERENCE = Path(__file__).parents[2] / "reference"
 FROM_R = json.loads(lzma.decompress((REFERENCE / "script_calls.json.xz").read_bytes()))
 INPUTS = (REFERENCE / "script_calls.txt").read_text().partition("---")[0]
+RTOL = 1e-6  # quantreg takes a small constant from the differences that give its densities
 
 
 def evaluated(text, scope):
@@ -30,7 +32,15 @@ def evaluated(text, scope):
         value = scope.value(statement.value)
         if statement.target is not None:
             assign(scope, statement.target, value)
-    return value.get()
+        result = value.get()
+    return result
+
+
+def printed(call, scope):
+    with redirect_stdout(io.StringIO()) as text, redirect_stderr(text):
+        evaluated(call, scope)
+        scope.workspace.console.close()
+    return vector(text.getvalue().removesuffix("\n"))
 
 
 def difference(ours, theirs):
@@ -68,29 +78,51 @@ def vector_difference(ours, theirs):
     if kind == "text":
         if list(map(str, present)) != expected:
             return "values"
-    elif not np.allclose(np.array(present, float), np.array(expected, float), 1e-10, 1e-16):
+    elif not np.allclose(np.array(present, float), np.array(expected, float), RTOL, 1e-14):
         return "values"
     if (labels(x.cat.categories) if x.dtype == "category" else None) != theirs.get("levels"):
         return "levels"
     if isinstance(ours, Matrix):
         columns = None if ours.columns.dtype.kind in "iu" else labels(ours.columns)
-        return None if columns in (None, theirs.get("columns")) else "columns"
+        if columns not in (None, theirs.get("columns")):
+            return "columns"
     names = None if names_of(ours) is None else labels(ours.index)
-    return None if names in (None, theirs.get("names")) else "names"
+    expected = ["NA" if name is None else name for name in theirs.get("names", [])]
+    return None if names in (None, expected) else "names"
 
 
 def outcomes():
     start = Scope(Path("a.R"), FUNCTIONS)
-    evaluated(INPUTS, start)
+    for name, text in re.findall(r"(?m)^> (\S+) (.*)", INPUTS):
+        Path(name).write_text(text.replace("\\n", "\n") + "\n")
+    with warnings.catch_warnings(action="ignore", category=QdslWarning):
+        evaluated(re.sub(r"(?m)^>.*", "", INPUTS), start)
     for call, expected in FROM_R.items():
         start.workspace.random = Stream(1)
         with warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always")
+            warnings.filterwarnings("ignore", "dropped .* rows", QdslWarning)  # R drops them too
             try:
-                ours = evaluated(call, start.branch())
+                prints = call.startswith(("cat(", "message("))
+                ours = (printed if prints else evaluated)(call, start.branch())
             except QdslError as error:
                 yield call, "refused", error.message
                 continue
         assert all(each.category is QdslWarning for each in said), (call, str(said[0].message))
         wrong = difference(ours, expected)
         yield call, "same" if not wrong else "warned" if said else wrong, ours
+
+
+@pytest.mark.usefixtures("folder")
+def test_each_call_gives_the_value_of_r_or_warns_or_is_refused():
+    found = {call: outcome for call, outcome, _ in outcomes()}
+    allowed = ("same", "warned", "refused")
+    assert {call: x for call, x in found.items() if x not in allowed} == {}
+    # Refusing is no way to pass: most calls get R's answer, and so does each function.
+    same = [call for call, outcome in found.items() if outcome == "same"]
+    assert len(same) > 0.85 * sum("error" not in value for value in FROM_R.values())
+    assert called(found) & FUNCTIONS.keys() <= called(same)
+
+
+def called(texts):
+    return set(re.findall(r"([\w.]+)\(", "\n".join(texts)))
