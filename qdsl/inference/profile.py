@@ -19,9 +19,11 @@ from qdsl.solvers.program import Costs, Sample
 from qdsl.solvers.simplex import SimplexSolver
 from qdsl.sparse import MixedMatrix
 from qdsl.sparse.operations import with_columns, with_rows
+from qdsl.sparse.projection import least_norm
 
 _FAR = 1e6  # times the size of the data: where the pulling rows lie, and what counts as infinite
 _MOST_STEPS = 60
+_NUDGE = 1e-4  # of the way from the null value to the estimate
 
 
 def apart(X: Floats, contrasts: Floats) -> tuple[Floats, Floats]:
@@ -33,6 +35,42 @@ def apart(X: Floats, contrasts: Floats) -> tuple[Floats, Floats]:
 
 def solver_of(sample: Sample) -> SimplexSolver | FactorSolver:
     return FactorSolver(sample) if isinstance(sample.X, MixedMatrix) else SimplexSolver(sample)
+
+
+class Restricted:
+    """Fits in which the contrasts equal `nulls`, and the (q,) sums of their scores along those."""
+
+    def __init__(self, target: Target, contrasts: Floats, nulls: Floats) -> None:
+        self._target, self._contrasts, self._nulls = target, contrasts, nulls
+
+    def mid_sums(self, level: int) -> Floats:
+        """Tied rows share their scores, as in quantreg."""
+        return self._sums(level, self._nulls)[0]
+
+    def sums(self, level: int) -> Floats:
+        """Ties count for the hypothesis: where the loss has a corner, its gentler slope is read."""
+        sums, tied = self._sums(level, self._nulls)
+        if not tied:
+            return sums
+        way = self._contrasts @ self._target.values[level] - self._nulls
+        if np.abs(way).max() <= self._target.rounding:
+            return 0 * sums
+        return self._sums(level, self._nulls + _NUDGE * way)[0]
+
+    def _sums(self, level: int, values: Floats) -> tuple[Floats, bool]:
+        target, present = self._target, self._target.present[level]
+        sample, tau = target.problem.sample, target.taus[level]
+        along, free = apart(sample.X[:, present], self._contrasts[:, present])
+        residuals = sample.y - along @ values
+        if free.shape[1]:
+            costs = Costs.of(np.zeros(free.shape[1]), 1)
+            solver = solver_of(Sample(free, residuals, sample.weights))
+            residuals = residuals - solver.solve(np.array([tau]), costs).fitted(free)[0]
+        fitted = np.abs(residuals) <= target.rounding
+        scores = np.where(fitted, tau - 0.5, tau - (residuals < 0)) * sample.weights
+        # The rows on the fit take the scores that balance the others.
+        scores[fitted] -= least_norm(free[fitted], free.T @ scores)
+        return along.T @ scores, bool(fitted.sum() > free.shape[1])
 
 
 class _Corner(NamedTuple):

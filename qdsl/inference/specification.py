@@ -48,6 +48,13 @@ class Traits:
             evenness=evenness_of(weighted_count(problem.sample.weights), problem.n),
         )
 
+    @property
+    def without_dense_formula(self) -> str | None:
+        """What leaves the estimator no sandwich of a dense, unpenalised design."""
+        if self.constrained:
+            return "a curve with `df=auto` or `shape`"
+        return "a large factor" if self.sparse else self.without_formula
+
 
 def evenness_of(effective_rows: float, rows: int) -> float:
     return effective_rows / rows if effective_rows < _ENOUGH_FOR_NID else 1.0

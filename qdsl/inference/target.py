@@ -100,6 +100,12 @@ class Target:
         return np.where(np.abs(residuals) > self.rounding, residuals, 0.0)
 
     @cached_property
+    def ties(self) -> Ints:
+        """At each level, the rows on the fit beyond those that define it."""
+        zeros = [np.count_nonzero(self.residuals(k) == 0) for k in range(len(self.present))]
+        return np.maximum(zeros - self.present.sum(axis=1), 0)
+
+    @cached_property
     def costs(self) -> Costs:
         levels = self.task.levels
         if self.present.all():

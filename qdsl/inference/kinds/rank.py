@@ -14,15 +14,14 @@ from qdsl.arrays import Bools, Floats
 from qdsl.errors import QdslError
 from qdsl.inference.kinds.kind import Inverted, Kind
 from qdsl.inference.kinds.nid import Nid
-from qdsl.inference.profile import Profile, apart, solver_of
+from qdsl.inference.profile import Profile, Restricted, apart
 from qdsl.inference.sandwich import Covariance, bridge, hessian, inverse
 from qdsl.inference.specification import Traits
 from qdsl.inference.target import Target
 from qdsl.runtime.parallel import parallel_map
 from qdsl.runtime.spelling import as_typed
-from qdsl.solvers.program import Costs, Sample
 from qdsl.sparse import MixedMatrix, residualise
-from qdsl.sparse.projection import Projection, least_norm
+from qdsl.sparse.projection import Projection
 
 _DENSEST = 5  # times the median density
 _FEW_TIES, _TIED_SHARE = 5, 0.05  # of the rows on the fit, beyond those that define it
@@ -62,8 +61,7 @@ class Rank(Kind):
 
     def warnings(self, contrasts: Floats, usable: Bools, pooled: bool) -> Iterator[str]:
         target = self.target
-        tied = [np.count_nonzero(target.residuals(k) == 0) for k in range(len(target.taus))]
-        if max(tied) - len(target.columns) > max(_FEW_TIES, _TIED_SHARE * target.problem.n):
+        if target.ties.max() > max(_FEW_TIES, _TIED_SHARE * target.problem.n):
             yield "many responses are tied, which makes `rank` unreliable"
         if not pooled and self._understated(contrasts):
             yield "the weights follow the inputs, so `rank` is too confident; use `nid`"
@@ -78,22 +76,6 @@ class Rank(Kind):
         actual = np.sqrt(weights**2 @ (X @ sides) ** 2 * (assumed * columns).sum(axis=0))
         return bool((actual > _UNDERSTATED * (sides * columns).sum(axis=0)).any())
 
-    def sums(self, contrasts: Floats, level: int, nulls: Floats) -> Floats:
-        """(q,) sums of the scores along the contrasts, in the fit where those equal `nulls`."""
-        target, present = self.target, self.target.present[level]
-        sample, tau = target.problem.sample, target.taus[level]
-        along, free = apart(sample.X[:, present], contrasts[:, present])
-        residuals = sample.y - along @ nulls
-        if free.shape[1]:
-            costs = Costs.of(np.zeros(free.shape[1]), 1)
-            solver = solver_of(Sample(free, residuals, sample.weights))
-            residuals = residuals - solver.solve(np.array([tau]), costs).fitted(free)[0]
-        fitted = np.abs(residuals) <= target.rounding
-        scores = np.where(fitted, tau - 0.5, tau - (residuals < 0)) * sample.weights
-        # The rows on the fit take the scores that balance the others.
-        scores[fitted] -= least_norm(free[fitted], free.T @ scores)
-        return along.T @ scores
-
     def ratios(self, contrasts: Floats, nulls: Floats) -> Floats:
         """(K, q) statistics, like t, of the tests that each contrast equals its null value."""
         target = self.target
@@ -102,7 +84,9 @@ class Rank(Kind):
             for place in np.flatnonzero(contrasts[:, present].any(axis=1)):
                 one = contrasts[place : place + 1]
                 scale = np.sqrt(self.spreads(one, present)[0, 0] / (tau * (1 - tau)))
-                ratios[level, place] = self.sums(one, level, nulls[[place]])[0] * scale
+                ratios[level, place] = (
+                    Restricted(target, one, nulls[[place]]).mid_sums(level)[0] * scale
+                )
         return ratios
 
     def chi_square(self, contrasts: Floats, nulls: Floats) -> float:
@@ -111,7 +95,8 @@ class Rank(Kind):
         At one level it is quantreg's. Several show how the spread varies, which is allowed for.
         """
         target, sample = self.target, self.target.problem.sample
-        sums = np.array([self.sums(contrasts, k, nulls) for k in range(len(target.taus))])
+        restricted = Restricted(target, contrasts, nulls)
+        sums = np.array([restricted.mid_sums(k) for k in range(len(target.taus))])
         if len(sums) == 1:
             precision = self.spreads(contrasts, target.present[0])
         else:
