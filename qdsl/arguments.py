@@ -11,7 +11,9 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Annotated, Any, Literal, TypedDict, TypeVar, get_type_hints
 
-ErrorMethod = Literal["nid", "iid", "ker", "boot", "rank", "cluster", "posterior"]
+ErrorMethod = Literal[
+    "nid", "iid", "ker", "boot", "rank", "cluster", "posterior", "score", "multiplier"
+]
 PlotKind = Literal["coef", "heatmap", "path", "smooth", "fit", "survival", "qq"]
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -11,6 +11,7 @@ from qdsl.arrays import Bools, Floats, Ints
 from qdsl.compiler.digest import Digest
 from qdsl.compiler.findings import Findings
 from qdsl.design import Recipe
+from qdsl.files.partitions import Partitions
 from qdsl.ir.model import Model
 
 
@@ -50,6 +51,7 @@ class RowSums:
     meat: Floats  # (m, m)
     rows_behind: Floats  # (m,) the size of a small group that decides a coefficient, or infinity
     more_hessians: Callable[[str], Floats] | None = None  # of another `se`; not saved
+    partitions: Partitions | None = None  # for averages over the rows; not saved
 
 
 @dataclass(frozen=True)

@@ -53,11 +53,15 @@ class Assessment:
         names: Sequence[object],
         shifts: Floats | float = 0.0,
         bands: bool = False,
+        by_errors: bool = False,
     ) -> Statistics:
-        """Of `contrasts @ coefficients + shifts`. The bootstrap can add `bands` over the levels."""
+        """Of `contrasts @ coefficients + shifts`. The bootstrap can add `bands` over the levels.
+
+        `by_errors` asks for Wald's intervals wherever there are errors, as along a curve.
+        """
         uncertainty, nearest = self.uncertainty, self.nearest
         with execution(**self.workers):
-            margins = uncertainty.margins(contrasts, shifts)
+            margins = uncertainty.margins(contrasts, shifts, by_errors)
         estimate, errors = self.estimates.of(contrasts) + shifts, margins.std_error[nearest]
         numbers = {
             "estimate": estimate,
@@ -128,9 +132,10 @@ def assess(
     nearest = np.searchsorted((taus[computed[1:]] + taus[computed[:-1]]) / 2, taus)
     with requested(record, training, se, arguments, intervals) as request:
         estimator = estimator_of(record, training, request, by_level=True)
-        se = chosen_kind(estimator, request, purpose)
+        part = estimator.at_levels(computed)
+        se = chosen_kind(part, request, purpose)
         if (key := _key(record, request, se)) not in kept:
-            kept[key] = Uncertainty.of(estimator.at_levels(computed), request, se)
+            kept[key] = Uncertainty.of(part, request, se)
     workers = {name: arguments.get(name) for name in ("n_jobs", "progress")}
     uncertainty, plan = replace(kept[key], request=request), training.plan if training else None
     return Assessment(estimator.estimates, uncertainty, nearest, workers, plan)

@@ -26,7 +26,7 @@ def curve_statistics(
     estimates = assessment.estimates
     columns, weights = curve_weights(record, effect, points)
     contrasts = weights @ (columns[:, None] == estimates.columns)
-    statistics = assessment.statistics(contrasts, [effect.label] * len(points))
+    statistics = assessment.statistics(contrasts, [effect.label] * len(points), by_errors=True)
     if np.isin(columns, estimates.aliased).any():
         for values in statistics.numbers.values():
             values[:] = np.nan
@@ -44,13 +44,15 @@ def curve_table(
     """See `Fit.smooth`."""
     effects, taus = find_curves(record, name), record.taus
     points = curve_points(effects[0], at)
-    assessment = assess(record, training, se, arguments)
+    assessment = assess(record, training, se, arguments, "curves")
     parts = [curve_statistics(record, assessment, effect, points) for effect in effects]
     for message in dict.fromkeys(text for part in parts for text in (*part.gaps, *part.warnings)):
         warn(message)
     numbers = {key: np.hstack([p.numbers[key] for p in parts]).T.ravel() for key in _NUMBERS}
     index = curve_index(effects, points)
     table = pd.DataFrame({"tau": np.tile(taus, len(index)), **numbers}, index.repeat(len(taus)))
-    table = table.reset_index(allow_duplicates=True)
+    taken = (*table, "inference")  # an input may be called `tau`
+    table.index.names = [f"{name}.1" if name in taken else name for name in index.names]
+    table = table.reset_index()
     label = assessment.uncertainty.request.label
     return table.assign(inference=label) if label else table

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
+from qdsl.runtime.memory import require_numbers
+from qdsl.runtime.parallel import parallel_map
 
+_CHUNK = 50  # draws that share a seed and a solver; fixed, so that the workers do not matter
 _SURVIVING = 0.5  # the share of the draws that must identify a level
 
 
@@ -45,6 +50,17 @@ class Draws:
         """(B, K, q) values of the contrasts."""
         count, levels, width = self.values.shape
         return (self.values.reshape(-1, width) @ contrasts.T).reshape(count, levels, -1)
+
+
+def drawn(
+    draw: Callable[[Any, tuple[int, int]], Floats], shared: Any, count: int, size: int
+) -> Floats:
+    """`count` draws of `size` numbers. `draw` gets a chunk's first number and its length."""
+    hint = "use fewer draws, levels or terms"
+    # The draws are held twice while their chunks are joined.
+    require_numbers(2 * count * size, f"a bootstrap of {count:,} draws", hint)
+    chunks = [(start, min(_CHUNK, count - start)) for start in range(0, count, _CHUNK)]
+    return np.concatenate(parallel_map(draw, shared, chunks, "bootstrap"))
 
 
 def largest_ratios(values: Floats, errors: Floats) -> Floats:

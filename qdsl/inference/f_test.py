@@ -23,7 +23,7 @@ from qdsl.inference.estimates import Estimates
 from qdsl.inference.estimator import Estimator
 from qdsl.inference.sandwich import inverse
 from qdsl.inference.specification import Request
-from qdsl.inference.standard_errors import Uncertainty
+from qdsl.inference.standard_errors import Uncertainty, tied_levels
 
 _MOST_LISTED = 9  # more levels than this are thinned like an interval
 _MOST_SPREAD = 5
@@ -83,16 +83,23 @@ class Tester:
         equal: bool = False,
     ) -> Tester:
         levels, count = _tested_levels(record, estimator.estimates, request, tau), len(record.taus)
+        remarks = [f"the test uses {len(levels)} of the {count:,} levels"]
+        remarks, part = remarks * (tau is None and len(levels) < count), estimator.at_levels(levels)
+        if tau is None and request.se is None:
+            tied = tied_levels(part, request)
+            if tied.any() and (~tied).sum() > equal:
+                where = describe_levels(record.taus[levels[tied]])
+                remarks.append(f"the test leaves out {where}, where the response is too tied")
+                levels, part = levels[~tied], estimator.at_levels(levels[~tied])
         if equal and len(levels) < 2:
             raise QdslError(
                 "comparing slopes needs two or more identified levels, and there is one",
                 hint="fit several, as in `tau=c(0.25, 0.5, 0.75)`",
             )
-        thinned = tau is None and len(levels) < count
-        remarks = (f"the test uses {len(levels)} of the {count:,} levels",) * thinned
-        part = estimator.at_levels(levels)
         se = chosen_kind(part, request, "equal" if equal else "zero")
-        return Tester(part, uncertainty_at(record, part, levels, request, se), equal, remarks)
+        return Tester(
+            part, uncertainty_at(record, part, levels, request, se), equal, tuple(remarks)
+        )
 
     def run(self, hypothesis: Hypothesis, quietly: bool = False) -> FTest:
         """Contrasts that have no standard error are left out, with a warning."""

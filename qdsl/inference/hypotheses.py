@@ -14,6 +14,7 @@ from qdsl.compiler.training import Training
 from qdsl.design import Layout
 from qdsl.errors import QdslError, did_you_mean, listing
 from qdsl.inference.assessment import estimator_of
+from qdsl.inference.estimability import aliasing_of
 from qdsl.inference.estimates import Estimates
 from qdsl.inference.f_test import FTest, Hypothesis, Tester
 from qdsl.inference.request import requested
@@ -86,8 +87,21 @@ def compare_with_zero(
             raise QdslError(
                 "there is no term to test", hint=f"name some of {listing(layout.terms)}"
             )
+        _require_estimable(record, training, estimates.columns[tested])
         hypothesis = _on_columns("Test of no effect", layout, estimates, tested)
         return Tester.of(record, estimator, request, tau).run(hypothesis)
+
+
+def _require_estimable(record: Record, training: Training | None, columns: Ints) -> None:
+    """A factor that lost levels can be tested whole; what they were lost to cannot, without it."""
+    aliasing, layout = aliasing_of(record, training), record.recipe.layout
+    if aliasing is None or not (lost := columns[aliasing.coefficients[columns]]).size:
+        return
+    involved = np.flatnonzero(aliasing.coefficients)
+    losing = [j for j in involved if layout.terms[layout.term_of[j]] in aliasing.dropped_from]
+    if not (losing and np.isin(losing, columns).all()):
+        hint = f"test {listing(aliasing.dropped_from)} along with it, or remove one of the two"
+        raise QdslError(aliasing.message([layout.names[j] for j in lost]), hint=hint)
 
 
 def require_few_levels(count: int) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.compiler import reading
 from qdsl.compiler.curve_reading import find_curves
-from qdsl.compiler.record import Record
+from qdsl.compiler.record import Coefficients, Record
 from qdsl.compiler.training import Training
 from qdsl.errors import QdslError, listing, warn
 from qdsl.inference.assessment import Assessment, assess
 from qdsl.inference.curve_bands import curve_statistics
+from qdsl.inference.estimability import aliasing_of
 from qdsl.inference.estimates import Estimates
 from qdsl.inference.factor_sandwich import reaches_every_level
 from qdsl.inference.kinds.kind import Kind
@@ -50,7 +51,9 @@ class Inference:
         rows = recipe.rows(frame)
         contrasts = rows.X[:, assessment.estimates.columns]
         shifts = 0.0 if rows.offset is None else rows.offset
-        numbers = assessment.statistics(contrasts, frame.index.tolist(), shifts).numbers
+        numbers = assessment.statistics(
+            contrasts, frame.index.tolist(), shifts, by_errors=True
+        ).numbers
         values = (numbers[key] for key in ("estimate", "conf_low", "conf_high"))
         estimate, low, high = map(np.exp, values) if recipe.log_time else values
         return estimate, low, high
@@ -58,6 +61,13 @@ class Inference:
     @property
     def request(self) -> Request:
         return self._assessment.uncertainty.request
+
+    @property
+    def estimated(self) -> Record:
+        """The record with the coefficients that the table describes, for measures of fit."""
+        estimates = self._assessment.estimates
+        coefficients = Coefficients(estimates.columns, estimates.coefficients)
+        return replace(self._record, coefficients=coefficients, path=None, unique=None)
 
     @property
     def has_errors(self) -> bool:
@@ -77,14 +87,23 @@ def infer(
     estimates, request = assessment.estimates, assessment.uncertainty.request
     is_large = record.recipe.layout.large
     skipped = _why_not_levels(training, assessment.uncertainty.kind) if large and training else None
-    places = np.flatnonzero(~is_large[estimates.columns] | (large and not skipped))
+    shown = ~is_large | large
+    lost, reasons = _not_estimable(record, training, shown)
+    wanted = ~is_large | (large and not skipped)
+    places = np.flatnonzero((wanted & ~lost)[estimates.columns])
     names = column_names(record, estimates.columns[places])
     statistics = assessment.statistics(estimates.units(places), names, bands=True)
-    shown = ~is_large | large
-    gaps = statistics.gaps + undetermined(record, estimates, shown) + ([skipped] if skipped else [])
+    gaps = (
+        statistics.gaps
+        + reasons
+        + undetermined(record, estimates, shown)
+        + ([skipped] if skipped else [])
+    )
     for message in gaps:
         warn(message)
     table = _table(record, estimates, statistics.numbers, places, shown)
+    table.loc[table["term"].isin(column_names(record, np.flatnonzero(lost))), "estimate"] = np.nan
+    table.attrs["method"] = assessment.uncertainty.method
     if request.label:
         table["inference"] = request.label
     warnings = statistics.warnings
@@ -128,11 +147,26 @@ def covariance_table(
     for explain in (uncertainty.gaps, uncertainty.warnings):
         for message in explain(contrasts, names, known):
             warn(message)
+    lost, reasons = _not_estimable(record, training, ~record.recipe.layout.large)
+    for message in reasons + undetermined(record, estimates):
+        warn(message)
+    unknown = lost[estimates.columns[shown]][columns]
     cells = assessment.nearest[places][levels] * len(names) + columns
     index = pd.Index([names[column] for column in columns], name="term")
     if len(taus) > 1:
         index = pd.MultiIndex.from_arrays([reading.tau_index(taus[levels]), index])
-    return pd.DataFrame(uncertainty.joint(contrasts)[np.ix_(cells, cells)], index, index)
+    joint = uncertainty.joint(contrasts)[np.ix_(cells, cells)]
+    return pd.DataFrame(np.where(unknown | unknown[:, None], np.nan, joint), index, index)
+
+
+def _not_estimable(
+    record: Record, training: Training | None, shown: Bools
+) -> tuple[Bools, list[str]]:
+    """Those of the design's columns, and why."""
+    aliasing = aliasing_of(record, training)
+    if aliasing is None or not (lost := aliasing.coefficients & shown).any():
+        return np.zeros(len(shown), bool), []
+    return lost, [aliasing.message(column_names(record, np.flatnonzero(lost)))]
 
 
 def column_names(record: Record, columns: Ints) -> list[str]:

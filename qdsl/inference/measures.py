@@ -10,6 +10,7 @@ from qdsl.compiler import reading
 from qdsl.compiler.predicting import predictions
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training
+from qdsl.errors import warn
 from qdsl.methods.survival import support
 
 _CHUNK = 1 << 22  # fitted values held at once
@@ -56,6 +57,8 @@ def fit_measures(record: Record, training: Training, places: Ints | None = None)
             outlasts = mirror.sign * (y - fitted) > support.on_fit(plan.problem.sample)
             above[part] = outlasts @ (outcome.event * (weights > 0))
     df, n = _degrees(record, places, on_fit), plan.problem.n
+    if np.ptp(y[weights > 0]) == 0:
+        warn("the response is constant, so there is no loss to remove, and no `r1`")
     with np.errstate(divide="ignore", invalid="ignore"):
         r1 = np.where(null_loss > 0, (1 - loss / null_loss).round(13) + 0.0, np.nan)
         # Minus twice the log likelihood of the asymmetric Laplace law, at its best scale.

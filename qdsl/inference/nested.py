@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import null_space, qr
 
-from qdsl.arrays import Bools, Floats
+from qdsl.arrays import Bools, Floats, Ints
 from qdsl.compiler.assembly import solve
 from qdsl.compiler.plan import Plan, make_plan
 from qdsl.compiler.record import Record
@@ -22,10 +22,16 @@ from qdsl.inference.hypotheses import compare_slopes, require_few_levels
 from qdsl.inference.intervals import column_names
 from qdsl.inference.request import read_request, requested
 from qdsl.inference.target import Target, find_target
+from qdsl.ir.expressions import Expression
+from qdsl.ir.model import Model
+from qdsl.ir.node import Node
 from qdsl.ir.options import TauSet
+from qdsl.ir.terms import Spline
 from qdsl.sparse import MixedMatrix, residualise
+from qdsl.sparse.projection import least_squares
 
 _INSIDE = 1e-7  # how far a column of unit size may lie from a span that holds it
+_FIXED_DF = (4, 12)  # the least and the most for a curve that is compared
 _HELD_OUT = "`qdsl.compare` gives their held-out losses"
 
 Fitted = tuple[Record, Training]
@@ -67,9 +73,14 @@ def _nested(
     order = np.argsort([len(target.columns) for target in targets], kind="stable")
     (small_record, _), (record, training) = (held[place] for place in order)
     small = targets[order[0]]
+    if sizes := _curves_to_fix(small_record, small, record, targets[order[1]]):
+        fixed = [_refitted(_with_df(each.model, sizes), rows) for each, rows in held]
+        test = _nested(fixed, tau, se, arguments)
+        remark = f"The curves were refitted with {listing([f'df={df}' for df in sizes.values()])}."
+        return replace(test, caveat=" ".join(filter(None, [test.caveat, remark])))
     with requested(record, training, se, arguments, intervals=False) as request:
         large = find_target(record, training.plan, request, by_level=False)
-        layout = record.recipe.layout
+        large, layout = _with_offset_of(small, large), record.recipe.layout
         contrasts = _restrictions(small_record, small, record, large)
         leading = large.columns[np.abs(contrasts / large.problem.scale).argmax(axis=1)]
         terms = tuple(layout.terms[term] for term in np.unique(layout.term_of[leading]))
@@ -77,6 +88,70 @@ def _nested(
         hypothesis = Hypothesis("Test of nested fits", contrasts, names, terms)
         request = replace(request, selects=any(each.plan.procedure.selects for _, each in held))
         return Tester.of(record, large, request, tau).run(hypothesis)
+
+
+def _with_offset_of(small: Target, large: Target) -> Target:
+    """The same fit, but for the part of the small one's offset that its columns hold."""
+    own, theirs = large.problem, small.problem
+    moved = own.sample.y + own.y_centre - theirs.sample.y - theirs.y_centre
+    if np.abs(moved).max() <= large.rounding + 1e-12 * np.abs(own.sample.y).max():
+        return large
+    free, shares = np.setdiff1d(np.arange(own.p), own.bends), np.zeros(own.p)
+    shares[free] = least_squares(own.sample.X[:, free], moved[:, None])[:, 0]
+    if np.abs(moved - own.sample.X @ shares).max() > _INSIDE * np.abs(moved).max():
+        message = "the fits are not nested: they differ in an offset that the larger one cannot fit"
+        raise QdslError(message, hint="give both the same `offset()`, or the larger one its input")
+    problem = replace(own, sample=replace(own.sample, y=own.sample.y - moved))
+    return replace(large, task=replace(large.task, problem=problem)).refitted()
+
+
+def _same_bends(
+    small_record: Record, small: Target, record: Record, large: Target
+) -> tuple[Ints, Ints]:
+    """The places, in each fit, of the penalised columns of curves that both have."""
+    names = [
+        np.array(column_names(r, t.columns[t.problem.bends]), str)
+        for r, t in ((small_record, small), (record, large))
+    ]
+    _, own, theirs = np.intersect1d(*names, return_indices=True)
+    own, theirs = small.problem.bends[own], large.problem.bends[theirs]
+    apart = np.asarray(small.problem.sample.X[:, own]) - np.asarray(
+        large.problem.sample.X[:, theirs]
+    )
+    same = np.abs(apart).max(axis=0) <= _INSIDE
+    return own[same], theirs[same]
+
+
+def _curves_to_fix(
+    small_record: Record, small: Target, record: Record, large: Target
+) -> dict[Expression, int]:
+    """A df for each penalised curve that the larger fit has on other knots, or by group."""
+    own = np.setdiff1d(small.problem.bends, _same_bends(small_record, small, record, large)[0])
+    others = {each.spline.argument for each in record.recipe.splines.values() if each.spline.auto}
+    sizes: dict[Expression, int] = {}
+    for number, curve in enumerate(small_record.recipe.splines.values()):
+        if curve.spline.argument in others and np.isin(curve.columns, small.columns[own]).any():
+            assert small_record.curve_df is not None
+            df = np.clip(np.ceil(small_record.curve_df[:, number].mean()), *_FIXED_DF)
+            sizes[curve.spline.argument] = int(df)
+    return sizes
+
+
+def _with_df(node: Any, sizes: dict[Expression, int]) -> Any:
+    if isinstance(node, Spline):
+        return replace(node, df=sizes.get(node.argument, "auto")) if node.df == "auto" else node
+    if isinstance(node, tuple):
+        return tuple(_with_df(part, sizes) for part in node)
+    if isinstance(node, Node):
+        return replace(
+            node, **{f.name: _with_df(getattr(node, f.name), sizes) for f in fields(node)}
+        )
+    return node
+
+
+def _refitted(model: Model, training: Training) -> Fitted:
+    plan = make_plan(model, resolve(model), training.frame)
+    return solve(plan), Training(training.frame, plan)
 
 
 def _restrictions(small_record: Record, small: Target, record: Record, large: Target) -> Floats:
@@ -114,7 +189,12 @@ def _beside_common_factors(
     leave of them."""
     X, inner = large.problem.sample.X, small.problem.sample.X
     if not isinstance(X, MixedMatrix):
-        return np.ones(X.shape[1], bool), np.ones(inner.shape[1], bool), X, np.asarray(inner)
+        # A small group does not determine its curve's columns, so those of both fits are set aside.
+        same = _same_bends(small_record, small, record, large)
+        own, theirs = (
+            ~np.isin(np.arange(t.problem.p), s) for t, s in zip((small, large), same, strict=True)
+        )
+        return theirs, own, X[:, theirs], np.asarray(inner)[:, own]
     large_keys, small_keys = (
         list(zip(column_names(each, target.columns), target.problem.shared, strict=True))
         for each, target in ((record, large), (small_record, small))
@@ -138,7 +218,6 @@ def _require_same_rows(one: Plan, other: Plan) -> None:
     first, second = one.problem.sample, other.problem.sample
     pairs = {
         "response": (one.outcome.y, other.outcome.y),
-        "offset": (one.offset, other.offset),
         "censoring": (first.event, second.event),
         "side of censoring": (one.mirror.sign, other.mirror.sign),
         "entry": (one.outcome.entry, other.outcome.entry),
@@ -156,6 +235,10 @@ def _at_all_levels(held: list[Fitted]) -> Fitted:
     layout = held[0][0].recipe.layout
     if (
         len({model.options for model in models}) > 1
+        or not all(
+            np.array_equal(np.asarray(t.plan.offset), np.asarray(held[0][1].plan.offset))
+            for _, t in held
+        )
         or layout.penalised.any()
         or layout.shared.any()
     ):
@@ -165,6 +248,4 @@ def _at_all_levels(held: list[Fitted]) -> Fitted:
         )
     taus = np.unique(np.concatenate([record.taus for record, _ in held]))
     model = replace(models[0], options=replace(models[0].options, tau=TauSet(tuple(taus.tolist()))))
-    frame = held[0][1].frame
-    plan = make_plan(model, resolve(model), frame)
-    return solve(plan), Training(frame, plan)
+    return _refitted(model, held[0][1])

@@ -23,6 +23,7 @@ from qdsl.design import Rows
 from qdsl.design.transforms import Scale
 from qdsl.errors import QdslError, warn
 from qdsl.inference.assessment import assess
+from qdsl.inference.estimability import aliasing_of
 from qdsl.inference.intervals import undetermined
 from qdsl.inference.measures import used_rows
 from qdsl.inference.request import checked_level
@@ -54,10 +55,12 @@ def quantile_intervals(
     names = [f"row {label}" for label in frame.index[rows.complete]]
     shifts = 0.0 if rows.offset is None else rows.offset
     statistics = assessment.statistics(rows.X[:, :width], names, shifts)
-    numbers = {}
+    numbers, lost = {}, row_norms(rows.X[:, width:]) > 0
+    if aliasing := aliasing_of(record, training):
+        lost |= aliasing.of_rows(frame[rows.complete], names)
     for name in ("estimate", "std_error", "conf_low", "conf_high"):
         values = statistics.numbers[name][places].T
-        values[row_norms(rows.X[:, width:]) > 0] = values[:, is_left_out(record, taus)] = np.nan
+        values[lost] = values[:, is_left_out(record, taus)] = np.nan
         numbers[name] = for_every_row(rows.complete, values).ravel()
     limit = known_limit(record, training) if scale == "model" else None
     doubts = *statistics.warnings, *doubt_latent(numbers["estimate"], limit, back)

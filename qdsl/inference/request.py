@@ -20,6 +20,7 @@ from qdsl.errors import QdslError, did_you_mean, listing
 from qdsl.inference.defaults import refusal
 from qdsl.inference.kinds import kind_named
 from qdsl.inference.specification import Request, Traits, evenness_of
+from qdsl.ir.expressions import Column
 from qdsl.runtime.parallel import execution
 from qdsl.runtime.spelling import as_typed
 
@@ -115,9 +116,9 @@ def _groups(training: Training, cluster: str) -> Ints:
             hint='put the labels in the data before fitting, and write `cluster="id"`',
         )
     plan, table = training.plan, Table(training.frame)
-    labels = table.frame.iloc[:, table.position(cluster)][plan.complete]
+    table.position(cluster)
     try:
-        groups, _ = pd.factorize(labels)
+        groups = table.categories(Column(cluster)).codes[plan.complete]
     except TypeError:
         raise QdslError(f"`{cluster}` must hold numbers or text to name clusters") from None
     used = plan.problem.sample.weights > 0
@@ -133,4 +134,5 @@ def _groups(training: Training, cluster: str) -> Ints:
             f"`{cluster}` has one value in the rows used",
             hint="clustered errors need many clusters",
         )
-    return groups.astype(np.int64)
+    in_order_of_appearance = pd.factorize(groups)[0]
+    return np.where(groups < 0, -1, in_order_of_appearance).astype(np.int64)

@@ -25,6 +25,13 @@ def has_short_groups(plan: Plan) -> bool:
     return bool(2 * n / np.cbrt(n) < _ROWS_BETWEEN * levels)
 
 
+def rows_per_group(plan: Plan) -> float:
+    layout = plan.recipe.layout
+    if not layout.large.any():
+        return np.inf
+    return float(plan.problem.n / (np.bincount(layout.term_of[layout.large]).max() + 1))
+
+
 def warning_about_clustered_levels(training: Training, clusters: Ints) -> list[str]:
     """One cluster cannot show how much the effect of a level inside it varies."""
     recipe = training.plan.recipe

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from qdsl.arrays import Ints
 from qdsl.compiler.plan import Plan
-from qdsl.inference.short_groups import has_short_groups
+from qdsl.inference.short_groups import has_short_groups, rows_per_group
 from qdsl.methods.effective_rows import weighted_count
 
 _ENOUGH_FOR_NID = 1000  # effective rows, from which uneven weights do it no harm
@@ -23,6 +24,7 @@ class Traits:
     large_factor: bool = False
     sparse: bool = False
     short_groups: bool = False
+    rows_per_group: float = math.inf  # of the largest factor, if it is a large one
     continuous: bool = False  # the quantile levels are a grid over an interval
     cluster: str | None = None  # the model's own option
     evenness: float = 1.0  # of the weights: effective rows over rows; 1 where they are many
@@ -43,6 +45,7 @@ class Traits:
             large_factor=bool(plan.recipe.layout.large.any()),
             sparse=problem.sparse,
             short_groups=has_short_groups(plan),
+            rows_per_group=rows_per_group(plan),
             continuous=plan.procedure.levels.continuous,
             cluster=None if cluster is None else cluster.name,
             evenness=evenness_of(weighted_count(problem.sample.weights), problem.n),

@@ -17,8 +17,10 @@ from qdsl.inference.estimates import Estimates
 from qdsl.inference.estimator import Estimator
 from qdsl.inference.kinds import kind_named
 from qdsl.inference.kinds.kind import Kind
+from qdsl.inference.rare_clusters import effective_clusters
 from qdsl.inference.rare_levels import Rarity
 from qdsl.inference.sandwich import Covariance
+from qdsl.inference.soundness import too_tied
 from qdsl.inference.specification import Request
 from qdsl.runtime.spelling import as_typed
 from qdsl.sparse.operations import row_norms
@@ -26,6 +28,8 @@ from qdsl.sparse.operations import row_norms
 _SPARE_ROWS = 3  # beyond one for each column
 _THIN_TAIL = 5  # rows expected beyond a level
 _FEW_CLUSTERS = 20
+_ONE_CLUSTER, _FEW_BEHIND = 1.5, 8  # effective clusters behind a contrast
+_TIED = "the response is too tied there, or is fitted exactly, which leaves no spread to measure"
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class Uncertainty:
     request: Request
     kind: Kind
     rare: Rarity | None
+    tied: Bools  # (K,) whether the response is too tied at each level
 
     @staticmethod
     def of(
@@ -68,7 +73,13 @@ class Uncertainty:
         kind = kind_named(se)(conditioned, request)
         if kind.has_errors:
             kind.covariance = known or kind.covariance
-        return Uncertainty(replace(estimates, whitening=whitening), request, kind, rare)
+        return Uncertainty(
+            replace(estimates, whitening=whitening),
+            request,
+            kind,
+            rare,
+            tied_levels(estimator, request),
+        )
 
     @property
     def method(self) -> str:
@@ -83,6 +94,11 @@ class Uncertainty:
             estimates.n + len(estimates.penalised) - estimates.present.sum(axis=1, keepdims=True)
         )
         return np.minimum(degrees, (estimates.n_clusters or np.inf) - 1.0)
+
+    @property
+    def critical(self) -> Floats:
+        """(K, 1) the t value of the intervals."""
+        return stdtrit(self.degrees, (1 + self.request.confidence) / 2)
 
     @cached_property
     def _tails(self) -> Floats:
@@ -99,6 +115,7 @@ class Uncertainty:
         return {
             "the censoring leaves the refit not identified": lost,
             "less than one row is expected beyond the level": self._beyond < 1,
+            _TIED: self.tied & (self.request.se is None),  # a named kind gives its numbers
             **self.kind.obstacles(),
         }
 
@@ -106,6 +123,12 @@ class Uncertainty:
         if self.rare is None:
             return np.full(len(contrasts), np.inf)
         return self.rare.behind(self.estimates.on_solver_scale(contrasts))
+
+    def _clusters(self, contrasts: Floats) -> Floats:
+        if self.estimates.n_clusters is None:
+            return np.full(len(contrasts), np.inf)
+        scaled = self.estimates.on_solver_scale(contrasts)
+        return effective_clusters(self.kind.estimator.rows, scaled)
 
     def _wanted(self, contrasts: Floats) -> Bools:
         """(K, q) where there is an estimate to put an error on."""
@@ -115,7 +138,8 @@ class Uncertainty:
     def possible(self, contrasts: Floats) -> Bools:
         """(K, q) where nothing rules an error out, whatever the method."""
         blocked = np.any(list(self._obstacles.values()), axis=0)
-        return self._wanted(contrasts) & ~blocked[:, None] & (self._rows_behind(contrasts) > 1)
+        enough = (self._rows_behind(contrasts) > 1) & (self._clusters(contrasts) > _ONE_CLUSTER)
+        return self._wanted(contrasts) & ~blocked[:, None] & enough
 
     def errors(self, contrasts: Floats) -> Floats:
         """(K, q) standard errors."""
@@ -130,13 +154,16 @@ class Uncertainty:
         joint = self.kind.covariance.joint(self.estimates.on_solver_scale(contrasts))
         return np.where(np.outer(known, known), joint, np.nan)
 
-    def margins(self, contrasts: Floats, shifts: Floats | float = 0.0) -> Margins:
+    def margins(
+        self, contrasts: Floats, shifts: Floats | float = 0.0, by_errors: bool = False
+    ) -> Margins:
         """The p-values test that the contrasts, with `shifts` added, are zero."""
-        estimates, kind = self.estimates, self.kind
-        critical = stdtrit(self.degrees, (1 + self.request.confidence) / 2)
+        estimates, kind, critical = self.estimates, self.kind, self.critical
         known, scaled = self.possible(contrasts), estimates.on_solver_scale(contrasts)
         errors = self.errors(contrasts) if kind.has_errors else np.full(known.shape, np.nan)
-        inverted = kind.inverted(scaled, self.nulls(contrasts) - shifts, critical[:, 0])
+        inverted = None
+        if known.any() and not (by_errors and kind.has_errors):
+            inverted = kind.inverted(scaled, self.nulls(contrasts) - shifts, critical[:, 0])
         if inverted is None:
             ratios = (estimates.of(contrasts) + shifts) / errors
             return Margins(errors, critical * errors, critical * errors, self.p_values(ratios))
@@ -167,6 +194,15 @@ class Uncertainty:
                 "no spread to measure (merge it with another)"
             )
         missing[:, lone] = False
+        if (
+            missing.any()
+            and (lone := missing.any(axis=0) & (self._clusters(contrasts) <= _ONE_CLUSTER)).any()
+        ):
+            messages.append(
+                f"standard errors are missing for {_some(names, lone)}: one cluster decides the "
+                "estimate, and cannot show how much clusters vary"
+            )
+            missing[:, lone] = False
         if (left := missing.any(axis=1)).any():
             which = f" for {_some(names, missing.any(axis=0))}" if known[left].any() else ""
             other = " (" + as_typed('se="boot"') + " may find some)"
@@ -203,6 +239,25 @@ class Uncertainty:
             )
         if estimates.n_clusters is not None and estimates.n_clusters < _FEW_CLUSTERS:
             warnings.append(f"errors from only {estimates.n_clusters} clusters may be too small")
+        elif (
+            few := known.any(axis=0) & ((counts := self._clusters(contrasts)) < _FEW_BEHIND)
+        ).any():
+            warnings.append(
+                f"errors are too small for {_some(names, few)}, decided by about "
+                f"{counts[few].min():.0f} of the {estimates.n_clusters:,} clusters"
+            )
+        if (tied := usable & self.tied).any():
+            where = describe_levels(estimates.taus[tied])
+            warnings.append(f"the response is too tied at {where} for errors and p-values to hold")
+        group = request.traits.rows_per_group
+        if (
+            short := usable & ~thin & (self._tails * group < 1 - 1e-9) & (self._tails < 0.25)
+        ).any():
+            warnings.append(
+                f"about {group:.0f} rows a group do not reach "
+                f"{describe_levels(estimates.taus[short])}: there the fit follows each group's "
+                "most extreme row whatever the level, and its errors are too small"
+            )
         if request.cluster is None and request.traits.cluster is not None:
             warnings.append(f"`{kind.name}` ignores the clusters of `{request.traits.cluster}`")
         return warnings
@@ -225,6 +280,12 @@ class Uncertainty:
                 f"({as_typed('split=True')} accounts for it)",
             )
         return " ".join(f"{remark[0].upper()}{remark[1:]}." for remark in remarks) or None
+
+
+def tied_levels(estimator: Estimator, request: Request) -> Bools:
+    if not request.traits.in_memory:
+        return np.zeros(len(estimator.estimates.taus), bool)
+    return too_tied(estimator.rows)
 
 
 def _some(names: Sequence[object], flags: ArrayLike) -> str:

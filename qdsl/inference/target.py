@@ -44,6 +44,8 @@ class Target:
     entangled: Bools  # (m,) the columns that absorb them
     mirror: Mirror = field(default_factory=Mirror)  # leads from `task` to all the rest
 
+    memo: dict[str, Floats] = field(default_factory=dict, init=False, repr=False)
+
     @property
     def problem(self) -> Problem:
         return self.task.problem

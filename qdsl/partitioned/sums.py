@@ -41,6 +41,7 @@ def row_sums(
         more_hessians=densities_of(
             data, pilot, residuals, check.taus, standard, gram / unit
         ).hessians,
+        partitions=data,
     )
     return sums, np.where(variance > 1e-14 * squares, np.sqrt(np.abs(variance)), scale)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
@@ -320,23 +320,48 @@ class Fit:
 
     @spelled_out
     def tidy(
-        self, se: ErrorMethod | None = None, **inference: Unpack[IntervalArguments]
+        self,
+        se: ErrorMethod | None = None,
+        *,
+        exponentiate: bool = False,
+        **inference: Unpack[IntervalArguments],
     ) -> pd.DataFrame:
         """Estimates with standard errors, intervals and p-values, one row per level and column.
 
-        `se` is `nid`, `iid`, `ker`, `rank`, `cluster` or `boot`. The default is `nid` where its
-        formula holds, and otherwise `boot`, which adds bands that hold at all levels at once.
+        The default `se` is `nid` where that keeps its size, and otherwise `score` or `boot`;
+        `attrs["method"]` says which. `exponentiate` gives ratios, for `Surv` or a logged response.
         After selection the table describes an unpenalised refit.
 
         >>> fit.tidy("ker", level=0.9)[["term", "conf_low", "conf_high"]].shape
         (9, 3)
         """
         from qdsl.inference import infer
+        from qdsl.inference.ratios import exponentiated, log_base
 
+        base = log_base(self._record, exponentiate)
         result = infer(self._record, self._training, se, **inference)
         for warning in result.warnings:
             warn(warning)
-        return result.table
+        return exponentiated(result.table, base)
+
+    @spelled_out
+    def contrast(
+        self,
+        weights: Mapping[str, float] | pd.Series,
+        tau: ArrayLike | Mapping[float, float] | None = None,
+        se: ErrorMethod | None = None,
+        **inference: Unpack[IntervalArguments],
+    ) -> pd.DataFrame:
+        """The columns of `tidy` for a weighted sum of coefficients, by default at each level.
+
+        `tau` may be a level, `"mean"`, or weights for the levels.
+
+        >>> fit.contrast({"x1": 1, "x2": -1}, tau={0.75: 1, 0.25: -1})["term"].tolist()
+        ['x1 - x2']
+        """
+        from qdsl.inference.contrasts import contrast_table
+
+        return contrast_table(self._record, self._training, weights, tau, se, **inference)
 
     @spelled_out
     def vcov(
@@ -415,11 +440,14 @@ class Fit:
         by: str | None = None,
         data: object = None,
         se: ErrorMethod | None = None,
+        *,
+        scale: Scale = "model",
         **inference: Unpack[IntervalArguments],
     ) -> pd.DataFrame:
         """The slope of an input, or the contrasts of a factor, through all of its terms.
 
         They are averaged over `data` (by default the rows used), within each value of `by`.
+        `scale="response"` gives them in the response's own unit, such as days.
 
         >>> fit.effects("x1")["tau"].tolist()
         [0.25, 0.5, 0.75]
@@ -427,7 +455,9 @@ class Fit:
         from qdsl.inference.average_effects import average_effects
 
         frame = None if data is None else as_frame(data)
-        return average_effects(self._record, self._training, term, by, frame, se, **inference)
+        return average_effects(
+            self._record, self._training, term, by, frame, se, scale, **inference
+        )
 
     def predict_interval(
         self, data: object, level: float = 0.9, calibration: object = None

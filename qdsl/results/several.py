@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Unpack
 from numpy.typing import ArrayLike
 
 from qdsl.arguments import ErrorMethod, IntervalArguments, TestArguments, spelled_out
-from qdsl.errors import QdslError
+from qdsl.errors import QdslError, listing
 from qdsl.results.fit import Fit
 from qdsl.runtime.floating_point import shielded
 
@@ -50,17 +50,21 @@ def table(
     se: ErrorMethod | bool | None = None,
     digits: int | None = None,
     stars: bool = True,
+    exponentiate: bool = False,
+    intervals: bool | None = None,
+    labels: Mapping[str, str] | None = None,
     **inference: Unpack[IntervalArguments],
 ) -> PaperTable:
     """Terms by levels and models, with errors, stars and measures of fit.
 
     Give the fits one by one, or one dict of them by name. `digits` fixes the decimals, which
-    otherwise follow each term's errors. Other arguments as for `Fit.tidy`.
+    otherwise follow each term's errors. `intervals` stand in place of the errors, as they do by
+    default for ratios. `labels` renames terms. Other arguments as for `Fit.tidy`.
 
     >>> qdsl.table({"two slopes": fit}, digits=2).save("table.tex")
     """
     from qdsl.presentation.paper import PaperTable
-    from qdsl.presentation.paper.content import make_grid
+    from qdsl.presentation.paper.content import Style, make_grid
     from qdsl.presentation.summary.facts import response_scale
 
     if len(fits) == 1 and isinstance(fits[0], Mapping):
@@ -72,7 +76,12 @@ def table(
     if not given:
         raise QdslError("`table` needs a fit", hint="give what `qdsl.fit` returns")
     named = {name: (fit._record, fit._training) for name, fit in zip(names, given, strict=True)}
-    return PaperTable(make_grid(named, tau, se, digits, stars, inference))
+    if len(named) < len(names):
+        message = f"two models would have the same heading, among {listing(names)}"
+        raise QdslError(message, hint="give them names that differ as text")
+    intervals = exponentiate if intervals is None else intervals
+    style = Style(digits, stars, exponentiate, intervals, {} if labels is None else labels)
+    return PaperTable(make_grid(named, tau, se, style, inference))
 
 
 def _checked(function: str, given: Iterable[object]) -> list[Fit]:

@@ -12,15 +12,12 @@ import numpy as np
 from qdsl.arrays import Bools, Floats
 from qdsl.compiler.explanation import describe_levels
 from qdsl.inference.curve_covariance import CurveCovariance
-from qdsl.inference.draws import Draws
+from qdsl.inference.draws import Draws, drawn
 from qdsl.inference.kinds.kind import DEFAULT_DRAWS, Kind
 from qdsl.inference.specification import Traits
 from qdsl.inference.target import Target
-from qdsl.runtime.memory import require_numbers
-from qdsl.runtime.parallel import parallel_map
 
 _STREAM = 4
-_CHUNK = 50  # draws that share a seed and a solver; fixed, so that the workers do not matter
 
 
 class Bootstrap(Kind):
@@ -56,11 +53,7 @@ class Bootstrap(Kind):
 
 
 def bootstrap(target: Target, draws: int) -> Draws:
-    # The draws are held twice while their chunks are joined.
-    hint = "use fewer draws, levels or terms"
-    require_numbers(2 * draws * target.present.size, f"a bootstrap of {draws:,} draws", hint)
-    chunks = [(start, min(_CHUNK, draws - start)) for start in range(0, draws, _CHUNK)]
-    return Draws(np.concatenate(parallel_map(_draw_chunk, target, chunks, "bootstrap")))
+    return Draws(drawn(_draw_chunk, target, draws, target.present.size))
 
 
 def _draw_chunk(target: Target, chunk: tuple[int, int]) -> Floats:

@@ -15,12 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from qdsl.arrays import Floats
+from qdsl.arrays import Bools, Floats
 from qdsl.inference.curve_covariance import CurveCovariance
 from qdsl.inference.factor_sandwich import FactorSandwich
 from qdsl.inference.kinds.kind import Kind
 from qdsl.inference.sandwich import Bread, Covariance, Sandwich, kernel_spans, spread_of
 from qdsl.inference.target import Target
+from qdsl.sparse import MixedMatrix
 from qdsl.sparse.operations import sums_by
 
 
@@ -54,9 +55,13 @@ class Clustered(Kind):
 
     @staticmethod
     def densities(target: Target) -> Iterator[Floats]:
-        for level, span in enumerate(kernel_spans(target.taus, target.problem.n)):
+        counted = _informative(target)
+        for level, span in enumerate(kernel_spans(target.taus, int(counted.sum()))):
             residuals = target.residuals(level)
-            width = span * np.median(np.abs(residuals - np.median(residuals))) or np.nan
+            own = residuals[counted]
+            # Beside groups of two or three rows, half of the residuals are zero.
+            spread = np.median(np.abs(own - np.median(own))) or np.abs(own).mean()
+            width = span * spread or np.nan
             yield (np.abs(residuals) < width) / (2 * width)
 
     @cached_property
@@ -71,11 +76,22 @@ class Clustered(Kind):
         return ClusteredSandwich(target, breads)
 
 
+def _informative(target: Target) -> Bools:
+    """Not the rows that are alone in a level of a large factor, which say nothing of the rest."""
+    X = target.problem.sample.X
+    if not isinstance(X, MixedMatrix):
+        return np.ones(len(X), bool)
+    alone = np.bincount(X.sparse.indices, minlength=X.sparse.shape[1]) == 1
+    return abs(X.sparse) @ alone.astype(float) == 0
+
+
 def _scores(target: Target, level: int) -> Any:
     """(G, m), made on demand because all levels together can outgrow the design."""
     sample = target.problem.sample
     assert target.groups is not None
     signs = sample.weights * (target.taus[level] - (target.residuals(level) <= 0))
-    n, m, count = len(signs), target.present[level].sum(), target.n_units
+    counted = _informative(target)
+    n, m = counted.sum(), target.present[level].sum() - (~counted).sum()
+    count = max(np.count_nonzero(np.bincount(target.groups, counted)), 2)
     factor = np.sqrt(count / (count - 1) * (n - 1) / (n - m))
     return sums_by(target.groups, factor * signs, sample.X)

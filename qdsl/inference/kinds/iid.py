@@ -13,7 +13,7 @@ from qdsl.inference.target import Target
 class Iid(Kind):
     name = "iid"
     needs_rows = False
-    advice_for_groups = " (`ker` and `rank` err less there)"
+    advice_for_groups = " (`score` and `ker` err less there)"
 
     @staticmethod
     def densities(target: Target) -> Iterator[Floats]:

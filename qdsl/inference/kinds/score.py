@@ -20,6 +20,7 @@ from qdsl.inference.specification import Traits
 from qdsl.runtime.parallel import parallel_map
 
 _NORMAL_FROM = 50  # effective rows beyond the level, from which Wald's result is the same
+_FEW_TIES = 0.1  # times the root of the rows, which is the scale of the statistic
 _MOST_CELLS = 2e6  # of a design that is refitted for each coefficient
 
 
@@ -38,6 +39,10 @@ class Score(Kind):
         assert isinstance(self.covariance, Sandwich)
         return self.covariance
 
+    @property
+    def _affordable(self) -> bool:
+        return self.estimator.rows.problem.sample.X.size <= _MOST_CELLS
+
     def _loadings(self, contrasts: Floats, level: int) -> Floats:
         """(n, q): how each row's sign moves the estimate of each contrast."""
         sample = self.estimator.rows.problem.sample
@@ -48,7 +53,7 @@ class Score(Kind):
         below, above = critical[:, None] * errors, critical[:, None] * errors
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = (target.values @ contrasts.T - nulls) / errors
-        if target.problem.sample.X.size <= _MOST_CELLS:
+        if self._affordable:
             tests = list(zip(contrasts, nulls, strict=True))
             found = parallel_map(_invert, (self, critical), tests, "score intervals")
             exact = np.stack(found, axis=-1)
@@ -58,7 +63,8 @@ class Score(Kind):
     def chi_square(self, contrasts: Floats, nulls: Floats) -> float | None:
         target = self.estimator.rows
         taus, levels = target.taus, range(len(target.taus))
-        if len(taus) == len(contrasts) == 1 and not self.needs_refits(contrasts[0])[0]:
+        is_single = len(taus) == len(contrasts) == 1  # and so agrees with its interval
+        if is_single and not (self._affordable and self.needs_refits(contrasts[0])[0]):
             return None
         restricted, breads = Restricted(target, contrasts, nulls), self._sandwich.breads
         # In the units of the estimates, so that the sandwich is their covariance.
@@ -78,7 +84,8 @@ class Score(Kind):
         for level, tau in enumerate(target.taus):
             squares = self._loadings(contrast[None], level)[:, 0] ** 2
             rows = squares.sum() ** 2 / (squares @ squares) if squares.any() else np.nan
-            needed.append(rows * min(tau, 1 - tau) < _NORMAL_FROM or rows * target.ties[level] > 0)
+            tied = target.ties[level] > _FEW_TIES * np.sqrt(target.problem.n)
+            needed.append(rows * min(tau, 1 - tau) < _NORMAL_FROM or (tied and rows > 0))
         return np.array(needed)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -19,7 +19,9 @@ from qdsl.compiler.training import Training
 from qdsl.design.predictors import INTERCEPT
 from qdsl.errors import QdslError, warn
 from qdsl.inference.measures import fit_measures
+from qdsl.inference.ratios import exponentiated, log_base
 from qdsl.presentation.paper.grid import Cell, Grid, Line
+from qdsl.presentation.paper.naming import Naming
 from qdsl.presentation.summary.effects import shown_levels
 from qdsl.presentation.summary.facts import reference_levels, response_scale
 from qdsl.presentation.summary.inferred import Intervals, inference_for
@@ -43,18 +45,34 @@ class _Column:
     measures: dict[str, float]
 
 
+@dataclass(frozen=True)
+class Style:
+    digits: int | None
+    stars: bool
+    exponentiate: bool
+    intervals: bool
+    labels: Mapping[str, str]
+
+    def __post_init__(self) -> None:
+        digits = self.digits
+        if digits is not None and not (isinstance(digits, Integral) and 0 <= digits <= 15):
+            hint = "give the decimals, from 0 to 15"
+            raise QdslError(f"`digits` cannot be {digits!r}", hint=hint)
+        for name in ("stars", "exponentiate", "intervals"):
+            if not isinstance(value := getattr(self, name), bool):
+                raise QdslError(f"`{name}` cannot be {value!r}", hint="give True or False")
+
+
 def make_grid(
     fits: Mapping[str, Fitted],
     tau: ArrayLike | None,
     se: str | bool | None,
-    digits: int | None,
-    stars: bool,
+    style: Style,
     arguments: Mapping[str, Any],
 ) -> Grid:
-    if digits is not None and not (isinstance(digits, Integral) and 0 <= digits <= 15):
-        raise QdslError(f"`digits` cannot be {digits!r}", hint="give the decimals, from 0 to 15")
-    if not isinstance(stars, bool):
-        raise QdslError(f"`stars` cannot be {stars!r}", hint="give True or False")
+    if style.intervals and se is False and not style.exponentiate:
+        raise QdslError("`intervals` has no effect with `se=False`", hint="leave one out")
+    naming = Naming(style.labels, [record.recipe.layout for record, _ in fits.values()])
     columns, models, notes = list[_Column](), [], dict[str, list[str]]()
     for name, (record, training) in fits.items():
         # A paper wants errors even where they take a bootstrap.
@@ -63,11 +81,11 @@ def make_grid(
         warnings += inference.result.warnings if isinstance(inference, Intervals) else ()
         for warning in warnings:
             warn(about_model(name, warning) if len(fits) > 1 else warning)
-        own = list(_columns(record, training, inference, tau))
+        own = list(_columns(record, training, inference, tau, style, naming))
         columns += own
         models.append((name, len(own)))
         cautions = [f"Warning: {text}." for text in dict.fromkeys([*record.warnings, *warnings])]
-        for note in (*_notes(record, inference, name), *cautions * (len(fits) > 1)):
+        for note in (*_notes(record, inference, name, style), *cautions * (len(fits) > 1)):
             notes.setdefault(note, []).append(name)
     remarks = [
         note if len(names) == len(fits) else f"{', '.join(names)}: {note}"
@@ -75,16 +93,19 @@ def make_grid(
     ]
     names = list(dict.fromkeys(name for column in columns for name in column.terms))
     names.sort(key=lambda name: name != INTERCEPT)
-    lines = [line for name in names for line in _term_lines(name, columns, digits, stars)]
-    if stars and any("p_value" in row for column in columns for row in column.terms.values()):
+    lines = [line for name in names for line in _term_lines(name, columns, style)]
+    if style.stars and any("p_value" in row for column in columns for row in column.terms.values()):
         remarks.append(STARS)
+    lines = [
+        replace(line, label=naming.label(line.label)) for line in (*lines, *_grouped_lines(columns))
+    ]
     return Grid(
         tuple(models),
         tuple(level(column.tau) for column in columns),
-        (*lines, *_grouped_lines(columns)),
+        tuple(lines),
         tuple(_measure_lines(columns)),
         tuple(remarks),
-        tuple(_numbers(names, columns)),
+        tuple((naming.label(str(row[0])), *row[1:]) for row in _numbers(names, columns)),
     )
 
 
@@ -93,6 +114,8 @@ def _columns(
     training: Training | None,
     inference: Intervals | str | None,
     tau: ArrayLike | None,
+    style: Style,
+    naming: Naming,
 ) -> Iterator[_Column]:
     layout = record.recipe.layout
     places = shown_levels(record, 5) if tau is None else find_levels(record, tau)[1]
@@ -104,55 +127,58 @@ def _columns(
     large = [layout.terms[term] for term in np.unique(layout.term_of[layout.large])]
     measures = pd.DataFrame({"n_obs": record.n_obs}, range(len(places)))
     if training is not None:
-        measures = fit_measures(record, training, places)
+        refitted = isinstance(inference, Intervals) and inference.refitted
+        described = inference.result.estimated if refitted else record  # type: ignore[union-attr]
+        measures = fit_measures(described, training, places)
     if record.n_events is not None:
         measures["events"] = record.n_events
+    base = log_base(record, style.exponentiate)
     for at, place, measured in zip(taus, places, measures.to_dict("records"), strict=True):
-        terms = _coefficients(record, inference, place)
+        rows = exponentiated(_coefficients(record, inference, place), base)
+        terms = dict(zip(rows.index, rows.to_dict("records"), strict=True))
         grouped = (*(group_of[name] for name in terms if name in group_of), *large)
-        terms = {name: row for name, row in terms.items() if name not in group_of}
+        terms = {naming.line(name): row for name, row in terms.items() if name not in group_of}
         yield _Column(float(at), terms, grouped, {str(k): v for k, v in measured.items()})
 
 
-def _coefficients(
-    record: Record, inference: Intervals | str | None, place: int
-) -> dict[str, dict[Any, float]]:
+def _coefficients(record: Record, inference: Intervals | str | None, place: int) -> pd.DataFrame:
     if isinstance(inference, Intervals):
         rows = inference.table[inference.table["tau"] == record.taus[place]]
-        return dict(zip(rows["term"], rows[list(_STATISTICS)].to_dict("records"), strict=True))
+        return rows.set_index("term")[list(_STATISTICS)]
     layout = record.recipe.layout
     values = np.zeros(len(layout.names))
     values[record.coefficients.columns] = record.coefficients.values[place]
     shown = np.flatnonzero(~layout.penalised | (values != 0))
-    return {layout.names[column]: {"estimate": values[column]} for column in shown}
+    return pd.DataFrame({"estimate": values[shown]}, [layout.names[column] for column in shown])
 
 
-def _notes(record: Record, inference: Intervals | str | None, name: str) -> Iterator[str]:
+def _notes(
+    record: Record, inference: Intervals | str | None, name: str, style: Style
+) -> Iterator[str]:
     if name != response_scale(record):
         yield f"Response: {response_scale(record)}."
     if references := reference_levels(record):
         yield f"Reference levels: {references}."
+    if style.exponentiate:
+        kind = "time ratios" if record.recipe.log_time else "ratios of quantiles"
+        yield f"Estimates are exponentiated: {kind}, and for the intercept the quantile itself."
     if isinstance(inference, Intervals):
-        yield f"In brackets: {inference.bracketed}."
+        intervals = f"{inference.label('intervals')} ({inference.result.method})"
+        yield f"In brackets: {intervals if style.intervals else inference.bracketed}."
         if label := inference.result.request.label:
-            yield (
-                f"The estimates are those of an unpenalised refit (inference: {label}), "
-                "and the measures those of the fit that selected the terms."
-            )
+            yield f"Estimates and measures are those of an unpenalised refit (inference: {label})."
     elif inference:
         yield inference
 
 
-def _term_lines(
-    name: str, columns: Sequence[_Column], digits: int | None, stars: bool
-) -> Iterator[Line]:
+def _term_lines(name: str, columns: Sequence[_Column], style: Style) -> Iterator[Line]:
     rows = [column.terms.get(name, {}) for column in columns]
-    decimals = _decimals(rows) if digits is None else digits
+    decimals = _decimals(rows) if style.digits is None else style.digits
     first, second = [], []
     for row in rows:
-        marks = stars_of(row.get("p_value", np.nan)) if stars else ""
+        marks = stars_of(row.get("p_value", np.nan)) if style.stars else ""
         first.append(_cell(row["estimate"], decimals, marks) if row else Cell())
-        second.append(_uncertainty(row, decimals))
+        second.append(_uncertainty(row, decimals, style.intervals))
     yield Line(name, tuple(first))
     if any(cell.text for cell in second):
         yield Line("", tuple(second))
@@ -174,10 +200,10 @@ def _cell(value: float, decimals: int | None, stars: str = "") -> Cell:
     return Cell(text, stars, value, pattern + (f'"{stars}"' if stars else ""))
 
 
-def _uncertainty(row: Mapping[str, float], decimals: int | None) -> Cell:
+def _uncertainty(row: Mapping[str, float], decimals: int | None, interval: bool) -> Cell:
     if "std_error" not in row:
         return Cell()
-    if math.isnan(row["std_error"]) and not math.isnan(row["conf_low"]):
+    if interval or (math.isnan(row["std_error"]) and not math.isnan(row["conf_low"])):
         low, high = (_cell(row[key], decimals).text for key in ("conf_low", "conf_high"))
         return Cell(f"[{low}, {high}]")
     error = _cell(row["std_error"], decimals)

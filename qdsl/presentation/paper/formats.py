@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import re
-import unicodedata
 from collections.abc import Callable
 from importlib.util import find_spec
 from os import PathLike
@@ -15,6 +14,7 @@ import pandas as pd
 from qdsl.errors import QdslError, listing
 from qdsl.files.output import write_csv
 from qdsl.presentation.paper.grid import Cell, Grid, Line
+from qdsl.presentation.paper.latex_text import EITHER, escaped
 from qdsl.presentation.paper.office import as_word, as_workbook
 from qdsl.presentation.summary.layout import Table
 from qdsl.presentation.templates import render
@@ -22,15 +22,6 @@ from qdsl.presentation.words import printable
 from qdsl.runtime.atomic import write_atomically
 
 _NEEDS = {".docx": ("docx", "python-docx"), ".xlsx": ("openpyxl", "openpyxl")}
-_TEX = {
-    **{character: "\\" + character for character in "#$%&_{}"},
-    **{character: "{" + character + "}" for character in "[]*-'"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
-    **{"`": r"\textasciigrave{}", '"': r"\texttt{\char34}", "−": "$-$"},
-    **{"≤": r"$\leq$", "≥": r"$\geq$", "≠": r"$\neq$", "∞": r"$\infty$"},
-}
-_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"  # with a command in LaTeX
 
 
 def write(grid: Grid, path: str | PathLike[str]) -> None:
@@ -75,29 +66,19 @@ def _as_page(grid: Grid) -> str:
 
 
 def _as_markdown(grid: Grid) -> str:
-    def escaped(text: str) -> str:
+    def plain(text: str) -> str:
         text = printable(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
         return re.sub(r"([\\`*_\[\]|])", r"\\\1", re.sub("[$~]", lambda m: f"&#{ord(m[0])};", text))
 
     def row(*cells: str) -> str:
-        return "| " + " | ".join(map(escaped, cells)) + " |"
+        return "| " + " | ".join(map(plain, cells)) + " |"
 
     title = grid.models[0][0] if len(grid.models) == 1 else ""
     lines = [row(title, *grid.titles), "| :-- |" + " --: |" * len(grid.levels)]
     for line in (*grid.terms, *grid.measures):
         lines.append(row(line.label, *(cell.text + cell.stars for cell in line.cells)))
     # The first word keeps a model's name from being read as a heading or a list.
-    return "\n".join([*lines, "", escaped(" ".join(("Notes.", *grid.notes))), ""])
-
-
-def _tex(text: str) -> str:
-    def spelled(character: str) -> str:
-        if character not in _GREEK:
-            return _TEX.get(character, character)
-        name = unicodedata.name(character).split()[-1].replace("LAMDA", "LAMBDA").lower()
-        return f"$\\{name.title() if character.isupper() else name}$"
-
-    return "".join(map(spelled, unicodedata.normalize("NFC", printable(text))))
+    return "\n".join([*lines, "", plain(" ".join(("Notes.", *grid.notes))), ""])
 
 
 def _as_latex(grid: Grid) -> str:
@@ -111,12 +92,13 @@ def _as_latex(grid: Grid) -> str:
         return f"${text}" + (rf"\makebox[0pt][l]{{$^{{{each.stars}}}$}}$" if each.stars else "$")
 
     def row(line: Line) -> str:
-        return " & ".join([_tex(line.label), *map(cell, line.cells)]) + r" \\"
+        return " & ".join([escaped(line.label), *map(cell, line.cells)]) + r" \\"
 
-    spans = (rf"\multicolumn{{{span}}}{{c}}{{{_tex(name)}}}" for name, span in grid.models)
+    spans = (rf"\multicolumn{{{span}}}{{c}}{{{escaped(name)}}}" for name, span in grid.models)
     return "\n".join(
         [
             r"\begingroup\setlength{\tabcolsep}{0.8em}",
+            EITHER,
             "".join(rf"\providecommand{{\{at}rule}}{{\hline}}" for at in ("top", "mid", "bottom")),
             rf"\noindent\begin{{tabular}}{{l{'c' * len(grid.levels)}}}",
             r"\toprule",
@@ -128,7 +110,7 @@ def _as_latex(grid: Grid) -> str:
             *map(row, grid.measures),
             r"\bottomrule",
             r"\end{tabular}",
-            rf"\par\smallskip\noindent{{\footnotesize {_tex(' '.join(grid.notes))}\par}}",
+            rf"\par\smallskip\noindent{{\footnotesize {escaped(' '.join(grid.notes))}\par}}",
             "\\endgroup\n",
         ]
     )
