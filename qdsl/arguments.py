@@ -104,6 +104,8 @@ RESULTS = {
     "test": Argument("test that these terms are zero together", "TERM", list[str]),
     "test_constant": Argument("test that the slopes are equal across the levels", kind=bool),
     "effects": Argument("the average slopes or contrasts of these inputs", "INPUT", list[str]),
+    "contrast": Argument("a weighted sum of coefficients", "TERM=WEIGHT", dict[str, float]),
+    "debiased": Argument("estimates that hold after selection, of terms or all", "TERM", list[str]),
 }
 
 # Of `predict`, and then of `distribution`, whose results become columns beside the quantiles.

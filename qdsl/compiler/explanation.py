@@ -119,7 +119,8 @@ def _stages(plan: Plan) -> list[str]:
     if procedure.selects or not plan.problem.constrained:
         stages.append(_choice(procedure))
     if procedure.refit:
-        stages.append("unpenalised refit of the selected terms")
+        kept = "that keeps the zeros and fusions" if procedure.pattern else "of the selected terms"
+        stages.append(f"unpenalised refit {kept}")
     elif procedure.adaptive and not procedure.settings and str(procedure.tuning) == "gic(refit)":
         stages.append("sure terms join; a refit replaces a fit that shrinkage has spoilt")
     if procedure.exact:

@@ -48,6 +48,8 @@ def features_of(model: Model, shares: Sequence[Share], penalty: Penalty) -> dict
             found[name.rstrip("_")] = Feature(name.rstrip("_"), at(name))
     if options.refit:
         found["refit"] = Feature("refit", at("refit"))
+    if options.refit == "pattern":
+        found["pattern"] = Feature("refit=pattern", at("refit"))
     for name, holds, feature in (
         ("exact", options.grid == "exact", Feature("grid=exact", at("grid"))),
         ("solver", options.solver not in (None, "auto"), Feature("solver", at("solver"))),

@@ -47,6 +47,7 @@ def resolve(model: Model) -> Procedure:
         local=local,
         screen=options.screen,
         refit=bool(options.refit),
+        pattern=options.refit == "pattern",
         union=options.refit == "union",
         width=sum(upper - lower for lower, upper in tau_set(options).intervals),
         exact=tau_set(options).intervals if options.grid == "exact" else (),

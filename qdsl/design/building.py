@@ -100,7 +100,9 @@ def _build(model: Model, frame: pd.DataFrame, has_penalty: bool) -> Design:
     response = response.learned(evaluator)
     outcome = response.outcome(evaluator)
     response.require_information(outcome, evaluator)
-    predictors, positions = coder.predictors(evaluator, warnings)
+    weights = outcome.weights
+    rows = None if weights is None or weights.all() else np.flatnonzero(weights)
+    predictors, positions = coder.predictors(evaluator, rows, warnings)
     penalised, shared = _roles(model, expansion, predictors, has_penalty)
     composer = Composer(model, expansion, predictors, warnings) if is_composed(model) else None
     penalised = composer.candidates(penalised) if composer else penalised
@@ -108,8 +110,6 @@ def _build(model: Model, frame: pd.DataFrame, has_penalty: bool) -> Design:
     offset = predictors.offset(evaluator)
     warnings += evaluator.cautions()
 
-    weights = outcome.weights
-    rows = None if weights is None or weights.all() else np.flatnonzero(weights)
     dropped = redundant_columns(X, rows, predictors, penalised, warnings)
     if len(dropped) == X.shape[1]:
         raise QdslError(

@@ -12,6 +12,7 @@ from qdsl.arrays import Bools, Ints
 from qdsl.design.algebra import CANDIDATE, KEPT, OUTSIDE, Expansion
 from qdsl.design.evaluation import Evaluator, columns_in
 from qdsl.design.predictors import CodedTerm, Predictors
+from qdsl.design.spline_ranges import partial_ranges, weightless_knots
 from qdsl.design.splines import SplineBasis, auto_df, learn_spline
 from qdsl.design.table import Table
 from qdsl.design.variables import Dummies, Numeric, Variable, argument_of, learn
@@ -48,15 +49,23 @@ class Coder:
         arguments += [offset.argument for offset in self._expansion.offsets]
         return [column for argument in arguments for column in columns_in(argument)]
 
-    def predictors(self, evaluator: Evaluator, warnings: list[str]) -> tuple[Predictors, Ints]:
-        """The predictors, and the positions of their plain columns in the table."""
-        expansion = self._expansion
+    def predictors(
+        self, evaluator: Evaluator, rows: Ints | None, warnings: list[str]
+    ) -> tuple[Predictors, Ints]:
+        """The predictors, and the positions of their plain columns in the table.
+
+        `rows` are those of positive weight, if some have none.
+        """
+        expansion, counted = self._expansion, slice(None) if rows is None else rows
         learned = {
             key: learn(node, evaluator, swept=key not in expansion.written)
             for key, node in self._nodes.items()
             if key not in self._splines
         }
-        learned |= self._learn_splines(learned, evaluator, warnings)
+        learned |= self._learn_splines(learned, evaluator, counted, warnings)
+        warnings += [] if rows is None else weightless_knots(learned.values(), evaluator, rows)
+        for key, other, *_ in self._interactions:
+            warnings += partial_ranges(learned[key], learned[other], evaluator, counted)
         is_plain = self._in_block.copy()
         terms: list[tuple[int, tuple[int, ...]]] = []
         for place in (~is_plain).nonzero()[0].tolist():
@@ -84,7 +93,11 @@ class Coder:
         return predictors, positions
 
     def _learn_splines(
-        self, learned: dict[int, Variable], evaluator: Evaluator, warnings: list[str]
+        self,
+        learned: dict[int, Variable],
+        evaluator: Evaluator,
+        counted: Ints | slice,
+        warnings: list[str],
     ) -> dict[int, Variable]:
         if not self._splines:
             return {}
@@ -102,7 +115,7 @@ class Coder:
             if swept and not node.by and _has_no_curve(node.argument, evaluator):
                 bases[key] = learn(cast(Column, node.argument), evaluator, swept)
                 continue
-            x = evaluator.numbers(node.argument)
+            x = evaluator.numbers(node.argument)[counted]
             room = auto_df(len(x) / copies[key], max(n_auto, 1))
             candidate = roles.get(key, 0) & (CANDIDATE | KEPT | OUTSIDE) == CANDIDATE
             basis = bases[key] = learn_spline(node, x, [] if swept else warnings, room, candidate)

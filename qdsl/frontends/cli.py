@@ -210,6 +210,19 @@ def _reader(parser: _Parser) -> None:
     _add_flags(parser, "features", JOINING)
 
 
+class _Weights(argparse.Action):
+    """Gathers `NAME=NUMBER` into a dict."""
+
+    def __call__(self, parser: Any, flags: Any, text: Any, flag: str | None = None) -> None:
+        name, _, number = text.rpartition("=")
+        weights = getattr(flags, self.dest) or {}
+        try:
+            weight = weights.get(name.strip(), 0.0) + float(number)
+        except ValueError:
+            raise argparse.ArgumentError(self, f"write {self.metavar}, not {text!r}") from None
+        setattr(flags, self.dest, weights | {name.strip(): weight})
+
+
 def _add_flags(parser: _Parser, title: str, arguments: Mapping[str, Argument]) -> None:
     group = parser.add_argument_group(title)
     for name, argument in arguments.items():
@@ -219,6 +232,8 @@ def _add_flags(parser: _Parser, title: str, arguments: Mapping[str, Argument]) -
             how = {"action": "store_true", "default": None}
         elif any(get_origin(kind) is list for kind in kinds):
             how["action"], purpose = "append", f"{purpose}; repeat it for several"
+        elif get_origin(argument.kind) is dict:
+            how["action"], purpose = _Weights, f"{purpose}; repeat it for several"
         elif int in kinds or float in kinds:
             how["type"] = _sheet if str in kinds else _count if int in kinds else float
         elif words := [kind for kind in kinds if isinstance(kind, str)]:

@@ -141,6 +141,15 @@ def assess(
     return Assessment(estimator.estimates, uncertainty, nearest, workers, plan)
 
 
+def assessment_of(estimator: Estimator, request: Request, plan: Plan) -> Assessment:
+    """Of a refit other than the fit's own, at all of its levels."""
+    uncertainty = Uncertainty.of(
+        estimator, request, chosen_kind(estimator, request, "coefficients")
+    )
+    levels = np.arange(len(estimator.estimates.taus))
+    return Assessment(estimator.estimates, uncertainty, levels, {}, plan)
+
+
 def uncertainty_at(
     record: Record, part: Estimator, levels: Ints, request: Request, se: str
 ) -> Uncertainty:

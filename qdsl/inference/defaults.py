@@ -13,8 +13,8 @@ from qdsl.inference.kinds import kind_named
 from qdsl.inference.soundness import has_enough_rows, has_even_densities
 from qdsl.inference.specification import Request, Traits
 
-# Tests are of `zero` or of `equal` slopes.
-Purpose = Literal["coefficients", "curves", "predictions", "effects", "zero", "equal"]
+# Tests are that `one` coefficient or `several` are zero, or that slopes are `equal`.
+Purpose = Literal["coefficients", "curves", "predictions", "effects", "one", "several", "equal"]
 
 _SPIKE, _SPIKE_IN_TESTS = 5, 3  # times the median density; a joint test finds the worst direction
 
@@ -24,15 +24,16 @@ def _preferences(
 ) -> Iterator[tuple[str, object]]:
     """Each kind, and whether it is wanted. The first that is wanted and has a method is taken."""
     traits, clustered = request.traits, request.cluster is not None
-    is_test = purpose in ("zero", "equal")
+    is_test = purpose in ("one", "several", "equal")
     # Noisy densities make a Wald test across levels reject too often. That of equal slopes is
     # quantreg's, and holds its size.
     across = is_test and len(estimator.estimates.taus) > 1 and not traits.large_factor
-    pooled = across and purpose == "zero"
+    pooled = across and purpose != "equal"
     yield "posterior", not of_curve
     # On half of the rows, with many columns, the intervals of the formulas are too short.
     yield "boot", request.split or request.cluster != traits.cluster
     yield "boot", clustered and (across or of_curve)
+    yield "boot", is_test and not estimator.estimates.present.all()
     yield "cluster", clustered
     yield "ker", traits.short_groups and not of_curve
     yield "boot", pooled and of_curve and np.ptp(estimator.rows.problem.sample.weights)
@@ -42,7 +43,7 @@ def _preferences(
     uneven = traits.evenness < 0.95 and not traits.sparse
     yield "boot", uneven and purpose not in ("coefficients", "curves") and not (across or of_curve)
     if purpose not in ("curves", "predictions"):
-        spike = _SPIKE_IN_TESTS if purpose == "zero" else _SPIKE
+        spike = _SPIKE_IN_TESTS if purpose == "several" else _SPIKE
         yield "score", uneven or _classical_fails(estimator, request, spike)
     yield "nid", True
     yield "boot", True

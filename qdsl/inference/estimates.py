@@ -26,7 +26,7 @@ class Estimates:
     rounding: float  # a difference of responses or fitted values under this is no difference
     aliased: Ints  # selected columns of the design that the rows cannot tell from the others
     entangled: Bools  # (m,) the columns that absorb them
-    shared: Bools  # (m,) one slope for all levels
+    pattern: Ints  # (K, m) 0 for a zero; levels with the same number have one slope
     block_of: Ints | None = None  # (m,) marks sparse columns; contrasts may then be mixed too
     penalised: tuple[int, ...] = ()  # places under a roughness penalty; they use up few rows
     y_centre: float = 0.0  # the solvers saw y less this

@@ -18,7 +18,7 @@ from qdsl.compiler.record import Record
 from qdsl.errors import QdslError, listing, warn
 from qdsl.inference.assessment import uncertainty_at
 from qdsl.inference.curve_tests import on_low_rank_basis
-from qdsl.inference.defaults import chosen_kind
+from qdsl.inference.defaults import Purpose, chosen_kind
 from qdsl.inference.estimates import Estimates
 from qdsl.inference.estimator import Estimator
 from qdsl.inference.sandwich import inverse
@@ -64,6 +64,11 @@ class Hypothesis:
     names: Sequence[str]  # of the contrasts
     terms: tuple[str, ...]
 
+    @property
+    def purpose(self) -> Purpose:
+        """Of the test that the contrasts are zero."""
+        return "one" if len(self.contrasts) == 1 else "several"
+
 
 @dataclass(frozen=True)
 class Tester:
@@ -80,8 +85,9 @@ class Tester:
         estimator: Estimator,
         request: Request,
         tau: ArrayLike | None,
-        equal: bool = False,
+        purpose: Purpose,
     ) -> Tester:
+        equal = purpose == "equal"
         levels, count = _tested_levels(record, estimator.estimates, request, tau), len(record.taus)
         remarks = [f"the test uses {len(levels)} of the {count:,} levels"]
         remarks, part = remarks * (tau is None and len(levels) < count), estimator.at_levels(levels)
@@ -96,7 +102,7 @@ class Tester:
                 "comparing slopes needs two or more identified levels, and there is one",
                 hint="fit several, as in `tau=c(0.25, 0.5, 0.75)`",
             )
-        se = chosen_kind(part, request, "equal" if equal else "zero")
+        se = chosen_kind(part, request, purpose)
         return Tester(
             part, uncertainty_at(record, part, levels, request, se), equal, tuple(remarks)
         )
@@ -108,7 +114,7 @@ class Tester:
         if contrasts[:, list(estimates.penalised)].any():
             target, contrasts, left = on_low_rank_basis(self.estimator.rows, contrasts)
             request = replace(request, traits=replace(request.traits, constrained=False))
-            se = chosen_kind(target, request, "equal" if self.equal else "zero", of_curve=True)
+            se = chosen_kind(target, request, "equal" if self.equal else "several", of_curve=True)
             tester = replace(
                 self, estimator=target, uncertainty=Uncertainty.of(target, request, se)
             )
@@ -118,7 +124,8 @@ class Tester:
             known = uncertainty.possible(contrasts)
         else:
             known = np.isfinite(uncertainty.errors(contrasts))
-        usable, remarks = known.all(axis=0), uncertainty.gaps(contrasts, names, known)
+        usable = (known | ~estimates.involves(contrasts)).all(axis=0)
+        remarks = uncertainty.gaps(contrasts, names, known)
         tested = contrasts[usable] if usable.any() else contrasts
         steps = _across_levels(estimates, tested, self.equal)
         df_den, factor = _denominator(uncertainty, len(steps), self.equal)
@@ -166,18 +173,25 @@ def _tested_levels(
 
 def _across_levels(estimates: Estimates, contrasts: Floats, equal: bool) -> Floats:
     """The restrictions, as combinations of the q contrasts at the K levels."""
-    levels: Floats = np.eye(len(estimates.taus))
-    shared = estimates.shared
-    if equal:
-        return np.kron(np.diff(levels, axis=0), np.eye(len(contrasts))).astype(float)
-    if not shared.any():
-        return np.eye(len(levels) * len(contrasts))
-    # A `const()` slope is one number, however many levels repeat it.
+    pattern, count = estimates.pattern, len(estimates.taus)
+    levels = np.diff(np.eye(count), axis=0) if equal else np.eye(count)
+    steps = np.kron(levels, np.eye(len(contrasts))).astype(float)
+    used = np.flatnonzero(np.any(contrasts, axis=0))
+    if (pattern[:, used] > 0).all() and np.diff(pattern[:, used], axis=0).all():
+        return steps
+    # A shared or fused slope is one number, however many levels repeat it, and a zero is none.
     scaled = estimates.on_solver_scale(contrasts)
-    scaled /= np.linalg.norm(scaled, axis=1, keepdims=True)
-    own, common = np.kron(levels, scaled[:, ~shared]), np.tile(scaled[:, shared], (len(levels), 1))
-    lengths = np.linalg.norm(estimates.on_solver_scale(contrasts), axis=1)
-    return orth(np.hstack([own, common]), 1e-9).T / np.tile(lengths, len(levels))
+    lengths = np.linalg.norm(scaled, axis=1)
+    slopes = [
+        np.kron(pattern[:, column] == number, scaled[:, column] / lengths)
+        for column in np.flatnonzero(scaled.any(axis=0))
+        for number in np.setdiff1d(pattern[:, column], [0])
+    ]
+    if not (reach := steps @ np.transpose(slopes or np.zeros((1, steps.shape[1])))).any():
+        how = "equal" if equal else "zero"
+        hint = "test them in a fit without `refit=pattern`"
+        raise QdslError(f"the model fixes these slopes to be {how} at these levels", hint=hint)
+    return orth(reach, 1e-9).T @ steps / np.tile(lengths, count)
 
 
 def _denominator(uncertainty: Uncertainty, df_num: int, equal: bool) -> tuple[int, float]:
@@ -210,10 +224,14 @@ def _chi_square(uncertainty: Uncertainty, contrasts: Floats, steps: Floats, equa
     scaled = estimates.on_solver_scale(contrasts)
     lengths = np.linalg.norm(scaled, axis=1)
     units, nulls = scaled / lengths[:, None], uncertainty.nulls(contrasts) / lengths
-    if not equal and (own := uncertainty.kind.chi_square(units, nulls)) is not None:
+    is_whole = estimates.present.all()
+    if is_whole and not equal and (own := uncertainty.kind.chi_square(units, nulls)) is not None:
         return own
     values = steps @ estimates.of(contrasts).ravel()
-    covariance = steps @ uncertainty.joint(contrasts) @ steps.T
+    free = estimates.involves(contrasts).ravel()
+    covariance = (
+        steps[:, free] @ uncertainty.joint(contrasts)[np.ix_(free, free)] @ steps[:, free].T
+    )
     least = estimates.rounding * (np.abs(steps) @ np.tile(lengths, len(estimates.taus)))
     covariance[covariance.diagonal() <= least**2] = np.nan
     return float(values @ inverse(covariance) @ values)

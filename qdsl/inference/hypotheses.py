@@ -35,7 +35,7 @@ def compare_slopes(
         hypothesis = _equal_slopes(
             layout, estimates, terms, bool(terms) or not request.traits.short_groups
         )
-        return Tester.of(record, estimator, request, None, equal=True).run(hypothesis)
+        return Tester.of(record, estimator, request, None, "equal").run(hypothesis)
 
 
 def compare_each_slope(
@@ -47,7 +47,7 @@ def compare_each_slope(
         estimator = estimator_of(record, training, request)
         estimates = estimator.estimates
         joint = _equal_slopes(layout, estimates, None, large=False)
-        tester = Tester.of(record, estimator, request, None, equal=True)
+        tester = Tester.of(record, estimator, request, None, "equal")
     each = {t: _equal_slopes(layout, estimates, t) for t in joint.terms if len(joint.terms) <= most}
     named = each if len(each) == 1 else {"all terms": joint, **each}
     return {name: tester.run(hypothesis, quietly=True) for name, hypothesis in named.items()}
@@ -89,7 +89,7 @@ def compare_with_zero(
             )
         _require_estimable(record, training, estimates.columns[tested])
         hypothesis = _on_columns("Test of no effect", layout, estimates, tested)
-        return Tester.of(record, estimator, request, tau).run(hypothesis)
+        return Tester.of(record, estimator, request, tau, hypothesis.purpose).run(hypothesis)
 
 
 def _require_estimable(record: Record, training: Training | None, columns: Ints) -> None:
@@ -126,7 +126,7 @@ def _named(layout: Layout, estimates: Estimates, terms: Terms, eligible: Bools) 
     asked = list(terms) if isinstance(terms, Iterable) and not isinstance(terms, str) else [terms]
     named = np.zeros(len(eligible), bool)
     for name in asked:
-        own = np.isin(estimates.columns, _columns_named(layout, name))
+        own = np.isin(estimates.columns, columns_named(layout, name))
         if not (own & eligible).any():
             why = "has no slope that can vary" if own.any() else "was not selected"
             other = "" if own.any() else "; `evidence` tests every candidate"
@@ -135,7 +135,7 @@ def _named(layout: Layout, estimates: Estimates, terms: Terms, eligible: Bools) 
     return named & eligible
 
 
-def _columns_named(layout: Layout, name: object) -> Ints:
+def columns_named(layout: Layout, name: object) -> Ints:
     if isinstance(name, str) and name in layout.terms:
         return np.flatnonzero(layout.term_of == layout.terms.index(name))
     if isinstance(name, str) and name in layout.names:

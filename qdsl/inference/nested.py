@@ -73,8 +73,10 @@ def _nested(
     order = np.argsort([len(target.columns) for target in targets], kind="stable")
     (small_record, _), (record, training) = (held[place] for place in order)
     small = targets[order[0]]
-    if sizes := _curves_to_fix(small_record, small, record, targets[order[1]]):
-        fixed = [_refitted(_with_df(each.model, sizes), rows) for each, rows in held]
+    sizes = _curves_to_fix(small_record, small, record, targets[order[1]])
+    models = [replace(each.model, terms=_with_df(each.model.terms, sizes)) for each, _ in held]
+    if models != [each.model for each, _ in held]:
+        fixed = [_refitted(model, rows) for model, (_, rows) in zip(models, held, strict=True)]
         test = _nested(fixed, tau, se, arguments)
         remark = f"The curves were refitted with {listing([f'df={df}' for df in sizes.values()])}."
         return replace(test, caveat=" ".join(filter(None, [test.caveat, remark])))
@@ -87,7 +89,7 @@ def _nested(
         names = [layout.names[column] for column in leading]
         hypothesis = Hypothesis("Test of nested fits", contrasts, names, terms)
         request = replace(request, selects=any(each.plan.procedure.selects for _, each in held))
-        return Tester.of(record, large, request, tau).run(hypothesis)
+        return Tester.of(record, large, request, tau, hypothesis.purpose).run(hypothesis)
 
 
 def _with_offset_of(small: Target, large: Target) -> Target:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -56,15 +57,18 @@ def quantile_intervals(
     shifts = 0.0 if rows.offset is None else rows.offset
     statistics = assessment.statistics(rows.X[:, :width], names, shifts)
     numbers, lost = {}, row_norms(rows.X[:, width:]) > 0
+    gaps = statistics.gaps + undetermined(record, estimates)
     if aliasing := aliasing_of(record, training):
-        lost |= aliasing.of_rows(frame[rows.complete], names)
+        arbitrary = aliasing.violated(aliasing.probes(record.recipe.filled(frame)[rows.complete]))
+        gaps += [aliasing.message(list(compress(names, arbitrary)))] if arbitrary.any() else []
+        lost |= arbitrary
     for name in ("estimate", "std_error", "conf_low", "conf_high"):
         values = statistics.numbers[name][places].T
         values[lost] = values[:, is_left_out(record, taus)] = np.nan
         numbers[name] = for_every_row(rows.complete, values).ravel()
     limit = known_limit(record, training) if scale == "model" else None
     doubts = *statistics.warnings, *doubt_latent(numbers["estimate"], limit, back)
-    for message in (*statistics.gaps, *undetermined(record, estimates), *doubts):
+    for message in (*gaps, *doubts):
         warn(message)
     end = end_of_follow_up(record, training)
     marks = (

@@ -37,6 +37,16 @@ def solver_of(sample: Sample) -> SimplexSolver | FactorSolver:
     return FactorSolver(sample) if isinstance(sample.X, MixedMatrix) else SimplexSolver(sample)
 
 
+def balanced_scores(
+    X: Floats, residuals: Floats, weights: Floats, tau: float, rounding: float
+) -> Floats:
+    """Times the weights. The rows on the fit take the scores that balance the others."""
+    fitted = np.abs(residuals) <= rounding
+    scores = np.where(fitted, tau - 0.5, tau - (residuals < 0)) * weights
+    scores[fitted] -= least_norm(X[fitted], X.T @ scores)
+    return scores
+
+
 class Restricted:
     """Fits in which the contrasts equal `nulls`, and the (q,) sums of their scores along those."""
 
@@ -66,11 +76,8 @@ class Restricted:
             costs = Costs.of(np.zeros(free.shape[1]), 1)
             solver = solver_of(Sample(free, residuals, sample.weights))
             residuals = residuals - solver.solve(np.array([tau]), costs).fitted(free)[0]
-        fitted = np.abs(residuals) <= target.rounding
-        scores = np.where(fitted, tau - 0.5, tau - (residuals < 0)) * sample.weights
-        # The rows on the fit take the scores that balance the others.
-        scores[fitted] -= least_norm(free[fitted], free.T @ scores)
-        return along.T @ scores, bool(fitted.sum() > free.shape[1])
+        scores = balanced_scores(free, residuals, sample.weights, tau, target.rounding)
+        return along.T @ scores, bool((np.abs(residuals) <= target.rounding).sum() > free.shape[1])
 
 
 class _Corner(NamedTuple):

@@ -26,6 +26,7 @@ class Traits:
     short_groups: bool = False
     rows_per_group: float = math.inf  # of the largest factor, if it is a large one
     continuous: bool = False  # the quantile levels are a grid over an interval
+    loses_fusions: bool = False  # the refit frees slopes that the penalty made equal
     cluster: str | None = None  # the model's own option
     evenness: float = 1.0  # of the weights: effective rows over rows; 1 where they are many
 
@@ -36,6 +37,7 @@ class Traits:
             "a censored response": problem.censored,
             "`const()`": problem.shared.any(),
             "`noncrossing=true`": plan.procedure.noncrossing,
+            "fused slopes under `refit=pattern`": plan.procedure.pattern and plan.procedure.fuses,
         }
         return Traits(
             in_memory=True,
@@ -47,6 +49,7 @@ class Traits:
             short_groups=has_short_groups(plan),
             rows_per_group=rows_per_group(plan),
             continuous=plan.procedure.levels.continuous,
+            loses_fusions=plan.procedure.fuses and not plan.procedure.pattern,
             cluster=None if cluster is None else cluster.name,
             evenness=evenness_of(weighted_count(problem.sample.weights), problem.n),
         )

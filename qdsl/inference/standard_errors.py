@@ -27,7 +27,7 @@ from qdsl.sparse.operations import row_norms
 
 _SPARE_ROWS = 3  # beyond one for each column
 _THIN_TAIL = 5  # rows expected beyond a level
-_FEW_CLUSTERS = 20
+FEW_CLUSTERS = 20
 _ONE_CLUSTER, _FEW_BEHIND = 1.5, 8  # effective clusters behind a contrast
 _TIED = "the response is too tied there, or is fitted exactly, which leaves no spread to measure"
 
@@ -237,7 +237,7 @@ class Uncertainty:
                 f"{describe_levels(estimates.taus[rare.any(axis=1)])}: they rest on a level with "
                 f"as few as {sizes[rare.any(axis=0)].min():.0f} rows{kind.advice_for_groups}"
             )
-        if estimates.n_clusters is not None and estimates.n_clusters < _FEW_CLUSTERS:
+        if estimates.n_clusters is not None and estimates.n_clusters < FEW_CLUSTERS:
             warnings.append(f"errors from only {estimates.n_clusters} clusters may be too small")
         elif (
             few := known.any(axis=0) & ((counts := self._clusters(contrasts)) < _FEW_BEHIND)
@@ -265,6 +265,8 @@ class Uncertainty:
     def caveat(self, warnings: list[str]) -> str | None:
         """What a reader must know, in sentences."""
         remarks = list(warnings)
+        if self.request.traits.loses_fusions:
+            remarks.insert(0, "the refit frees the fused slopes, which `refit=pattern` keeps equal")
         if self.request.split:
             remarks.insert(
                 0,
@@ -277,7 +279,7 @@ class Uncertainty:
                 0,
                 "this inference ignores selection: the estimates are those of an unpenalised "
                 "refit on the rows that chose the terms, so p-values are too small "
-                f"({as_typed('split=True')} accounts for it)",
+                f"({as_typed('debiased()')} and {as_typed('split=True')} account for it)",
             )
         return " ".join(f"{remark[0].upper()}{remark[1:]}." for remark in remarks) or None
 

@@ -36,7 +36,7 @@ class Summed:
             rounding=sums.rounding,
             aliased=np.empty(0, np.int64),
             entangled=np.zeros(values.shape[1], bool),
-            shared=np.zeros(values.shape[1], bool),
+            pattern=np.ones(values.shape, np.int64).cumsum(axis=0),
         )
 
     @property

@@ -20,6 +20,7 @@ from qdsl.inference.rare_levels import Rarity, find_rare_rows
 from qdsl.inference.resampling import divide, fit_rows
 from qdsl.inference.sandwich import hessian
 from qdsl.inference.specification import Request
+from qdsl.methods.pattern import pattern_of
 from qdsl.methods.problem import Problem
 from qdsl.methods.task import Levels, Task
 from qdsl.solvers.program import Costs, Solver
@@ -89,11 +90,20 @@ class Target:
             self.rounding,
             self.aliased,
             self.entangled,
-            problem.shared,
+            self._pattern,
             blocks_of(problem.sample.X),
             tuple(problem.bends.tolist()),
             problem.y_centre,
         )
+
+    @property
+    def _pattern(self) -> Ints:
+        levels, pattern = self.task.levels, self.task.pattern
+        if pattern is None:
+            pattern = np.cumsum(np.ones(self.present.shape, np.int64), axis=0) * self.present
+        else:
+            pattern = pattern[levels.reported[levels.asked]][self.mirror.order]
+        return np.where(self.problem.shared, pattern > 0, pattern)
 
     def residuals(self, level: int) -> Floats:
         """Exactly zero for the rows that the fit passes through."""
@@ -110,7 +120,7 @@ class Target:
     @cached_property
     def costs(self) -> Costs:
         levels = self.task.levels
-        if self.present.all():
+        if self.present.all() or self.task.pattern is not None:
             return Costs.of(np.zeros(len(self.columns)), len(levels))
         by_column = np.zeros((len(levels), len(self.columns)))
         by_column[levels.reported] = np.where(self.present[self.mirror.order], 0.0, np.inf)
@@ -127,10 +137,8 @@ class Target:
     def refits(self, factors: Iterable[Floats]) -> Iterator[Floats]:
         """With the rows' weights times each of `factors`. The kernel restarts from its vertex."""
         # The smoothness of curves is chosen on the rows as they are.
-        sample, solver = (
-            self.problem.sample,
-            self.task.solver() if self.problem.constrained else None,
-        )
+        sample = self.problem.sample
+        solver = self.task.solver() if self.problem.constrained else None
         for weights in (sample.weights * each for each in factors):
             if solver is not None and hasattr(solver, "reweight"):
                 solver.reweight(weights)
@@ -161,7 +169,8 @@ class Target:
         if isinstance(X, MixedMatrix):
             return self, None, RareGroups.of(problem, X)
         # Mixing the columns would undo whatever singles some of them out.
-        apart = problem.shared.any() or problem.constrained or not self.present.all()
+        fused = problem.shared.any() or self.task.pattern is not None
+        apart = fused or problem.constrained or not self.present.all()
         if apart or (values := np.linalg.eigvalsh(X.T @ X))[0] > _WORST * values[-1]:
             return self, None, find_rare_rows(problem)
         root = np.linalg.qr(X, mode="r") / np.sqrt(len(X))
@@ -187,7 +196,7 @@ class Target:
         """Some of the levels. Censored and coupled fits still pass through the others."""
         task, levels = self.task, self.task.levels
         kept = np.flatnonzero(levels.reported)[self.mirror.order][places]
-        if self.problem.censored or self.problem.shared.any() or task.noncrossing:
+        if self.problem.censored or task.couples:
             levels = replace(levels, reported=np.isin(np.arange(len(levels)), kept))
         else:
             levels = Levels.of(levels.taus[kept])
@@ -210,12 +219,25 @@ def find_target(record: Record, plan: Plan, request: Request, by_level: bool) ->
     selection = record.coefficients
     if request.split:
         selection, rows = _select_on_half(plan, request, rows)
+    if plan.procedure.pattern:
+        return _in_pattern(record, plan, request, rows, selection)
     chosen = _whole_terms(problem, selection, len(record.taus))
     if request.split:  # `fit_rows` answers in the order of solving
         chosen = chosen[plan.mirror.order]
     if not (by_level and record.local):
         chosen[:] = chosen.any(axis=0)
-    wanted = np.flatnonzero(chosen.any(axis=0))
+    return _on_chosen(record, plan, request, rows, chosen).refitted()
+
+
+def refit_on(record: Record, plan: Plan, request: Request, columns: Ints) -> Target:
+    """The unpenalised fit on these columns, whatever was selected."""
+    chosen = np.tile(np.isin(np.arange(plan.problem.p), columns), (len(record.taus), 1))
+    rows = np.flatnonzero(plan.problem.sample.weights)
+    return _on_chosen(record, plan, request, rows, chosen).refitted()
+
+
+def _on_chosen(record: Record, plan: Plan, request: Request, rows: Ints, chosen: Bools) -> Target:
+    problem, wanted = plan.problem, np.flatnonzero(chosen.any(axis=0))
     if len(np.setdiff1d(wanted, problem.bends)) >= len(rows):
         raise QdslError(
             f"intervals come from an unpenalised refit, and {len(wanted):,} columns "
@@ -226,8 +248,32 @@ def find_target(record: Record, plan: Plan, request: Request, by_level: bool) ->
         raise QdslError("nothing was selected and there is no intercept: no estimate is left")
     columns, aliased, entangled = _independent(problem, rows, wanted)
     target = _unsolved(record, plan, request, rows, columns)
-    target = replace(target, present=chosen[:, columns], aliased=aliased, entangled=entangled)
-    return target.refitted()
+    return replace(target, present=chosen[:, columns], aliased=aliased, entangled=entangled)
+
+
+def _in_pattern(
+    record: Record, plan: Plan, request: Request, rows: Ints, selection: Coefficients
+) -> Target:
+    """Under `refit=pattern`. Slopes of the refit itself can be zero or equal by chance."""
+    problem, order, path = plan.problem, plan.mirror.order, record.path
+    assert path is not None
+    slopes = refit = selection.dense(problem.p)
+    if request.split:
+        slopes = refit = refit[np.minimum(np.arange(len(record.taus)), len(refit) - 1)][order]
+    else:
+        slopes = np.zeros((len(path.taus), problem.p))
+        for point in (path.coefficients[chosen] for chosen in path.chosen):
+            slopes[point.first :][: len(point.values), point.columns] = point.values
+        slopes = slopes[np.abs(path.taus - record.taus[:, None]).argmin(axis=1)]
+    fuses = problem.penalised & plan.procedure.fuses
+    pattern = pattern_of(slopes, ~problem.penalised | (refit != 0), fuses)
+    target = _on_chosen(record, plan, request, rows, pattern > 0)
+    if request.traits.without_formula:  # the others refit at levels of their own, by `present`
+        task = replace(target.task, pattern=pattern[order][:, target.columns])
+        target = replace(target, task=task)
+    if request.split or len(target.aliased):
+        return target.refitted()
+    return replace(target, coefficients=refit[:, target.columns])
 
 
 def _unsolved(record: Record, plan: Plan, request: Request, rows: Ints, columns: Ints) -> Target:

@@ -78,7 +78,7 @@ class Options:
     lambda_: float | tuple[float, ...] | LevelLambdas | None = None
     tune: Tuning | None = None
     standardize: bool | None = None
-    refit: bool | Literal["union"] | None = None
+    refit: bool | Literal["union", "pattern"] | None = None
     screen: Screen | None = None
     noncrossing: bool | None = None
     weights: Column | None = None

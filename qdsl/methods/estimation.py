@@ -10,6 +10,7 @@ import numpy as np
 from qdsl.arrays import Floats, Ints
 from qdsl.errors import QdslError
 from qdsl.methods.paths import open_path
+from qdsl.methods.pattern import pattern_of
 from qdsl.methods.penalties import method_of
 from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
@@ -73,7 +74,9 @@ def _penalised(task: Task, procedure: Procedure) -> Estimate:
     blocks, behind = _tune_blocks(task, procedure)
     candidates = [candidate.solution for block in behind for candidate in block.tuned.candidates]
     together = procedure.union or not procedure.local
-    if blocks and together and (procedure.refit or blocks[0].tuned.relaxation):
+    if blocks and procedure.pattern:
+        result = _in_pattern(procedure, problem, blocks)
+    elif blocks and together and (procedure.refit or blocks[0].tuned.relaxation):
         plain, columns = procedure.without_penalty(), np.concatenate([*map(_terms_of, blocks)])
         result = _unpenalised(plain.task(problem), plain, np.unique(columns), blocks)
     elif procedure.exact:
@@ -89,6 +92,25 @@ def _penalised(task: Task, procedure: Procedure) -> Estimate:
     withheld = {term for block in blocks for term in block.tuned.withheld}
     withheld -= set(problem.term_of[solution.columns].tolist())
     return replace(result, solution=solution, withheld=tuple(sorted(withheld)))
+
+
+def _in_pattern(procedure: Procedure, problem: Problem, blocks: list[Block]) -> Estimate:
+    """Levels that the penalised fit did not reach have all of its terms."""
+    plain = procedure.without_penalty()
+    task, first = plain.task(problem), 0
+    slopes = np.zeros((np.count_nonzero(task.levels.reported), problem.p))
+    kept = np.tile(~problem.penalised, (len(slopes), 1))
+    for block in blocks:
+        solution, why = block.tuned.winner.solution, block.tuned.relaxation
+        own = solution.dense(problem.p)[block.task.levels.reported_among(solution.n_levels)]
+        levels = slice(first, first := first + len(own))
+        slopes[levels] = own
+        kept[levels, why.added if why else []] = True
+    kept[first:] = (kept | (slopes != 0)).any(axis=0)
+    pattern = pattern_of(slopes, kept, problem.penalised & procedure.fuses)
+    _require_rows(problem, int(np.count_nonzero(pattern, axis=1).max()))
+    solution = replace(task, pattern=pattern).refit(np.flatnonzero(pattern.any(axis=0)))
+    return _reported(task.levels, solution, blocks)
 
 
 def _identifiable(task: Task, procedure: Procedure, columns: Ints) -> tuple[Ints, tuple[int, ...]]:

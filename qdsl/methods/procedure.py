@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from qdsl.ir.options import Forward, Tuning
-from qdsl.ir.penalties import NoPenalty, Penalty, Screen
+from qdsl.ir.penalties import Fused, NoPenalty, Penalty, Screen
 from qdsl.methods.problem import Problem
 from qdsl.methods.task import Levels, Task
 from qdsl.solvers.objective import Part
@@ -32,6 +32,7 @@ class Procedure:
     select: Forward | None = None  # with its rate filled in
     multipliers: tuple[tuple[float, ...], ...] = ((1.0,),)  # the choices, each with one for a block
     union: bool = False  # under `local()`, each level is refitted on the terms of all
+    pattern: bool = False  # the refit keeps each level's zeros, and the fusions
     width: float = 0.0  # of the intervals of levels together
     whole_path: bool = False  # even its points that cannot win
     lambda_at: dict[float, float] | None = None  # fixed at these levels, under `local()`
@@ -44,6 +45,11 @@ class Procedure:
     def selects(self) -> bool:
         """Whether the data decide which terms are in the model."""
         return self.penalised or self.screen is not None or self.select is not None
+
+    @property
+    def fuses(self) -> bool:
+        """Whether the penalty makes the slopes of neighbouring levels equal."""
+        return isinstance(self.penalty, Fused) and self.penalty.differences
 
     def at(self, levels: Levels) -> Procedure:
         """The procedure of one block of levels."""
@@ -63,6 +69,7 @@ class Procedure:
             local=False,
             screen=None,
             refit=False,
+            pattern=False,
             select=None,
         )
 

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
+from qdsl.methods.pattern import PatternSolver
 from qdsl.methods.problem import Problem
 from qdsl.methods.survival.coupling import Solve, TwoStages
 from qdsl.solvers.bounds import CHECK_LOSS, Bounds
@@ -60,16 +61,22 @@ class Task:
     seed: int = 0
     bounds: Bounds = CHECK_LOSS  # of the rows, from the first of these levels on
     profile: Floats | None = None  # a factor on lambda at each level
+    pattern: Ints | None = None  # (K, p) the zeros and fusions to keep, at the levels asked for
+
+    @property
+    def couples(self) -> bool:
+        """Whether the levels that were asked for make up one program."""
+        return self.noncrossing or self.pattern is not None or bool(self.problem.shared.any())
 
     @property
     def in_two_stages(self) -> bool:
         """Whether the levels are coupled, and a fit of them apart has to give their bounds."""
-        return self.problem.censored and (self.noncrossing or bool(self.problem.shared.any()))
+        return self.problem.censored and self.couples
 
     def apart(self) -> Task:
         """Without what couples the levels."""
         problem = replace(self.problem, shared=np.zeros(self.problem.p, bool))
-        return replace(self, problem=problem, noncrossing=False)
+        return replace(self, problem=problem, noncrossing=False, pattern=None)
 
     def two_stages(self, apart: Solve, together: Solve) -> Solver:
         return TwoStages(self.problem.sample, self.levels.asked, apart, together)
@@ -85,10 +92,14 @@ class Task:
             from qdsl.methods.curves.solver import curve_solver
 
             return curve_solver(problem, self.noncrossing)
-        return make_solver(problem.sample, self.backend, problem.shared, self.noncrossing)
+        program = problem.sample, self.backend, problem.shared, self.noncrossing
+        return (
+            make_solver(*program) if self.pattern is None else PatternSolver(*program, self.pattern)
+        )
 
     def take_columns(self, columns: Ints) -> Task:
-        return replace(self, problem=self.problem.take_columns(columns))
+        pattern = None if self.pattern is None else self.pattern[:, columns]
+        return replace(self, problem=self.problem.take_columns(columns), pattern=pattern)
 
     def take_rows(self, rows: Ints) -> Task:
         return replace(

@@ -25,7 +25,7 @@ from qdsl.design.subsets import without_subset
 from qdsl.design.table import Table
 from qdsl.design.variables import Dummies, Polynomial, Variable, argument_of
 from qdsl.errors import QdslError
-from qdsl.ir.expressions import Call, Expression
+from qdsl.ir.expressions import Call, Column, Expression
 from qdsl.partitioned.points import Points, brackets, merged, quantiles, recurrence, summarised
 from qdsl.partitioned.scope import Scope
 from qdsl.partitioned.survey import MOST_LEVELS, Survey, too_many_levels
@@ -39,6 +39,11 @@ class _Question:
     degree: int
     cuts: Floats = field(default_factory=lambda: np.empty((0, 2)))
     levels: Floats = field(default_factory=lambda: np.empty(0))  # of knots that are quantiles
+    weights: Column | None = None  # rows where they are zero do not count
+
+    def values(self, evaluator: Evaluator) -> Floats:
+        x = evaluator.numbers(self.argument)
+        return x if self.weights is None else x[evaluator.numbers(self.weights) > 0]
 
 
 def learn_recipe(
@@ -73,7 +78,7 @@ def _from_all_rows(
     evaluator = Evaluator(Table(survey.sample), dict(recipe.scales))
     variables = list(recipe.predictors.variables)
     placed = [argument_of(node) for node in scope.written if getattr(node, "knots", None)]
-    asked = (_ask(each, evaluator, each.argument in placed) for each in variables)
+    asked = (_ask(v, evaluator, v.argument in placed, recipe.response.weights) for v in variables)
     curved = {i: question for i, question in enumerate(asked) if question}
     scaled: list[Any] = [key for key, value in recipe.scales.items() if _is_scale(key, value)]
     questions = [*curved.values(), *(_Question(key, 2) for key in scaled)]
@@ -97,18 +102,22 @@ def _is_scale(key: object, value: object) -> bool:
     return isinstance(value, tuple) and not is_cut
 
 
-def _ask(variable: Variable, evaluator: Evaluator, has_given_knots: bool) -> _Question | None:
+def _ask(
+    variable: Variable, evaluator: Evaluator, has_given_knots: bool, weights: Column | None
+) -> _Question | None:
     if isinstance(variable, Polynomial) and variable.shifts:
         return _Question(variable.argument, 2 * variable.degree)
     if not isinstance(variable, SplineBasis | BSplines):
         return None
-    x, knots = evaluator.numbers(variable.argument), np.array(variable.knots[1:-1])
+    question = _Question(variable.argument, variable.degree)
+    question = replace(question, weights=weights) if isinstance(variable, SplineBasis) else question
+    x, knots = question.values(evaluator), np.array(variable.knots[1:-1])
     levels = np.linspace(0, 1, len(knots) + 2)[1:-1]
     if len(knots) and not has_given_knots and np.array_equal(np.quantile(x, levels), knots):
-        return _Question(variable.argument, variable.degree, brackets(x, levels), levels)
+        return replace(question, cuts=brackets(x, levels), levels=levels)
     if isinstance(variable, BSplines):
         return None
-    return _Question(variable.argument, variable.degree, np.column_stack([knots, knots]))
+    return replace(question, cuts=np.column_stack([knots, knots]))
 
 
 def _answer(questions: Sequence[_Question], scales: Scales, frame: pd.DataFrame) -> list[Points]:
@@ -118,7 +127,7 @@ def _answer(questions: Sequence[_Question], scales: Scales, frame: pd.DataFrame)
     with np.errstate(all="ignore"):
         find_complete_rows(table, np.arange(frame.shape[1]), [])
         evaluator = Evaluator(table, dict(scales))
-        return [summarised(evaluator.numbers(q.argument), q.cuts, q.degree) for q in questions]
+        return [summarised(q.values(evaluator), q.cuts, q.degree) for q in questions]
 
 
 def _refined(variable: Variable, question: _Question, x: Floats, weights: Floats) -> Variable:

@@ -16,9 +16,7 @@ from qdsl.compiler import reading
 from qdsl.compiler.assembly import with_whole_path
 from qdsl.compiler.carried import kept_names, opened
 from qdsl.compiler.curve_reading import spline_curve
-from qdsl.compiler.left_out import (
-    is_left_out,
-)
+from qdsl.compiler.left_out import is_left_out
 from qdsl.compiler.predicting import Predictor, Quantiles, Unseen, held_out_loss
 from qdsl.compiler.record import Record
 from qdsl.compiler.training import Training, require
@@ -345,11 +343,38 @@ class Fit:
         return exponentiated(result.table, base)
 
     @spelled_out
+    def debiased(
+        self,
+        terms: str | Iterable[str],
+        se: ErrorMethod | None = None,
+        *,
+        exponentiate: bool = False,
+        **inference: Unpack[IntervalArguments],
+    ) -> pd.DataFrame:
+        """The columns of `tidy` for these terms, selected or not, valid after the selection.
+
+        `p_global` tests a term over all levels. `"all"` takes every candidate, by one step from a
+        single fit, and adds `p_adjusted`, which allows for their number.
+
+        >>> sparse = qdsl.fit("y ~ x1 + global(.)", data)
+        >>> sparse.debiased("x1")["inference"].unique().tolist()
+        ['debiased']
+        """
+        from qdsl.inference.debiasing.table import debiased_table
+        from qdsl.inference.ratios import exponentiated, log_base
+
+        base = log_base(self._record, exponentiate)
+        table = debiased_table(self._record, self._training, terms, se, **inference)
+        return exponentiated(table, base)
+
+    @spelled_out
     def contrast(
         self,
         weights: Mapping[str, float] | pd.Series,
         tau: ArrayLike | Mapping[float, float] | None = None,
         se: ErrorMethod | None = None,
+        *,
+        exponentiate: bool = False,
         **inference: Unpack[IntervalArguments],
     ) -> pd.DataFrame:
         """The columns of `tidy` for a weighted sum of coefficients, by default at each level.
@@ -360,8 +385,11 @@ class Fit:
         ['x1 - x2']
         """
         from qdsl.inference.contrasts import contrast_table
+        from qdsl.inference.ratios import exponentiated, log_base
 
-        return contrast_table(self._record, self._training, weights, tau, se, **inference)
+        base = log_base(self._record, exponentiate)
+        table = contrast_table(self._record, self._training, weights, tau, se, **inference)
+        return exponentiated(table, base)
 
     @spelled_out
     def vcov(

@@ -14,6 +14,7 @@ _ELSEWHERE: dict[str, dict[Frontend, str]] = {
     'se="boot"': {"command": "`--se boot`", "script": '`se = "boot"`', "config": '`se = "boot"`'},
     "include_data=True": {"script": "`include_data = TRUE`"},
     "coef()": {"command": "`--format csv`", "config": "`coefficients.csv` in `output`"},
+    "debiased()": {"command": "`--debiased`", "config": "the key `debiased`"},
     "evidence()": {"command": "`--format json`", "config": "`evidence()` of the saved fit"},
     "tidy()": {
         "command": "`--format json` with `--se`",

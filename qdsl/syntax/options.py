@@ -61,7 +61,7 @@ def _column(node: Syntax, what: str) -> Column:
 
 
 def _refit(node: Syntax, what: str) -> bool | str:
-    return "union" if word(node) == "union" else boolean(node, what)
+    return form if (form := word(node) or "") in ("union", "pattern") else boolean(node, what)
 
 
 def _forward(node: Syntax, what: str) -> Forward:
@@ -111,7 +111,7 @@ class ModelOptions(TypedDict, total=False):
         bool | None, _option(boolean, "penalise columns on a common scale (default: true)")
     ]
     refit: Annotated[
-        bool | Literal["union"] | None,
+        bool | Literal["union", "pattern"] | None,
         _option(_refit, "fit the selected terms without the penalty"),
     ]
     screen: Annotated[str | None, _option(screen, "such as marginal(200) or l0(50)")]

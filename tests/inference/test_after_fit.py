@@ -65,9 +65,9 @@ def test_measures(name):
 @every_case
 def test_covariances_residuals_and_predictions(name):
     fit, data = fitted(name)
-    across = fit.vcov()
+    across = fit.vcov(se="nid")
     for tau, expected in zip(fit.taus, from_r(name, "covariance"), strict=True):
-        assert_allclose(fit.vcov(tau), expected, rtol=1e-5)
+        assert_allclose(fit.vcov(tau, "nid"), expected, rtol=1e-5)
         assert_allclose(across.loc[tau][tau], expected, rtol=1e-5)
     assert_allclose(fit.residuals().head(3).T, from_r(name, "residuals"), atol=1e-8)
     table = fit.predictions(data.head(3), se="nid").sort_values(["tau", "row"])

@@ -86,8 +86,8 @@ def test_draws_that_lose_levels_are_said():
 def test_a_censored_test_finds_the_slope_that_varies(data):
     fit = qdsl.fit("Surv(time, event) ~ x + z | tau=c(0.1, 0.6), grid=0.05", data)
     assert fit.test_constant("x", draws=200).p_value < 0.01 < fit.test_constant("z").p_value
-    with pytest.raises(QdslError, match="2 differences cannot be tested with 2 clusters"):
-        fit.test_constant(cluster="event", draws=20)
+    with pytest.raises(QdslError, match="coefficients cannot be tested with 2 clusters"):
+        fit.test(["x", "z"], cluster="event", draws=20)
 
 
 def test_results_depend_on_the_seed_and_not_on_the_workers(data):

@@ -87,7 +87,7 @@ def test_a_slope_is_averaged_through_interactions_and_transformations(data):
     contrast[["log(x)", "x", "x:d"]] = np.average([1 / data.x, data.x**0, data.d], 1, data.w)
     effect = fit.effects("x", se="nid").iloc[0]
     assert effect.estimate == pytest.approx(2 + contrast @ fit.coef(0.5), rel=1e-7)
-    assert effect.std_error**2 == pytest.approx(contrast @ fit.vcov() @ contrast, rel=1e-6)
+    assert effect.std_error**2 == pytest.approx(contrast @ fit.vcov(se="nid") @ contrast, rel=1e-6)
 
 
 def test_effects_by_group_are_the_slopes_of_each_group(data):
@@ -168,10 +168,10 @@ def test_few_rows_of_uneven_weight_are_bootstrapped(n, weights, se):
     assert fit.predictions(data[:2]).equals(fit.predictions(data[:2], se=se))
     assert fit.effects("x").equals(fit.effects("x", se=se))
     assert fit.test("d").statistic == fit.test("d", se=se).statistic
-    assert fit.tidy().equals(fit.tidy("nid"))
+    assert fit.tidy().equals(fit.tidy("score" if se == "boot" else "nid"))
 
 
 def test_nid_warns_of_very_uneven_weights(data):
     fit = qdsl.fit("y ~ x | weights=v", data.assign(v=np.exp(1.2 * data.z)))
     with pytest.warns(QdslWarning, match="too confident under weights this uneven; use `boot`"):
-        fit.tidy()
+        fit.tidy("nid")

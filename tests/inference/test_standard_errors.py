@@ -48,13 +48,13 @@ def test_errors_match_quantreg(name, se):
 @pytest.mark.parametrize("name", CASES)
 def test_equal_slopes_match_quantreg(name):
     fit, joint = fit_case(CASES[name]), CASES[name]["joint"]
-    test = fit.test_constant()
+    test = fit.test_constant(se="nid")
     assert (test.df_num, test.df_den) == (joint["ndf"], joint["ddf"])
     assert test.statistic == pytest.approx(joint["Tn"], rel=1e-5)
     assert test.p_value == pytest.approx(joint["pvalue"], rel=1e-4)
     if name == "barro":
         for term, expected in CASES[name]["by_term"].items():
-            assert fit.test_constant(term).statistic == pytest.approx(expected, rel=1e-5)
+            assert fit.test_constant(term, "nid").statistic == pytest.approx(expected, rel=1e-5)
 
 
 def test_the_table_holds_the_fit_and_t_intervals(engel):

@@ -24,6 +24,8 @@ from qdsl.inference.target import Target
 from qdsl.sparse import MixedMatrix
 from qdsl.sparse.operations import sums_by
 
+_MANY_ALONE = 0.05  # of the rows
+
 
 @dataclass(frozen=True)
 class ClusteredSandwich:
@@ -77,12 +79,16 @@ class Clustered(Kind):
 
 
 def _informative(target: Target) -> Bools:
-    """Not the rows that are alone in a level of a large factor, which say nothing of the rest."""
+    """Not the rows that are alone in a factor's level, if there are enough of them to matter."""
     X = target.problem.sample.X
-    if not isinstance(X, MixedMatrix):
-        return np.ones(len(X), bool)
-    alone = np.bincount(X.sparse.indices, minlength=X.sparse.shape[1]) == 1
-    return abs(X.sparse) @ alone.astype(float) == 0
+    alone = np.zeros(len(X), bool)
+    if isinstance(X, MixedMatrix):
+        single = np.bincount(X.sparse.indices, minlength=X.sparse.shape[1]) == 1
+        alone = abs(X.sparse) @ single.astype(float) > 0
+    elif X.shape[1] > _MANY_ALONE * len(X):
+        raised = X > X.min(axis=0)
+        alone = raised[:, raised.sum(axis=0) == 1].any(axis=1)
+    return ~(alone & (alone.mean() > _MANY_ALONE))
 
 
 def _scores(target: Target, level: int) -> Any:

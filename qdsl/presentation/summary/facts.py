@@ -99,7 +99,8 @@ def _penalty(record: Record, path: TuningPath) -> str:
             text += f"; {name} = {low}" if low == high else f"; {name} from {low} to {high}"
     if (record.tuning or "").startswith("pivotal") and len(record.taus) > 1 and not record.local:
         text += " at the most central level, and scales with sqrt(tau(1-tau)) at the others"
-    return text + ("; refitted without the penalty" if record.refitted else "")
+    text += "; refitted without the penalty" * record.refitted
+    return text + ", keeping the zeros and fusions" * (record.model.options.refit == "pattern")
 
 
 def _solver(record: Record) -> str:

@@ -110,7 +110,10 @@ def _reason_for_none(record: Record, training: Training | None) -> str | None:
     if training is None and record.sums is None:
         return "No standard errors: this fit was saved without its training rows."
     if layout.penalised.any():
-        return f"For intervals that account for the selection, give {as_typed('split=True')}."
+        ways = f"give {as_typed('split=True')} or use {as_typed('debiased()')}"
+        fused = training is not None and Traits.of(training.plan).loses_fusions
+        keeping = " For intervals that keep the fused slopes equal, fit with `refit=pattern`."
+        return f"For intervals that account for the selection, {ways}." + keeping * fused
     if training is not None and Traits.of(training.plan).has_posterior:
         return None
     if model.censored or model.options.noncrossing or layout.shared.any():
