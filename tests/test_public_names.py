@@ -14,7 +14,7 @@ PUBLIC = {
     "Simulation": (qdsl.datasets.jiang2014(), "coef data quantile stand_in support"),
 }
 OF_A_FIT = (
-    "coef distribution effects evidence fitted formula gap glance inputs "
+    "coef contrast debiased distribution effects evidence fitted formula gap glance inputs "
     "lambda_ model n_obs path plot predict "
     "predict_interval predictions report residuals save score selected simulate smooth "
     "summary taus test test_constant tidy validate vcov"

@@ -88,6 +88,11 @@ CLASHES = (
      "use `select=forward` with no penalty, or move it outside: `global(...) + s(...)`"),
     ("candidate_curve_by", "global", "a curve with `by=` cannot be a candidate",
      "write it outside `global()`, or make `s(x)` the candidate"),
+    ("pattern", "unpenalised", "{0} keeps the zeros of a penalty, and this model has none",
+     "remove `refit`"),
+    ("exact", "pattern", "{1} needs a fixed set of levels", f"{_STEP}, or use `refit=true`"),
+    ("pattern", "constrained_curve", "{0} has no method beside a curve with {1}",
+     "give the curve a fixed `df` and no `shape`, or use `refit=true`"),
     ("exact", "constrained_curve", "{1} has no exact process over tau", _STEP),
     ("solver", "constrained_curve", "{1} has its own interior-point solver", "remove `solver`"),
 )

@@ -10,7 +10,7 @@ import numpy as np
 from qdsl.compiler.plan import Plan
 from qdsl.inference.estimator import Estimator
 from qdsl.inference.kinds import kind_named
-from qdsl.inference.soundness import has_enough_rows, has_even_densities
+from qdsl.inference.soundness import has_enough_rows, has_even_densities, has_ties
 from qdsl.inference.specification import Request, Traits
 
 # Tests are that `one` coefficient or `several` are zero, or that slopes are `equal`.
@@ -37,24 +37,24 @@ def _preferences(
     yield "cluster", clustered
     yield "ker", traits.short_groups and not of_curve
     yield "boot", pooled and of_curve and np.ptp(estimator.rows.problem.sample.weights)
-    yield "score", pooled and _classical_fails(estimator, request, None)
+    yield "score", pooled and not refusal("score", request) and has_ties(estimator.rows)
     yield "rank", pooled
     yield "boot", pooled
     uneven = traits.evenness < 0.95 and not traits.sparse
     yield "boot", uneven and purpose not in ("coefficients", "curves") and not (across or of_curve)
     if purpose not in ("curves", "predictions"):
         spike = _SPIKE_IN_TESTS if purpose == "several" else _SPIKE
-        yield "score", uneven or _classical_fails(estimator, request, spike)
+        yield "score", uneven or _nid_fails(estimator, request, spike)
     yield "nid", True
     yield "boot", True
 
 
-def _classical_fails(estimator: Estimator, request: Request, spike: float | None) -> bool:
-    """Whether `nid` would reject too often; without a `spike` of density, whether `rank` would."""
+def _nid_fails(estimator: Estimator, request: Request, spike: float) -> bool:
+    """Whether `nid` would reject too often."""
     if refusal("score", request):
         return False
     target = estimator.rows
-    return not (has_enough_rows(target) and (spike is None or has_even_densities(target, spike)))
+    return has_ties(target) or not (has_enough_rows(target) and has_even_densities(target, spike))
 
 
 def chosen_kind(

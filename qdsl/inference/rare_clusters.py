@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from qdsl.arrays import Floats
+from qdsl.design.large_factors import MANY_LEVELS
 from qdsl.inference.sandwich import hessian, inverse
 from qdsl.inference.target import Target
 from qdsl.sparse import MixedMatrix
@@ -24,8 +25,10 @@ def effective_clusters(target: Target, contrasts: Floats) -> Floats:
     found, counted = np.full(len(contrasts), np.inf), row_norms(contrasts) > 0
     if target.groups is None:
         return found
-    if isinstance(X, MixedMatrix):
-        counted &= row_norms(contrasts[:, np.union1d(X.sparse_columns, [0])]) == 0
+    term_of = target.problem.term_of
+    large = np.flatnonzero(np.bincount(term_of)[term_of] >= MANY_LEVELS - 1)
+    if len(large := np.union1d(large, X.sparse_columns) if isinstance(X, MixedMatrix) else large):
+        counted &= row_norms(contrasts[:, np.union1d(large, [0])]) == 0
     places = np.flatnonzero(counted)[: max(_MOST_CELLS // len(X), _FEWEST_CONTRASTS)]
     if len(places) == 0:
         return found

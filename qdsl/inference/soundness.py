@@ -21,13 +21,15 @@ _FEWEST_TIED = 10
 _MOST_ROWS = 200_000  # that are looked at
 
 
+def has_ties(target: Target) -> bool:
+    return bool(target.ties.max() > _TIED_SHARE * target.problem.n)
+
+
 def has_enough_rows(target: Target) -> bool:
-    """Whether the estimates are near normal: enough rows beyond each level, and few ties."""
+    """Whether the estimates are near normal: enough rows beyond each level."""
     X, n = target.problem.sample.X, target.problem.n
     tails = np.minimum(target.taus, 1 - target.taus)
     if (n * tails < _PER_COLUMN * target.present.sum(axis=1) - 1e-9).any():
-        return False
-    if target.ties.max() > _TIED_SHARE * n:
         return False
     squares = (X @ np.linalg.pinv(X.T @ X, hermitian=True)) ** 2
     effective_rows = squares.sum(axis=0) ** 2 / np.einsum("nm,nm->m", squares, squares)

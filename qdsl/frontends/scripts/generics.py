@@ -246,6 +246,8 @@ def table(scope: Scope, call: Apply) -> Value:
     if not call.arguments or not _is_fit(scope, call.arguments[0]):
         return builtin(factor_functions.counts)(scope, call)
     readers = {"file": scope.output, "tau": results.levels(scope), "stars": scope.plain(boolean)}
+    readers |= dict.fromkeys(("exponentiate", "intervals"), scope.plain(boolean))
+    readers["labels"] = lambda node, what: later(results.as_python, scope.data(node, what))
     readers |= {"digits": scope.plain(whole(0, 15)), **results.inference_readers(scope)}
     fits, given = _fits(scope, call, readers)
     path = given.pop("file", None)
@@ -253,9 +255,10 @@ def table(scope: Scope, call: Apply) -> Value:
         results.check_inference(fit, given)
 
     def compute() -> Any:
+        values = {key: x.get() if isinstance(x, Value) else x for key, x in given.items()}
         found = {name: fit.get() for name, fit in fits.items()}
         own = (x if isinstance(x, dict) else {name: x} for name, x in found.items())
-        return paper_table({name: fit for each in own for name, fit in each.items()}, **given)
+        return paper_table({name: fit for each in own for name, fit in each.items()}, **values)
 
     if path is None:
         return Value(Kind.RESULT, compute)

@@ -105,6 +105,7 @@ def rq_summary(fit: Fit, seed: int | None, covariance: bool = False, **asked: An
     if "se" not in asked and not asked.keys() & {"cluster", "draws"}:
         plain = fit.n_obs <= _MOST_FOR_RANKS and not covariance and not fit._record.path
         asked["se"] = "rank" if plain and not fit._record.model.options.cluster else None
+        asked["se"] = asked["se"] or _as_quantreg(fit, {}).get("se")
     if asked.get("se") == "boot":
         asked.setdefault("draws", _DRAWS["rq"])
     if "draws" in asked and seed not in (None, fit._record.model.options.seed):
@@ -180,7 +181,7 @@ def _gathered(summaries: dict[str, Fields], title: str, draw: Any, as_list: bool
 
 
 def _as_quantreg(fit: Fit, asked: dict[str, Any]) -> dict[str, Any]:
-    """Under R's names `nid` stays the default, however uneven the weights."""
+    """Under R's names `nid` stays the default, even where it rejects too often."""
     from qdsl.inference.defaults import is_classical
 
     if fit._training is None or asked.keys() & {"se", "draws", "cluster", "split"}:
@@ -218,6 +219,7 @@ def tests_between(fits: list[Fit], joint: bool = True, **asked: Any) -> Fields:
     else:
         if "tau" in asked:
             raise QdslError("the test of equal slopes takes no `tau`")
+        asked = _as_quantreg(fits[0], asked)
         whole = anova(*fits, **asked) if len(fits) > 1 else fits[0].test_constant(**asked)
         tests = {"1": whole}
         if not joint:

@@ -86,7 +86,7 @@ def _informative(target: Target) -> Bools:
         single = np.bincount(X.sparse.indices, minlength=X.sparse.shape[1]) == 1
         alone = abs(X.sparse) @ single.astype(float) > 0
     elif X.shape[1] > _MANY_ALONE * len(X):
-        raised = X > X.min(axis=0)
+        raised = X.min(axis=0) < X
         alone = raised[:, raised.sum(axis=0) == 1].any(axis=1)
     return ~(alone & (alone.mean() > _MANY_ALONE))
 
