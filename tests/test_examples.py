@@ -12,6 +12,7 @@ from qdsl.frontends.cli import main
 EXAMPLES = Path(__file__).parents[1] / "examples"
 # A word of the output, and the files written.
 EXPECTED = {
+    "prognosis.py": ("  PRC1 ", []),
     "rotterdam.py": ("  nodes ", []),
     "wages.py": ("  education ", []),
     "centiles.py": ("  s(age):sex[M] ", ["centiles.png"]),
