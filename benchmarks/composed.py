@@ -2,6 +2,7 @@
 
 python -m benchmarks.composed groups --runs 200
 python -m benchmarks.composed curves --runs 200
+python -m benchmarks.composed waves --runs 200
 python -m benchmarks.composed speed
 """
 
@@ -11,16 +12,17 @@ import subprocess
 import tempfile
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import qdsl
+from benchmarks.curves.designs import four_among_many
 from qdsl.compiler.curve_reading import form_of
 from qdsl.methods.scoring import check_loss
 
 SIZE = 5  # columns in a set
-FORMS = {"x1": "curved", "x2": "curved", "x3": "linear", "x4": "linear"}
 
 
 def correlated(random, n, p):
@@ -63,19 +65,22 @@ def groups(seeds, options):
     print(results.agg(["mean", "sem"]).round(3).to_string())
 
 
-def curves(seeds, options):
-    """400 rows and 200 candidate curves, of which two are curved and two are straight."""
-    n, p, rows = 400, 200, []
+def lines_and_curves(seed):
+    random = np.random.default_rng(seed)
+    x = random.uniform(size=(400, 200))
+    y = 2 * x[:, 0] - 2 * x[:, 1] + np.sin(2 * np.pi * x[:, 2]) + 8 * (x[:, 3] - 0.5) ** 2
+    return table(x, y=y + random.standard_normal(400))
+
+
+def curves(seeds, options, design=lines_and_curves, lines=2):
+    """400 rows and 200 candidate curves. Four matter, and the first `lines` are straight."""
+    truth, rows = {f"x{j + 1}": "linear" if j < lines else "curved" for j in range(4)}, []
     for seed in seeds:
-        random = np.random.default_rng(seed)
-        x = random.uniform(size=(n, p))
-        y = np.sin(2 * np.pi * x[:, 0]) + 8 * (x[:, 1] - 0.5) ** 2 + 2 * x[:, 2] - 2 * x[:, 3]
-        data = table(x, y=y + random.standard_normal(n))
-        record = qdsl.fit(f"y ~ global(s(x1:x{p}))", data, n_jobs=1, **options)._record
+        record = qdsl.fit("y ~ global(s(x1:x200))", design(seed), n_jobs=1, **options)._record
         forms = {name: form_of(record, each) for name, each in record.recipe.splines.items()}
         present = {name: form for name, form in forms.items() if form != "absent"}
-        classed = all(present.get(name) == form for name, form in FORMS.items())
-        rows.append((FORMS.keys() <= present.keys(), classed, present == FORMS))
+        classed = all(present.get(name) == form for name, form in truth.items())
+        rows.append((truth.keys() <= present.keys(), classed, present == truth))
     columns = ["all four found", "and rightly classed", "and nothing else"]
     print(pd.DataFrame(rows, columns=columns).mean().to_string())
 
@@ -147,9 +152,16 @@ def conquer(x, y, lambdas, repeats):
     return numbers[0], numbers[1:].reshape(len(lambdas), -1)
 
 
+STUDIES = {
+    "groups": groups,
+    "curves": curves,
+    "waves": partial(curves, design=four_among_many, lines=1),
+}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["groups", "curves", "speed"])
+    parser.add_argument("study", choices=[*STUDIES, "speed"])
     parser.add_argument("--runs", type=int, default=200, help="seeds; `speed` repeats at most 3")
     parser.add_argument("--first-seed", type=int, default=10_000)
     parser.add_argument("--penalty", default="alasso")
@@ -158,8 +170,7 @@ def main():
     if arguments.study == "speed":
         return speed(min(arguments.runs, 3))
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.runs)
-    study = groups if arguments.study == "groups" else curves
-    return study(seeds, {"penalty": arguments.penalty})
+    return STUDIES[arguments.study](seeds, {"penalty": arguments.penalty})
 
 
 if __name__ == "__main__":

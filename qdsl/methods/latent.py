@@ -8,9 +8,10 @@ account. Screens, searches, tests and refits then take groups as they take any t
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qdsl.arrays import Floats, Ints
 from qdsl.methods import estimation
@@ -61,7 +62,7 @@ class Latent:
         for group, start, stop in zip(groups, ends, ends[1:], strict=False):
             latent[:, start:stop] = X[:, group.sources] @ group.matrix
 
-        def laid_out(own: Floats | Ints, field: str) -> Floats:
+        def laid_out(own: NDArray[Any], field: str) -> NDArray[Any]:
             by_group = np.array([getattr(group, field) for group in groups], own.dtype)
             return np.append(own[alone], np.repeat(by_group, widths))
 

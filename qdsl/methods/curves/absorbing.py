@@ -45,7 +45,7 @@ class AbsorbedSolver:
         X = self._X = cast(MixedMatrix, problem.sample.X)
         self._units = np.where(X.block_of == DENSE, 1.0, problem.scale)
         indicators = MixedMatrix(X.dense, X.sparse.sign(), X.block_of)
-        free = ~penalty_weights.any(axis=0)
+        free = ~np.asarray(penalty_weights.any(axis=0))
         self._solver = FactorQuadratic(indicators, problem.sample.weights, free)
         self.offsets = np.where(X.block_of == DENSE, 0.0, problem.centre / problem.scale)
 

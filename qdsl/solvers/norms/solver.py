@@ -10,8 +10,9 @@ from qdsl.arrays import Bools, Floats, Ints
 from qdsl.errors import QdslError
 from qdsl.solvers.bounds import CHECK_LOSS, Bounds, Step
 from qdsl.solvers.conditioning import orthogonalise
-from qdsl.solvers.norms.newton import minimise
+from qdsl.solvers.norms.interior_point import minimise
 from qdsl.solvers.norms.program import Columns, NormProgram
+from qdsl.solvers.norms.semismooth import SemismoothNewton
 from qdsl.solvers.program import GAP_TOLERANCE, Costs, Sample, Solution
 from qdsl.solvers.vertex import describe, response_size
 
@@ -55,7 +56,7 @@ class NormSolver:
         self._XT, self._size = np.ascontiguousarray(sample.X.T), response_size(sample)
         _, self._starts, self._group_of, self._widths = np.unique(groups, True, True, True)
         self._shared, self._last = shared, dict[int, _State]()
-        self.steps = 0
+        self._newton = SemismoothNewton(self._XT, self._starts)
 
     def solve(
         self, taus: Floats, costs: Costs, curvature: Floats, bounds: Bounds = CHECK_LOSS
@@ -116,16 +117,19 @@ class NormSolver:
 
     def _grown(self, levels: _Levels, state: _State | None) -> _State | None:
         """Groups join the working set until none outside it has a score above its cost."""
-        if state is not None and (gap := self._gap(levels, state)) <= GAP_TOLERANCE:
-            return replace(state, gap=gap)
-        working = (levels.cost == 0).any(axis=0)
+        working = np.asarray((levels.cost == 0).any(axis=0))
         if state is not None:
             working |= self._norms(state.values).any(axis=0) & np.isfinite(levels.cost).any(axis=0)
             working |= self._joining(levels, state, working, _LIKELY)
-        while (state := self._solved(levels, working, state)) is not None:
-            if not self._joining(levels, state, working, 1.0).any():
-                return replace(state, gap=self._gap(levels, state))
-            working |= self._joining(levels, state, working, _LIKELY)
+        for method in (self._by_newton, self._by_interior_point):
+            while (found := method(levels, working, state)) is not None:
+                state = found
+                if not self._joining(levels, state, working, 1.0).any():
+                    state = replace(state, gap=self._gap(levels, state))
+                    if state.gap <= GAP_TOLERANCE or method == self._by_interior_point:
+                        return state
+                    break
+                working |= self._joining(levels, state, working, _LIKELY)
         return None
 
     def _joining(self, levels: _Levels, state: _State, working: Bools, share: float) -> Bools:
@@ -141,8 +145,21 @@ class NormSolver:
         joining[order[: 1 + np.cumsum(self._widths[order]).searchsorted(room)]] = True
         return joining
 
-    def _solved(self, levels: _Levels, working: Bools, start: _State | None) -> _State | None:
-        rows = (levels.high > levels.low).any(axis=0)
+    def _by_newton(self, levels: _Levels, working: Bools, start: _State | None) -> _State | None:
+        if start is None or self._shared.any():
+            return None
+        level = levels.y, levels.low[0], levels.high[0], levels.cost[0]
+        found = self._newton.minimise(
+            (*level, levels.curvature[self._starts]), working, start.values[0], start.dual[0]
+        )
+        return found and _State(found[0][None], found[1][None], (self._XT @ found[1])[None])
+
+    def _by_interior_point(
+        self, levels: _Levels, working: Bools, start: _State | None
+    ) -> _State | None:
+        if start is not None and self._gap(levels, start) <= GAP_TOLERANCE:
+            return start
+        rows = np.asarray((levels.high > levels.low).any(axis=0))
         program, own, shared = self._program(levels, working, rows)
         count, split = program.n_levels, program.n_levels * len(own)
         cold = np.zeros(len(program.pull)), (program.low + program.high) / 2, _COLD
@@ -153,7 +170,6 @@ class NormSolver:
         for guess in starts:
             with np.errstate(all="ignore"):  # an unbounded program runs off, and says so
                 point = minimise(program, *guess, _TOLERANCE)
-            self.steps += point.steps
             if not point.diverged:
                 values, dual = np.zeros((count, len(self._XT))), levels.high.copy()
                 values[:, own] = point.values[:split].reshape(count, -1)

@@ -24,7 +24,6 @@ _DIVERGED = 1e9  # times the size of the response
 class Point:
     values: Floats  # with exact zeros
     dual: Floats
-    steps: int
     diverged: bool = False
 
 
@@ -34,11 +33,11 @@ def minimise(
     """From a guess, which is trusted the less the larger `smoothing` is. y has a size near 1."""
     iterate, best = _Iterate(program, values, dual, smoothing), None
     least, stalls = np.inf, 0
-    for step in range(_MOST_STEPS):
+    for _ in range(_MOST_STEPS):
         checkpoint()
         error = iterate.error()
         if not np.abs(iterate.b).max(initial=0.0) < _DIVERGED:
-            return Point(values, dual, step, diverged=True)
+            return Point(values, dual, diverged=True)
         if error < least:
             least, best = error, (iterate.b, iterate.x, iterate.z)
         elif least < _CLOSE and (stalls := stalls + 1) > 2:  # rounding has taken over
@@ -47,7 +46,7 @@ def minimise(
             break
         iterate.step(careful=error < _CLOSE)
     assert best is not None
-    return Point(*iterate.rounded(*best), step, diverged=least > 1e-4)
+    return Point(*iterate.rounded(*best), diverged=least > 1e-4)
 
 
 class _Iterate:
@@ -152,7 +151,7 @@ class _Iterate:
         return x[2 * self._n :] * self._c < 0.01 * self._typical * z[2 * self._n :] * self._costly
 
     def _sum(self, by_variable: Floats) -> Floats:
-        return np.bincount(self._program.group_of, by_variable, len(self._c))
+        return np.asarray(np.bincount(self._program.group_of, by_variable, len(self._c)), float)
 
 
 def _pair(x: Floats, z: Floats, rate: Floats, mu: float) -> tuple[Floats, Floats]:
