@@ -1,7 +1,7 @@
 """Bytes to text.
 
 No detector serves alone, since a table has so few words: charset-normalizer misreads valid UTF-8
-such as `IL-1β` and most Western files, and chardet takes a header `BMI` for a bitmap.
+such as `IL-1β`, and both it and chardet take a Western `âge` or `España` for another script.
 """
 
 from __future__ import annotations

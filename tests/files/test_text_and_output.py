@@ -32,7 +32,7 @@ def test_a_guessed_code_page_names_a_mend_that_the_file_has(tmp_path):
 @pytest.mark.parametrize("word", ["TNF-α", "µg/l", "°C", "£", "naïve", "España", "≥65", "年齢"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
 def test_one_word_among_numbers_is_read_rightly(tmp_path, recwarn, word, encoding):
-    """Statistical detectors misread these, and one takes `BM` for the start of a bitmap."""
+    """Statistical detectors misread these."""
     content = (f"BMI,{word}\n" + "21.5,3\n" * 50).encode(encoding, "replace")
     (tmp_path / "d.csv").write_bytes(content)
     names = content.decode(encoding).partition("\n")[0].split(",")
