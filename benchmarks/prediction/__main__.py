@@ -63,25 +63,27 @@ def cox(kind, rows):
     return np.mean(scores), concordance(seen, risk, rows.fold.to_numpy()).value
 
 
-def side_by_side(tables, formula, peer):
-    """The means over `tables`."""
-    own, theirs = np.mean([[ours(formula, rows), cox(peer, rows)] for rows in tables], axis=0)
-    found = {"Brier": own[0], "Cox": theirs[0], "ratio": own[0] / theirs[0]}
-    return found | {"C": own[1], "Cox C": theirs[1]}
-
-
-def report(results):
-    table = pd.DataFrame(results).T
-    print(table.round(4).to_string())
-    mean, worst = np.exp(np.log(table["ratio"]).mean()), table["ratio"].max()
+def side_by_side(sets, formula, peer):
+    """A line for each named list of tables, with the means over them."""
+    print(f"{'':14}", *(f"{name:>7}" for name in ("Brier", "Cox", "ratio", "C", "Cox C")))
+    lines = []
+    for name, tables in sets:
+        own, theirs = np.mean([[ours(formula, rows), cox(peer, rows)] for rows in tables], axis=0)
+        lines.append((own[0], theirs[0], own[0] / theirs[0], own[1], theirs[1]))
+        print(f"{name:<14}", *(f"{value:7.4f}" for value in lines[-1]), flush=True)
+    *_, ratios, own, theirs = np.transpose(lines)
+    mean, worst = np.exp(np.log(ratios).mean()), ratios.max()
     print(f"ratio: geometric mean {mean:.4f}, worst {worst:.4f}", end="; ")
-    print(f"mean C {table['C'].mean():.3f} against {table['Cox C'].mean():.3f}\n", flush=True)
+    print(f"mean C {own.mean():.3f} against {theirs.mean():.3f}\n", flush=True)
+
+
+def public(names, seeds):
+    return ((name, [with_folds(cohort(name), seed) for seed in seeds]) for name in names.split())
 
 
 def cohorts(seeds):
     for names in (COHORTS, FRESH):
-        sets = {name: [with_folds(cohort(name), seed) for seed in seeds] for name in names.split()}
-        report({name: side_by_side(tables, CLINICAL, "coxph") for name, tables in sets.items()})
+        side_by_side(public(names, seeds), CLINICAL, "coxph")
 
 
 def crossing(seeds):
@@ -99,14 +101,13 @@ def crossing(seeds):
         }
         return with_folds(pd.DataFrame(rows), seed)
 
-    report({seed: side_by_side([simulated(seed)], CLINICAL, "coxph") for seed in seeds})
+    side_by_side(((seed, [simulated(seed)]) for seed in seeds), CLINICAL, "coxph")
 
 
 def genes(seeds):
     for penalty in ("lasso", "ridge"):
         print(f"{penalty}, against cv.glmnet")
-        sets = {name: [with_folds(cohort(name), seed) for seed in seeds] for name in GENES.split()}
-        report({name: side_by_side(each, WIDE + penalty, penalty) for name, each in sets.items()})
+        side_by_side(public(GENES, seeds), WIDE + penalty, penalty)
 
 
 def shuffled(seeds):

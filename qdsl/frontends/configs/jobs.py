@@ -132,7 +132,7 @@ class Job:
         keys = {*INFERENCE, *RESULTS, "plots", "stability", "include_data"}
         asked = self.entry.model_dump(include=keys, exclude_none=True)
         sources = [(source.name, source.sha256) for source in self.sources]
-        parts = [__version__, str(self.model), asked, sources, self.table.reading]
+        parts: list[object] = [__version__, str(self.model), asked, sources, self.table.reading]
         parts += [each.fingerprint for each in self.applied]
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
@@ -374,7 +374,8 @@ class Planner:
                 # The keys that say how to read a file have nothing to do for a table in memory.
                 features = source["features"] and beside(self._file, source["features"])
                 if isinstance(given, str | os.PathLike):
-                    data = open_data(given, **source | {"features": features})
+                    opening: dict[str, Any] = source | {"features": features}
+                    data = open_data(given, **opening)
                 else:
                     data = join(given, features, source["id"]) if features else given
                 frame = data if isinstance(data, Partitions) else opened(data)

@@ -47,8 +47,8 @@ def describe(job: Job, fit: Fit, attempt: Attempt) -> tuple[str, dict[str, Any]]
             ).reset_index()
     for step in job.applied:
         with attempt():
-            tables[step.key] = found = step.run(fit)
-            parts += [str(found)] * (step.key == "validate")
+            tables[step.key] = result = step.run(fit)
+            parts += [str(result)] * (step.key == "validate")
     return "\n\n".join(parts) + "\n", tables
 
 

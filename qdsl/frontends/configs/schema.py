@@ -62,7 +62,12 @@ if TYPE_CHECKING:
 
     class Declared(Section): ...
 
-    Reading = Scoring = Validating = Section
+    class Reading(Section): ...
+
+    class Scoring(Section): ...
+
+    class Validating(Section): ...
+
 else:
     Reading = create_model("Reading", __base__=Section, **_keys(OPENING))
     Declared = create_model("Declared", __base__=Section, **_keys(INFERENCE | RESULTS | OPTIONS))
