@@ -123,6 +123,16 @@ def test_a_tables_warnings_name_their_model_also_in_its_notes(mixed):
         assert "few: Warning: " in str(qdsl.table(fits))
 
 
+def test_a_model_without_errors_does_not_cost_the_table(mixed):
+    fits = {"all": qdsl.fit("y ~ x1", mixed), "tiny": qdsl.fit("y ~ x1", mixed[:3])}
+    with pytest.warns(qdsl.QdslWarning, match="^model `tiny`: no standard errors: 3 rows"):
+        text = str(qdsl.table(fits, digits=4))
+    assert f"({fits['all'].tidy().std_error[1]:.4f})" in text
+    assert f"{fits['tiny'].coef(0.5)['x1']:.4f}" in text and "tiny: Warning: no standard" in text
+    with pytest.raises(qdsl.QdslError, match="3 rows are too few"):
+        qdsl.table(fits["tiny"])
+
+
 @pytest.mark.parametrize(
     ("arguments", "says"),
     [

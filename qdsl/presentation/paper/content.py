@@ -74,11 +74,8 @@ def make_grid(
         raise QdslError("`intervals` has no effect with `se=False`", hint="leave one out")
     naming = Naming(style.labels, [record.recipe.layout for record, _ in fits.values()])
     columns, models, notes = list[_Column](), [], dict[str, list[str]]()
-    for name, (record, training) in fits.items():
-        # A paper wants errors even where they take a bootstrap.
-        asked = True if se is None and training is not None else se
-        inference, warnings = with_warnings(inference_for, record, training, asked, arguments)
-        warnings += inference.result.warnings if isinstance(inference, Intervals) else ()
+    for name, (inference, warnings) in _inferences(fits, se, arguments).items():
+        record, training = fits[name]
         for warning in warnings:
             warn(about_model(name, warning) if len(fits) > 1 else warning)
         own = list(_columns(record, training, inference, tau, style, naming))
@@ -107,6 +104,26 @@ def make_grid(
         tuple(remarks),
         tuple((naming.label(str(row[0])), *row[1:]) for row in _numbers(names, columns)),
     )
+
+
+def _inferences(
+    fits: Mapping[str, Fitted], se: str | bool | None, arguments: Mapping[str, Any]
+) -> dict[str, tuple[Intervals | str | None, list[str]]]:
+    """With the warnings. A model that has no errors keeps its estimates, unless none has any."""
+    found, errors = {}, []
+    for name, (record, training) in fits.items():
+        # A paper wants errors even where they take a bootstrap.
+        asked = True if se is None and training is not None else se
+        try:
+            inference, warnings = with_warnings(inference_for, record, training, asked, arguments)
+        except QdslError as error:
+            errors.append(error)
+            inference, warnings = None, [f"no standard errors: {error.message}"]
+        warnings += inference.result.warnings if isinstance(inference, Intervals) else ()
+        found[name] = inference, warnings
+    if len(errors) == len(fits):
+        raise errors[0]
+    return found
 
 
 def _columns(
