@@ -31,4 +31,6 @@ def prepare(text: str, file: Path, choices: Choices, is_file: bool = True) -> Ca
         hint = "list the models to fit under `models`, or fits to score under `saved`"
         raise QdslError("the config has no `models`", document.span(), hint)
     models = Run(planner, source).run if planner.config.models else None
-    return models if models and not planner.config.saved else with_saved(planner, file, models)
+    if models and not planner.config.saved:
+        return models
+    return with_saved(planner, file, source, models)

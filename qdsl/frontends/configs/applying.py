@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -47,10 +48,14 @@ class Application:
         features = files_of(self.reading["features"]) if self.reading.get("features") else []
         return [Path(name) for name in (self.path, *features) if name]
 
+    @cached_property
+    def sources(self) -> list[Source]:
+        return [Source.of_file(path) for path in self.inputs]
+
     @property
     def fingerprint(self) -> object:
         reading = {name: value for name, value in self.reading.items() if name != "features"}
-        return self.key, self.arguments, reading, [Source.of_file(x).sha256 for x in self.inputs]
+        return self.key, self.arguments, reading, [source.sha256 for source in self.sources]
 
     def run(self, fit: Fit) -> pd.DataFrame | Validation:
         if self.path is None:

@@ -24,17 +24,9 @@ class Ledger:
 
     def __init__(self, output: Path, config: Source, jobs: Sequence[Job]) -> None:
         self._output, self._earlier = output, _read(output / FILE)
-        sources = dict.fromkeys(source for job in jobs for source in job.sources)
         self.models = {job.name: _entry(job, "not run") for job in jobs}
-        self._document = {
-            "date": datetime.now(UTC).isoformat(timespec="seconds"),
-            "versions": versions(),
-            "config": asdict(config),
-            "data": [asdict(source) for source in sources],
-            "models": self.models,
-            "warnings": [],
-            "files": {},
-        }
+        self._document = _heading(config, [source for job in jobs for source in _read_by(job)])
+        self._document |= {"models": self.models, "warnings": [], "files": {}}
 
     @property
     def earlier_files(self) -> list[str]:
@@ -66,8 +58,7 @@ class Ledger:
         self._document |= {"warnings": list(warnings), "files": self._hashes(files)}
 
     def write(self) -> None:
-        text = json.dumps(self._document, indent=2, ensure_ascii=False) + "\n"
-        write_atomically(self._output / FILE, text.encode(errors="backslashreplace"))
+        _write(self._document, self._output)
 
     def _hashes(self, files: Mapping[str, bytes]) -> dict[str, str]:
         return {
@@ -76,12 +67,38 @@ class Ledger:
         }
 
 
+def write_scoring_record(
+    folder: Path, config: Source, fit: Source, data: Sequence[Source], warnings: Sequence[str]
+) -> None:
+    """For a saved fit, which is applied anew in every run."""
+    _write(_heading(config, data) | {"fit": asdict(fit), "warnings": list(warnings)}, folder)
+
+
+def _heading(config: Source, data: Sequence[Source]) -> dict[str, Any]:
+    return {
+        "date": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": versions(),
+        "config": asdict(config),
+        "data": [asdict(source) for source in dict.fromkeys(data)],
+    }
+
+
+def _read_by(job: Job) -> list[Source]:
+    new_rows = [source for step in job.applied for source in step.sources]
+    return list(dict.fromkeys(job.sources + new_rows))
+
+
+def _write(document: Mapping[str, Any], folder: Path) -> None:
+    text = json.dumps(document, indent=2, ensure_ascii=False) + "\n"
+    write_atomically(folder / FILE, text.encode(errors="backslashreplace"))
+
+
 def _entry(
     job: Job, status: str, warnings: Sequence[str] = (), files: Mapping[str, Any] | None = None
 ) -> dict[str, Any]:
     return {
         "formula": str(job.model),
-        "data": [source.name for source in job.sources],
+        "data": [source.name for source in _read_by(job)],
         "fingerprint": job.fingerprint,
         "status": status,
         "warnings": [str(warning) for warning in warnings],

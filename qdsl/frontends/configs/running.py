@@ -68,6 +68,7 @@ class Run:
                 show(f"== {job.name} ==\n{self._texts[job.name]}\n")
         order = {job.prefix: place for place, job in enumerate(self._jobs)}
         self._errors.sort(key=lambda error: order.get(error.message.partition("`: ")[0] + "`: ", 0))
+        self._errors = list({str(error): error for error in self._errors}.values())
         self._conclude()
         if self._errors:
             raise RunError(self._errors, self._study(self._wanted), self._outcome())
@@ -97,9 +98,7 @@ class Run:
                     warn(about_model(job.name, message))
         fresh = [job for job in self._wanted if job.name not in self._outcomes]
         if self._choices.resume and self._output:
-            tell(
-                f"resuming: {len(wanted) - len(fresh):,} of {count(len(wanted), 'model')} are done"
-            )
+            tell(f"resuming: {len(wanted) - len(fresh):,} of {count(len(wanted), 'model')} done")
             for folder in (self._output, *(job.folder for job in fresh if job.folder)):
                 for staged in folder.glob(".qdsl-*.tmp"):  # a killed run could not remove them
                     staged.unlink()

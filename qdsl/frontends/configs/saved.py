@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
 from qdsl.arguments import OPENING
 from qdsl.errors import QdslError, warn
+from qdsl.files.provenance import Source
 from qdsl.frontends.batch import RunError, beside, placed, placing
+from qdsl.frontends.configs import ledger
 from qdsl.frontends.configs.applying import Application, applications, write_applied
 from qdsl.frontends.configs.folders import folded, is_allowed
 from qdsl.frontends.configs.jobs import Planner
@@ -22,9 +23,11 @@ from qdsl.results.validation import Validation
 from qdsl.runtime.atomic import together
 from qdsl.runtime.messages import with_warnings
 
+_OTHERS = "the other results are as usual"
+
 
 def with_saved(
-    planner: Planner, file: Path, models: Callable[[], Study] | None
+    planner: Planner, file: Path, source: Source, models: Callable[[], Study] | None
 ) -> Callable[[], Study]:
     """Check the saved fits, and return the function that applies them and then runs `models`."""
     config, document, output = planner.config, planner.document, planner.output
@@ -51,17 +54,17 @@ def with_saved(
         if not steps:
             raise QdslError(f"nothing is asked of `{name}`", span(), "add `predict` or `validate`")
         with placing(span("file")):
-            work[name] = load(path := beside(file, entry.file)), steps
+            work[name] = load(path := beside(file, entry.file)), Source.of_file(path), steps
             inputs = [file, path, *(each for step in steps for each in step.inputs)]
-            for written in (each for step in steps for each in step.files) if output else ():
+            files = [ledger.FILE, *(each for step in steps for each in step.files)]
+            for written in files if output else ():
                 check_output(Path(output or "", name, written), inputs, makes_folders=True)
 
     def run() -> Study:
         errors = []
         for name in () if planner.choices.check or planner.choices.only else work:
             try:
-                for message in with_warnings(_apply, name, *work[name], output)[1]:
-                    warn(about_model(name, message))
+                _apply(name, *work[name], source, output and output / name)
             except QdslError as error:
                 errors.append(placed(error, document.span("saved", name), about_model(name, "")))
         if planner.choices.check:
@@ -71,20 +74,32 @@ def with_saved(
         except RunError as error:
             if not errors:
                 raise
-            study, errors = error.fits, [*errors, *error.errors]
+            raise RunError([*errors, *error.errors], error.fits, _OTHERS) from None
         if errors:
-            raise RunError(errors, study, "the other results are as usual")
+            raise RunError(errors, study, _OTHERS)
         return study
 
     return run
 
 
-def _apply(name: str, fit: Fit, steps: tuple[Application, ...], output: Path | None) -> None:
-    results = [step.run(fit) for step in steps]
-    with together(output / name) if output else nullcontext():
-        for result in results if output else ():
-            write_applied(result, Path(output or "", name))
+def _apply(
+    name: str,
+    fit: Fit,
+    saved: Source,
+    steps: tuple[Application, ...],
+    config: Source,
+    folder: Path | None,
+) -> None:
+    results, warnings = with_warnings(lambda: [step.run(fit) for step in steps])
+    if folder:
+        with together(folder):
+            for result in results:
+                write_applied(result, folder)
+            data = [source for step in steps for source in step.sources]
+            ledger.write_scoring_record(folder, config, saved, data, warnings)
     texts = (
         str(x) if isinstance(x, Validation) else f"scored {count(len(x), 'row')}" for x in results
     )
     show(f"== {name} ==\n" + "\n\n".join(texts) + "\n")
+    for message in warnings:
+        warn(about_model(name, message))

@@ -1,3 +1,5 @@
+import hashlib
+import json
 from pathlib import Path
 
 import pandas as pd
@@ -21,6 +23,10 @@ def rows(tmp_path, monkeypatch):
     return rows
 
 
+def source(name):
+    return {"name": name, "sha256": hashlib.sha256(Path(name).read_bytes()).hexdigest()}
+
+
 def config(**keys):
     return {"data": "old.csv", "output": "out", "models": {"m": {"formula": FORMULA, **keys}}}
 
@@ -34,6 +40,8 @@ def test_a_model_is_validated_and_scores_new_rows(rows, capsys):
     table = pd.read_csv("out/m/predictions.csv", dtype={"id": str})
     assert table["id"].tolist() == rows["id"][100:].tolist()
     assert_allclose(table["sf(2)"], fit.distribution(rows[100:]).sf(2))
+    record = json.loads(Path("out/run.json").read_bytes())
+    assert record["data"] == [source("old.csv"), source("inputs.csv")]
 
     rows[:7].to_csv("inputs.csv", index=False)
     qdsl.run(asked, resume=True)
@@ -47,6 +55,9 @@ def test_a_saved_fit_needs_no_training_data(rows):
     qdsl.run({"output": "out", "saved": {"old": {"file": "m.qfit", **steps}}})
     assert_allclose(pd.read_csv("out/old/predictions.csv"), fit.predict(rows[100:], 0.3))
     assert pd.read_csv("out/old/validation.csv").estimate[0] == pytest.approx(fit.score("new.csv"))
+    record = json.loads(Path("out/old/run.json").read_bytes())
+    assert record["fit"] == source("m.qfit")
+    assert record["data"] == [source("inputs.csv"), source("new.csv")]
     with pytest.raises(QdslError, match=r"model `old`: tau = .* was not fitted"):
         steps["predict"]["tau"] = 0.9
         qdsl.run({"output": "out", "saved": {"old": {"file": "m.qfit", **steps}}})
