@@ -37,6 +37,7 @@ def _prepared(data: pd.DataFrame, seed: int) -> pd.DataFrame | None:
     data = data.loc[:, (values > 1) & (numeric | (values <= 8))]
     if len(responses) == 0 or len(data) < 60 or data.shape[1] < 3:
         return None
+    data = data.astype({name: "category" for name in data if data[name].dtype == object})
     y = responses[np.random.default_rng(seed).integers(len(responses))]
     return data.rename(columns={name: f"v{j}" for j, name in enumerate(data)} | {y: "y"})
 
