@@ -15,7 +15,7 @@ import pandas as pd
 import qdsl
 
 SIZES = [*range(1, 11), 15, 20, 40]
-METHODS = {"nid": {}, "ker": {}, "boot": {"draws": 100}, "rank": {}}
+METHODS = {"score": {}, "nid": {}, "ker": {}, "boot": {"draws": 100}, "rank": {}}
 
 
 def p_values(seed: int) -> pd.DataFrame:
@@ -25,7 +25,7 @@ def p_values(seed: int) -> pd.DataFrame:
     fit = qdsl.fit("y ~ x + factor(rows) | tau=c(0.25, 0.5)", data, seed=seed)
     found = []
     for se, options in METHODS.items():
-        if se == "rank":  # the tests alone, since the intervals take far longer
+        if se in ("rank", "score"):  # the tests alone, since the intervals take far longer
             terms = [f"factor(rows)[{size}]" for size in SIZES]
             values = [fit.test(term, tau, se).p_value for tau in fit.taus for term in terms]
         else:

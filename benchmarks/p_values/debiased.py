@@ -1,8 +1,8 @@
 """How often the 95% interval of `debiased` covers one term's slope among many candidates, in %.
 
 In the first three designs the term is an unpenalised treatment, from strong to mild confounding.
-On real genes it is one that acts, the idle gene most correlated with that one, and an idle one at
-random. A missing interval counts as a miss.
+On real genes it is each of five that act, the idle gene most correlated with each, and two idle
+ones at random. A missing interval counts as a miss.
 """
 
 from __future__ import annotations
@@ -26,12 +26,13 @@ def intervals(seed: int, response: str) -> Iterator[tuple[str, pd.Series, float]
         fit = qdsl.fit(f"{left} ~ d + global(x0:x299)", confounded(rng, *shares), tau=tau, n_jobs=1)
         yield f"{name} confounding", fit.debiased("d", **DRAWS[response]).iloc[0], 0.5
     data, slopes = sparse(rng, genes())
-    acting, idle = rng.choice(np.flatnonzero(slopes)), np.flatnonzero(slopes == 0)
-    nearest = idle[np.abs(genes()[:, acting] @ genes())[idle].argmax()]
-    terms = {"acting gene": acting, "its nearest gene": nearest, "any idle gene": rng.choice(idle)}
+    acting, idle = np.flatnonzero(slopes), np.flatnonzero(slopes == 0)
+    nearest = idle[np.abs(genes()[:, acting].T @ genes())[:, idle].argmax(axis=1)]
+    kinds = {"acting genes": acting, "nearest genes": nearest, "idle genes": rng.choice(idle, 2)}
     fit = qdsl.fit(f"{left} ~ global(starts_with('x'))", data, tau=tau, n_jobs=1)
-    for name, j in terms.items():
-        yield name, fit.debiased(f"x{j}", **DRAWS[response]).iloc[0], slopes.iloc[j]
+    for name, columns in kinds.items():
+        for _, row in fit.debiased(slopes.index[columns], **DRAWS[response]).iterrows():
+            yield name, row, slopes[row.term]
 
 
 def main(runs: int = 300, tuning: bool = False) -> None:

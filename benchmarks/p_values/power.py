@@ -20,7 +20,9 @@ SHAPES = [(100, 4, "normal"), (200, 8, "t"), (500, 4, "normal"), (1000, 12, "nor
 TESTS = {"one": ["x0"], "three": ["x0", "x1", "x2"]}
 
 
-def p_values(seed: int, n: int, p: int, noise: str, tau: float) -> dict[tuple[str, str, bool], float]:
+def p_values(
+    seed: int, n: int, p: int, noise: str, tau: float
+) -> dict[tuple[str, str, bool], float]:
     rng, law, found = np.random.default_rng([seed, n]), NOISES[noise], {}
     x = np.sqrt(0.7) * rng.normal(size=(n, p)) + np.sqrt(0.3) * rng.normal(size=(n, 1))
     data, errors = pd.DataFrame(x).add_prefix("x"), law.rvs(n, random_state=rng)

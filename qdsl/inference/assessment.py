@@ -86,7 +86,8 @@ class Assessment:
                 numbers[name] = np.where(bounded, np.nan, numbers[name])
             which = listing([str(names[q]) for q in np.flatnonzero(bounded.any(axis=0))])
             gaps.append(f"{which}: no standard error where a group has no event left")
-        return Statistics(numbers, gaps, uncertainty.warnings(contrasts, names, known))
+        warnings = [*uncertainty.warnings(contrasts, names, known), *margins.notes]
+        return Statistics(numbers, gaps, warnings)
 
 
 _KEPT: ContextVar[dict[tuple[object, ...], Any] | None] = ContextVar("kept", default=None)

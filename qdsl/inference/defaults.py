@@ -10,13 +10,11 @@ import numpy as np
 from qdsl.compiler.plan import Plan
 from qdsl.inference.estimator import Estimator
 from qdsl.inference.kinds import kind_named
-from qdsl.inference.soundness import has_enough_rows, has_even_densities, has_ties
+from qdsl.inference.soundness import has_even_densities, has_ties, needs_scores
 from qdsl.inference.specification import Request, Traits
 
 # Tests are that `one` coefficient or `several` are zero, or that slopes are `equal`.
 Purpose = Literal["coefficients", "curves", "predictions", "effects", "one", "several", "equal"]
-
-_SPIKE, _SPIKE_IN_TESTS = 5, 3  # times the median density; a joint test finds the worst direction
 
 
 def _preferences(
@@ -26,7 +24,7 @@ def _preferences(
     traits, clustered = request.traits, request.cluster is not None
     is_test = purpose in ("one", "several", "equal")
     # Noisy densities make a Wald test across levels reject too often. That of equal slopes is
-    # quantreg's, and holds its size.
+    # quantreg's, and holds its size where `nid` is sound.
     across = is_test and len(estimator.estimates.taus) > 1 and not traits.large_factor
     pooled = across and purpose != "equal"
     yield "posterior", not of_curve
@@ -40,21 +38,14 @@ def _preferences(
     yield "score", pooled and not refusal("score", request) and has_ties(estimator.rows)
     yield "rank", pooled
     yield "boot", pooled
+    scored = purpose not in ("curves", "predictions") and not refusal("score", request)
+    joint = purpose in ("several", "equal")
+    yield "score", scored and needs_scores(estimator.rows, joint)
     uneven = traits.evenness < 0.95 and not traits.sparse
     yield "boot", uneven and purpose not in ("coefficients", "curves") and not (across or of_curve)
-    if purpose not in ("curves", "predictions"):
-        spike = _SPIKE_IN_TESTS if purpose == "several" else _SPIKE
-        yield "score", uneven or _nid_fails(estimator, request, spike)
+    yield "score", scored and (uneven or not has_even_densities(estimator.rows, joint))
     yield "nid", True
     yield "boot", True
-
-
-def _nid_fails(estimator: Estimator, request: Request, spike: float) -> bool:
-    """Whether `nid` would reject too often."""
-    if refusal("score", request):
-        return False
-    target = estimator.rows
-    return has_ties(target) or not (has_enough_rows(target) and has_even_densities(target, spike))
 
 
 def chosen_kind(

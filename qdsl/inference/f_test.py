@@ -28,6 +28,7 @@ from qdsl.inference.standard_errors import Uncertainty, tied_levels
 _MOST_LISTED = 9  # more levels than this are thinned like an interval
 _MOST_SPREAD = 5
 _SPACING = 0.2  # closer levels add degrees of freedom but little information
+_BY_RANKS = {"rank": "rank scores", "rank score": "rank scores, allowing for unequal spreads"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,7 +51,7 @@ class FTest:
         lines = [
             f"{self._title} at tau = {', '.join(f'{tau:.4g}' for tau in self.taus)}",
             f"terms: {listing(self.terms, 12)}",
-            "rank scores" if self.method == "rank" else f"covariance: {self.method}",
+            _BY_RANKS.get(self.method, f"covariance: {self.method}"),
             f"F = {self.statistic:.5g} on {self.df_num} and {self.df_den} degrees of freedom, "
             f"p = {self.p_value:.3g}{label}",
         ]
@@ -224,9 +225,11 @@ def _chi_square(uncertainty: Uncertainty, contrasts: Floats, steps: Floats, equa
     scaled = estimates.on_solver_scale(contrasts)
     lengths = np.linalg.norm(scaled, axis=1)
     units, nulls = scaled / lengths[:, None], uncertainty.nulls(contrasts) / lengths
-    is_whole = estimates.present.all()
-    if is_whole and not equal and (own := uncertainty.kind.chi_square(units, nulls)) is not None:
-        return own
+    if estimates.present.all():
+        kind = uncertainty.kind
+        own = kind.chi_square_of_equality(units) if equal else kind.chi_square(units, nulls)
+        if own is not None:
+            return own
     values = steps @ estimates.of(contrasts).ravel()
     free = estimates.involves(contrasts).ravel()
     covariance = (

@@ -7,12 +7,12 @@ corner: the fit with an added row that pulls on the contrast.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
 
-from qdsl.arrays import Floats
+from qdsl.arrays import Bools, Floats
 from qdsl.inference.target import Target
 from qdsl.solvers.factors import FactorSolver
 from qdsl.solvers.program import Costs, Sample
@@ -52,6 +52,7 @@ class Restricted:
 
     def __init__(self, target: Target, contrasts: Floats, nulls: Floats) -> None:
         self._target, self._contrasts, self._nulls = target, contrasts, nulls
+        self._last: tuple[bytes, Floats, Floats, Any] | None = None
 
     def mid_sums(self, level: int) -> Floats:
         """Tied rows share their scores, as in quantreg."""
@@ -67,14 +68,22 @@ class Restricted:
             return 0 * sums
         return self._sums(level, self._nulls + _NUDGE * way)[0]
 
+    def _program(self, present: Bools, values: Floats) -> tuple[Floats, Floats, Any]:
+        """The columns `apart`, and a solver. The next level starts from the last one's vertex."""
+        key, sample = present.tobytes() + values.tobytes(), self._target.problem.sample
+        if self._last is None or self._last[0] != key:
+            along, free = apart(sample.X[:, present], self._contrasts[:, present])
+            own = Sample(free, sample.y - along @ values, sample.weights)
+            self._last = key, along, free, solver_of(own) if free.shape[1] else None
+        return self._last[1:]
+
     def _sums(self, level: int, values: Floats) -> tuple[Floats, bool]:
-        target, present = self._target, self._target.present[level]
+        target = self._target
         sample, tau = target.problem.sample, target.taus[level]
-        along, free = apart(sample.X[:, present], self._contrasts[:, present])
+        along, free, solver = self._program(target.present[level], values)
         residuals = sample.y - along @ values
-        if free.shape[1]:
+        if solver is not None:
             costs = Costs.of(np.zeros(free.shape[1]), 1)
-            solver = solver_of(Sample(free, residuals, sample.weights))
             residuals = residuals - solver.solve(np.array([tau]), costs).fitted(free)[0]
         scores = balanced_scores(free, residuals, sample.weights, tau, target.rounding)
         return along.T @ scores, bool((np.abs(residuals) <= target.rounding).sum() > free.shape[1])

@@ -12,16 +12,24 @@ from qdsl.ir.expressions import Call
 
 _LIMITS = ("estimate", "conf_low", "conf_high", "band_low", "band_high")
 _BASES = {"log": np.e, "log1p": np.e, "log2": 2.0, "log10": 10.0}
+_NOT_LOGS = ("sqrt", "exp", "abs", "scale")
 
 
 def log_base(record: Record, exponentiate: object) -> float | None:
     """Of the response's logarithm, and e for a column that may hold one. None if not asked."""
     if not isinstance(exponentiate, bool | np.bool_):
         raise QdslError(f"`exponentiate` cannot be {exponentiate!r}", hint="give True or False")
+    if not exponentiate:
+        return None
     response = unwrapped(record.recipe.response.value)
-    is_call = isinstance(response, Call) and not record.recipe.log_time
-    base = _BASES.get(response.function, np.e) if is_call else np.e  # type: ignore[union-attr]
-    return base if exponentiate else None
+    if record.recipe.log_time or not isinstance(response, Call):
+        return np.e
+    if response.function in _NOT_LOGS:
+        message = (
+            f"`exponentiate` gives ratios for a logarithm, and not for `{response.function}()`"
+        )
+        raise QdslError(message, hint="`effects` can answer on the scale of the response")
+    return _BASES.get(response.function, np.e)
 
 
 def exponentiated(table: pd.DataFrame, base: float | None) -> pd.DataFrame:

@@ -40,6 +40,7 @@ class Margins:
     below: Floats  # from the estimate down to the lower limit
     above: Floats
     p_value: Floats
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -168,8 +169,8 @@ class Uncertainty:
             ratios = (estimates.of(contrasts) + shifts) / errors
             return Margins(errors, critical * errors, critical * errors, self.p_values(ratios))
         known &= inverted.below + inverted.above > estimates.rounding * row_norms(scaled)
-        below, above, ratios = (np.where(known, each, np.nan) for each in inverted)
-        return Margins(errors, below, above, self.p_values(ratios))
+        below, above, ratios = (np.where(known, each, np.nan) for each in inverted[:3])
+        return Margins(errors, below, above, self.p_values(ratios), inverted.notes)
 
     def nulls(self, contrasts: Floats) -> Floats:
         """The values on the solvers' scale at which contrasts in the data's units are zero."""

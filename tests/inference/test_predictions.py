@@ -173,5 +173,5 @@ def test_few_rows_of_uneven_weight_are_bootstrapped(n, weights, se):
 
 def test_nid_warns_of_very_uneven_weights(data):
     fit = qdsl.fit("y ~ x | weights=v", data.assign(v=np.exp(1.2 * data.z)))
-    with pytest.warns(QdslWarning, match="too confident under weights this uneven; use `boot`"):
+    with pytest.warns(QdslWarning, match="too confident under weights this uneven; use `score`"):
         fit.tidy("nid")

@@ -189,7 +189,7 @@ def _stepped(
     if (rare := (np.outer(tails, rows) < _FEWEST_BEYOND) & np.isfinite(errors)).any():
         names = column_names(record, controls.in_design[columns[rare.any(axis=0)]])
         warn(
-            f"{listing(names)} rest on too few {'rows' if groups is None else 'clusters'} for a "
+            f"too few {'rows' if groups is None else 'clusters'} bear on {listing(names)} for a "
             f"one-step estimate at {describe_levels(record.taus[rare.any(axis=1)])}: "
             "`p_global` holds, and naming a term refits it"
         )

@@ -25,6 +25,7 @@ class Inverted(NamedTuple):
     below: Floats  # from the estimate down to the lower limit
     above: Floats
     ratios: Floats  # like t
+    notes: tuple[str, ...] = ()
 
 
 @dataclass
@@ -80,6 +81,10 @@ class Kind:
 
     def chi_square(self, contrasts: Floats, nulls: Floats) -> float | None:
         """Of its own test that all the contrasts have their null values at every level."""
+        return None
+
+    def chi_square_of_equality(self, contrasts: Floats) -> float | None:
+        """Of its own test that each contrast has one value at all the levels."""
         return None
 
     def obstacles(self) -> dict[str, Bools]:

@@ -31,7 +31,7 @@ class Nid(Kind):
         if self.request.traits.short_groups:
             yield "`nid` is far too confident beside a factor of short groups; use `ker`"
         if self.request.traits.evenness < 0.5 and usable.any():
-            yield "`nid` is too confident under weights this uneven; use `boot`"
+            yield "`nid` is too confident under weights this uneven; use `score` or `boot`"
 
 
 def _steps(target: Target, widths: Floats) -> Floats:

@@ -8,10 +8,11 @@ by Wilson and Hilferty's cube root. Intervals invert the test; standard errors a
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from qdsl.arrays import Bools, Floats
+from qdsl.arrays import Bools, Floats, Ints
 from qdsl.inference.kinds.kind import Inverted, Kind
 from qdsl.inference.profile import Profile, Restricted
 from qdsl.inference.sandwich import Sandwich, bridge, inverse
@@ -21,7 +22,9 @@ from qdsl.runtime.parallel import parallel_map
 
 _NORMAL_FROM = 50  # effective rows beyond the level, from which Wald's result is the same
 _FEW_TIES = 0.1  # times the root of the rows, which is the scale of the statistic
-_MOST_CELLS = 2e6  # of a design that is refitted for each coefficient
+_LUMPY = 8, 12  # effective rows, between which the correction for continuity fades out
+_MOST_WORK = 1e8  # about ten seconds
+_OVERHEAD, _PIVOTS = 1.5e4, 0.02  # the work of an interval: fixed, and for each cell and column
 
 
 class Score(Kind):
@@ -39,10 +42,6 @@ class Score(Kind):
         assert isinstance(self.covariance, Sandwich)
         return self.covariance
 
-    @property
-    def _affordable(self) -> bool:
-        return self.estimator.rows.problem.sample.X.size <= _MOST_CELLS
-
     def _loadings(self, contrasts: Floats, level: int) -> Floats:
         """(n, q): how each row's sign moves the estimate of each contrast."""
         sample = self.estimator.rows.problem.sample
@@ -53,63 +52,120 @@ class Score(Kind):
         below, above = critical[:, None] * errors, critical[:, None] * errors
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = (target.values @ contrasts.T - nulls) / errors
-        if self._affordable:
-            tests = list(zip(contrasts, nulls, strict=True))
+        needs = np.column_stack([self._need(contrast) for contrast in contrasts])
+        refitted = self._afforded(needs)
+        if len(places := np.flatnonzero(refitted.any(axis=0))):
+            tests = [(contrasts[q], nulls[q], np.flatnonzero(refitted[:, q])) for q in places]
             found = parallel_map(_invert, (self, critical), tests, "score intervals")
-            exact = np.stack(found, axis=-1)
-            below, above, ratios = np.where(np.isnan(exact), [below, above, ratios], exact)
-        return Inverted(below, above, ratios)
+            for whole, exact in zip((below, above, ratios), np.stack(found, axis=-1), strict=True):
+                whole[:, places] = np.where(np.isnan(exact), whole[:, places], exact)
+        notes: tuple[str, ...] = ()
+        if skipped := np.count_nonzero((needs > 0) & ~refitted):
+            notes = (
+                f"to save time, {skipped:,} intervals and p-values rest on the standard error, "
+                "though their estimates may be far from normal; name `score` as `se` to test each",
+            )
+        return Inverted(below, above, ratios, notes)
+
+    def _afforded(self, needs: Floats) -> Bools:
+        """As a default, it refits only the neediest in a large table."""
+        n, m = self.estimator.rows.problem.sample.X.shape
+        count = _MOST_WORK / (_OVERHEAD + n * m * (1 + _PIVOTS * m))
+        ranks = np.argsort(-needs, axis=None, kind="stable").argsort().reshape(needs.shape)
+        return (needs > 0) & ((ranks + 1 <= count) | (self.request.se is not None))
 
     def chi_square(self, contrasts: Floats, nulls: Floats) -> float | None:
+        if (count := len(self.estimator.rows.taus) * len(contrasts)) > 1:
+            return self._tested(contrasts, nulls, np.eye(count))
+        if not self._need(contrasts[0])[0]:  # a single test agrees with its interval
+            return None
+        restricted = Restricted(self.estimator.rows, contrasts, nulls)
+        return _Law.of(self, contrasts[0], 0).deviate(restricted.sums(0)[0]) ** 2
+
+    def chi_square_of_equality(self, contrasts: Floats) -> float:
+        """Neyman's C(alpha) test: the scores at the pooled slopes, compared between the levels."""
+        target, each = self.estimator.rows, np.eye(len(contrasts))
+        repeated = np.tile(each, len(target.taus))
+        weights = repeated @ inverse(self.covariance.joint(contrasts))
+        pooled = inverse(weights @ repeated.T) @ weights @ (target.values @ contrasts.T).ravel()
+        if not np.isfinite(pooled).all():
+            return np.nan
+        differences = np.kron(np.diff(np.eye(len(target.taus)), axis=0), each)
+        return self._tested(contrasts, pooled, differences)
+
+    def _tested(self, contrasts: Floats, nulls: Floats, across: Floats) -> float:
+        """`across` combines the Newton steps from `nulls`, one level after the other."""
         target = self.estimator.rows
         taus, levels = target.taus, range(len(target.taus))
-        is_single = len(taus) == len(contrasts) == 1  # and so agrees with its interval
-        if is_single and not (self._affordable and self.needs_refits(contrasts[0])[0]):
-            return None
         restricted, breads = Restricted(target, contrasts, nulls), self._sandwich.breads
         # In the units of the estimates, so that the sandwich is their covariance.
         steps = np.hstack(
             [contrasts @ breads[k].inverse @ contrasts.T @ restricted.sums(k) for k in levels]
         )
-        direction = inverse(self.covariance.joint(contrasts)) @ steps
+        precision = inverse(across @ self.covariance.joint(contrasts) @ across.T)
+        direction = across.T @ precision @ across @ steps
         parts = zip(levels, direction.reshape(len(taus), -1), strict=True)
         loadings = np.column_stack([self._loadings(contrasts, k) @ part for k, part in parts])
         if not (statistic := float(direction @ steps)) > 0:
             return statistic
         return float(_unskewed(np.sqrt(statistic), _skewness(loadings, taus))) ** 2
 
-    def needs_refits(self, contrast: Floats) -> Bools:
-        """At each level, whether ties or a few rows make the estimate far from normal."""
-        target, needed = self.estimator.rows, []
+    def _need(self, contrast: Floats) -> Floats:
+        """At each level, how far ties or few rows keep the estimate from normal; 0 if they do not."""
+        target, needs = self.estimator.rows, np.zeros(len(self.estimator.rows.taus))
         for level, tau in enumerate(target.taus):
-            squares = self._loadings(contrast[None], level)[:, 0] ** 2
-            rows = squares.sum() ** 2 / (squares @ squares) if squares.any() else np.nan
+            beyond = _effective_rows(self._loadings(contrast[None], level)) * min(tau, 1 - tau)
             tied = target.ties[level] > _FEW_TIES * np.sqrt(target.problem.n)
-            needed.append(rows * min(tau, 1 - tau) < _NORMAL_FROM or (tied and rows > 0))
-        return np.array(needed)
+            if beyond < _NORMAL_FROM or (tied and beyond > 0):
+                needs[level] = 1 / beyond
+        return needs
 
 
-def _invert(shared: tuple[Score, Floats], test: tuple[Floats, float]) -> Floats:
-    """(3, K) as `Inverted`; NaN where Wald's result serves."""
-    (score, critical), (contrast, null) = shared, test
+class _Law(NamedTuple):
+    """Of the sum of the scores along one contrast, at one level."""
+
+    deviation: float
+    skewness: float
+    half_step: float  # of a sum of so few signs that it takes few values
+
+    @staticmethod
+    def of(score: Score, contrast: Floats, level: int) -> _Law:
+        taus = score.estimator.rows.taus[[level]]
+        curvature = 1 / (contrast @ score._sandwich.breads[level].inverse @ contrast)
+        loadings = curvature * score._loadings(contrast[None], level)
+        total, rows = float((loadings**2).sum()), _effective_rows(loadings)
+        half_step = np.interp(rows, _LUMPY, (0.5, 0.0)) * np.sqrt(total / rows)
+        return _Law(np.sqrt(bridge(taus)[0, 0] * total), _skewness(loadings, taus), half_step)
+
+    def deviate(self, total: float) -> float:
+        """The normal deviate that is as rare as this sum."""
+        ratio = max(abs(total) - self.half_step, 0.0) / self.deviation
+        return _unskewed(ratio, np.sign(total) * self.skewness)
+
+    def total(self, deviate: float, sign: int) -> float:
+        """The size of the sum with this sign that is as rare as a normal deviate."""
+        return self.half_step + self.deviation * _skewed(deviate, sign * self.skewness)
+
+
+def _invert(shared: tuple[Score, Floats], test: tuple[Floats, float, Ints]) -> Floats:
+    """(3, K) as `Inverted`, at the test's levels; NaN at the others."""
+    (score, critical), (contrast, null, levels) = shared, test
     target, length = score.estimator.rows, float(np.linalg.norm(contrast))
-    found = np.full((3, len(target.taus)), np.nan)
-    if len(levels := np.flatnonzero(score.needs_refits(contrast))) == 0:
-        return found
-    direction = contrast / length
+    found, direction = np.full((3, len(target.taus)), np.nan), contrast / length
     profile = Profile(target, direction)
     restricted = Restricted(target, direction[None], np.array([null / length]))
     for level in levels:
-        taus, loadings = target.taus[[level]], score._loadings(direction[None], level)
-        curvature = 1 / (direction @ score._sandwich.breads[level].inverse @ direction)
-        deviation = curvature * np.sqrt(bridge(taus)[0, 0] * (loadings**2).sum())
-        skewness = _skewness(loadings, taus)
+        law = _Law.of(score, direction, level)
         for row, side in enumerate((-1, 1)):
-            slope = deviation * _skewed(critical[level], -side * skewness)
+            slope = law.total(critical[level], -side)
             found[row, level] = length * profile.corner(level, side, slope).place
-        ratio = restricted.sums(level)[0] / deviation
-        found[2, level] = _unskewed(abs(ratio), np.sign(ratio) * skewness)
+        found[2, level] = law.deviate(restricted.sums(level)[0])
     return found
+
+
+def _effective_rows(loadings: Floats) -> float:
+    squares = np.ravel(loadings) ** 2
+    return float(squares.sum() ** 2 / (squares @ squares)) if squares.any() else np.nan
 
 
 def _skewness(loadings: Floats, taus: Floats) -> float:
