@@ -22,7 +22,9 @@ from qdsl.solvers.vertex import response_size
 N_LAMBDAS = 50
 _BLOCK = 1 << 16  # values in a temporary
 _TOLERANCE = 1e-7  # on the change of the slopes from one round to the next
-_CURVED = 1e3  # times that at each level, where there is no vertex for the rounds to end on
+# With norms or squares there is no vertex to end on, so costs repeat only to within a share of the
+# first round's. Under censoring, the rows at risk change between rounds and keep them astir.
+_REPEAT, _CENSORED_REPEAT = 1e-4, 0.03
 _MOST_ROUNDS = 200
 
 
@@ -178,14 +180,17 @@ class SummedPath(Path):
 
     def _rounds(self, setting: Setting, last: Solution, solved: Objective | None) -> list[Solution]:
         """Until the slopes rest or the costs repeat. If `last` is a round, it has `solved` that."""
-        rounds, seen = ([last], {_key(solved)}) if solved else ([], set())
+        rounds, seen = ([last], [_costs(solved)]) if solved else ([], [])
         tolerance = _TOLERANCE * min(block.scale for block in self._blocks if block.reweights)
+        margin = np.zeros(1)
         if self._groups is not None or any(block.curvature for block in self._blocks):
-            tolerance *= _CURVED * len(self._task.levels)
-        while (
-            len(rounds) < _MOST_ROUNDS and _key(objective := self._sum(setting, last)) not in seen
-        ):
-            seen.add(_key(objective))
+            share = _CENSORED_REPEAT if self._task.bounds.sequential else _REPEAT
+            margin = share * _costs(self._sum(setting, None))
+        while len(rounds) < _MOST_ROUNDS:
+            costs = _costs(objective := self._sum(setting, last))
+            if any((np.abs(costs - earlier) <= margin).all() for earlier in seen):
+                break
+            seen.append(costs)
             rounds.append(last := self._later_rounds.solve(objective))
             if len(rounds) > 1 and self._change(*rounds[-2:]) < tolerance:
                 break
@@ -229,10 +234,10 @@ class SummedPath(Path):
         return tops
 
 
-def _key(objective: Objective) -> bytes:
+def _costs(objective: Objective) -> Floats:
+    """With zero for the dropped columns, which are the same in every round."""
     assert objective.costs is not None
-    costs = objective.costs.by_column
-    return (costs[0] if (costs == costs[0]).all() else costs).tobytes()
+    return np.where(np.isinf(objective.costs.by_column), 0.0, objective.costs.by_column)
 
 
 def _null_duals(task: Task) -> Floats:
