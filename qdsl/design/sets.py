@@ -25,7 +25,7 @@ def sets_in(node: File | Sets | None, table: Table) -> tuple[dict[str, list[str]
     warning = f"the data lack {len(absent):,} of the sets' {len(members):,} members: "
     empty = sum(not own for own in present.values())
     return present, [
-        warning + listing(absent) + (f"; {empty:,} of the sets are empty" * bool(empty))
+        warning + listing(absent) + (f"; that empties {empty:,} of the sets" * bool(empty))
     ]
 
 
@@ -58,6 +58,8 @@ def _two_columns(path: str, what: str) -> tuple[tuple[Any, Any], list[tuple[Any,
     from qdsl.files import read_table
 
     frame = read_table(path)
+    if frame.shape[1] == 1 and frame.index.dtype.kind not in "iu":  # a Series, or R's named vector
+        frame = frame.reset_index()
     if frame.shape[1] != 2:
         raise QdslError(f"{path} must have two columns, not {frame.shape[1]}", hint=f"list {what}")
     first, second = frame.columns

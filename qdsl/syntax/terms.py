@@ -249,8 +249,8 @@ def _penalty(node: Syntax, what: str) -> Penalty:
 
 
 def _multiplier(node: Syntax, what: str) -> float | tuple[float, ...]:
-    values = tuple(dict.fromkeys(numbers(node, what, non_negative)))
-    if 0 in values:
+    values = tuple(dict.fromkeys(numbers(node, what)))
+    if min(values) <= 0:
         hint = "use `keep()` for terms without a penalty"
         raise QdslError(f"`{what}` must be greater than 0", node.span, hint)
     return values[0] if len(values) == 1 else values

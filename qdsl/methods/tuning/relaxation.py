@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
+from qdsl.methods.problem import Problem
 from qdsl.methods.procedure import Procedure
 from qdsl.methods.selection.candidates import Candidates
 from qdsl.methods.selection.sure_terms import sure_terms
@@ -30,7 +31,7 @@ def relaxed(task: Task, procedure: Procedure, tuned: Tuned, judge: Losses, allow
     plain = task if procedure.local else procedure.without_penalty().task(problem)
     added, withheld = judged[:0], list[int]()
     candidates = Candidates(plain)
-    terms = sure_terms(candidates, judged, allowed)
+    terms = sure_terms(candidates, judged, _not_discouraged(problem, procedure, allowed))
     support = np.unique(np.concatenate([judged, *terms]))
     for columns in terms + distinct_references(candidates, judge, support, allowed):
         with_it = np.union1d(added, columns)
@@ -56,6 +57,14 @@ def relaxed(task: Task, procedure: Procedure, tuned: Tuned, judge: Losses, allow
     kept, whole = _spread(task, winner)[own], _spread(task, refit)[other]
     least = float(np.divide(kept, whole, out=np.ones(len(own)), where=whole > 0).min())
     return tuned if least >= LEAST_SPREAD else replace(tuned, relaxation=Relaxation(added, least))
+
+
+def _not_discouraged(problem: Problem, procedure: Procedure, columns: Ints) -> Ints:
+    """A test does not overrule a weight or a multiplier that is above the candidates' median."""
+    if (own := problem.composition) is None or not problem.n_candidates:
+        return columns
+    factors = own.weights * np.array(procedure.multipliers[0])[own.block_of]
+    return columns[factors[columns] <= np.median(factors[problem.penalised])]
 
 
 def _has_a_level(task: Task, support: Ints) -> bool:
