@@ -19,7 +19,7 @@ from benchmarks.speed.report import Outcome
 from qdsl.arrays import Floats
 
 _OURS = ("qdsl", "command")
-_REPEAT_FOR = 20.0  # seconds within which a job is repeated, up to five times, for its best time
+_TURNS = 2
 _WRONG = 1e-4  # excess at which a setting of an exact solver counts as having failed
 
 
@@ -44,14 +44,38 @@ def run_case(case: Case, release: Path, repeat_for: float) -> Iterator[Outcome]:
     with tempfile.TemporaryDirectory() as folder:
         bench, exact = Bench(case.workload(), Path(folder), case.judged, repeat_for, release), None
         for run in case.runs:
+            if run.workload:
+                with tempfile.TemporaryDirectory() as other:
+                    own = Bench(run.workload(), Path(other), False, repeat_for, release)
+                    yield run, best_setting(own, run, None)
+                continue
             result = best_setting(bench, run, exact)
             if run is case.runs[0] and isinstance(result, Result):
                 exact = result.objectives
             yield run, result
 
 
+def beside_release(
+    case: Case, release: Path, repeat_for: float
+) -> Iterator[tuple[Run, Result | NoResult, Result | NoResult]]:
+    """The case's first run and any first fit, each here and in the release. The two take turns."""
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(case.workload(), Path(folder), case.judged, repeat_for, release)
+        for run in (case.runs[0], *(run for run in case.runs[1:] if run.adapter == "command")):
+            pair = run, replace(run, released=True)
+            turns = [[best_setting(bench, each, None) for each in pair] for _ in range(_TURNS)]
+            ours, released = (
+                min(each, key=_processor_seconds) for each in zip(*turns, strict=True)
+            )
+            yield run, ours, released
+
+
+def _processor_seconds(result: Result | NoResult) -> float:
+    return result.processor_seconds if isinstance(result, Result) else float("inf")
+
+
 def _is_ours(run: Run) -> bool:
-    return run.adapter in _OURS and not run.released
+    return run.adapter in _OURS
 
 
 def _chosen(case: Case, arguments: argparse.Namespace) -> Case:
@@ -72,26 +96,37 @@ def _arguments(names: list[str]) -> argparse.Namespace:
     add("--only-qdsl", action="store_true", help="leave out the peers and HiGHS")
     add("--every-setting", action="store_true", help="search each peer's methods for its fastest")
     add("--limit", type=float, default=float("inf"), help="stop a peer after so many seconds")
-    add("--release", type=Path, help=f"a checkout of {COMMIT}; by default it comes from git")
+    add("--repeat", type=float, default=3.0, help="seconds within which a call is repeated")
+    add("--against-release", action="store_true", help=f"compare with {COMMIT}, not with peers")
+    add("--release", type=Path, help="a checkout of that release; by default it comes from git")
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(names):
         parser.error(f"no case named {', '.join(sorted(unknown))}; choose from {', '.join(names)}")
+    arguments.against_release |= arguments.release is not None
     return arguments
 
 
 def main() -> int:
     arguments = _arguments(list(all_cases(quick=True)))
     cases, versions, failed = all_cases(arguments.quick), set(), False
-    start, repeat_for = time.monotonic(), 0 if arguments.quick else _REPEAT_FOR
-    print(report.header())
-    with tempfile.TemporaryDirectory() as release:
-        place_release(Path(release), arguments.release)
+    start, repeat_for = time.monotonic(), 0 if arguments.quick else arguments.repeat
+    print(report.header(report.RELEASE_COLUMNS if arguments.against_release else report.COLUMNS))
+    with tempfile.TemporaryDirectory() as folder:
+        release = Path(folder)
+        if arguments.against_release:
+            place_release(release, arguments.release)
         for name in arguments.cases or cases:
-            outcomes = list(run_case(_chosen(cases[name], arguments), Path(release), repeat_for))
-            print(report.row(cases[name].title, outcomes), flush=True)
-            versions |= {
-                got.version for run, got in outcomes if isinstance(got, Result) and not run.released
-            }
+            case = _chosen(cases[name], arguments)
+            if arguments.against_release:
+                outcomes = []
+                for run, ours, released in beside_release(case, release, repeat_for):
+                    title = case.title + ("" if run is case.runs[0] else f": {run.label}")
+                    print(report.release_row(title, ours, released), flush=True)
+                    outcomes.append((run, ours))
+            else:
+                outcomes = list(run_case(case, release, repeat_for))
+                print(report.rows(case.title, outcomes), flush=True)
+            versions |= {got.version for _, got in outcomes if isinstance(got, Result)}
             failed |= any(_is_ours(run) and isinstance(got, NoResult) for run, got in outcomes)
     print(f"\n{report.hardware(versions)}")
     print(f"\nThe run took {time.monotonic() - start:.0f} s.", file=sys.stderr)

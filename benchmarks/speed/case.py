@@ -16,7 +16,8 @@ class Run:
     adapter: str
     settings: tuple[str, ...] = ("",)
     limit: float = 120.0  # seconds for one timed call
-    released: bool = False  # with the first release of qdsl in place of this one
+    released: bool = False  # with the last release of qdsl in place of this checkout
+    workload: Callable[[], Workload] | None = None  # in place of the case's
 
     def within(self, seconds: float) -> Run:
         return replace(self, limit=seconds)
@@ -31,8 +32,13 @@ class Case:
 
 
 QDSL = Run("qdsl", "qdsl")
-RELEASE = Run("first release", "qdsl", released=True)
 HIGHS = Run("solver=highs", "qdsl", ("highs",))
+THREADS = Run("two threads", "qdsl", ("two threads",))
+
+
+def twin(label: str, workload: Callable[[], Workload]) -> Run:
+    """qdsl on an easier job, which should take a like time."""
+    return Run(label, "qdsl", workload=workload)
 
 
 def quantreg(*methods: str) -> Run:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 import qdsl
 from benchmarks.speed.workload import Workload
+from qdsl.arrays import Floats
 from tests.real_data import r_data, survival_set
 
 HEADLINE = "Surv(time,event) ~ global(x1:x{p}) + s(age) | tau in [0.3,0.7], penalty=alasso(uniform)"
@@ -22,12 +25,18 @@ def plain(n: int, p: int, taus: tuple[float, ...] = (0.5,)) -> Workload:
     return Workload(simulated(n, p), options={"tau": taus}, taus=taus)
 
 
-def dense(n: int, p: int, slopes: int) -> pd.DataFrame:
-    """Many slopes near 0.3 at random places, neighbours that correlate 0.5, and t3 noise."""
-    random = np.random.default_rng(0)
+def neighbours(random: np.random.Generator, n: int, p: int) -> Floats:
+    """Normal columns, (p, n), of which each correlates 0.5 with the next."""
     columns = random.normal(size=(p, n))
     for j in range(1, p):
         columns[j] = 0.5 * columns[j - 1] + 0.75**0.5 * columns[j]
+    return columns
+
+
+def dense(n: int, p: int, slopes: int) -> pd.DataFrame:
+    """Many slopes near 0.3 at random places, neighbours that correlate 0.5, and t3 noise."""
+    random = np.random.default_rng(0)
+    columns = neighbours(random, n, p)
     sizes = random.choice([-1, 1], slopes) * random.uniform(0.2, 0.4, slopes)
     y = sizes @ columns[random.choice(p, slopes, replace=False)] + random.standard_t(3, n)
     return pd.DataFrame(np.vstack([y, columns]).T, columns=["y", *(f"x{j + 1}" for j in range(p))])
@@ -60,6 +69,10 @@ def wide_median(n: int, p: int) -> Workload:
 
 def cross_validated(n: int, p: int) -> Workload:
     return Workload(simulated(n, p), options={"penalty": "lasso", "tune": "cv(folds=10)"})
+
+
+def validated(n: int, p: int) -> Workload:
+    return replace(wide_design(n, p), options={"folds": 10}, task="validate")
 
 
 def diamonds(step: int) -> Workload:

@@ -22,9 +22,9 @@ from qdsl.arrays import Floats
 
 HERE = Path(__file__).parent
 MISSING = 3  # the exit status of an adapter whose library is not installed
-_R_ADAPTERS = ("quantreg", "conquer")
+_R_ADAPTERS = ("quantreg", "conquer", "glmnet")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_STARTUP = 120  # seconds allowed before the timed work begins, which may include compiling
+_STARTUP = 300  # seconds allowed before the timed work begins, which may include compiling
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Result:
     objectives: Floats | None
     note: str
     version: str
+    processor_seconds: float = np.nan  # of a Python adapter
 
 
 class NoResult(Exception):
@@ -63,8 +64,6 @@ class Bench:
         folder, workload = self._folder, self._workload
         for name in ("started", "finished", "result.json", "answer.bin"):
             (folder / name).unlink(missing_ok=True)
-        if run.released and not (self._release / "qdsl").exists():
-            raise NoResult("missing")
         command = [*self._command(run.adapter), run.adapter, setting, str(folder)]
         # Python looks in the working folder first, which decides whose qdsl is imported.
         self._run([*command, str(self._repeat_for)], self._release if run.released else ROOT, limit)

@@ -100,7 +100,7 @@ def main() -> None:
     warnings.simplefilter("ignore")
     qdsl.fit("y ~ .", data.simulated(600, 200))  # loads the kernels, untraced
     columns = ("Method", "Shapes", "Seconds, larger", "Time ratio", "Memory ratio")
-    print(report.line(columns), report.line(["---"] * len(columns)), sep="\n")
+    print(report.header(columns))
     for name in arguments.methods or METHODS:
         for row in rows(name, arguments.all):
             print(row, flush=True)

@@ -26,6 +26,12 @@ def peak_megabytes() -> float:
     return unit * max(own, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 
 
+def processor_seconds() -> float:
+    """Of this process, and of those that it has waited for."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
 def main(name: str, setting: str, folder: Path, repeat_for: float) -> None:
     warnings.simplefilter("ignore")
     try:
@@ -35,15 +41,18 @@ def main(name: str, setting: str, folder: Path, repeat_for: float) -> None:
     with (folder / "workload.pickle").open("rb") as stream:
         job = adapter.prepare(pickle.load(stream), setting, folder)
     times: list[float] = []
+    used: list[float] = []
     (folder / "started").touch()
     while not times or (sum(times) < repeat_for and len(times) < _MOST_REPEATS):
         output = None  # the last repeat's must not count towards this one's peak
-        start = time.perf_counter()
+        start, before = time.perf_counter(), processor_seconds()
         output = job.run()
         times.append(time.perf_counter() - start)
+        used.append(processor_seconds() - before)
         (folder / "finished").touch()
     result = {"seconds": min(times), "megabytes": peak_megabytes(), "version": adapter.VERSION}
-    (folder / "result.json").write_text(json.dumps(result | {"note": job.note(output)}))
+    result |= {"note": job.note(output), "processor_seconds": min(used)}
+    (folder / "result.json").write_text(json.dumps(result))
     if job.answer:
         job.answer(output).tofile(folder / "answer.bin")
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ class Workload:
     taus: tuple[float, ...] = (0.5,)
     lambdas: tuple[float, ...] = ()  # descending; none without a penalty
     l1: float = 1.0  # the lasso's share of an elastic net
+    task: Literal["fit", "save", "validate", "script"] = "fit"  # a script is in `formula`
     pieces: int = 1  # equal runs of rows, each fitted on its own
     draws: int = 0  # of the bootstrap
     budgets: tuple[float, ...] = ()  # of a fused penalty

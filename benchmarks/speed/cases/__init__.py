@@ -7,7 +7,7 @@ from pkgutil import iter_modules
 
 from benchmarks.speed.case import Case
 
-_FIRST = ("plain", "paths", "tuned")
+_FIRST = ("plain", "paths", "tuned", "large", "genes")
 
 
 def all_cases(quick: bool) -> dict[str, Case]:

@@ -7,7 +7,7 @@ from functools import partial
 
 import qdsl
 from benchmarks.speed import data
-from benchmarks.speed.case import QDSL, RELEASE, Case, Run, conquer, shape
+from benchmarks.speed.case import QDSL, Case, conquer, shape
 from benchmarks.speed.workload import Workload
 
 NINE = "tau=seq(0.1, 0.9, by=0.1)"
@@ -34,11 +34,11 @@ def _compile() -> None:
 
 
 def cases(quick: bool) -> dict[str, Case]:
-    def case(title: str, formula: str, n: int, p: int, *others: Run) -> Case:
+    def case(title: str, formula: str, n: int, p: int) -> Case:
         if quick:
             n, p = min(n, 60), min(p, 4)
         build = partial(model, formula, n, p)
-        return Case(f"{title}, {shape(n, p)}", build, (QDSL, *others), judged=False)
+        return Case(f"{title}, {shape(n, p)}", build, (QDSL,), judged=False)
 
     def elastic(n: int, p: int, kernel: str) -> Case:
         if quick:
@@ -46,15 +46,15 @@ def cases(quick: bool) -> dict[str, Case]:
         title = f"Elastic net path to 5%, {shape(n, p)}"
         return Case(title, partial(elastic_path, n, p), (QDSL, conquer(kernel)))
 
-    release, exact = RELEASE.within(30), "y ~ . | tau in [0.1, 0.9], grid=exact"
+    exact = "y ~ . | tau in [0.1, 0.9], grid=exact"
     const, fused = f"y ~ const(x1:x{{p}}) | {NINE}", f"y ~ . | {NINE}, penalty=fused(lasso)"
     noncrossing = f"y ~ global(.) | {NINE}, noncrossing=true"
     return {
-        "const": case("`const()`, 9 levels", const, 50_000, 10, RELEASE.within(15)),
-        "fused-tall": case("`fused(lasso)`, 9 levels", fused, 5_000, 10, release),
-        "noncrossing": case("`global()`, `noncrossing`, 9 levels", noncrossing, 200, 400, release),
-        "l0-tall": case("`l0`, 9 levels", f"y ~ . | {NINE}, penalty=l0", 20_000, 100, release),
-        "exact": case("`grid=exact`", exact, 5_000, 5, release),
+        "const": case("`const()`, 9 levels", const, 50_000, 10),
+        "fused-tall": case("`fused(lasso)`, 9 levels", fused, 5_000, 10),
+        "noncrossing": case("`global()`, `noncrossing`, 9 levels", noncrossing, 200, 400),
+        "l0-tall": case("`l0`, 9 levels", f"y ~ . | {NINE}, penalty=l0", 20_000, 100),
+        "exact": case("`grid=exact`", exact, 5_000, 5),
         "exact-tall": case("`grid=exact`", exact, 50_000, 5),
         "enet": elastic(200, 400, "parabolic"),
         "enet-square": elastic(2_000, 2_000, "uniform"),

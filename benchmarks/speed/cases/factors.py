@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from benchmarks.speed.case import QDSL, RELEASE, Case, quantreg
+from benchmarks.speed.case import QDSL, Case, quantreg
 from benchmarks.speed.workload import Workload
 from qdsl.arrays import Floats
 
@@ -54,6 +54,5 @@ def cases(quick: bool) -> dict[str, Case]:
         levels = [max(count, 10) for count in levels]
         title = f"{n:,} rows, factor{'s' * (len(levels) > 1)} of "
         title += " and ".join(f"{count:,}" for count in levels) + " levels"
-        runs = (QDSL, SFN.within(40), *([RELEASE.within(20)] if name == "groups" else []))
-        found[name] = Case(title, partial(panel, n, *levels), runs)
+        found[name] = Case(title, partial(panel, n, *levels), (QDSL, SFN.within(40)))
     return found

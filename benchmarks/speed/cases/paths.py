@@ -23,6 +23,7 @@ def cases(quick: bool) -> dict[str, Case]:
         "wide": path(500, 20_000, 0.3, conquer("Gaussian")),
         "square": path(2_000, 2_000, 0.05, conquer("uniform")),
         "dense-square": path(2_000, 2_000, 0.05, conquer("uniform"), slopes=100),
+        "dense-small": path(700, 2_500, 0.05, conquer("uniform"), slopes=40),
         "dense-wide": path(1_000, 5_000, 0.05, conquer("uniform"), slopes=50),
         "dense-tall": path(20_000, 1_000, 0.01, conquer("uniform"), slopes=300),
     }

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.speed import data
-from benchmarks.speed.case import QDSL, Case, Run, conquer, quantreg, shape
+from benchmarks.speed.case import QDSL, THREADS, Case, Run, conquer, quantreg, shape
 
 
 def cases(quick: bool) -> dict[str, Case]:
@@ -15,7 +15,6 @@ def cases(quick: bool) -> dict[str, Case]:
     levels, resampled = ((2_000, 3), (100, 3)) if quick else ((100_000, 20), (2_000, 20))
     step, fits, draws = (30, 10, 100) if quick else (1, 1_000, 500)
     first_fit = Run("first fit", "command", ("compiling",))
-    released = Run("first release's first fit", "command", ("compiling",), released=True)
     return {
         "tall": Case(
             f"Median, {shape(*tall)}",
@@ -43,13 +42,13 @@ def cases(quick: bool) -> dict[str, Case]:
         "bootstrap": Case(
             f"Bootstrap, {draws} draws, {shape(*resampled)}",
             partial(data.bootstrap, *resampled, draws),
-            (QDSL, Run("boot.rq", "quantreg", ("pwxy", "pxy", "wxy", "pwy", "xy"))),
+            (QDSL, Run("boot.rq", "quantreg", ("pwxy", "pxy", "wxy", "pwy", "xy")), THREADS),
             judged=False,
         ),
         "command": Case(
             "Command line, 200 x 3",
             partial(data.plain, 200, 3),
-            (Run("qdsl fit", "command", ("compiled",)), first_fit, released),
+            (Run("qdsl fit", "command", ("compiled",)), first_fit),
             judged=False,
         ),
     }

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 from benchmarks.speed import data
-from benchmarks.speed.case import HIGHS, QDSL, RELEASE, Case, Run, shape
+from benchmarks.speed.case import HIGHS, QDSL, THREADS, Case, Run, shape
 from benchmarks.speed.workload import Workload
 
 DESIGN = Run("the design alone", "qdsl", ("design",))
@@ -20,14 +20,12 @@ def cases(quick: bool) -> dict[str, Case]:
 
     genes = 50 if quick else 7_399
     covariates, taus = (2, (0.25, 0.75)) if quick else (13, data.DECILES)
-    threads = Run("two threads", "qdsl", ("two threads",))
     return {
-        "global": tuned(
-            "`global()`, 81 levels", data.tall_global, 100_000, 100, RELEASE.within(300)
-        ),
+        "global": tuned("`global()`, 81 levels", data.tall_global, 100_000, 100),
         "design": tuned("`global()`, 41 levels", data.wide_design, 200, 100_000, DESIGN),
         "design-median": tuned("Lasso by BIC", data.wide_median, 200, 100_000, DESIGN),
-        "threads": tuned("Lasso by 10-fold CV", data.cross_validated, 1_000, 1_000, threads),
+        "threads": tuned("Lasso by 10-fold CV", data.cross_validated, 1_000, 1_000, THREADS),
+        "validate": tuned("`validate`, `global()`, 41 levels", data.validated, 500, 1_000, THREADS),
         "headline": tuned("Censored `global()` with a spline", data.headline, 300, 400, HIGHS),
         "dlbcl": Case(
             f"Censored `global()` on DLBCL, {genes:,} genes",
