@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -13,6 +14,7 @@ from qdsl.ir.penalties import ElasticNet, Penalty, Ridge
 from qdsl.methods.penalties.method import Method, Refusal
 from qdsl.methods.penalties.shrinkage import Shrinkage
 from qdsl.methods.problem import Problem
+from qdsl.methods.procedure import Procedure
 from qdsl.methods.task import Task
 from qdsl.solvers.program import Solution
 
@@ -68,6 +70,24 @@ def response_spread(problem: Problem) -> float:
 def _median(values: Floats, weights: Floats) -> float:
     middle = [0.5 - 1e-12, 0.5 + 1e-12]
     return float(np.quantile(values, middle, weights=weights, method="inverted_cdf").mean())
+
+
+def in_row_space(task: Task, procedure: Procedure) -> Task:
+    """For a wide ridge, n columns that give any of the rows the same fit on all of them."""
+    problem, penalty, X = task.problem, procedure.penalty, task.problem.sample.X
+    is_ridge = isinstance(penalty, ElasticNet) and penalty.l1 == 0 and not problem.composition
+    by_column = procedure.screen or procedure.select or problem.refill or problem.curves
+    if not is_ridge or by_column or problem.sparse or problem.shared.any():
+        return task
+    if problem.n_candidates <= len(X):
+        return task
+    from qdsl.solvers.stacked.row_space import ridge_scales, row_factor
+
+    scales = ridge_scales(X, np.square(problem.unit), problem.penalised, ~problem.penalised)
+    columns = np.union1d(problem.free, np.flatnonzero(problem.penalised)[: len(X)])
+    part = problem.take_columns(columns)
+    part.sample.X[:, part.penalised] = row_factor(X * scales)[0]
+    return replace(task, problem=replace(part, unit=np.ones(part.p)))
 
 
 class ElasticMethod(Method[ElasticNet]):

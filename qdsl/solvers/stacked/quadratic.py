@@ -60,7 +60,8 @@ class _ElasticNet:
         self._n_coupled = len(cost)
         if ridge_only.sum() > len(X):
             kinked = np.ones(len(X), bool) if sample.event is None else sample.event > 0
-            space = self._row_space = RowSpace(X, curvature, ridge_only, kinked)
+            unpenalised = (cost == 0) & (curvature == 0) & ~shared
+            space = self._row_space = RowSpace(X, curvature, ridge_only, unpenalised, kinked)
             X, shared, self._n_coupled = space.X, space.cut(shared, False), space.n_coupled
             cost, curvature = space.cut(cost, 0.0), space.cut(curvature, 1.0)
         sample = self._sample = replace(sample, X=X)

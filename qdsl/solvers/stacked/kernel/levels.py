@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.solvers.compiled import entry, inner, view
-from qdsl.solvers.program import GAP_TOLERANCE, TIE_TOLERANCE
-from qdsl.solvers.simplex.answers import Answer, Request
+from qdsl.solvers.program import GAP_TOLERANCE
+from qdsl.solvers.simplex.answers import Answer, Request, record_rows
 from qdsl.solvers.simplex.columns import refresh_scores
 from qdsl.solvers.simplex.state import Point, Program, Ranking
 from qdsl.solvers.simplex.sweep import pose
@@ -88,11 +88,7 @@ def _sweep(
             if not violated and _certify(state, answer, l2_weight, level):
                 break
         steps[0] = 0
-        for i in range(len(request.event)):
-            width = program.high[i] - program.low[i]
-            above = 1.0 if point.residual[i] >= -TIE_TOLERANCE * program.y_scale else 0.0
-            share = (point.dual[i] - program.low[i]) / width if width > 0 else above
-            answer.at_risk[level, i] = share
+        record_rows(program, point, request, answer, level)
     return len(request.order), SOLVED
 
 
