@@ -199,7 +199,7 @@ class RoughnessSolver:
         while True:
             used = np.bincount(clusters, widths) > 0
             clusters = np.maximum(np.cumsum(used) - 1, 0)[clusters]
-            sizes = np.bincount(clusters, widths)
+            sizes = np.asarray(np.bincount(clusters, widths), np.float64)
             if len(sizes) > 2 * size:
                 return None
             entries = widths / sizes[clusters], clusters, np.arange(len(y) + 1)

@@ -7,7 +7,7 @@ import qdsl
 from qdsl.methods.problem import Problem
 from qdsl.methods.tuning import refit_scores
 from qdsl.solvers.program import Costs
-from qdsl.solvers.simplex import SimplexSolver, crash
+from qdsl.solvers.simplex import SimplexSolver, crash, guess
 
 
 def dense_problem(kind):
@@ -39,8 +39,8 @@ def test_a_path_with_crash_bases_is_the_path_without(monkeypatch, kind):
         costs = [Costs.of(scale * each * problem.penalised, 2) for each in (0.0113, 0.0047)]
         return [solver.solve(taus, each, bounds) for each in costs]
 
-    pdhg = crash.pdhg
-    monkeypatch.setattr(crash, "pdhg", lambda *given: calls.append(1) or pdhg(*given))
+    pdhg = guess.pdhg
+    monkeypatch.setattr(guess, "pdhg", lambda *given: calls.append(1) or pdhg(*given))
     crashed = path()
     assert calls
     monkeypatch.setattr(crash, "DENSE", 10**6)

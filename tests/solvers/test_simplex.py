@@ -124,7 +124,7 @@ def test_every_call_makes_progress_however_small_its_budget(monkeypatch, kind):
     costs = Costs.of(0.01 * problem.penalised, len(TAUS))
     unhurried = SimplexSolver(problem.sample).solve(TAUS, costs)
     calls = iter(range(20_000))
-    monkeypatch.setattr(solver, "_WORK_PER_CALL", 1)
+    monkeypatch.setattr(solver, "WORK_PER_CALL", 1)
     monkeypatch.setattr(solver, "checkpoint", lambda: next(calls))
     paused = SimplexSolver(problem.sample).solve(TAUS, costs)
     assert next(calls) > 4 * len(TAUS) and paused.fallbacks == 0

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from qdsl.arrays import Bools, Floats, Ints
 from qdsl.solvers.compiled import inner
 from qdsl.solvers.program import GAP_TOLERANCE, TIE_TOLERANCE
@@ -35,6 +37,23 @@ class Answer(NamedTuple):
     interpolated: Ints  # -1 until the level is solved
     unique: Bools
     at_risk: Floats  # (K, n); empty for a plain response
+    dual: Floats  # (K, n); empty unless it is wanted
+
+    @staticmethod
+    def blank(request: Request, p: int) -> "Answer":
+        n_levels = len(request.taus)
+        loss, gap, excess = np.zeros((3, n_levels))
+        return Answer(
+            np.zeros((n_levels, p)),
+            np.zeros(p, bool),
+            loss,
+            gap,
+            excess,
+            np.full(n_levels, -1, np.int64),
+            np.zeros(n_levels, bool),
+            np.empty_like(request.hazard),
+            np.empty((0, 0)),
+        )
 
 
 @inner
@@ -97,6 +116,15 @@ def record(
         if value != 0:
             answer.values[level, column], answer.used[column] = value, True
     answer.interpolated[level] = pinned
+    record_rows(program, point, request, answer, level)
+
+
+@inner
+def record_rows(
+    program: Program, point: Point, request: Request, answer: Answer, level: int
+) -> None:
+    for i in range(answer.dual.shape[1]):
+        answer.dual[level, i] = point.dual[i]
     tie = TIE_TOLERANCE * program.y_scale
     for i in range(len(request.event)):
         width = program.high[i] - program.low[i]

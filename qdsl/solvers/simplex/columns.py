@@ -25,8 +25,15 @@ _BLOCK = (
 @inner
 def refresh_scores(X: Floats, point: Point, ranking: Ranking) -> int:
     """Bring X'u up to date from the rows whose dual changed. Returns how many did."""
+    return follow_rows(X, point.dual, point.scored_dual, point.score, point, ranking)
+
+
+@inner
+def follow_rows(
+    X: Floats, dual: Floats, scored: Floats, score: Floats, point: Point, ranking: Ranking
+) -> int:
+    """`score` is X' `scored`; make that `dual`. Returns how many rows it took."""
     n, p = X.shape
-    dual, scored, score = point.dual, point.scored_dual, point.score
     rows, changes = ranking.item, ranking.weight
     count = 0
     for i in range(n):
@@ -102,7 +109,7 @@ def choose_working_columns(
     shortfall = _SHORTFALL_WHEN_DENSE if 8 * counts[ACTIVE] > len(cost) + 400 else _SHORTFALL
     if tidy or crowded:
         _evict(basis, score, cost, 2.0 if crowded else 1 - 2 * shortfall)
-    count, share = 0, 1 - shortfall
+    count, share = 0, 1.0 if counts[CRASHED] and tidy else 1 - shortfall
     for j in range(len(cost)):
         if abs(score[j]) >= share * cost[j] - program.tolerance and not basis.is_working[j]:
             ranking.key[count] = cost[j] - abs(score[j])

@@ -40,12 +40,11 @@ class _WorkingColumns(NamedTuple):
 
 @dataclass(frozen=True)
 class PdhgPoint:
-    """Where the iterations ended. A positive margin marks a basic row or an active column."""
+    """Where the iterations ended, with exact zeros and bounds."""
 
     coef: Floats
     dual: Floats
-    row_margins: Floats
-    column_margins: Floats  # on the scale of the rows'
+    step: float
     primal_weight: float
 
 
@@ -55,6 +54,7 @@ def pdhg(
     columns: Ints,
     by_row: tuple[Floats, Floats, Floats, Floats],
     by_column: tuple[Floats, Floats, Floats],
+    top: Floats,
     primal_weight: float,
     restarts: int,
 ) -> PdhgPoint:
@@ -64,7 +64,7 @@ def pdhg(
     """
     m, k = len(rows), len(columns)
     block = np.zeros((-(-m // 4) * 4, -(-k // 16) * 16), np.float32)
-    _gather(X, rows, columns, block)
+    gather(X, rows, columns, block)
     near = _NearRows(*np.zeros((6, len(block)), np.float32))
     working = _WorkingColumns(*np.zeros((8, block.shape[1]), np.float32))
     for target, values in zip(near, by_row, strict=False):
@@ -73,7 +73,7 @@ def pdhg(
         target[:k] = values[columns]
     working.inside[:] = near.dual @ block
     working.outside[:] -= working.inside
-    step = _SAFE_STEP / _norm(block)
+    step = _SAFE_STEP / _norm(block, columns, top)
     for _ in range(restarts):
         near.anchor[:], working.anchor[:], used = near.dual, working.move, primal_weight
         _iterate(block, near, working, np.float32(step / used), np.float32(step * used))
@@ -83,20 +83,27 @@ def pdhg(
             break
         primal_weight = (primal_weight * dual_way / primal_way) ** 0.5
     coef = np.where(working.margin[:k] > 0, by_column[0][columns] + working.move[:k], 0.0)
-    return PdhgPoint(coef, near.dual[:m], near.margin[:m], used * working.margin[:k], primal_weight)
+    low, high, dual = by_row[1][rows], by_row[2][rows], near.dual[:m]
+    dual = np.where(near.margin[:m] > 0, dual, np.where(dual > (low + high) / 2, high, low))
+    return PdhgPoint(coef, dual, step, primal_weight)
 
 
-def _norm(block: Any) -> float:
-    vector, size = np.ones(block.shape[1], np.float32), 1.0
-    for _ in range(8):
+def _norm(block: Any, columns: Ints, top: Floats) -> float:
+    """By the power method, from the `top` singular vector so far, which it improves."""
+    vector, size = np.zeros(block.shape[1], np.float32), 1.0
+    vector[: len(columns)] = top[columns]
+    is_known = vector.any()
+    vector += not is_known
+    for _ in range(3 if is_known else 8):
         vector = (block @ vector) @ block
         size = float(np.linalg.norm(vector)) or 1.0
         vector /= size
+    top[columns] = vector[: len(columns)]
     return float(size**0.5)
 
 
 @entry
-def _gather(X: Floats, rows: Ints, columns: Ints, block: Any) -> None:
+def gather(X: Floats, rows: Ints, columns: Ints, block: Any) -> None:
     for place in range(len(rows)):
         source, target = X[rows[place]], block[place]
         for j in range(len(columns)):

@@ -5,7 +5,7 @@ import numpy as np
 from qdsl.arrays import Floats
 from qdsl.solvers.compiled import inner
 from qdsl.solvers.simplex.pricing import choose_edge
-from qdsl.solvers.simplex.rows import band_stride, narrow_band
+from qdsl.solvers.simplex.rows import band_stride, fill_band, narrow_band
 from qdsl.solvers.simplex.selection import select
 from qdsl.solvers.simplex.state import (
     ACTIVE,
@@ -22,6 +22,7 @@ from qdsl.solvers.simplex.state import (
     TIE_PIVOTS,
     TIED,
     UNBOUNDED,
+    UNFILLED,
     WORK,
     Basis,
     Point,
@@ -52,6 +53,9 @@ def pivot_to_optimum(
     travel, pivots = 0.0, 0
     while True:
         edge, heading, violation = choose_edge(program, basis, point.dual)
+        # A band of all rows also serves for their residuals.
+        if counts[UNFILLED] and (edge >= 0 or near == len(X)):
+            fill_band(basis, band, X)
         if edge < 0:
             return OPTIMAL
         _follow(basis, band, X, edge, heading)

@@ -4,7 +4,7 @@ Rows outside the band keep their side while the kernel pivots, so they act as on
 (Portnoy and Koenker 1997). `refresh_sides` finds those for which that was wrong.
 """
 
-from qdsl.arrays import Floats
+from qdsl.arrays import Floats, Ints
 from qdsl.solvers.compiled import inner
 from qdsl.solvers.simplex.selection import select
 from qdsl.solvers.simplex.state import (
@@ -14,6 +14,7 @@ from qdsl.solvers.simplex.state import (
     NEAR,
     NEAR_TARGET,
     PASSES,
+    UNFILLED,
     Basis,
     Point,
     Program,
@@ -35,33 +36,29 @@ def band_stride(near: int) -> int:
 
 
 @inner
-def _interpolate(basis: Basis, X: Floats, target: Floats, coef: Floats) -> None:
-    """One round of refinement towards the coefficients that fit `target` on the basic rows."""
-    k, correction = basis.counts[ACTIVE], basis.normal
+def refresh_coefficients(program: Program, basis: Basis) -> float:
+    """Remove drift, and the perturbation from `exact`. Returns the size of the fit's terms.
+
+    It is one round of refinement towards the coefficients that fit the basic rows.
+    """
+    k, coef, exact, correction = basis.counts[ACTIVE], basis.coef, basis.exact, basis.normal
     for a in range(k):
-        correction[a] = 0.0
+        correction[a] = exact[a] = 0.0
     for e in range(basis.counts[EDGES]):
         row = basis.edge[e]
         if row >= 0:
-            miss, values, direction = target[row], X[row], basis.tableau[e]
+            miss, values, direction = program.perturbed[row], program.X[row], basis.tableau[e]
             for a in range(k):
                 miss -= values[basis.active[a]] * coef[a]
+            noise = program.perturbed[row] - program.y[row]
             for a in range(k):
                 correction[a] += miss * direction[a]
-    for a in range(k):
-        coef[a] += correction[a]
-
-
-@inner
-def refresh_coefficients(program: Program, basis: Basis) -> float:
-    """Remove drift, and the perturbation from `exact`. Returns the size of the fit's terms."""
-    k, coef, exact = basis.counts[ACTIVE], basis.coef, basis.exact
-    _interpolate(basis, program.X, program.perturbed, coef)
+                exact[a] -= noise * direction[a]
     size = program.y_scale
     for a in range(k):
-        exact[a] = coef[a]
+        coef[a] += correction[a]
+        exact[a] += coef[a]
         size = max(size, abs(coef[a]))
-    _interpolate(basis, program.X, program.y, exact)
     for a in range(k):
         if abs(exact[a]) < _ZERO_COEFFICIENT * size:
             exact[a] = 0.0
@@ -69,15 +66,15 @@ def refresh_coefficients(program: Program, basis: Basis) -> float:
 
 
 @inner
-def _is_cached(basis: Basis, band: RowBand, X: Floats) -> bool:
-    """Whether the cache has all active columns, once it has taken in those that it should."""
-    counts, k, missing = basis.counts, basis.counts[ACTIVE], 0
+def is_cached(basis: Basis, band: RowBand, X: Floats, columns: Ints, k: int) -> bool:
+    """Whether the cache has the first `k` of `columns`, once it has taken in what it should."""
+    counts, missing = basis.counts, 0
     for a in range(k):
-        missing += band.cache_of[basis.active[a]] < 0
+        missing += band.cache_of[columns[a]] < 0
     if counts[PASSES] < _CACHE_AFTER or counts[CACHED] + missing > len(band.cache):
         return False
     for a in range(k if missing else 0):
-        column = basis.active[a]
+        column = columns[a]
         if band.cache_of[column] < 0:
             copy, band.cache_of[column] = band.cache[counts[CACHED]], counts[CACHED]
             counts[CACHED] += 1
@@ -120,7 +117,7 @@ def refresh_residuals(program: Program, basis: Basis, point: Point, band: RowBan
     n, p = X.shape
     residual, perturbed = point.residual, point.perturbed_residual
     basis.counts[PASSES] += 1
-    if basis.counts[NEAR] == n or _is_cached(basis, band, X):
+    if basis.counts[NEAR] == n or is_cached(basis, band, X, active, k):
         _residuals_by_column(program, basis, point, band)
         return
     exact, coef = point.scratch[0], point.scratch[1]
@@ -179,15 +176,10 @@ def choose_near_rows(
     program: Program, basis: Basis, point: Point, band: RowBand, ranking: Ranking
 ) -> None:
     """Fill the band with the basic rows and about `NEAR_TARGET` more, or with all rows."""
-    X, counts, perturbed, row_norms = (
-        program.X,
-        basis.counts,
-        point.perturbed_residual,
-        program.row_norms,
-    )
-    n, k, target = len(X), counts[ACTIVE], counts[NEAR_TARGET]
+    counts, perturbed, row_norms = basis.counts, point.perturbed_residual, program.row_norms
+    n, k, target = len(perturbed), counts[ACTIVE], counts[NEAR_TARGET]
     if 3 * (k + target) > 2 * n:
-        count, stale = n, counts[NEAR] != n
+        count, stale = n, counts[NEAR] != n or counts[UNFILLED] != 0
         for i in range(n):
             band.row[i] = i
     else:
@@ -206,9 +198,16 @@ def choose_near_rows(
         i = band.row[slot]
         band.slot[i], band.side[slot] = slot, point.side[i]
         band.residual[slot], band.width[slot] = perturbed[i], program.high[i] - program.low[i]
+    counts[UNFILLED] = stale
+
+
+@inner
+def fill_band(basis: Basis, band: RowBand, X: Floats) -> None:
+    """Copy the near rows' values. That waits for a pivot, which a good start may not need."""
+    k, count, basis.counts[UNFILLED] = basis.counts[ACTIVE], basis.counts[NEAR], False
     # A few columns are read faster from the cache than from long rows.
-    cached = stale and 4 * k < X.shape[1] and _is_cached(basis, band, X)
-    for first in range(0, count if stale else 0, _TILE):
+    cached = 4 * k < X.shape[1] and is_cached(basis, band, X, basis.active, k)
+    for first in range(0, count, _TILE):
         rows = band.row[first : min(first + _TILE, count)]
         for a in range(k):
             values, column = band.values[a * band_stride(count) + first :], basis.active[a]

@@ -13,6 +13,7 @@ from qdsl.solvers.certificate import Certificate
 from qdsl.solvers.program import Costs, Sample, Solution
 from qdsl.solvers.simplex.answers import Answer, Request
 from qdsl.solvers.simplex.crash import Crash
+from qdsl.solvers.simplex.sifting import Sieve, is_worth_sifting
 from qdsl.solvers.simplex.state import (
     ACTIVE,
     INTERRUPTED,
@@ -21,11 +22,12 @@ from qdsl.solvers.simplex.state import (
     PAUSED,
     POSED,
     UNBOUNDED,
+    WORK_PER_CALL,
     allocate,
+    moved,
 )
 from qdsl.solvers.simplex.sweep import solve_levels
 
-_WORK_PER_CALL = 500_000_000  # multiplications, about a tenth of a second: then Ctrl-C is heard
 _PERTURBATIONS = (1e-9, 1e-12)  # the second is for responses that the model fits to many digits
 _NO_VECTOR, _NO_MATRIX = np.empty(0), np.empty((0, 0))
 
@@ -47,7 +49,8 @@ class SimplexSolver:
         event = None if sample.event is None else np.array(sample.event, np.float64)
         self._sample = Sample(X, y, np.require(sample.weights, np.float64, ["C", "W"]), event)
         self._state, self._settle = allocate(X, y), settle
-        self._crash = Crash(self._state)
+        self._crash, self._row_norms = Crash(self._state), self._state.program.row_norms
+        self._sieve: Sieve | None = None
         self._take_weights()
         self._last_tau: float | None = None
         n, p = X.shape
@@ -70,14 +73,17 @@ class SimplexSolver:
         program.tau[0], self._totals, self._certificate = np.nan, _NO_VECTOR, Certificate(sample)
         # A hazard is at most -log(1 - tau), and so under 40.
         self._ceiling = 1 + (2 if sample.event is None else 160) * float(
-            sample.weights @ program.row_norms
+            sample.weights @ self._row_norms
         )
 
     def vertex(self) -> tuple[Ints, Ints, Floats, Floats]:
         """The basic rows, the active columns, the dual u and X'u at the last level solved."""
         basis, point = self._state.basis, self._state.point
         active = basis.active[: basis.counts[ACTIVE]]
-        return np.flatnonzero(point.side == 0), active, point.dual, point.score
+        score = point.score
+        if self._sieve is not None:
+            active, score = self._sieve.columns[active], point.dual @ self._sample.X
+        return np.flatnonzero(point.side == 0), active, point.dual, score
 
     def solve(self, taus: Floats, costs: Costs, bounds: Bounds = CHECK_LOSS) -> Solution:
         sample = self._sample
@@ -101,19 +107,7 @@ class SimplexSolver:
         return Step(solution, self._sample.y - fitted, solution.at_risk[0])
 
     def _sweep(self, request: Request, costs: Costs) -> Solution:
-        taus = request.taus
-        n_levels, p = len(taus), self._sample.X.shape[1]
-        loss, gap, excess = np.zeros((3, n_levels))
-        answer = Answer(
-            np.zeros((n_levels, p)),
-            np.zeros(p, bool),
-            loss,
-            gap,
-            excess,
-            np.full(n_levels, -1, np.int64),
-            np.zeros(n_levels, bool),
-            np.empty_like(request.hazard),
-        )
+        taus, answer = request.taus, Answer.blank(request, self._sample.X.shape[1])
         solved = fallbacks = 0
         for stretch in self._stretches(request):
             if self._is_far(taus[stretch.order[0]]):
@@ -121,15 +115,15 @@ class SimplexSolver:
             reached, handed_over = self._run(stretch, answer, costs)
             solved, fallbacks = solved + reached, fallbacks + handed_over
             self._last_tau = float(taus[stretch.order[-1]])
-        self._add_hidden_gaps(gap, excess, costs)
+        self._add_hidden_gaps(answer.gap, answer.excess, costs)
         columns = answer.used.nonzero()[0]
         censored = self._sample.event is not None
         return Solution(
             columns,
             answer.values[:solved].take(columns, axis=1),
-            loss[:solved],
+            answer.loss[:solved],
             answer.interpolated[:solved],
-            max(gap[:solved].tolist(), default=0.0),
+            max(answer.gap[:solved].tolist(), default=0.0),
             fallbacks,
             request.hazard[:solved] if censored else None,
             answer.at_risk[:solved] if censored else None,
@@ -164,7 +158,7 @@ class SimplexSolver:
             slopes.ndim == 1,
             self._ceiling,
             self._settle,
-            _WORK_PER_CALL,
+            WORK_PER_CALL,
         )
 
     def _stretches(self, request: Request) -> list[Request]:
@@ -183,12 +177,7 @@ class SimplexSolver:
         """The number of levels solved, and how many of them HiGHS had to solve."""
         place = fallbacks = self._state.basis.counts[INTERRUPTED] = 0
         while place < len(request.order):
-            checkpoint()
-            place, status = solve_levels(self._state, request, answer, place, self._rebuild)
-            self._rebuild = False  # only now: a call with a level to solve has done it
-            if status in (PAUSED, POSED):
-                self._crash.consider(status == POSED)
-                continue
+            place, status = self._reach(request, answer, place)
             if status == OPTIMAL or (status == UNBOUNDED and len(request.event)):
                 break
             level = int(request.order[place])
@@ -200,6 +189,44 @@ class SimplexSolver:
                 break
             place, fallbacks = place + 1, fallbacks + 1
         return place, fallbacks
+
+    def _reach(self, request: Request, answer: Answer, place: int) -> tuple[int, int]:
+        """Solve levels from `place` on. Returns the place reached, and why it stopped there."""
+        if self._sieve is None:
+            if not self._should_sift():
+                place, status = self.advance(request, answer, place)
+                if status != PAUSED:
+                    return place, status
+            answer.values[request.order[place]] = 0.0
+            self._sieve = Sieve(self._state)
+            self._sieve.start(self)
+        return self._sieve.advance(self, request, answer, place)
+
+    def _should_sift(self) -> bool:
+        return self._sieve is None and is_worth_sifting(*self._sample.X.shape, self.n_active)
+
+    def advance(self, request: Request, answer: Answer, place: int) -> tuple[int, int]:
+        """The kernel on its own columns. It pauses only where sifting should take over."""
+        while True:
+            checkpoint()
+            place, status = solve_levels(self._state, request, answer, place, self._rebuild)
+            self._rebuild = False  # only now: a call with a level to solve has done it
+            if status not in (PAUSED, POSED):
+                return place, status
+            if self._should_sift():
+                return place, PAUSED
+            self._crash.consider(status == POSED)
+
+    @property
+    def n_active(self) -> int:
+        return int(self._state.basis.counts[ACTIVE])
+
+    def held(self) -> Ints:
+        return self._state.basis.is_working.nonzero()[0]
+
+    def move(self, X: Floats, places: Ints) -> None:
+        self._state = moved(self._state, X, places)
+        self._crash.follow(self._state)
 
     def _perturb(self, index: int) -> None:
         program = self._state.program
@@ -214,7 +241,7 @@ class SimplexSolver:
         else:
             # The hazard depends on which of several tied rows counts as failed first. So a row's
             # noise comes from its values, which neither its place nor its copies change.
-            noise = np.sin(program.X @ np.resize(1e3 * _noise(), program.X.shape[1]))
+            noise = np.sin(self._sample.X @ np.resize(1e3 * _noise(), self._sample.X.shape[1]))
             perturbed[:] = (
                 _PERTURBATIONS[index]
                 * noise

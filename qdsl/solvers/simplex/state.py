@@ -17,11 +17,14 @@ ROUNDS, SETBACKS, WIDENED, INTERRUPTED = range(8, 12)
 AIM, FLAT, TIE_PIVOTS = range(12, 15)
 # Crash bases: whether to stop for one once a level is posed; whether this level has had one.
 CRASH_FIRST, CRASHED = range(15, 17)
+UNFILLED = 17  # the band's rows are chosen, but their values are not yet copied
 # How a solve ends.
 OPTIMAL, PAUSED, UNBOUNDED, FAILED, LEFT_BAND, POSED, TIED = range(7)
 
 # A crash basis is considered after so many pivots, with so many active columns.
 PATIENCE, DENSE = 256, 128
+
+WORK_PER_CALL = 500_000_000  # multiplications, about a tenth of a second: then Ctrl-C is heard
 
 _CACHE_SIZE = 1 << 24  # values
 _FEW_ROWS = 256  # the band holds them all
@@ -71,6 +74,8 @@ class Point(NamedTuple):
     score: Floats  # X' scored_dual
     working_score: Floats  # X' dual, current on the working columns only
     scratch: Floats  # (2, p) scratch, by column
+    pace: Floats  # at which the dual rose with the hazard, at the last censored level
+    score_pace: Floats  # X' pace
 
 
 class RowBand(NamedTuple):
@@ -120,7 +125,7 @@ def allocate(X: Floats, y: Floats) -> State:
     coef, exact, sign, descent, normal, spare = floats(6, most_active)
     coef[:] = sign[:] = descent[:] = 0.0
     basis = Basis(
-        zeros(CRASHED + 1, np.int64),
+        zeros(UNFILLED + 1, np.int64),
         ints(most_active),
         coef,
         exact,
@@ -135,12 +140,31 @@ def allocate(X: Floats, y: Floats) -> State:
         ints(most_edges),
         zeros(p, bool),
     )
-    point = Point(np.ones(n), *zeros((4, n)), *zeros((2, p)), zeros((2, p)))  # type: ignore[call-arg]
+    point = Point(np.ones(n), *zeros((4, n)), *zeros((2, p)), zeros((2, p)), zeros(n), zeros(p))  # type: ignore[call-arg]
     values = floats(1, most_active * (n + 16))[0]
     cache = floats(min(most_active, _CACHE_SIZE // n), n) if n > _FEW_ROWS else np.empty((0, 0))
     band = RowBand(ints(n), ints(n), values, *floats(6, n), cache, np.full(p, -1, np.int64))  # type: ignore[call-arg]
     longest = max(n + most_active, p)
     return State(program, basis, point, band, Ranking(*floats(2, longest), ints(longest)))  # type: ignore[call-arg]
+
+
+def moved(state: State, X: Floats, places: Ints) -> State:
+    """The same vertex on the columns `X`, among which each working column has its new place."""
+    old, new = state.basis, allocate(X, state.program.y)
+    basis, (k, edges) = new.basis, old.counts[[ACTIVE, EDGES]]
+    basis.counts[:], basis.counts[[NEAR, CACHED, INTERRUPTED]] = old.counts, 0
+    basis.active[:k], basis.tableau[:edges, :k] = places[old.active[:k]], old.tableau[:edges, :k]
+    basis.coef[:k], basis.exact[:k], basis.sign[:k] = old.coef[:k], old.exact[:k], old.sign[:k]
+    owners = basis.edge[:edges]
+    owners[:] = old.edge[:edges]
+    owners[owners < 0] = ~places[~owners[owners < 0]]
+    basis.is_working[places[old.is_working]] = True
+    new.program.perturbed[:] = state.program.perturbed
+    for name in ("side", "residual", "perturbed_residual", "dual"):
+        getattr(new.point, name)[:] = getattr(state.point, name)
+    new.point.scored_dual[:] = state.point.scored_dual
+    np.matmul(new.point.scored_dual, X, out=new.point.score)
+    return new
 
 
 def _lined_up(rows: int, least: int) -> Floats:

@@ -8,6 +8,7 @@ from qdsl.solvers.simplex.answers import Answer, Request, certify, is_at, record
 from qdsl.solvers.simplex.columns import (
     choose_working_columns,
     count_outside_violators,
+    follow_rows,
     refresh_scores,
 )
 from qdsl.solvers.simplex.pivot import pivot_to_optimum
@@ -49,6 +50,7 @@ from qdsl.solvers.simplex.tableau import refactor
 _FEWEST_NEAR = 192
 _HOPEFUL_ROUNDS = 2  # after these, the band only grows
 _MOST_ROUNDS = 200
+_ROUNDING = 1e-15
 
 
 @entry
@@ -72,6 +74,8 @@ def _sweep(
                 if place > first and counts[WORK] >= 0:
                     return place, PAUSED
                 pose(program, point, request, answer.at_risk, level)
+                if request.accumulate and level > 0 and len(request.event):
+                    _rise_with_hazard(state, request, answer.at_risk[level - 1], level)
                 if counts[CRASH_FIRST] and not (counts[CRASHED] or rebuild):
                     return place, POSED
                 counts[AIM] = -1 if request.settle else 0
@@ -126,6 +130,25 @@ def pose(program: Program, point: Point, request: Request, at_risk: Floats, leve
     factor = n * request.cost_by_level[level]
     for j in range(p):
         program.cost[j] = min(factor * by_column[j], request.ceiling)
+
+
+@inner
+def _rise_with_hazard(state: State, request: Request, at_risk: Floats, level: int) -> None:
+    """Move the scores on by the step's hazard. Few rows join or leave those that gain it."""
+    program, point, weights = state.program, state.point, request.weights
+    side, dual, scored, pace = point.side, point.dual, point.scored_dual, point.residual
+    rise = np.log1p(-request.taus[level - 1]) - np.log1p(-request.taus[level])
+    for i in range(len(side)):
+        pace[i] = point.pace[i] if side[i] == 0 else weights[i] * at_risk[i]
+    changed = follow_rows(program.X, pace, point.pace, point.score_pace, point, state.ranking)
+    state.basis.counts[WORK] += changed * len(point.score)
+    for j in range(len(point.score)):
+        point.score[j] += rise * point.score_pace[j]
+    for i in range(len(side)):
+        moved = scored[i] + rise * pace[i]
+        is_rounding = abs(moved - dual[i]) <= _ROUNDING * (weights[i] + abs(dual[i]))
+        scored[i] = dual[i] if is_rounding else moved
+        dual[i] = moved if side[i] == 0 else dual[i]
 
 
 @inner
@@ -208,10 +231,12 @@ def _solve_on_band(state: State) -> int:
         status = pivot_to_optimum(program, basis, point, state.band, ranking, may_narrow)
         if status == PAUSED:
             return status
+        # A crash basis brings its duals, and to mend their last digits is a pass over its rows.
+        rounding = basis.counts[CRASHED] * program.tolerance / 32
         for e in range(basis.counts[EDGES]):
             row = basis.edge[e]
             if row >= 0:
-                value = point.dual[row] - basis.price[e]
+                value = point.dual[row] - basis.price[e] * (abs(basis.price[e]) > rounding)
                 point.dual[row] = min(max(value, program.low[row]), program.high[row])
         if status != OPTIMAL or basis.counts[EDGES] == len(program.cost):
             return status
