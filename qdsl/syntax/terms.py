@@ -34,7 +34,7 @@ from qdsl.syntax.lambdas import with_sizes
 from qdsl.syntax.penalties import penalty
 from qdsl.syntax.reader import formula_reader
 from qdsl.syntax.tree import Apply, Group, Infix, Name, Number, Prefix, Syntax, Text, joined
-from qdsl.syntax.values import Read, bind, non_negative, numbers, ungrouped
+from qdsl.syntax.values import Read, bind, numbers, ungrouped
 from qdsl.syntax.variables import variable
 
 _PENALISED = ("global", "local")

@@ -111,7 +111,7 @@ class Score(Kind):
         return float(_unskewed(np.sqrt(statistic), _skewness(loadings, taus))) ** 2
 
     def _need(self, contrast: Floats) -> Floats:
-        """At each level, how far ties or few rows keep the estimate from normal; 0 if they do not."""
+        """At each level, how far ties or few rows keep the estimate from normal, or 0."""
         target, needs = self.estimator.rows, np.zeros(len(self.estimator.rows.taus))
         for level, tau in enumerate(target.taus):
             beyond = _effective_rows(self._loadings(contrast[None], level)) * min(tau, 1 - tau)
