@@ -80,18 +80,24 @@ INFERENCE = {"se": Argument("the method of standard errors", "METHOD", ErrorMeth
     name: each for name, each in declared(IntervalArguments).items() if name not in declared(Work)
 }
 
-READING = {
-    "sep": Argument("the separator: one character, tab or space", "CHAR", str),
-    "decimal": Argument("the decimal mark", "CHAR", Literal[".", ","]),
-    "thousands": Argument("the thousands mark", "CHAR", str),
-    "encoding": Argument("the encoding, such as cp1250", "NAME", str),
-    "skip": Argument("lines above the header", "N", int, limits={"ge": 0}),
-    "sheet": Argument("a sheet's name, or its position from 1", "SHEET", str | int),
-    "na": Argument(
-        "spellings of a missing value", "TEXT", str | int | float | list[str | int | float]
-    ),
-    "factors": Argument("columns to read as categories, as written", "COLUMN", str | list[str]),
-}
+
+class Reading(TypedDict, total=False):
+    sep: Annotated[str, Argument("the separator: one character, tab or space", "CHAR")]
+    decimal: Annotated[Literal[".", ","], Argument("the decimal mark", "CHAR")]
+    thousands: Annotated[str, Argument("the thousands mark", "CHAR")]
+    encoding: Annotated[str, Argument("the encoding, such as cp1250", "NAME")]
+    skip: Annotated[int, Argument("lines above the header", "N", limits={"ge": 0})]
+    sheet: Annotated[str | int, Argument("a sheet's name, or its position from 1", "SHEET")]
+    na: Annotated[
+        str | int | float | list[str | int | float],
+        Argument("spellings of a missing value", "TEXT"),
+    ]
+    factors: Annotated[
+        str | list[str], Argument("columns to read as categories, as written", "COLUMN")
+    ]
+
+
+READING = declared(Reading)
 
 JOINING = {
     "features": Argument("a matrix file, .h5ad or PLINK .bed to join to the data", "FILE", str),

@@ -1,4 +1,4 @@
-"""How often the 95% bands of `se="multiplier"` cover a slope at all levels at once, and their time."""
+"""How often the 95% bands of `se="multiplier"` cover at all levels at once, and their time."""
 
 from __future__ import annotations
 

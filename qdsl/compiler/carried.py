@@ -21,7 +21,7 @@ def kept_names(keep: str | Iterable[str] | None) -> tuple[str, ...]:
 def with_id(keep: tuple[str, ...], frame: pd.DataFrame) -> tuple[str, ...]:
     """A join leaves out unmatched subjects, so only their ids tell whose the predictions are."""
     id = marks_of(frame).id
-    return (id, *keep) if id in frame.columns and id not in keep else keep
+    return (id, *keep) if id is not None and id in frame.columns and id not in keep else keep
 
 
 def opened(data: object, keep: Iterable[str], inputs: Iterable[str], **reading: Any) -> object:

@@ -48,9 +48,7 @@ def composition_sections(plan: Plan, columns: Callable[[Bools], str]) -> list[tu
         text = f"{listing(composition.names)}, of {widths.min()} to {widths.max()} columns"
         text += "; in place of its sum_j |b_j|, each has sqrt(size) * ||b_g||" * norm
         if shared := np.count_nonzero(np.bincount(composition.members) > 1):
-            text += (
-                f"; columns in several groups ({shared:,}) have a copy in each, and these add up"
-            )
+            text += f"; columns in several groups ({shared:,}) have copies that add up"
         sections.append(("groups", text))
     if norm and composition.bends.any():
         sections.append(("curves", "each candidate is its line, and a group for the rest"))

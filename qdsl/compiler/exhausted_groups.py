@@ -46,15 +46,17 @@ def only_bounded(plan: Plan, columns: Ints, coefficients: Floats, contrasts: Flo
     Those are the coefficients of `columns`, in the data's units and the user's order.
     """
     problem, mirror = plan.problem, plan.mirror
-    known = np.isfinite(coefficients).all(axis=1)[mirror.order]
-    bounded = np.zeros((len(known), len(contrasts)), bool)
+    known = np.isfinite(coefficients[mirror.order]).all(axis=1)
+    bounded = np.zeros((len(coefficients), len(contrasts)), bool)
     if problem.sample.event is None or not known.any():
         return bounded
     given = mirror.values(coefficients)[known]
     values, unused = given * problem.scale[columns], np.zeros(len(given), np.int64)
     if problem.has_intercept:
         values[:, 0] += given @ problem.centre[columns] - problem.y_centre
-    for each in exhausted_groups(plan, Solution(columns, values, 0.0 * unused, unused, 0.0)):
+    for each in exhausted_groups(
+        plan, Solution(columns, values, np.zeros(len(given)), unused, 0.0)
+    ):
         direction = each.group.direction(problem.p)
         bounded[each.first :] |= np.abs(contrasts @ direction[columns]) > 1e-7
     return bounded[mirror.order]

@@ -117,7 +117,7 @@ def _withheld(plan: Plan, result: Estimate, term: int) -> str:
 
 def _way_out(plan: Plan) -> str:
     if (interval := _working_interval(plan)) is None:
-        events = counted(np.count_nonzero(plan.outcome.event), "event")
+        events = counted(int(np.count_nonzero(np.asarray(plan.outcome.event))), "event")
         return f"this model has no fit on {events} at {plan.mirror.safer} levels either"
     lower, upper = plan.mirror.taus(np.array(interval))
     return f"ask for {plan.mirror.safer} levels: the events support `tau in [{lower:g}, {upper:g}]`"

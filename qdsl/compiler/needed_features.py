@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 
@@ -50,7 +51,8 @@ def frame_for(model: Model, procedure: Procedure, data: object) -> pd.DataFrame:
     used = np.union1d(named, features([*found.mains, *chain(*found.interactions)]))
     at_once = found.interactions or is_composed(model)
     if procedure.screen is None or procedure.screen.method != "marginal" or at_once:
-        swept = [features(selected(node, table, found.sets)) for node in found_in(model, Selection)]
+        nodes: Iterator[Selection] = found_in(model, Selection)  # type: ignore[arg-type]
+        swept = [features(selected(node, table, found.sets)) for node in nodes]
         return joined.with_features(np.unique(np.concatenate([used, *swept])))
     roles = np.array(found.roles, int)
     in_block = model.block("global") or model.block("local")

@@ -50,7 +50,7 @@ def candidate_warnings(X: Floats, layout: Layout) -> list[str]:
 def _ids(X: Floats, layout: Layout, columns: Ints, head: Floats) -> list[int]:
     """Columns of whole numbers that are named as ids, or that never tie though they should."""
     whole = np.flatnonzero((head == np.floor(head)).all(axis=0))
-    untied = (np.diff(head, axis=0) > 0).all(axis=0) & (len(head) == _FIRST_ROWS)
+    untied = np.count_nonzero(np.diff(head, axis=0) > 0, axis=0) == _FIRST_ROWS - 1
     found = []
     for column, is_untied in zip(columns[whole].tolist(), untied[whole].tolist(), strict=True):
         name = layout.names[column]

@@ -9,6 +9,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from qdsl.errors import QdslError, listing, warn
@@ -104,10 +105,8 @@ def _require_cells(count: int, name: str) -> None:
 
 def _read_xls(content: bytes, name: str, options: Options) -> tuple[Grid, list[Merged]]:
     book = require("python_calamine", name).CalamineWorkbook.from_filelike(io.BytesIO(content))
-    title = _sheet(
-        book.sheet_names, lambda title: book.get_sheet_by_name(title).height > 0, name, options
-    )
-    sheet = book.get_sheet_by_name(title)
+    load = partial(book.get_sheet_by_name, load_merged_cells=True)
+    sheet = load(_sheet(book.sheet_names, lambda title: load(title).height > 0, name, options))
     grid = sheet.to_python(skip_empty_area=False)
     for record in _XLS_ERROR.finditer(content):
         row, column = struct.unpack("<HH", record[1] or record[2])

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
-from qdsl.arguments import spelled_out
+from qdsl.arguments import Reading, spelled_out
 from qdsl.design import as_frame
 from qdsl.features.annotated import is_annotated
 from qdsl.features.joined import Joined
@@ -24,7 +24,10 @@ if TYPE_CHECKING:
     from qdsl.results.scan import Scan
 
 
-def join(table: object, features: object, id: str | None = None, **reading: Any) -> Joined:
+@spelled_out
+def join(
+    table: object, features: object, id: str | None = None, **reading: Unpack[Reading]
+) -> Joined:
     """Data for any function: a table of subjects with their features, matched by id.
 
     `features` is a table or a matrix file that lies either way, a GEO series matrix, a GCT file,

@@ -84,7 +84,7 @@ class Assessment:
         if self.plan and (bounded := only_bounded(self.plan, *fit, contrasts)).any():
             for name in numbers.keys() - {"estimate"}:
                 numbers[name] = np.where(bounded, np.nan, numbers[name])
-            which = listing([str(names[q]) for q in np.flatnonzero(bounded.any(axis=0))])
+            which = listing([str(names[q]) for q in np.flatnonzero(bounded.any(axis=0)).tolist()])
             gaps.append(f"{which}: no standard error where a group has no event left")
         warnings = [*uncertainty.warnings(contrasts, names, known), *margins.notes]
         return Statistics(numbers, gaps, warnings)

@@ -56,7 +56,7 @@ class _Summer:
         groups, labels = _groups(pd.Series(0, frame.index) if self.by is None else frame[self.by])
         change = partial(self._change, frame, groups, weights)
         sums = np.stack([move(change, frame) for move in self.moves], axis=1)
-        return labels, np.bincount(groups, weights), sums
+        return labels, np.bincount(groups, weights).astype(float), sums
 
     def _change(
         self, frame: pd.DataFrame, groups: Ints, weights: Floats, low: Any, high: Any, by: Floats
@@ -131,8 +131,8 @@ def average_effects(
         messages = [] if lost.all() else messages
         messages.append(aliasing.message([names[place] for place in np.flatnonzero(lost)]))
     absent = ~estimates.involves(flat[:, :m]).reshape(count, len(means), -1)[own_level]
-    if (absent := absent.all(axis=1)).any() and not absent.all():
-        where = describe_levels(record.taus[absent])
+    if (unused := absent.all(axis=1)).any() and not unused.all():
+        where = describe_levels(record.taus[unused])
         messages.append(f"`{name}` was not selected at {where}, so it has no errors there")
     for message in messages:
         warn(message)
@@ -154,7 +154,7 @@ def _rows(
     record: Record, training: Training | None, frame: pd.DataFrame | None, name: str
 ) -> tuple[pd.DataFrame, Callable[[_Summer], list[Any]]]:
     """Training rows that show the input's values, and a way through the rows to average over."""
-    partitions = record.sums and record.sums.partitions
+    partitions = record.sums.partitions if record.sums else None
     if partitions is not None:
         examples = partial(_examples, record.recipe, name)
         own = pd.concat(partitions.each(lambda _: examples, f"values of {name}"))

@@ -111,7 +111,8 @@ def _across(
 def _checked(weights: object, name: str, example: str) -> dict[Any, float]:
     given = dict(weights.items()) if isinstance(weights, Mapping | pd.Series) else {}
     if not (
-        all(isinstance(w, Real) and np.isfinite(w) for w in given.values()) and any(given.values())
+        all(isinstance(w, Real) and np.isfinite(float(w)) for w in given.values())
+        and any(given.values())
     ):
         message = f"`{name}` must map names to numbers, not all of them zero"
         raise QdslError(message, hint=f"give it as in {example}")

@@ -39,8 +39,8 @@ def _preferences(
     yield "rank", pooled
     yield "boot", pooled
     scored = purpose not in ("curves", "predictions") and not refusal("score", request)
-    joint = purpose in ("several", "equal")
-    yield "score", scored and needs_scores(estimator.rows, joint)
+    joint = purpose == "several"
+    yield "score", scored and needs_scores(estimator.rows, joint or purpose == "equal")
     uneven = traits.evenness < 0.95 and not traits.sparse
     yield "boot", uneven and purpose not in ("coefficients", "curves") and not (across or of_curve)
     yield "score", scored and (uneven or not has_even_densities(estimator.rows, joint))

@@ -115,7 +115,7 @@ def _same_bends(
         np.array(column_names(r, t.columns[t.problem.bends]), str)
         for r, t in ((small_record, small), (record, large))
     ]
-    _, own, theirs = np.intersect1d(*names, return_indices=True)
+    _, own, theirs = np.intersect1d(names[0], names[1], return_indices=True)
     own, theirs = small.problem.bends[own], large.problem.bends[theirs]
     apart = np.asarray(small.problem.sample.X[:, own]) - np.asarray(
         large.problem.sample.X[:, theirs]

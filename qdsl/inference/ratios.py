@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -11,7 +13,7 @@ from qdsl.errors import QdslError
 from qdsl.ir.expressions import Call
 
 _LIMITS = ("estimate", "conf_low", "conf_high", "band_low", "band_high")
-_BASES = {"log": np.e, "log1p": np.e, "log2": 2.0, "log10": 10.0}
+_BASES = {"log": math.e, "log1p": math.e, "log2": 2.0, "log10": 10.0}
 _NOT_LOGS = ("sqrt", "exp", "abs", "scale")
 
 
@@ -23,13 +25,13 @@ def log_base(record: Record, exponentiate: object) -> float | None:
         return None
     response = unwrapped(record.recipe.response.value)
     if record.recipe.log_time or not isinstance(response, Call):
-        return np.e
+        return math.e
     if response.function in _NOT_LOGS:
         message = (
             f"`exponentiate` gives ratios for a logarithm, and not for `{response.function}()`"
         )
         raise QdslError(message, hint="`effects` can answer on the scale of the response")
-    return _BASES.get(response.function, np.e)
+    return _BASES.get(response.function, math.e)
 
 
 def exponentiated(table: pd.DataFrame, base: float | None) -> pd.DataFrame:

@@ -68,7 +68,7 @@ def too_tied(target: Target) -> Bools:
     needed = np.maximum(near / 2, _FEWEST_TIED)
     step = 1 + len(y) // _MOST_ROWS
     commonest = step * np.unique(y[::step], return_counts=True)[1].max()
-    for level in np.flatnonzero(commonest > needed):
+    for level in np.flatnonzero(commonest > needed).tolist():
         sizes = np.abs(target.residuals(level))
         edge = np.partition(sizes, near[level] - 1)[near[level] - 1]
         counts = np.unique(y[sizes <= edge], return_counts=True)[1]

@@ -219,7 +219,7 @@ class Uncertainty:
     ) -> list[str]:
         """What weakens the errors that are `known`, (K, q), or a test `pooled` over the levels."""
         estimates, request, kind = self.estimates, self.request, self.kind
-        usable = known.any(axis=1)
+        usable = np.asarray(known.any(axis=1))
         warnings = list(kind.warnings(estimates.on_solver_scale(contrasts), usable, pooled))
         if (thin := usable & (self._beyond < _THIN_TAIL)).any():
             warnings.append(

@@ -23,7 +23,8 @@ from qdsl.inference.specification import Request
 from qdsl.methods.pattern import pattern_of
 from qdsl.methods.problem import Problem
 from qdsl.methods.task import Levels, Task
-from qdsl.solvers.program import Costs, Solver
+from qdsl.solvers.bounds import Solver
+from qdsl.solvers.program import Costs
 from qdsl.sparse import MixedMatrix
 from qdsl.sparse.operations import blocks_of, used_columns
 from qdsl.sparse.projection import least_squares

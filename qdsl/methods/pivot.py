@@ -45,10 +45,10 @@ def pivot_quantile(task: Task, draws: int, coverage: float = COVERAGE) -> float:
 def _by_products(
     X: Floats, weights: Floats, columns: Ints, scales: Floats, ranks: Floats, taus: Floats
 ) -> Floats:
-    signs = (taus[:, None] - (ranks[:, None] <= taus[:, None])) * (
+    exact = (taus[:, None] - (ranks[:, None] <= taus[:, None])) * (
         weights / spread_of_score(taus)[:, None]
     )
-    signs, largest = signs.astype(np.float32).reshape(-1, len(X)), np.zeros(len(ranks), np.float32)
+    signs, largest = exact.astype(np.float32).reshape(-1, len(X)), np.zeros(len(ranks), np.float32)
     for start in range(0, len(columns), _BLOCK):
         checkpoint()
         block = slice(start, start + _BLOCK)

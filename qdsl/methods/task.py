@@ -12,9 +12,9 @@ from qdsl.arrays import Bools, Floats, Ints
 from qdsl.methods.pattern import PatternSolver
 from qdsl.methods.problem import Problem
 from qdsl.methods.survival.coupling import Solve, TwoStages
-from qdsl.solvers.bounds import CHECK_LOSS, Bounds
+from qdsl.solvers.bounds import CHECK_LOSS, Bounds, Solver
 from qdsl.solvers.choice import make_solver
-from qdsl.solvers.program import Costs, Solution, Solver
+from qdsl.solvers.program import Costs, Solution
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
 from qdsl.arrays import Floats, Ints
 from qdsl.runtime.progress import track
-from qdsl.solvers.program import Sample, Solution, stack
+from qdsl.solvers.program import Costs, Sample, Solution, stack
 
 
 @dataclass(frozen=True)
@@ -116,3 +117,11 @@ class Bounds:
 
 
 CHECK_LOSS = Bounds()
+
+
+class Solver(Protocol):
+    """Bound to one sample; each call starts from where the last one ended."""
+
+    def solve(self, taus: Floats, costs: Costs, bounds: Bounds = ...) -> Solution:
+        """Solve at ascending `taus`, by default under the check loss."""
+        ...

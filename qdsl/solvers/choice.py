@@ -4,9 +4,10 @@ from functools import partial
 from typing import Literal
 
 from qdsl.arrays import Bools
+from qdsl.solvers.bounds import Solver
 from qdsl.solvers.conditioning import Conditioned
 from qdsl.solvers.objective import Part
-from qdsl.solvers.program import Sample, Solver
+from qdsl.solvers.program import Sample
 from qdsl.solvers.winsorising import winsorised
 from qdsl.sparse import MixedMatrix
 

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
-from qdsl.solvers.bounds import CHECK_LOSS, Bounds
+from qdsl.solvers.bounds import CHECK_LOSS, Bounds, Solver
 from qdsl.solvers.certificate import factorise, well_conditioned
-from qdsl.solvers.program import Costs, Sample, Solution, Solver
+from qdsl.solvers.program import Costs, Sample, Solution
 from qdsl.solvers.winsorising import winsorised
 
 _ROUNDING = 2e-16

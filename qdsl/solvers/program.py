@@ -12,14 +12,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from qdsl.arrays import Bools, Floats, Ints
-
-if TYPE_CHECKING:
-    from qdsl.solvers.bounds import Bounds
 
 GAP_TOLERANCE = 1e-9
 TIE_TOLERANCE = 1e-10  # a residual this small, against the size of y, is zero
@@ -122,11 +118,3 @@ def stack(solutions: Sequence[Solution]) -> Solution:
         sum(part.fallbacks for part in solutions),
         unique=np.concatenate(flags) if 0 < len(flags) == len(solutions) else None,
     )
-
-
-class Solver(Protocol):
-    """Bound to one sample; each call starts from where the last one ended."""
-
-    def solve(self, taus: Floats, costs: Costs, bounds: Bounds = ...) -> Solution:
-        """Solve at ascending `taus`, by default under the check loss."""
-        ...

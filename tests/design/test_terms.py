@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from qdsl.design import memory
+from qdsl.runtime import memory
 
 
 @pytest.mark.parametrize(

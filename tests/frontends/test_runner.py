@@ -116,8 +116,8 @@ def test_advice_is_spelt_for_each_front_end(command):
     Path("a.toml").write_text('data = "lung.csv"\nmodels.a.formula = "time ~ global(age)"')
     assert "give `--se boot`." in command("fit", formula, "lung.csv").out
     assert "`--se boot`" in command("fit", formula, "lung.csv", "--se", "nid").err
-    assert "give `split = TRUE`." in command("run", "a.qdsl").out
-    assert "give `split = true`." in command("run", "a.toml").out
+    assert "give `split = TRUE` or" in command("run", "a.qdsl").out
+    assert "give `split = true` or" in command("run", "a.toml").out
     assert 'give `se="boot"`.' in qdsl.fit(formula, "lung.csv").summary()
 
 

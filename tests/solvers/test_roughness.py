@@ -59,5 +59,5 @@ def test_coupled_levels_are_optimal():
     least = cp.Problem(cp.Minimize(total), rules).solve(cp.CLARABEL)
     assert max(rule.dual_value.max() for rule in rises) > 1e-3
     b.value = values
-    assert gap < 1e-9 and max(rule.violation().max() for rule in rules) < 1e-8
+    assert gap < 1e-9 and max(np.max(rule.violation()) for rule in rules) < 1e-8
     assert total.value == pytest.approx(least, rel=1e-7)

@@ -111,7 +111,9 @@ def test_a_weight_of_two_is_a_second_row(censored, lambda_):
             SimplexSolver(sample).solve(
                 taus,
                 Costs.of(lambda_ * problem.penalised, len(taus)),
-                Recursion.of(sample).starting(0.05, True) if censored else CHECK_LOSS,
+                Recursion.of(sample.y, sample.event, sample.weights).starting(0.05, True)
+                if censored
+                else CHECK_LOSS,
             )
             for sample in (weighted, replace(repeated, weights=np.ones(len(rows))))
         )

@@ -15,6 +15,7 @@ from qdsl.frontends.scripts import factor_functions, indexing, models, r_views, 
 from qdsl.frontends.scripts.binding import builtin, completed
 from qdsl.frontends.scripts.differences import unlike_r
 from qdsl.frontends.scripts.lazy_values import Kind, Value, derived, later
+from qdsl.frontends.scripts.model_frames import tell_of_constants
 from qdsl.frontends.scripts.objects import by_row, vector
 from qdsl.frontends.scripts.parts import as_value, member_of, part_names
 from qdsl.frontends.scripts.scope import Function, Scope, column_of
@@ -60,6 +61,7 @@ def _translated(model: Value, given: dict[str, Any]) -> dict[str, Any]:
     if "alpha" in given:
         given["level"] = round(1 - given.pop("alpha"), 12)
     if given.pop("bsmethod", None):
+        unlike_r("the bootstrap gives the rows random weights, whatever the `bsmethod`")
         given.setdefault("se", "boot")
     results.check_inference(model, given)
     return given
@@ -154,6 +156,7 @@ def predict(scope: Scope, call: Apply) -> Value:
     rows = given.pop("newdata", None)
     if rows is not None:
         results.check_rows(model, rows)
+        tell_of_constants(scope, model)
     method = given.pop("type", None)
     if method == "percentile":
         given.setdefault("se", "boot")
@@ -216,6 +219,8 @@ def _criterion(name: str) -> Function:
             values = [r_views.criterion(fit, k) for fit in found]
             if any(each.maker and each.known.model.options.weights for each in fits.values()):
                 unlike_r(f"`{name}()` counts the weights")
+            if name == "BIC" and any(each.maker for each in fits.values()):
+                unlike_r("`BIC()` is not NA, but what R gives for `AIC(m, k = -1)`")
             if name == "logLik":
                 values = [
                     fit.glance()["df"].to_numpy() - x / 2

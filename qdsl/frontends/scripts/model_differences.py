@@ -11,6 +11,8 @@ from qdsl.files.value_labels import value_labels
 from qdsl.frontends.scripts.differences import doubt_order, unlike_r
 from qdsl.frontends.scripts.objects import Levels, is_factor
 from qdsl.ir.expressions import Call, Column
+from qdsl.syntax.rewriting import walk
+from qdsl.syntax.tree import Apply, Formula, Name
 
 
 def tell_differences(maker: str, recipe: Recipe, frame: pd.DataFrame, left_out: bool) -> None:
@@ -36,6 +38,18 @@ def tell_differences(maker: str, recipe: Recipe, frame: pd.DataFrame, left_out: 
             _tell_of_column(str(name), frame.iloc[:, position], name in factors)
         elif dtype.kind == "O" and f"factor({name})" in factors and dtype != "category":
             doubt_order(frame.iloc[:, position].unique(), f"`{name}`")
+
+
+def tell_of_dot(call: Apply, frame: pd.DataFrame, n_obs: int) -> None:
+    """In R, `.` takes every column, and the model frame holds those that are then removed."""
+    given = {each.name.text: each.value for each in call.arguments if each.name}
+    terms = walk(formula.right) if isinstance(formula := given["formula"], Formula) else ()
+    if not any(isinstance(node, Name) and node.text == "." for node, _ in terms):
+        return
+    if isinstance(weights := given.get("weights"), Name) and weights.text in frame.columns:
+        unlike_r(f"`.` leaves out the weights, `{weights.text}`")
+    if n_obs > frame.notna().all(axis=1).sum():
+        unlike_r("a row stays in the fit if it lacks only columns that were removed from `.`")
 
 
 def _is_learned(key: object) -> bool:

@@ -12,6 +12,7 @@ from qdsl.errors import QdslError
 from qdsl.files.value_labels import attach, value_labels
 from qdsl.frontends.checks import require_in_memory
 from qdsl.frontends.scripts.assignment import with_column
+from qdsl.frontends.scripts.differences import unlike_r
 from qdsl.frontends.scripts.lazy_values import Kind, Value, derived
 from qdsl.frontends.scripts.literals import as_syntax, is_literal
 from qdsl.frontends.scripts.objects import Matrix, flat, numbered
@@ -25,6 +26,7 @@ from qdsl.syntax.writing import written
 
 _OWN = (*FUNCTIONS, *TERM_FUNCTIONS, "Surv", "c", "seq")  # what a formula reads for itself
 _WORDS = ("ref", "shape", "type")  # arguments that may be a bare word
+_IN_KNOTS = ("quantile",)  # R keeps the knots of a spline too
 _MANY = 10
 
 
@@ -45,6 +47,18 @@ def _variable(scope: Scope, name: Name) -> Value | None:
 
 def _is_outside(scope: Scope, call: Apply) -> bool:
     return call.function.text not in _OWN and call.function.text in scope.functions
+
+
+def tell_of_constants(scope: Scope, model: Value) -> None:
+    """R computes `mean(age)` in a formula anew for the rows that it predicts."""
+    formula = model.call and model.call.arguments[0].value
+    if not isinstance(formula, Formula) or model.data is None:
+        return
+    for call, _ in walk(formula.right):
+        if isinstance(call, Apply) and call.function.text not in _OWN + _IN_KNOTS:
+            inputs = (node.text for node, _ in walk(call) if isinstance(node, Name))
+            if _is_outside(scope, call) and any(column_of(model.data, name) for name in inputs):
+                return unlike_r(f"`{written(call)}` keeps its value from the rows of the fit")
 
 
 class ModelFrame:

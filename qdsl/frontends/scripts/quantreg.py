@@ -9,7 +9,7 @@ from qdsl.errors import QdslError
 from qdsl.frontends.scripts.binding import completed
 from qdsl.frontends.scripts.lazy_values import Kind, Value, later
 from qdsl.frontends.scripts.linear_model import LeastSquares, least_squares
-from qdsl.frontends.scripts.model_differences import tell_differences
+from qdsl.frontends.scripts.model_differences import tell_differences, tell_of_dot
 from qdsl.frontends.scripts.models import bind_with_options, checked, fitted, joined_to_data
 from qdsl.frontends.scripts.scope import Function, Scope
 from qdsl.frontends.scripts.table_functions import unread
@@ -75,6 +75,7 @@ def _as_in_r(model: Value, call: Apply) -> Value:
             recipe, n_obs = fit._record.recipe, fit.n_obs
         n_rows = len((model.data.whole or model.data).get())
         tell_differences(call.function.text, recipe, frame, n_obs < n_rows)
+        tell_of_dot(call, frame, n_obs)
         return fit
 
     return replace(model, compute=compute, call=call)

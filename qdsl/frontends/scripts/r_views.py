@@ -17,6 +17,7 @@ from qdsl.compiler.training import require
 from qdsl.errors import QdslError, QdslWarning
 from qdsl.frontends import api
 from qdsl.frontends.scripts.console import shown
+from qdsl.frontends.scripts.differences import unlike_r
 from qdsl.frontends.scripts.indexing import positions
 from qdsl.frontends.scripts.objects import Fields, Matrix, by_row, vector
 from qdsl.frontends.scripts.parts import with_parts
@@ -67,7 +68,7 @@ def crq_coefficients(fit: Fit, taus: Sequence[float] = CRQ_LEVELS) -> Any:
     last = int((1 - 2 / n) / step + 1e-10) - 1
     count = max(1, min(int(places.max()) + 2, last + 1))
     own_step = step / (1 - 1 / n)
-    levels = (own_step * np.arange(1, count + 1)).round(12)
+    levels = np.asarray(own_step * np.arange(1, count + 1), float).round(12)
     points = tuple(mirror.taus(levels).tolist())
     solved = refitted(fit, tau=TauSet(points), grid=own_step).coef().to_numpy()
     solved = solved[:, mirror.order]
@@ -110,6 +111,8 @@ def rq_summary(fit: Fit, seed: int | None, covariance: bool = False, **asked: An
         asked.setdefault("draws", _DRAWS["rq"])
     if "draws" in asked and seed not in (None, fit._record.model.options.seed):
         fit = refitted(fit, seed=seed)
+    if asked.get("se") == "iid" and fit.model.options.weights:
+        unlike_r('`se = "iid"` takes the weights for sampling weights, not for precisions')
     is_rank = asked.get("se") == "rank"
     asked.setdefault("level", _RANK_LEVEL)
     tidy, named = fit.tidy(**asked), dict(zip(fit.coef().index, names_in(fit), strict=True))

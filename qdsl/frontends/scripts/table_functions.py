@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-import re
-import warnings
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from qdsl.arguments import READING
-from qdsl.errors import QdslError, QdslWarning, warn
+from qdsl.errors import QdslError, warn
 from qdsl.files import check_table_name, read_table, write_table
-from qdsl.files.dispatch import read_content
 from qdsl.files.folders import names_several
 from qdsl.files.options import Options
 from qdsl.files.partition_output import write_partitions
 from qdsl.files.partitions import as_partitions
-from qdsl.files.source import read_bytes, unpacked
 from qdsl.frontends.checks import require_in_memory
 from qdsl.frontends.scripts import indexing
 from qdsl.frontends.scripts.assignment import with_column
@@ -29,6 +24,7 @@ from qdsl.frontends.scripts.lazy_values import Kind, Value, derived, later, noth
 from qdsl.frontends.scripts.objects import flat, is_logical, labels, names_of, numbered
 from qdsl.frontends.scripts.operators import logical
 from qdsl.frontends.scripts.r_names import syntactic
+from qdsl.frontends.scripts.reading_differences import tell_of_reading
 from qdsl.frontends.scripts.scope import DATA, Function, Scope, keep_columns
 from qdsl.frontends.scripts.shaping import as_data_frame, doubt_row_names, with_factors
 from qdsl.syntax.rewriting import substituted
@@ -74,8 +70,11 @@ def _reader(renames_in_r: bool, **defaults: Any) -> Function:
         def table() -> pd.DataFrame:
             frame = read_table(path, **defaults | given)
             if is_base:
-                _tell_of_reading(path, frame, row_names is not None, Options(**defaults | given))
-                if call.function.text == "read.table" and not has_header:
+                options, is_table = Options(**defaults | given), call.function.text == "read.table"
+                tell_of_reading(
+                    path, frame, row_names is not None, options, " " if is_table else ","
+                )
+                if is_table and not has_header:
                     unlike_r("the first row names the columns. To say so, add `header = TRUE`")
             if renames:
                 frame = indexing.renamed("names", frame, pd.Series(map(syntactic, frame.columns)))
@@ -85,29 +84,6 @@ def _reader(renames_in_r: bool, **defaults: Any) -> Function:
         return scope.workspace.reading(path, Kind.TABLE, table)
 
     return read
-
-
-def _tell_of_reading(path: Path, frame: pd.DataFrame, has_names: bool, options: Options) -> None:
-    content = unpacked(read_bytes(path), str(path))[0]
-    if not has_names and re.match(rb'(\xef\xbb\xbf)?("")?[,;\t]', content):
-        unlike_r("the unnamed first column gives row names, not a column `X`. Say `row.names = 1`")
-    gaps = [
-        name
-        for position, (name, dtype) in enumerate(frame.dtypes.items())
-        if dtype.kind == "O" and frame.iloc[:, position].hasnans
-    ]
-    if not gaps or "" in options.missing:
-        return
-    with warnings.catch_warnings(action="ignore", category=QdslWarning):  # they have been given
-        written = read_content(content, str(path), replace(options, na=None), as_text=gaps)
-    for name in gaps:
-        cells = written[name].fillna("").to_numpy()[frame[name].isna().to_numpy()]
-        if kept := set(cells.tolist()) - {"NA", *options.missing}:
-            spellings = ", ".join(f'"{cell}"' for cell in ["NA", *sorted(kept)])
-            unlike_r(
-                f'"{min(kept)}" in the text of `{name}` is missing. To say so, add '
-                f"`na.strings = c({spellings})`"
-            )
 
 
 def _named(frame: pd.DataFrame, row_names: object) -> pd.DataFrame:
@@ -225,6 +201,8 @@ def write(scope: Scope, call: Apply) -> Value:
     def write_file() -> None:
         x = given["x"].get()
         frame = as_data_frame(x if isinstance(x, pd.DataFrame) else flat(x))
+        if x.attrs.get("counts") and x.ndim == 1:
+            unlike_r("the levels of a `table()` are written as row names, with no column `Freq`")
         has_names = frame.index.name is not None or names_of(frame) is not None
         index = given.get("row.names", has_names or scope.workspace.is_r)
         if index:

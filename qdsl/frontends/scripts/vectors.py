@@ -105,9 +105,8 @@ def rep(
 ) -> Vector:
     counts = np.ones(1) if times is None or length_out is not None else np.trunc(floats(times))
     check_size(len(x) * each * counts[0] if len(counts) == 1 else max(counts.sum(), len(x) * each))
-    counts = counts.astype(int)
-    places = np.repeat(np.arange(len(x)), each)
-    places = np.tile(places, counts[0]) if len(counts) == 1 else np.repeat(places, counts)
+    places, whole = np.repeat(np.arange(len(x)), each), counts.astype(int)
+    places = np.tile(places, whole[0]) if len(whole) == 1 else np.repeat(places, whole)
     if length_out is not None:
         check_size(length_out)
         places = np.resize(places, length_out)

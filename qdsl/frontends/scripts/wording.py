@@ -194,6 +194,13 @@ def str_(object_: Any) -> Fields:
     return Fields({}, "\n".join([title, *lines]))
 
 
+def _printed(item: Item, digits: int = 15) -> list[str]:
+    if type(item.value) is pd.DataFrame:
+        unlike_r("a table is written cell by cell. To show it, use `print()`")
+    doubt_exponents(values := flat(item.value), digits)
+    return [word_of(value, digits) for value in values.tolist()]
+
+
 def cat(scope: Scope, call: Apply) -> Value:
     console = scope.workspace.console
 
@@ -202,8 +209,13 @@ def cat(scope: Scope, call: Apply) -> Value:
             raise QdslError("`cat()` only prints", named[0].argument.span, "use `write.csv()`")
         for x in filter(is_factor, (flat(item.value) for item in items)):
             doubt_labels(x)
-        words = [word_of(v, console.digits) for item in items for v in flat(item.value).tolist()]
-        console.write(sep.join(words) + "\n" * fill)
+        words = [sep.join(_printed(item, console.digits)) for item in items]
+        if len(words) > 1 and any(flat(item.value).empty for item in items):
+            unlike_r("`cat()` puts no separator beside an empty vector")
+        text = sep.join(w for w, item in zip(words, items, strict=True) if flat(item.value).size)
+        if fill and len(text) > 80:
+            unlike_r("`fill` ends the line, and breaks no long one")
+        console.write(text + "\n" * fill)
 
     compute, inputs = bound(write, scope, call)
     return later(compute, *inputs, kind=Kind.NOTHING)
@@ -211,7 +223,7 @@ def cat(scope: Scope, call: Apply) -> Value:
 
 def message(scope: Scope, call: Apply) -> Value:
     def write(*items: Item) -> None:
-        tell("".join(word_of(value) for item in items for value in flat(item.value).tolist()))
+        tell("".join(word for item in items for word in _printed(item)))
 
     compute, inputs = bound(write, scope, call)
     return later(compute, *inputs, kind=Kind.NOTHING)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qdsl.arrays import Floats, Ints
 from qdsl.compiler.plan import Plan
@@ -103,9 +105,10 @@ class Controls:
         """What `given` leave of the columns: as weighted rows of length one, and their lengths."""
         problem = self.task.problem
         X, roots = problem.sample.X, np.sqrt(problem.sample.weights)
-        leave = Span(X[:, given], len(given) > 0 and given[0] < problem.has_intercept)
-        leave = leave.residualiser(problem.sample.weights)
-        units, lengths = np.empty((len(columns), len(X)), np.float32), np.empty(len(columns))
+        span = Span(X[:, given], len(given) > 0 and given[0] < problem.has_intercept)
+        leave = span.residualiser(problem.sample.weights)
+        units: NDArray[Any] = np.empty((len(columns), len(X)), np.float32)
+        lengths = np.empty(len(columns))
         step = max(1, _BLOCK_ENTRIES // len(X))
         for part in (slice(start, start + step) for start in range(0, len(columns), step)):
             block = np.asarray(X.take(columns[part], axis=1))

@@ -82,6 +82,7 @@ def _censored(target: Target) -> Scores:
     if not task.bounds.sequential:
         slopes = np.outer(1 - taus, weights)
         return Scores(values, slopes, values**2, False, reported, units, target.groups)
+    assert solution.hazard is not None
     exposure = weights * np.diff(solution.hazard, axis=0, prepend=0.0)
     at_risk = exposure / np.diff(-np.log1p(-taus), prepend=0.0)[:, None]
     values = np.diff(values, axis=0, prepend=0.0)

@@ -98,6 +98,6 @@ def _scores(target: Target, level: int) -> Any:
     signs = sample.weights * (target.taus[level] - (target.residuals(level) <= 0))
     counted = _informative(target)
     n, m = counted.sum(), target.present[level].sum() - (~counted).sum()
-    count = max(np.count_nonzero(np.bincount(target.groups, counted)), 2)
+    count = max(int(np.count_nonzero(np.bincount(target.groups, counted))), 2)
     factor = np.sqrt(count / (count - 1) * (n - 1) / (n - m))
     return sums_by(target.groups, factor * signs, sample.X)

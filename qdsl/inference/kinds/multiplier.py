@@ -69,8 +69,8 @@ def _sums(shared: tuple[Target, _Changes], chunk: tuple[int, int]) -> Floats:
     rng = np.random.default_rng([target.task.seed, _STREAM, start])
     sums, step = np.empty((count, *target.present.shape)), max(1, _MOST_SIGNS // len(X))
     for part in (sums[first : first + step] for first in range(0, count, step)):
-        signs = 2 * rng.integers(2, size=(target.n_units, len(part)), dtype=np.int8) - 1
-        signs = (signs if target.groups is None else signs[target.groups]) * weights[:, None]
+        by_unit = 2 * rng.integers(2, size=(target.n_units, len(part)), dtype=np.int8) - 1
+        signs = (by_unit if target.groups is None else by_unit[target.groups]) * weights[:, None]
         total, below = signs.T @ X, np.zeros((len(part), X.shape[1]))
         for level, (tau, (rows, amounts)) in enumerate(zip(target.taus, changes, strict=True)):
             below += signs[rows].T @ (X[rows] * amounts[:, None])

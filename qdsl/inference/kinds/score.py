@@ -91,7 +91,7 @@ class Score(Kind):
         if not np.isfinite(pooled).all():
             return np.nan
         differences = np.kron(np.diff(np.eye(len(target.taus)), axis=0), each)
-        return self._tested(contrasts, pooled, differences)
+        return self._tested(contrasts, pooled, differences.astype(float))
 
     def _tested(self, contrasts: Floats, nulls: Floats, across: Floats) -> float:
         """`across` combines the Newton steps from `nulls`, one level after the other."""

@@ -11,9 +11,9 @@ from qdsl.arrays import Floats, Ints
 from qdsl.methods.groups import group_of
 from qdsl.methods.survival.coupling import Solve
 from qdsl.methods.task import Task
-from qdsl.solvers.bounds import Bounds
+from qdsl.solvers.bounds import Bounds, Solver
 from qdsl.solvers.objective import Objective
-from qdsl.solvers.program import Costs, Solution, Solver
+from qdsl.solvers.program import Costs, Solution
 
 if TYPE_CHECKING:
     from qdsl.solvers.norms import NormSolver

@@ -43,7 +43,7 @@ def _spelled(character: str) -> str | None:
     if character in _GREEK:
         name = unicodedata.name(character).split()[-1].replace("LAMDA", "LAMBDA").lower()
         return f"$\\{name.title() if character.isupper() else name}$"
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     accented = "À" <= character <= "ž" and letter.isascii() and marks[0] in _ACCENTS
     plain = character.isascii() or accented or character in _IN_EVERY_FONT
     return (_TEX | _LOOK_ALIKES).get(character, character if plain else None)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -44,7 +46,7 @@ def draw_p_values(table: pd.DataFrame, ax: Axes | None, caption: bool | None) ->
         above = observed[place]
         row = table.iloc[shown[place]]
         name = printable(f"{row['outcome']} ~ {row['term']}" if several else row["term"])
-        style = {"ha": "right", "va": "center", "fontsize": 8, "parse_math": False}
+        style: dict[str, Any] = {"ha": "right", "va": "center", "fontsize": 8, "parse_math": False}
         point = (expected[place], observed[place])
         axes.annotate(name, point, (-5, 0), textcoords="offset points", **style)
     axes.set(xlabel="expected −log10 p", ylabel="observed −log10 p")

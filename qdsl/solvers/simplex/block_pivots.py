@@ -86,7 +86,7 @@ class Vertex:
         for _ in range(_MOST_ROUNDS):
             if self._pivot(doubtful & (self.block.high > self.block.low)):
                 doubt = self._slacks()
-                wrong = np.count_nonzero(doubt < 0)
+                wrong = int(np.count_nonzero(doubt < 0))
                 if wrong == 0:
                     return
                 doubtful |= doubt < 0

@@ -86,7 +86,7 @@ class Guess:
 def _with_best(chosen: Bools, margins: Floats, count: int) -> Ints:
     """Those that are `chosen`, and the `count` others of largest margin."""
     margins = np.where(chosen, np.inf, margins)
-    count = min(count + np.count_nonzero(chosen), np.count_nonzero(margins > -np.inf))
+    count = int(min(count + chosen.sum(), (margins > -np.inf).sum()))
     return np.sort(np.argpartition(-margins, count - 1)[:count])
 
 

@@ -128,9 +128,8 @@ class Sieve:
         """Keep the columns that the kernel holds, and fill the pool with those of highest rank."""
         held, ranks = kernel.held(), ranks.copy()
         ranks[self.columns[held]] = np.inf
-        size = max(_pool_size(kernel.n_active), len(held) + _SPARE) + np.count_nonzero(
-            self._merits > _LIKELY
-        )
+        likely = int(np.count_nonzero(self._merits > _LIKELY))
+        size = max(_pool_size(kernel.n_active), len(held) + _SPARE) + likely
         if rounds > _PATIENCE:
             size = max(size, 5 * len(self.columns) // 4)
         size = min(size, len(ranks))

@@ -203,7 +203,8 @@ class SimplexSolver:
         return self._sieve.advance(self, request, answer, place)
 
     def _should_sift(self) -> bool:
-        return self._sieve is None and is_worth_sifting(*self._sample.X.shape, self.n_active)
+        n, p = self._sample.X.shape
+        return self._sieve is None and is_worth_sifting(n, p, self.n_active)
 
     def advance(self, request: Request, answer: Answer, place: int) -> tuple[int, int]:
         """The kernel on its own columns. It pauses only where sifting should take over."""

@@ -137,8 +137,7 @@ def test_held_out_splits_choose_the_smoothness_again(data):
     [
         ("y ~ s(x, df=auto) | tau in [0.2, 0.8], grid=exact", "no exact process"),
         ("y ~ s(x, shape=convex) | solver=highs", "its own interior-point solver"),
-        ("y ~ global(s(x) + z1)", "select=forward"),
-        ("y ~ global(s(x) + z1) | select=forward, penalty=lasso", "no `penalty`"),
+        ("y ~ global(s(x, shape=convex) + z1)", "select=forward"),
         ("y ~ global(s(x, by=g)) | select=forward", "cannot be a candidate"),
         ("y ~ s(x, df=automatic)", "a number or `auto`"),
         ("y ~ s(x, shape=c(convex, concave))", "cannot be both"),

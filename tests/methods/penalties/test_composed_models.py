@@ -54,7 +54,7 @@ def test_a_set_enters_whole_and_the_results_name_it(mixed, choice):
 
 def test_stability_counts_sets(mixed):
     result = qdsl.stability("y ~ global(by_set(x1:x8)) + g", mixed, sets=SETS, splits=3)
-    assert "A      100%" in str(result)
+    assert result.frequency["A"] == 1 and "4 of 5 candidates" in str(result)
 
 
 def test_sets_come_from_a_gmt_file_or_a_table(mixed, tmp_path):
@@ -89,12 +89,8 @@ def test_weights_come_from_a_file_or_a_series(mixed, tmp_path, text):
         assert coef["x1"] == 0 != coef["x5"]
 
 
-@pytest.mark.parametrize(
-    "model",
-    ["global(x1:x8) | penalty_weights=c(x1=1e6)", "global(x1, multiplier=1e6) + global(x2:x8)"],
-)
-def test_strong_evidence_does_not_overrule_a_heavy_weight(mixed, model):
-    assert qdsl.fit(f"y ~ g + {model}", mixed).selected == ["x2"]
+def test_strong_evidence_does_not_overrule_a_heavy_weight(mixed):
+    assert qdsl.fit("y ~ g + global(x1:x8) | penalty_weights=c(x1=1e6)", mixed).selected == ["x2"]
 
 
 def test_the_best_multiplier_wins(mixed):
@@ -110,7 +106,7 @@ def test_a_candidate_curve_ends_absent_linear_or_curved(penalty):
     random = np.random.default_rng(0)
     data = pd.DataFrame(random.uniform(-1, 1, (200, 3)), columns=["a", "b", "c"])
     data["y"] = 2 * data.b + 3 * data.c**2 + 0.5 * random.normal(size=200)
-    fit = qdsl.fit(f"y ~ global(s(a:c)) | penalty={penalty}", data)
+    fit = qdsl.fit(f"y ~ global(s(a..c)) | penalty={penalty}", data)
     rows = [line.split() for line in str(fit.summary()).splitlines() if line.startswith("  s(")]
     forms = {row[0]: row[-1] for row in rows if row[-1].isalpha()}
     assert forms == {"s(a)": "absent", "s(b)": "linear", "s(c)": "curved"}

@@ -46,8 +46,8 @@ def test_splits_that_lack_some_levels():
     [
         (900, 200, "y ~ x0 + g", "never expanded"),
         (900, 60, "y ~ x0 + g", "they are faster at this size"),
-        (900, 200, "y ~ x0 + g | tau=c(0.3, 0.6), noncrossing=true", "`noncrossing` needs them"),
-        (900, 200, "y ~ keep(g) + x0 | penalty=ridge", "`penalty=ridge` needs them"),
+        (900, 200, "y ~ x0 + g | tau=c(0.3, 0.6), noncrossing=true", "can eliminate a factor"),
+        (900, 200, "y ~ keep(g) + x0 | penalty=l0", "needs them"),
         (900, 200, "y ~ x0 + g | penalty=lasso", "`keep()` would spare them"),
     ],
 )
