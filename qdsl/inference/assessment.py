@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri, stdtrit
 
 from qdsl.arrays import Floats, Ints
 from qdsl.compiler.exhausted_groups import only_bounded
@@ -75,7 +75,8 @@ class Assessment:
             numbers["p_value"] = uncertainty.p_values(ratios, nearest)
         if bands and (draws := uncertainty.kind.draws):
             scaled = uncertainty.estimates.on_solver_scale(contrasts)
-            factors = _widening(draws, scaled, margins.std_error, uncertainty.request.confidence)
+            confidence, degrees = uncertainty.request.confidence, uncertainty.kind.band_degrees
+            factors = _widening(draws, scaled, margins.std_error, confidence, degrees)
             margin = margins.above[nearest] * factors
             numbers |= {"band_low": estimate - margin, "band_high": estimate + margin}
         known = ~np.isnan(margins.above)
@@ -177,11 +178,16 @@ def _thinned(record: Record) -> Ints:
     return np.arange(count)
 
 
-def _widening(draws: Draws, contrasts: Floats, errors: Floats, confidence: float) -> Floats:
+def _widening(
+    draws: Draws, contrasts: Floats, errors: Floats, confidence: float, degrees: float
+) -> Floats:
     """For each term, the factor on its intervals that makes them hold at all levels at once."""
     factors = np.ones(len(contrasts))
     values = draws.of(contrasts) if len(errors) > 1 else draws.values
     for column in np.flatnonzero(np.isfinite(errors).sum(axis=0) > 1):
         ratios = largest_ratios(values[:, :, column], errors[:, column])
-        factors[column] = max(1.0, np.quantile(ratios, confidence) / ndtri((1 + confidence) / 2))
+        largest = np.quantile(ratios, confidence)
+        if np.isfinite(degrees):
+            largest = -stdtrit(degrees, ndtr(-largest))
+        factors[column] = max(1.0, largest / ndtri((1 + confidence) / 2))
     return factors

@@ -236,7 +236,7 @@ def _at_all_levels(held: list[Fitted]) -> Fitted:
     models = [replace(r.model, options=replace(r.model.options, tau=None)) for r, _ in held]
     layout = held[0][0].recipe.layout
     if (
-        len({model.options for model in models}) > 1
+        len({replace(model.options, seed=None) for model in models}) > 1
         or not all(
             np.array_equal(np.asarray(t.plan.offset), np.asarray(held[0][1].plan.offset))
             for _, t in held

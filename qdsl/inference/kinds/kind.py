@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from math import inf
 from typing import ClassVar, NamedTuple
 
 from qdsl.arrays import Bools, Floats
@@ -74,6 +75,11 @@ class Kind:
     def draws(self) -> Draws | None:
         """Of the coefficients, for bands over the levels."""
         return self.covariance if self.takes_draws else None  # type: ignore[return-value]
+
+    @property
+    def band_degrees(self) -> float:
+        """Of freedom, in the scale of the draws."""
+        return inf
 
     def inverted(self, contrasts: Floats, nulls: Floats, critical: Floats) -> Inverted | None:
         """Intervals and tests of its own, in place of Wald's."""

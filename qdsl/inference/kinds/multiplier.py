@@ -13,10 +13,11 @@ import numpy as np
 from qdsl.arrays import Floats, Ints
 from qdsl.inference.draws import Draws, drawn
 from qdsl.inference.kinds.kind import DEFAULT_DRAWS, Kind
-from qdsl.inference.sandwich import Sandwich
+from qdsl.inference.sandwich import Sandwich, bandwidths_inside
 from qdsl.inference.smoothed_density import smoothed_densities
 from qdsl.inference.specification import Traits
 from qdsl.inference.target import Target
+from qdsl.methods.effective_rows import weighted_count
 
 _STREAM = 16
 _MOST_SIGNS = 1 << 23  # held at once
@@ -35,6 +36,14 @@ class Multiplier(Kind):
     @property
     def method(self) -> str:
         return f"multiplier bootstrap, {self.request.draws or DEFAULT_DRAWS} draws"
+
+    @property
+    def band_degrees(self) -> float:
+        """The draws take the densities for known. From m rows, one is as noisy as m / 2 squares."""
+        target = self.estimator.rows
+        n = round(weighted_count(target.problem.sample.weights))
+        near = 2 * n * bandwidths_inside(target.taus, n).mean()
+        return float(near / 2)
 
     @cached_property
     def covariance(self) -> Draws:
