@@ -11,6 +11,7 @@ from qdsl.methods.effective_rows import rows_that_count
 from qdsl.methods.survival.kaplan_meier import KaplanMeier
 from qdsl.solvers.program import Sample, Solution
 
+ROUNDED = 1e-7  # of the response: residuals so small are the last digits of a file, and no noise
 _FOLLOW_UP = 0.05  # times are cut where fewer than this share would still be uncensored
 _OUTLYING = 4.0  # times the usual reach of the response: 6.6 standard deviations of a normal one
 

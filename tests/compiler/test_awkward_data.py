@@ -107,3 +107,14 @@ def test_rearranged_and_simulated_quantiles(mixed):
     strictly = (draws.to_numpy() < ordered[0.3].to_numpy()[:3, None] - 1e-9).mean(axis=1)
     assert (strictly < 0.31).all()
     assert (below > 0.29).all()
+
+
+@pytest.mark.filterwarnings("ignore:the solution is only within")
+@pytest.mark.parametrize("penalty", ["lasso", "scad"])
+@pytest.mark.parametrize("decimals", [8, 15])
+def test_a_path_does_not_go_on_into_the_rounding_of_an_exact_fit(penalty, decimals):
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(150, 200))).add_prefix("x")
+    data = data.assign(y=data.x0 + 2 * data.x1 - data.x2).round(decimals)
+    fit = qdsl.fit("y ~ .", data, penalty=penalty)
+    assert fit.selected == ["x0", "x1", "x2"]
+    assert len(fit.path) < 70 and np.all(fit.path.get("converged", True))

@@ -11,6 +11,7 @@ from qdsl.arrays import Floats, Ints
 from qdsl.methods.folds import split_into_folds
 from qdsl.methods.penalties.engine import weighted_lasso
 from qdsl.methods.pivot import pivot_quantile, spread_of_score
+from qdsl.methods.scoring import ROUNDED
 from qdsl.methods.task import Levels, Task
 from qdsl.runtime.parallel import parallel_map
 from qdsl.solvers.program import Solution
@@ -74,7 +75,7 @@ def noise_scale(task: Task) -> float:
     sizes = np.abs(sample.y - refit.fitted(sample.X)[0])
     # Interpolated and tied rows say nothing about the noise.
     off_fit = sizes > 1e-9 * response_size(sample)
-    if not off_fit.any():
+    if sizes.max() <= 10 * ROUNDED * response_size(sample):
         return 1e-3 * response_size(sample)
     weights = sample.weights[off_fit]
     typical = np.quantile(sizes[off_fit], 0.5, weights=weights, method="inverted_cdf")

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from qdsl.arrays import Floats
-from qdsl.methods.scoring import check_loss, outlier_limit
+from qdsl.methods.scoring import ROUNDED, check_loss, outlier_limit
 from qdsl.methods.task import Task
 from qdsl.solvers.program import Solution
 from qdsl.solvers.vertex import response_size
@@ -36,6 +36,11 @@ class Losses:
     def mean(self, solution: Solution) -> float:
         losses = self.of(solution)
         return float(losses.mean()) if len(losses) else np.nan
+
+    def is_exact(self, solution: Solution) -> bool:
+        """Whether a model that is too small to interpolate leaves only the data's rounding."""
+        is_small = 2 * len(solution.columns) < self.task.problem.n
+        return is_small and self.mean(solution) < ROUNDED * response_size(self.task.problem.sample)
 
     def positive(self, solution: Solution) -> Floats:
         return np.maximum(self.of(solution), self._floor)

@@ -36,7 +36,7 @@ def extension(
         if not (is_best_size and is_held_back(losses, path, settings, last)):
             return settings[:0]
         return np.arange(settings[-1], min(2 * settings[-1], _entrants(losses, path))) + 1
-    if settings[-1] < _SMALLEST * settings[0]:
+    if settings[-1] < _SMALLEST * settings[0] or losses.is_exact(last.solution):
         return settings[:0]
     problem, near_the_end = task.problem, best >= len(candidates) - NEAR_THE_END
     width, size = _entrants(losses, path), task.size(last)
@@ -53,6 +53,8 @@ def extension(
 
 def is_held_back(losses: Losses, path: ScreenedPath, settings: Floats, last: Candidate) -> bool:
     """Whether a setting beyond the last would give another fit."""
+    if losses.is_exact(last.solution):
+        return False
     if are_lambdas(settings):
         tall = _has_unpenalised_end(losses, path)
         return not tall or _gain_beyond(losses, path, last) > _NEGLIGIBLE
