@@ -80,7 +80,7 @@ def plan_of(model: Model, procedure: Procedure, design: Design) -> Plan:
 
 def with_procedure(plan: Plan, model: Model, procedure: Procedure) -> Plan:
     """All that depends on the levels, the penalty or the tuning. The rest a study shares."""
-    if waiting_for_sizes(model):
+    if procedure.penalised and waiting_for_sizes(model):
         procedure = resolve(with_sizes(model, plan.problem.n, plan.problem.n_candidates))
     procedure, notes = with_start(model, procedure, plan.problem)
     procedure, more = with_rule_for_groups(model, procedure, plan.problem)
@@ -106,7 +106,8 @@ def scaled_plan(model: Model, procedure: Procedure, design: Design) -> Plan:
         standardize=model.options.standardize is not False,
         overwrite=True,
     )
-    problem = replace(problem, bounds=row_bounds(design, problem))
+    if model.censored:
+        problem = replace(problem, bounds=row_bounds(design, problem))
     if design.recipe.composition:
         problem = replace(problem, composition=design.recipe.composition)
     if design.clusters is not None:

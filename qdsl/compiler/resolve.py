@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 from qdsl.compiler.composing import composed, multiplier_choices, shares_of, with_blocks_lambda
 from qdsl.compiler.grids import levels_of, tau_set
 from qdsl.compiler.level_lambdas import with_level_lambdas
@@ -20,6 +22,11 @@ DEFAULT_ALPHA = 0.05
 
 def resolve(model: Model) -> Procedure:
     """Needs no data. If a lambda does, the plan resolves the model again."""
+    return _resolved(id(model), model)
+
+
+@lru_cache(maxsize=4)  # for loops of small fits; equal models can differ in their spans
+def _resolved(identity: int, model: Model) -> Procedure:
     model = with_stand_ins(model)
     options, local = model.options, model.block("local") is not None
     shares = shares_of(model)

@@ -35,7 +35,7 @@ class Model:
         """Whether each level rests on those below, as under `Surv` without `cause`."""
         return isinstance(self.response, Surv) and self.response.cause is None
 
-    @property
+    @cached_property
     def each(self) -> Each | None:
         return next(found_in(self.response, Each), None)
 

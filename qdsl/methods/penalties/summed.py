@@ -49,8 +49,10 @@ class SummedPath(Path):
         """
         self._task, self._blocks, self._on_score_scale = task, blocks, on_score_scale
         self._fixed = np.array(fixed)
-        own = np.concatenate([block.columns for block in blocks])
-        self.columns = np.union1d(task.problem.free, own)
+        entering = ~task.problem.penalised
+        for block in blocks:
+            entering[block.columns] = True
+        self.columns = np.flatnonzero(entering)
         self._places = [self.columns.searchsorted(block.columns) for block in blocks]
         self._part = task.take_columns(self.columns)
         self._groups = group_of(self._part.problem)
@@ -60,6 +62,8 @@ class SummedPath(Path):
         # The first round of one setting is the best start for that of the next.
         self._first_round, self._later_rounds = Engine(self._part), Engine(self._part)
         self._reweights = any(block.reweights for block in blocks)
+        self._is_proportional = not (self._reweights or on_score_scale or (self._fixed >= 0).any())
+        self._at_one: dict[tuple[float, ...], Objective] = {}  # by multipliers
         self.first_stage = next((block.initial for block in blocks if block.initial), None)
 
     def values(self, multipliers: tuple[float, ...] = (1.0,)) -> Floats:
@@ -79,11 +83,10 @@ class SummedPath(Path):
     def fit(self, setting: Setting) -> Candidate:
         rounds = self._best_descent(setting)
         solved = rounds if self.first_stage is None else [*rounds, self.first_stage]
-        solution = replace(
-            rounds[-1],
-            gap=max(each.gap for each in solved),
-            fallbacks=sum(each.fallbacks for each in solved),
-        )
+        solution = rounds[-1]
+        if len(solved) > 1:
+            gap, fallbacks = max(s.gap for s in solved), sum(s.fallbacks for s in solved)
+            solution = replace(solution, gap=gap, fallbacks=fallbacks)
         details = {"iterations": len(rounds), "converged": len(rounds) < _MOST_ROUNDS}
         candidate = Candidate(
             setting.value,
@@ -155,6 +158,18 @@ class SummedPath(Path):
         return (np.array(block.span(factor * top**power)) / factor) ** (1 / power)
 
     def _sum(self, setting: Setting, last: Solution | None) -> Objective:
+        if not (self._is_proportional and setting.value > 0):
+            return self._added_up(setting, last)
+        value, multipliers = setting.value, setting.multipliers
+        if multipliers not in self._at_one:
+            self._at_one[multipliers] = self._added_up(Setting(1.0, multipliers), None)
+        unit = self._at_one[multipliers]
+        assert unit.costs is not None
+        costs = Costs(value * unit.costs.by_column, unit.costs.by_level)
+        squares = None if unit.curvature is None else value * unit.curvature
+        return Objective(self.columns, costs, squares, self._groups)
+
+    def _added_up(self, setting: Setting, last: Solution | None) -> Objective:
         lambdas, width = self._lambdas(setting), len(self.columns)
         weights = [b.weights(own, last) for b, own in zip(self._blocks, lambdas, strict=True)]
         costs, curvature = np.zeros((max(map(len, weights)), width)), np.zeros(width)
