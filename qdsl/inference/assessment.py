@@ -144,10 +144,8 @@ def assess(
 
 
 def assessment_of(estimator: Estimator, request: Request, plan: Plan) -> Assessment:
-    """Of a refit other than the fit's own, at all of its levels."""
-    uncertainty = Uncertainty.of(
-        estimator, request, chosen_kind(estimator, request, "coefficients")
-    )
+    """Of the refit of a term beside its controls, at all of its levels."""
+    uncertainty = Uncertainty.of(estimator, request, chosen_kind(estimator, request, "debiased"))
     levels = np.arange(len(estimator.estimates.taus))
     return Assessment(estimator.estimates, uncertainty, levels, {}, plan)
 

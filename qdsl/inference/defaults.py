@@ -14,7 +14,10 @@ from qdsl.inference.soundness import has_even_densities, has_ties, needs_scores
 from qdsl.inference.specification import Request, Traits
 
 # Tests are that `one` coefficient or `several` are zero, or that slopes are `equal`.
-Purpose = Literal["coefficients", "curves", "predictions", "effects", "one", "several", "equal"]
+Purpose = Literal[
+    "coefficients", "debiased", "curves", "predictions", "effects", "one", "several", "equal"
+]
+_TABLES = ("coefficients", "debiased", "curves")
 
 
 def _preferences(
@@ -41,8 +44,10 @@ def _preferences(
     scored = purpose not in ("curves", "predictions") and not refusal("score", request)
     joint = purpose == "several"
     yield "score", scored and needs_scores(estimator.rows, joint or purpose == "equal")
+    # Controls that were chosen for their fit crowd the residuals, which misleads `nid`.
+    yield "score", scored and purpose == "debiased"
     uneven = traits.evenness < 0.95 and not traits.sparse
-    yield "boot", uneven and purpose not in ("coefficients", "curves") and not (across or of_curve)
+    yield "boot", uneven and purpose not in _TABLES and not (across or of_curve)
     yield "score", scored and (uneven or not has_even_densities(estimator.rows, joint))
     yield "nid", True
     yield "boot", True

@@ -14,6 +14,7 @@ from qdsl.compiler.record import Record
 from qdsl.inference.debiasing.neighbours import SPENT, find_neighbours, left_of
 from qdsl.ir.options import Forward
 from qdsl.methods.curves.low_rank import LowRankBasis
+from qdsl.methods.problem import Problem
 from qdsl.methods.selection.candidates import Candidates, ranked
 from qdsl.methods.selection.forward import search
 from qdsl.methods.selection.projection import Span
@@ -64,6 +65,8 @@ class Controls:
             chosen = search(candidates, _LENIENT, every).selected
             # A fit that keeps many terms, as ridge does, has fitted noise with most of them.
             chosen |= own if len(candidates.columns(own | chosen)) <= room / 2 else frozenset()
+            near = candidates.holding(_nearest_others(problem, candidates.columns(chosen)))
+            chosen |= near if len(candidates.columns(near | chosen)) <= room else frozenset()
         columns = np.union1d(problem.free, candidates.columns(chosen))
         return Controls(candidates.task, basis.columns, columns, candidates.n_informative)
 
@@ -127,6 +130,21 @@ class Controls:
             tests = scores.test(Z, block, refined_below=0.1)
             log_p[block] = np.where(tests.df > 0, tests.log_p, np.nan)[:, None]
         return log_p
+
+
+def _nearest_others(problem: Problem, columns: Ints) -> Ints:
+    """A selected column may stand in for the one most like it, or hide that one's weaker effect."""
+    others = np.setdiff1d(np.flatnonzero(problem.penalised), columns)
+    if not (len(others) and len(columns)):
+        return columns
+    X, weights = problem.sample.X, problem.sample.weights
+    own, units = np.asarray(X[:, columns]), problem.scale / problem.deviation
+    own = (own - np.average(own, axis=0, weights=weights)) * (weights / weights.sum())[:, None]
+    correlations = np.abs(np.asarray(own.T @ X)[:, others]) * np.outer(
+        units[columns], units[others]
+    )
+    by_chance = np.sqrt(3 * np.log(len(others) + 1) / problem.n_effective)
+    return others[correlations.argmax(axis=1)][correlations.max(axis=1) > by_chance]
 
 
 def _blocks(term_of: Ints) -> list[Ints]:
