@@ -25,7 +25,7 @@ def candidate_warnings(X: Floats, layout: Layout) -> list[str]:
         return []
     widths = np.bincount(layout.term_of)[layout.term_of]
     columns = np.flatnonzero(layout.penalised & (widths == 1))
-    head = np.sort(np.asarray(X[:_FIRST_ROWS])[:, columns], axis=0)
+    head = np.asarray(X[:_FIRST_ROWS])
     warnings = []
     level_for_each_row = layout.penalised & (widths >= max(0.9 * len(X), _FIRST_ROWS))
     suspects = [*_ids(X, layout, columns, head), *np.flatnonzero(level_for_each_row)]
@@ -37,7 +37,7 @@ def candidate_warnings(X: Floats, layout: Layout) -> list[str]:
             f"{'it' if len(ids) == 1 else 'them'} out, write {removal} after the candidates"
         )
     # With an intercept, constant columns have been dropped.
-    for column in () if layout.has_intercept else columns[(head[0] == head[-1]) & (head[0] != 0)]:
+    for column in () if layout.has_intercept else _level_at_first(head, columns):
         if np.ptp(np.asarray(X[:, [column]])) == 0:
             warnings.append(
                 f"`{layout.names[column]}` stands in for the intercept, but is a candidate, so it "
@@ -47,12 +47,17 @@ def candidate_warnings(X: Floats, layout: Layout) -> list[str]:
     return warnings
 
 
+def _level_at_first(head: Floats, columns: Ints) -> Ints:
+    return columns[((head == head[0]).all(axis=0) & (head[0] != 0))[columns]]
+
+
 def _ids(X: Floats, layout: Layout, columns: Ints, head: Floats) -> list[int]:
     """Columns of whole numbers that are named as ids, or that never tie though they should."""
-    whole = np.flatnonzero((head == np.floor(head)).all(axis=0))
-    untied = np.count_nonzero(np.diff(head, axis=0) > 0, axis=0) == _FIRST_ROWS - 1
-    found = []
-    for column, is_untied in zip(columns[whole].tolist(), untied[whole].tolist(), strict=True):
+    columns = columns[head[0, columns] % 1 == 0]
+    columns = columns[(head[:, columns] % 1 == 0).all(axis=0)]
+    rises = np.diff(np.sort(head[:, columns], axis=0), axis=0) > 0
+    untied, found = np.count_nonzero(rises, axis=0) == _FIRST_ROWS - 1, []
+    for column, is_untied in zip(columns.tolist(), untied.tolist(), strict=True):
         name = layout.names[column]
         is_named = _ID_NAME.fullmatch(name) is not None
         if not (is_named or is_untied) or "(" in name:

@@ -43,7 +43,7 @@ class Multiplier(Kind):
         target = self.estimator.rows
         n = round(weighted_count(target.problem.sample.weights))
         near = 2 * n * bandwidths_inside(target.taus, n).mean()
-        return float(near / 2)
+        return float(1 / (2 / near + 1 / (target.n_units - 1)))
 
     @cached_property
     def covariance(self) -> Draws:

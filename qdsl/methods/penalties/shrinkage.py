@@ -41,7 +41,7 @@ class Shrinkage:
         reported = self.task.levels.reported
         return sizes[reported] if reported.any() else sizes
 
-    @property
+    @cached_property
     def unit(self) -> Floats:
         return self.task.problem.unit[self.columns]
 
@@ -68,7 +68,7 @@ class Shrinkage:
         """The factor and the power that make its lambda from the score that a column must reach."""
         return 1.0, 1.0
 
-    @property
+    @cached_property
     def profile(self) -> Floats:
         return np.ones(len(self.task.levels)) if self.task.profile is None else self.task.profile
 

@@ -64,6 +64,7 @@ class SummedPath(Path):
         self._reweights = any(block.reweights for block in blocks)
         self._is_proportional = not (self._reweights or on_score_scale or (self._fixed >= 0).any())
         self._at_one: dict[tuple[float, ...], Objective] = {}  # by multipliers
+        self._latest: tuple[Setting | None, list[Floats]] = None, []
         self.first_stage = next((block.initial for block in blocks if block.initial), None)
 
     def values(self, multipliers: tuple[float, ...] = (1.0,)) -> Floats:
@@ -127,12 +128,15 @@ class SummedPath(Path):
         return float(solution.loss.sum()) + sum(b.value(lambda_, solution) for b, lambda_ in blocks)
 
     def _lambdas(self, setting: Setting) -> list[Floats]:
-        """Of each penalty's columns."""
+        """Of each penalty's columns. Every round of a setting asks for them."""
+        if self._latest[0] == setting:
+            return self._latest[1]
         lambdas = []
         for block in self._blocks:
             factor, power = self._conversion(block)
             shared = factor * setting.value**power * np.array(setting.multipliers)
             lambdas.append(self._by_column(block, np.where(self._fixed >= 0, self._fixed, shared)))
+        self._latest = setting, lambdas
         return lambdas
 
     def _conversion(self, block: Shrinkage) -> tuple[float, float]:
@@ -176,9 +180,10 @@ class SummedPath(Path):
         for block, places, own, weight in zip(
             self._blocks, self._places, lambdas, weights, strict=True
         ):
-            dropped, unit = np.isinf(weight), block.unit
-            costs[:, places] = np.where(dropped, np.inf, own * np.where(dropped, 0, weight) * unit)
-            curvature[places] = own * (block.curvature or 0.0) * unit**2
+            paid = np.full(weight.shape, np.inf)  # for a dropped column, even at a lambda of zero
+            costs[:, places] = np.multiply(own, weight, paid, where=weight < np.inf) * block.unit
+            if block.curvature:
+                curvature[places] = own * block.curvature * block.unit**2
         by_level, squares = self._blocks[0].profile, curvature if curvature.any() else None
         return Objective(self.columns, Costs(costs, by_level), squares, self._groups)
 
@@ -197,13 +202,13 @@ class SummedPath(Path):
         """Until the slopes rest or the costs repeat. If `last` is a round, it has `solved` that."""
         rounds, seen = ([last], [_costs(solved)]) if solved else ([], [])
         tolerance = _TOLERANCE * min(block.scale for block in self._blocks if block.reweights)
-        margin = np.zeros(1)
+        margin = None
         if self._groups is not None or any(block.curvature for block in self._blocks):
             share = _CENSORED_REPEAT if self._task.bounds.sequential else _REPEAT
             margin = share * _costs(self._sum(setting, None))
         while len(rounds) < _MOST_ROUNDS:
             costs = _costs(objective := self._sum(setting, last))
-            if any((np.abs(costs - earlier) <= margin).all() for earlier in seen):
+            if any(_repeats(costs, earlier, margin) for earlier in seen):
                 break
             seen.append(costs)
             rounds.append(last := self._later_rounds.solve(objective))
@@ -253,6 +258,12 @@ def _costs(objective: Objective) -> Floats:
     """With zero for the dropped columns, which are the same in every round."""
     assert objective.costs is not None
     return np.where(np.isinf(objective.costs.by_column), 0.0, objective.costs.by_column)
+
+
+def _repeats(costs: Floats, earlier: Floats, margin: Floats | None) -> bool:
+    if margin is None and costs.shape == earlier.shape:
+        return costs.tobytes() == earlier.tobytes()
+    return bool((np.abs(costs - earlier) <= (0.0 if margin is None else margin)).all())
 
 
 def _null_duals(task: Task) -> Floats:
