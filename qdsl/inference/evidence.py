@@ -32,6 +32,8 @@ LENIENT = Forward(fdr=0.1)
 _PATTERN_LEVELS = 9
 _MOST_PATTERNS = 30
 _QUICK = 2e8  # of `_work`: a second or two
+_NOTABLE = 3.0  # a rough |z|
+_ALL_TESTED = 5e7  # rows times candidates, beyond which saving leaves the clearly idle untested
 
 
 def evidence_table(record: Record, training: Training | None) -> pd.DataFrame:
@@ -47,9 +49,14 @@ def evidence_table(record: Record, training: Training | None) -> pd.DataFrame:
     untested = table.p_value.isna().all()
     if untested and training is not None:
         warn("the selected terms leave too few rows to test any term: select fewer")
-    elif training is None and (table.p_value[table.selected].isna().any() or untested):
+    elif training is None and (untested or _lacks_tests(table)):
         warn("some terms were not tested when this fit was saved; save it with its rows")
     return table
+
+
+def _lacks_tests(table: pd.DataFrame) -> bool:
+    missing = table.p_value.isna()
+    return bool(missing[table.selected].any() or missing.mean() > 0.9)
 
 
 def tabulate(record: Record, findings: Findings) -> pd.DataFrame:
@@ -101,6 +108,8 @@ def with_findings(record: Record, training: Training | None) -> Record:
     if plan.procedure.select is None and _work(record, plan, 1) > _QUICK:
         return record
     kept = plan.procedure.select is not None or _work(record, plan, size) <= _QUICK
+    if plan.procedure.select is None and _work(record, plan, 0) > _ALL_TESTED:
+        return replace(record, findings=_gather(record, plan, kept, only_promising=True))
     return replace(record, findings=_findings(record, training, kept))
 
 
@@ -123,17 +132,19 @@ def _findings(record: Record, training: Training, kept: bool) -> Findings:
     return findings
 
 
-def _gather(record: Record, plan: Plan, kept: bool) -> Findings:
+def _gather(record: Record, plan: Plan, kept: bool, only_promising: bool = False) -> Findings:
     procedure = plan.procedure
     problem = LowRankBasis.of(plan.problem).problem if plan.problem.curves else plan.problem
     problem = with_groups_as_terms(problem)
     candidates = Candidates(procedure.without_penalty().task(problem))
     selected = frozenset(np.flatnonzero(_candidate_terms(record)[1]).tolist())
-    more = _more(candidates, plan, selected)
+    among = np.arange(len(candidates))
+    among = candidates.promising(selected, among, _NOTABLE) if only_promising else among
+    more = _more(candidates, plan, selected, among)
     model = selected | _near_misses(candidates, plan, selected)
     log_p, patterns = np.full(len(candidates), np.nan), None
     if evidence.is_testable(candidates, model):
-        log_p = evidence.of_those_left_out(candidates, model)
+        log_p = evidence.of_those_left_out(candidates, model, among)
         inside = np.array(sorted(model if kept else ()), np.int64)
         log_p[inside] = evidence.of_those_kept(candidates, model, inside)
         if procedure.select and selected:
@@ -143,12 +154,12 @@ def _gather(record: Record, plan: Plan, kept: bool) -> Findings:
     return Findings(log_p, candidates.terms[sorted(more)], patterns, alike)
 
 
-def _more(candidates: Candidates, plan: Plan, selected: Chosen) -> Chosen:
+def _more(candidates: Candidates, plan: Plan, selected: Chosen, among: Ints) -> Chosen:
     """What the same model would add under the lenient search, and no penalty."""
     procedure, problem = plan.procedure, candidates.task.problem
     if procedure.select and procedure.select.fdr:
         return frozenset()
-    more = search(candidates, LENIENT, frozenset(range(len(candidates)))).selected - selected
+    more = search(candidates, LENIENT, selected.union(among.tolist())).selected - selected
     if more and (problem.censored or procedure.local or procedure.screen):
         # These stages can lose what the search finds, so only the fit itself tells.
         lenient = replace(procedure.without_penalty(), select=LENIENT, screen=procedure.screen)

@@ -290,3 +290,13 @@ def test_a_changed_manifest_raises_nothing_but_qdsl_errors(name, random, replace
         assert fit.lambda_ is None or fit.lambda_ in fit.path["lambda"].tolist()
     except qdsl.QdslError:
         pass
+
+
+def test_a_huge_selection_is_saved_with_the_evidence_that_matters(tmp_path, monkeypatch):
+    monkeypatch.setattr("qdsl.inference.evidence._ALL_TESTED", 0)
+    fit = qdsl.fit("y ~ global(.)", qdsl.datasets.zheng2015(n=150, p=2500).data)
+    fit.save(tmp_path / "a.qfit")
+    with pytest.warns(qdsl.QdslWarning, match="not tested"):
+        saved = qdsl.load(tmp_path / "a.qfit").evidence()
+    count = len(fit.selected) + 1
+    pd.testing.assert_frame_equal(saved.head(count), fit.evidence().head(count))

@@ -14,6 +14,7 @@ from qdsl.methods.task import Task
 Chosen = frozenset[int]  # candidates, by their number
 
 _KEPT_ENTRIES = 1 << 22  # of the ranked models that are kept for further tests
+_FEW_OF = 50  # to gather one column in so many is quicker than a product with all
 _VERY_MANY = 2000
 _PROMISING = 2.0  # a rough |z|, where a sure term among so many needs an exact one of 5
 _RELATIVES = 6
@@ -70,13 +71,13 @@ class Candidates:
             parts[alike], df[alike] = tests.parts, tests.df
         return Tests(parts, df)
 
-    def promising(self, given: Chosen, among: Ints) -> Ints:
+    def promising(self, given: Chosen, among: Ints, least: float = _PROMISING) -> Ints:
         """Of very many candidates, those that could have a tiny p-value, found at little cost."""
         problem = self.task.problem
         if len(among) < _VERY_MANY or problem.sparse or not problem.has_intercept:
             return among
         sizes = self.scores(given).rough_sizes(problem.sample.X)[self._columns[self._starts[among]]]
-        return among[(sizes > _PROMISING) | (self.widths[among] > 1)]
+        return among[(sizes > least) | (self.widths[among] > 1)]
 
     def log_p(self, given: Chosen, candidate: int) -> float:
         if (given, candidate) not in self._known:
@@ -113,7 +114,10 @@ class Candidates:
         """The few of `among` that correlate most with a candidate, and enough to stand in."""
         problem, X = self.task.problem, self.task.problem.sample.X
         block = np.asarray(X[:, self.columns(frozenset([candidate]))])
-        products = np.abs((block.T * problem.sample.weights) @ X).max(axis=0) / len(X)
+        few = len(among) * _FEW_OF < len(self) and not problem.sparse
+        read = self.columns(frozenset(among.tolist())) if few else slice(None)
+        products, others = np.zeros(problem.p), X[:, read] if few else X
+        products[read] = np.abs((block.T * problem.sample.weights) @ others).max(axis=0) / len(X)
         closeness = np.maximum.reduceat(products[self._columns], self._starts)[among]
         related = np.flatnonzero((closeness > _RELATED) & (among != candidate))
         return among[related[np.argsort(-closeness[related], kind="stable")[:_RELATIVES]]]

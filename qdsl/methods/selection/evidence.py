@@ -28,13 +28,13 @@ def is_testable(candidates: Candidates, model: Chosen) -> bool:
     return width <= _FULLEST * candidates.n_informative
 
 
-def of_those_left_out(candidates: Candidates, model: Chosen) -> Floats:
-    """The log p-value of each candidate given `model`.
+def of_those_left_out(candidates: Candidates, model: Chosen, among: Ints) -> Floats:
+    """The log p-value of each candidate in `among`, given `model`.
 
-    It is NaN for the model's own terms, and for those that its columns determine.
+    It is NaN for the others, for the model's own terms, and for those that its columns determine.
     """
     log_p = np.full(len(candidates), np.nan)
-    others = np.setdiff1d(np.arange(len(candidates)), list(model))
+    others = np.setdiff1d(among, list(model))
     tests = candidates.test(model, others)
     log_p[others] = np.where((tests.df > 0) | (tests.parts.shape[1] == 0), tests.log_p, np.nan)
     return log_p
