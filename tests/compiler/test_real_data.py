@@ -40,3 +40,12 @@ def test_dlbcl_with_all_genes_keeps_to_the_identified_levels():
     assert 0.5 < fit.taus[-1] < 0.9
     assert np.abs(fit.coef().to_numpy()).max() < 10
     assert_certified(fit)
+
+
+def test_genes_that_share_a_signal_do_not_all_stay_out():
+    data = survival_set("dataOvarian1").query("time > 0 and fac_group != 13")
+    formula = "Surv(time, event) ~ global(starts_with('num_')) + fac_debulk | tau in [0.1, 0.5]"
+    fit = qdsl.fit(formula, data, grid=0.1, select="forward")
+    evidence = fit.evidence()
+    assert "num_TUBB6" in fit.selected
+    assert evidence.selected.equals(evidence.p_adjusted < 0.05)

@@ -8,6 +8,7 @@ that does better in its place. That repeats until nothing changes.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -71,10 +72,22 @@ class _Search:
             # An exchange may keep bringing back a term that fails beside the one that it replaces.
             model = self._settled(self._grown(model, 1), exchanging=False)
         selected = self._passing(model)
+        if model and not selected:  # near misses that share a signal can leave too little to each
+            model = selected = self._without_near_misses(model)
         # On pure noise, near misses would only give the best candidate a second chance.
         limit = self._limits.to_pass(len(selected) or 1)
         alone = (self._is_certain(model, t) or self._log_p(selected, t) <= limit for t in selected)
         return Found(selected, model - selected) if any(alone) else Found(frozenset(), frozenset())
+
+    def _without_near_misses(self, terms: Chosen) -> Chosen:
+        """The strongest of `terms` enter in turn, for as long as all pass."""
+        model: Chosen = frozenset()
+        while left := sorted(terms - model):
+            larger = model | {min(left, key=partial(self._candidates.log_p, model))}
+            if self._passing(larger) != larger:
+                break
+            model = larger
+        return model
 
     def _open(self, model: Chosen) -> Ints:
         widths = self._candidates.widths
