@@ -17,7 +17,7 @@ YEARS = [365, 730]
 
 patients = qdsl.join(HERE / "ovarian.csv", HERE / "ovarian_genes.csv", id="sample")
 model = qdsl.parse(
-    "Surv(time, event) ~ global(features()) + residual | tau in [0.1, 0.6], grid=0.1"
+    "Surv(time, event) ~ global(features()) + residual | tau in [0.1, 0.5], grid=0.1"
 )
 
 # Tests keep only the genes that stand out from chance, which suits a table.

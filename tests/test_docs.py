@@ -77,7 +77,7 @@ def test_the_stated_limits_are_those_enforced():
 
 
 def test_the_recommended_formulas_fit():
-    formulas = re.findall(r"`([^`]* ~ [^`]*)`", text_of("docs/choosing.md"))
+    formulas = re.findall(r"`([^`]* ~ [^`]*)`", text_of("docs/selection.md").partition("```")[0])
     plain = qdsl.datasets.zheng2015(n=150, p=25).data
     censored = qdsl.datasets.zheng2018(n=150, p=25).data
     assert len(formulas) > 10

@@ -13,6 +13,7 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 # A word of the output, and the files written.
 EXPECTED = {
     "prognosis.py": ("  PRC1 ", []),
+    "ovarian.py": ("  TUBB6 ", [f"results/ovarian/{x}" for x in ("validation.png", "scores.csv")]),
     "rotterdam.py": ("  nodes ", []),
     "wages.py": ("  education ", []),
     "centiles.py": ("  s(age):sex[M] ", ["centiles.png"]),
