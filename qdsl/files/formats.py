@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import codecs
-import io
 import os
 import tempfile
 from collections.abc import Callable, Sequence
@@ -26,10 +25,13 @@ _ICONV_NAMES = {"utf-8-sig": "utf-8", "mac-roman": "macintosh", "shift-jis": "sh
 
 
 def read_arrow(content: bytes, name: str, options: Options) -> pd.DataFrame:
-    require("pyarrow", name)
+    # In Arrow's own memory: one of its threads that lets go of a Python object as the interpreter
+    # ends aborts the process.
+    copy = require("pyarrow", name).BufferOutputStream()
+    copy.write(content)
     if not content.startswith(b"PAR1"):
-        return from_arrow(import_module("pyarrow.feather").read_table(io.BytesIO(content)))
-    file = import_module("pyarrow.parquet").ParquetFile(io.BytesIO(content))
+        return from_arrow(import_module("pyarrow.feather").read_table(copy.getvalue()))
+    file = import_module("pyarrow.parquet").ParquetFile(copy.getvalue())
     if not fits(4 * file.metadata.num_rows * file.metadata.num_columns):
         raise too_large(name)
     return from_arrow(file.read())
