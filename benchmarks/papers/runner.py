@@ -52,7 +52,8 @@ class Runner:
 
 
 def _rows(trial: Trial, seed: int, arguments: tuple[Any, ...]) -> list[Row]:
-    return [{"seed": seed, **row} for row in trial(seed, *arguments)]
+    with warnings.catch_warnings(action="ignore", category=qdsl.QdslWarning):
+        return [{"seed": seed, **row} for row in trial(seed, *arguments)]
 
 
 def fit(formula: str, data: pd.DataFrame) -> Any:

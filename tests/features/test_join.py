@@ -205,3 +205,9 @@ def test_a_screen_in_blocks_gives_the_fit_of_the_whole_table(formula, study, mon
     for leak in (lambda: fit.tidy(split=True), lambda: qdsl.update(fit, tau=0.5)):
         with pytest.raises(qdsl.QdslError, match="only those that passed its screen"):
             leak()
+
+
+def test_the_names_of_the_features_may_stand_in_any_column():
+    matrix = pd.DataFrame({"a": [1.0, 2.0], "gene": ["MYC", "TP53"], "b": [3.0, 4.0]})
+    joined = qdsl.join(pd.DataFrame({"sample": ["b", "a"]}), matrix).to_pandas()
+    assert joined[["MYC", "TP53"]].to_numpy().tolist() == [[3, 4], [1, 2]]
