@@ -42,6 +42,10 @@ class AdaptiveShrinkage(Shrinkage):
             kept = self._sizes.any(axis=0)
             self.columns, self._sizes = columns[kept], self._sizes[:, kept]
 
+    @property
+    def has_fixed_weights(self) -> bool:
+        return self._penalty.weight == "inverse"
+
     def weights(self, lambda_: Floats, last: Solution | None) -> Floats:
         shape = self._penalty.weight
         if shape != "inverse":

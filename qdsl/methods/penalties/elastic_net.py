@@ -31,6 +31,10 @@ class ElasticShrinkage(Shrinkage):
         self._divisor = self._spread if task.problem.standardize else 1.0
         self.curvature = (1 - l1) / self._divisor
 
+    @property
+    def has_fixed_weights(self) -> bool:
+        return True
+
     def weights(self, lambda_: Floats, last: Solution | None) -> Floats:
         return self._l1 * super().weights(lambda_, last)
 

@@ -49,6 +49,11 @@ class Shrinkage:
         """(1, m) or (K, m); infinity drops a column."""
         return np.ones((1, len(self.columns)))
 
+    @property
+    def has_fixed_weights(self) -> bool:
+        """Whether they are known not to change with lambda or the last fit, which saves work."""
+        return type(self).weights is Shrinkage.weights
+
     def value(self, lambda_: Floats, solution: Solution) -> float:
         """The penalty, summed over the levels."""
         (used, sizes), weights = self.sizes(solution), self.weights(lambda_, None)

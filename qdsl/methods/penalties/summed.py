@@ -62,7 +62,8 @@ class SummedPath(Path):
         # The first round of one setting is the best start for that of the next.
         self._first_round, self._later_rounds = Engine(self._part), Engine(self._part)
         self._reweights = any(block.reweights for block in blocks)
-        self._is_proportional = not (self._reweights or on_score_scale or (self._fixed >= 0).any())
+        is_shared = not (on_score_scale or (self._fixed >= 0).any())
+        self._is_proportional = is_shared and all(block.has_fixed_weights for block in blocks)
         self._at_one: dict[tuple[float, ...], Objective] = {}  # by multipliers
         self._latest: tuple[Setting | None, list[Floats]] = None, []
         self.first_stage = next((block.initial for block in blocks if block.initial), None)

@@ -130,7 +130,7 @@ def test_each_call_gives_the_value_of_r_or_warns_or_is_refused():
     # Refusing is no way to pass: most calls get R's answer, and so does each function.
     same = [call for call, outcome in found.items() if outcome == "same"]
     assert len(same) > 0.8 * sum("error" not in value for value in FROM_R.values())
-    assert called(found) & FUNCTIONS.keys() <= called(same)
+    assert (called(found) & FUNCTIONS.keys()) - called(same) == {"BIC", "nobs"}  # R has no value
 
 
 def called(texts):
