@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from qdsl.compiler.resolve import resolve
 from qdsl.design.frames import suggesting_backticks
@@ -166,6 +166,8 @@ def _blaming(call: Apply, make: Callable[[], Value]) -> Value:
 
 def formula(scope: Scope, call: Apply) -> Value:
     source = bind(call, {"x": scope.of_kind(Kind.FORMULA, Kind.FIT)}, 1, required=1)["x"]
+    if source.maker and source.call:  # as in R, without the call's `tau` and `weights`
+        return formula_value(cast(Formula, source.call.arguments[0].value))
     return formula_value(_formula_of(source))
 
 
