@@ -23,7 +23,7 @@ from qdsl.methods.task import Task
 
 _CORRECTED_FROM, _RETESTED_FROM = 1.96, 3.5  # standard deviations
 _NEARLY_SPANNED = 1e-6  # of a column's sum of squares; single precision cannot judge less
-_CACHED_ENTRIES = 80_000
+_CACHED_ENTRIES = 400_000
 _FEWEST_AT_ONCE = 8  # columns
 _LINEAR_REACH = 0.3  # of the residuals' scale: a larger shift bends the scores
 _DOUBLINGS = 12
@@ -93,7 +93,7 @@ class MarginalScores(RankScores):
             some = slice(start, start + step)
             left = self._leave(columns[some].T).T
             squares = np.square(left)
-            mean_square[some], information[some] = (squares @ w for w in self._square_weights)
+            mean_square[some], information[some] = self._square_weights @ squares.T
             pull[some] = left @ self._pull
             self._quick[0].add_up(left, squares, sums[0, :, some])
             if self.n_parts > 1:
