@@ -7,7 +7,7 @@ import qdsl
 from qdsl.methods.problem import Problem
 from qdsl.methods.tuning import refit_scores
 from qdsl.solvers.program import Costs
-from qdsl.solvers.simplex import SimplexSolver, crash, guess
+from qdsl.solvers.simplex import SimplexSolver, crash, guess, wide_crash
 
 
 def dense_problem(kind):
@@ -28,8 +28,10 @@ def dense_problem(kind):
     )
 
 
+@pytest.mark.parametrize("method", [crash.Crash, wide_crash.WideCrash])
 @pytest.mark.parametrize("kind", ["wide", "tied", "correlated", "weighted", "censored"])
-def test_a_path_with_crash_bases_is_the_path_without(monkeypatch, kind):
+def test_a_path_with_crash_bases_is_the_path_without(monkeypatch, kind, method):
+    monkeypatch.setattr("qdsl.solvers.simplex.solver.crash_for", method)
     problem, taus, calls = dense_problem(kind), np.array([0.3, 0.4]), []
     bounds = problem.bounds.starting(0.3, True)
 
@@ -40,7 +42,8 @@ def test_a_path_with_crash_bases_is_the_path_without(monkeypatch, kind):
         return [solver.solve(taus, each, bounds) for each in costs]
 
     pdhg = guess.pdhg
-    monkeypatch.setattr(guess, "pdhg", lambda *given: calls.append(1) or pdhg(*given))
+    for module in (crash, guess):
+        monkeypatch.setattr(module, "pdhg", lambda *given: calls.append(1) or pdhg(*given))
     crashed = path()
     assert calls
     monkeypatch.setattr(crash, "DENSE", 10**6)

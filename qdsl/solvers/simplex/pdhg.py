@@ -40,10 +40,15 @@ class _WorkingColumns(NamedTuple):
 
 @dataclass(frozen=True)
 class PdhgPoint:
-    """Where the iterations ended, with exact zeros and bounds."""
+    """Where the iterations ended, with exact zeros and bounds.
+
+    A positive margin marks a basic row or an active column.
+    """
 
     coef: Floats
     dual: Floats
+    row_margins: Floats
+    column_margins: Floats  # on the scale of the rows'
     step: float
     primal_weight: float
 
@@ -85,7 +90,7 @@ def pdhg(
     coef = np.where(working.margin[:k] > 0, by_column[0][columns] + working.move[:k], 0.0)
     low, high, dual = by_row[1][rows], by_row[2][rows], near.dual[:m]
     dual = np.where(near.margin[:m] > 0, dual, np.where(dual > (low + high) / 2, high, low))
-    return PdhgPoint(coef, dual, step, primal_weight)
+    return PdhgPoint(coef, dual, near.margin[:m], used * working.margin[:k], step, primal_weight)
 
 
 def _norm(block: Any, columns: Ints, top: Floats) -> float:

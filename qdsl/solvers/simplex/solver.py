@@ -12,7 +12,6 @@ from qdsl.solvers.bounds import CHECK_LOSS, Bounds, Step
 from qdsl.solvers.certificate import Certificate
 from qdsl.solvers.program import Costs, Sample, Solution
 from qdsl.solvers.simplex.answers import Answer, Request
-from qdsl.solvers.simplex.crash import Crash
 from qdsl.solvers.simplex.sifting import Sieve, is_worth_sifting
 from qdsl.solvers.simplex.state import (
     ACTIVE,
@@ -27,6 +26,7 @@ from qdsl.solvers.simplex.state import (
     moved,
 )
 from qdsl.solvers.simplex.sweep import solve_levels
+from qdsl.solvers.simplex.wide_crash import crash_for
 
 _PERTURBATIONS = (1e-9, 1e-12)  # the second is for responses that the model fits to many digits
 _NO_VECTOR, _NO_MATRIX = np.empty(0), np.empty((0, 0))
@@ -49,7 +49,7 @@ class SimplexSolver:
         event = None if sample.event is None else np.array(sample.event, np.float64)
         self._sample = Sample(X, y, np.require(sample.weights, np.float64, ["C", "W"]), event)
         self._state, self._settle = allocate(X, y), settle
-        self._crash, self._row_norms = Crash(self._state), self._state.program.row_norms
+        self._crash, self._row_norms = crash_for(self._state), self._state.program.row_norms
         self._sieve: Sieve | None = None
         self._take_weights()
         self._last_tau: float | None = None
