@@ -32,9 +32,18 @@ class _OnDisk:
     def read(self, features: Ints) -> Floats:
         with reading(self.path), require("h5py", self.path).File(self.path, "r") as file:
             X = file["X"]
-            if not hasattr(X, "shape"):
-                X = require("anndata", self.path).io.sparse_dataset(X)
-            return InMemory(X[:, as_run(features)]).read(np.arange(len(features)))
+            if hasattr(X, "shape"):
+                return InMemory(X[:, as_run(features)]).read(np.arange(len(features)))
+            # Under some versions of scipy, anndata's own view reads it all and then fails.
+            ends, values, subjects = X["indptr"][:], X["data"], X["indices"]
+            block = np.zeros((len(features), X.attrs["shape"][0]))
+            gaps = 1 + np.flatnonzero(np.diff(features) != 1)
+            for run in np.split(np.arange(len(features)), gaps):
+                counts = ends[features[run] + 1] - ends[features[run]]
+                first = ends[features[run[0]]] if len(run) else 0
+                part = slice(first, first + counts.sum())
+                block[run.repeat(counts), subjects[part]] = values[part]
+            return block
 
 
 def read_annotated(data: Any) -> tuple[pd.DataFrame, Features]:
