@@ -8,6 +8,7 @@ import warnings
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from qdsl.errors import QdslWarning
@@ -53,7 +54,7 @@ def _tell_of_layout(content: bytes, frame: pd.DataFrame, options: Options, sep: 
             sep=r"\s+" if sep == " " else sep,
             skiprows=options.skip,
             nrows=_FIRST_ROWS,
-            dtype=str,
+            dtype=object,
             na_filter=False,
             encoding=options.encoding,
             encoding_errors="replace",
@@ -64,12 +65,15 @@ def _tell_of_layout(content: bytes, frame: pd.DataFrame, options: Options, sep: 
         if not plain.columns.astype(str).str.startswith("Unnamed: ").any():
             unlike_r("the separator and the header were detected. To say them, add `sep` or `skip`")
         return
+    places = np.flatnonzero([dtype.kind in "if" for dtype in frame.dtypes])
+    if options.thousands or not len(places):
+        return
+    # All columns at once, since a table of genes has thousands.
+    grid = plain.to_numpy(object)[:, places - frame.shape[1]]
+    cells = pd.Series(grid.ravel(order="F"), dtype=object).dropna().str.strip()
     missing = {"", *(options.missing if options.na else ["NA"])}
-    for place in range(-frame.shape[1], 0):
-        if frame.dtypes.iloc[place].kind in "if":
-            cells = plain.iloc[:, place].dropna().str.strip()
-            cells = cells[~cells.isin(missing) & (cells.str.lower() != "nan")]
-            numbers = pd.to_numeric(cells.str.replace(options.decimal or ".", "."), errors="coerce")
-            if not options.thousands and len(odd := cells[numbers.isna()]):
-                unlike_r(f'`{frame.columns[place]}` holds numbers, despite "{odd.iloc[0]}"')
-                return
+    cells = cells[~cells.isin(missing) & (cells.str.lower() != "nan")]
+    numbers = pd.to_numeric(cells.str.replace(options.decimal or ".", "."), errors="coerce")
+    if len(odd := cells[numbers.isna()]):
+        name = frame.columns[places[odd.index[0] // len(grid)]]
+        unlike_r(f'`{name}` holds numbers, despite "{odd.iloc[0]}"')
