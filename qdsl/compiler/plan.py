@@ -106,8 +106,7 @@ def scaled_plan(model: Model, procedure: Procedure, design: Design) -> Plan:
         standardize=model.options.standardize is not False,
         overwrite=True,
     )
-    if model.censored:
-        problem = replace(problem, bounds=row_bounds(design, problem))
+    problem = replace(problem, bounds=row_bounds(design, problem))
     if design.recipe.composition:
         problem = replace(problem, composition=design.recipe.composition)
     if design.clusters is not None:

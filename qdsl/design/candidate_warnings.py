@@ -37,7 +37,7 @@ def candidate_warnings(X: Floats, layout: Layout) -> list[str]:
             f"{'it' if len(ids) == 1 else 'them'} out, write {removal} after the candidates"
         )
     # With an intercept, constant columns have been dropped.
-    for column in () if layout.has_intercept else _level_at_first(head, columns):
+    for column in () if layout.has_intercept else _constant_in(head, columns):
         if np.ptp(np.asarray(X[:, [column]])) == 0:
             warnings.append(
                 f"`{layout.names[column]}` stands in for the intercept, but is a candidate, so it "
@@ -47,7 +47,7 @@ def candidate_warnings(X: Floats, layout: Layout) -> list[str]:
     return warnings
 
 
-def _level_at_first(head: Floats, columns: Ints) -> Ints:
+def _constant_in(head: Floats, columns: Ints) -> Ints:
     return columns[((head == head[0]).all(axis=0) & (head[0] != 0))[columns]]
 
 

@@ -61,10 +61,10 @@ def _subjects_in_columns(
     """Columns of text that are no subject, such as a gene's description, are left out."""
     header, numeric = as_ids(frame.columns), _numeric(frame)
     is_subject = numeric | np.array([text in known for text in header])
-    if place is not None and header[place] in known and np.count_nonzero(~is_subject) == 1:
-        place = int(is_subject.argmin())  # the names need not come first
     if place is not None and header[place] in known:
-        raise QdslError(f"{name} has subjects in its columns, but no names for its rows")
+        if np.count_nonzero(~is_subject) != 1:
+            raise QdslError(f"{name} has subjects in its columns, but no names for its rows")
+        place = int(is_subject.argmin())  # the names need not come first
     positions = np.flatnonzero(is_subject & (np.arange(len(header)) != place))
     names, values = _labels(frame, place), frame.iloc[:, positions]
     for column in np.flatnonzero(~numeric[positions]).tolist():

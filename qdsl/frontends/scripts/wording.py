@@ -209,10 +209,10 @@ def cat(scope: Scope, call: Apply) -> Value:
             raise QdslError("`cat()` only prints", named[0].argument.span, "use `write.csv()`")
         for x in filter(is_factor, (flat(item.value) for item in items)):
             doubt_labels(x)
-        words = [sep.join(_printed(item, console.digits)) for item in items]
-        if len(words) > 1 and any(flat(item.value).empty for item in items):
+        parts = [_printed(item, console.digits) for item in items]
+        if len(parts) > 1 and not all(parts):
             unlike_r("`cat()` puts no separator beside an empty vector")
-        text = sep.join(w for w, item in zip(words, items, strict=True) if flat(item.value).size)
+        text = sep.join(word for part in parts for word in part)
         if fill and len(text) > 80:
             unlike_r("`fill` ends the line, and breaks no long one")
         console.write(text + "\n" * fill)
